@@ -1,0 +1,1 @@
+"""Check a delta-lognormal CPUE index."""

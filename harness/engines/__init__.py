@@ -1,0 +1,1 @@
+"""One adapter for each engine, all returning the same result type."""

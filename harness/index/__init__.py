@@ -1,0 +1,1 @@
+"""Selection, the two parts, their combination and its diagnostics."""

@@ -1,0 +1,91 @@
+"""What every engine returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from harness.errors import Notice
+from harness.study.model import BINOMIAL, Formula
+
+INDEX_COLUMNS = [
+    *("year", "status", "n", "n_positive", "nominal", "nominal_cv", "proportion"),
+    *("positive_mean", "index", "se", "cv", "lcl", "ucl", "scaled"),
+]
+PART_TABLES = {
+    "coefficients": ["term", "estimate", "se"],
+    "lsmeans": ["year", "estimate", "se"],
+    "variances": ["term", "variance"],
+    "selection": [
+        *("step", "term", "df", "deviance", "deviance_per_df", "pct_diff", "delta_pct"),
+        *("chi_square", "p_value", "aic", "selected"),
+    ],
+    "mixed_models": [
+        *("formula", "status", "minus_2_loglik", "aic", "bic", "selected", "sas_aic", "sas_bic"),
+    ],
+    "alternative_se": ["kind", "quantity", "term", "se"],
+}
+
+#: Statuses of a fit that has estimates.
+FITTED = ("converged", "boundary")
+#: Statuses of a fit that should have estimates and has none.
+BROKEN = ("separated", "failed")
+#: Statuses of a year whose index can be used.
+USABLE = ("ok", "all_positive")
+
+
+def _empty(table: str) -> Any:
+    return field(default_factory=partial(pd.DataFrame, columns=PART_TABLES[table]))
+
+
+@dataclass(frozen=True, eq=False)
+class PartResult:
+    """One engine's final model for one part. The tables have the columns of `PART_TABLES`.
+
+    `status` is one of `FITTED` or `BROKEN`; `empty` for a binomial part with no record left; or
+    `not_comparable` where the engine has no estimator for this model. `message` says why.
+    `separated` lists the (factor, level) pairs left out of the binomial fit. `lo_df` is the m of
+    the Lo correction. `alternative_se` holds SEs by a convention other than the method's.
+    """
+
+    formula: Formula
+    status: str
+    message: str = ""
+    n_records: int = 0
+    n_rows: int = 0
+    rank: int = 0
+    minus_2_loglik: float = float("nan")
+    lo_df: float = float("nan")
+    separated: tuple[tuple[str, str], ...] = ()
+    optimizer: Mapping[str, Any] = field(default_factory=dict)
+    coefficients: pd.DataFrame = _empty("coefficients")
+    lsmeans: pd.DataFrame = _empty("lsmeans")
+    variances: pd.DataFrame = _empty("variances")
+    selection: pd.DataFrame = _empty("selection")
+    mixed_models: pd.DataFrame = _empty("mixed_models")
+    alternative_se: pd.DataFrame = _empty("alternative_se")
+
+
+@dataclass(frozen=True, eq=False)
+class EngineResult:
+    """One engine's whole standardization. `index` is None where the engine cannot fit a part."""
+
+    engine: str
+    binomial: PartResult
+    positive: PartResult
+    index: pd.DataFrame | None
+    versions: Mapping[str, str] = field(default_factory=dict)
+    notices: tuple[Notice, ...] = ()
+
+    def part(self, name: str) -> PartResult:
+        return self.binomial if name == BINOMIAL else self.positive
+
+
+@dataclass(frozen=True)
+class EngineFailure:
+    """An engine that was absent, crashed or timed out; `cause` says which."""
+
+    engine: str
+    cause: str

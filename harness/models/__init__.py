@@ -1,0 +1,1 @@
+"""Designs, solvers and LS-means: numerics that know nothing of fish or files."""

@@ -1,0 +1,1 @@
+"""Tolerances, comparison, causes and the search for conventions."""

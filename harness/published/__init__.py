@@ -1,0 +1,1 @@
+"""Printed numbers, transcriptions of papers and their audit."""

@@ -1,0 +1,36 @@
+"""What the tests need from the machine. In CI nothing is skipped: what is missing fails."""
+
+import os
+import shutil
+from pathlib import Path
+
+for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
+
+import pytest  # noqa: E402
+from hypothesis import HealthCheck, settings  # noqa: E402
+
+IN_CI = os.environ.get("CI", "").lower() not in ("", "0", "false")
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of public records, papers and right answers beside the checkout."""
+    if not (SHARED / "studies").is_dir():
+        (pytest.fail if IN_CI else pytest.skip)("../shared is absent")
+    return SHARED
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("r") and not IN_CI and not shutil.which("Rscript"):
+        pytest.skip("R is not installed; run `make setup`")
