@@ -1,0 +1,62 @@
+"""Run any engine by name. Each gives the same result type, or says why it could not."""
+
+from harness.engines.r_bridge import example_data, standardize_in_r
+from harness.engines.r_pool import stop_workers
+from harness.engines.r_request import r_request, write_r_records
+from harness.errors import EngineError, InputError
+from harness.index.results import EngineFailure, EngineResult
+from harness.records.table import Records
+from harness.study.model import Analysis
+
+__all__ = [
+    "ENGINES",
+    "R_ENGINES",
+    "example_data",
+    "r_request",
+    "require_engine",
+    "run_engine",
+    "stop_workers",
+    "write_r_records",
+]
+
+ENGINES = ("native", "lme4", "glmmtmb", "statsmodels")
+R_ENGINES = ("lme4", "glmmtmb")
+
+
+def require_engine(name: str) -> None:
+    if name not in ENGINES:
+        raise InputError(f"There is no engine {name!r}. Choose from {', '.join(ENGINES)}.")
+
+
+def run_engine(
+    name: str, records: Records, analysis: Analysis, *, timeout: float = 600, tight: bool = True
+) -> EngineResult | EngineFailure:
+    """One engine's standardization. Safe to call from several threads at once.
+
+    `timeout` (seconds) and `tight` (False: each package's default optimizer settings) apply to
+    the R engines. Bad input raises `InputError`; any other fault is returned as a failure, so that
+    the other engines' results can still be written.
+    """
+    require_engine(name)
+    if not timeout > 0:
+        raise InputError(f"The time limit must be a positive number of seconds, not {timeout}.")
+    try:
+        if name in R_ENGINES:
+            return standardize_in_r(name, records, analysis, timeout=timeout, tight=tight)
+        return _standardize_in_python(name, records, analysis)
+    except InputError:
+        raise
+    except EngineError as error:
+        return EngineFailure(name, str(error))
+    except Exception as error:  # noqa: BLE001 (reported as this engine's failure)
+        return EngineFailure(name, f"It stopped with {type(error).__name__}: {error}")
+
+
+def _standardize_in_python(name: str, records: Records, analysis: Analysis) -> EngineResult:
+    if name == "native":
+        from harness.index.standardize import standardize_records
+
+        return standardize_records(records, analysis)
+    from harness.engines.fixed_effects.engine import standardize_with_statsmodels
+
+    return standardize_with_statsmodels(records, analysis)
