@@ -1,0 +1,20 @@
+"""The most that the package accepts. Each limit is well above real use, and is checked early."""
+
+#: Bytes in a data file, and in a workbook or an R file once it is unpacked.
+MAX_DATA_BYTES = 2_000_000_000
+#: Bytes in a file that a person types: a study, a published table, a transcription.
+MAX_TEXT_BYTES = 5_000_000
+#: Levels of one factor. Only a random term can use this many.
+MAX_LEVELS = 50_000
+#: Levels of a factor whose values are fractional numbers: past this it is a measurement.
+MAX_FRACTIONAL_LEVELS = 200
+#: Fixed-effect columns of one part, with every candidate in.
+MAX_MODEL_COLUMNS = 5_000
+#: Terms in one formula or list of candidates.
+MAX_TERMS = 200
+#: Characters in one expression or formula.
+MAX_EXPRESSION_LENGTH = 20_000
+#: Brackets, signs and functions inside one another.
+MAX_EXPRESSION_DEPTH = 40
+#: Years from the first record to the last.
+MAX_YEAR_SPAN = 300
