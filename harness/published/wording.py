@@ -1,0 +1,48 @@
+"""Spans of years and of months, as a sentence or a caption words them."""
+
+import re
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_YEARS = re.compile(r"(?P<first>[0-9]{1,5})(?:(?P<dash>-)(?P<last>[0-9]{1,5})?)?")
+
+#: First and last year. The last is None where the text gives only a start.
+Span = tuple[int, int | None]
+
+
+def years_of(text: str) -> list[Span] | None:
+    """`1993-1995 and 1998-2009`, `2004` or `1982-` as spans; None if it is anything else."""
+    spans: list[Span] = []
+    for piece in _pieces(text):
+        match = _YEARS.fullmatch(piece)
+        if match is None:
+            return None
+        first, last = match["first"], match["last"]
+        if last and len(last) == 2:  # 1993-95 and 1998-04
+            spans.append((int(first), int(first) + (int(last) - int(first)) % 100))
+        else:
+            spans.append((int(first), int(last) if last else None if match["dash"] else int(first)))
+    return spans or None
+
+
+def months_of(text: str) -> frozenset[int] | None:
+    """`Dec-May` or `April, May, June` as month numbers; None if it is anything else."""
+    months: set[int] = set()
+    for piece in _pieces(text):
+        names = [name[:3] for name in piece.split("-")]
+        if len(names) > 2 or not set(names) <= set(_MONTHS):
+            return None
+        first, last = _MONTHS.index(names[0]), _MONTHS.index(names[-1])
+        months.update((first + step) % 12 + 1 for step in range((last - first) % 12 + 1))
+    return frozenset(months) or None
+
+
+def spans_in_words(years: list[int]) -> str:
+    """[1993, 1994, 1995, 1998] as `1993-1995, 1998`."""
+    firsts = [year for year in sorted(years) if year - 1 not in years]
+    lasts = [year for year in sorted(years) if year + 1 not in years]
+    return ", ".join(f"{a}-{b}" if b > a else f"{a}" for a, b in zip(firsts, lasts, strict=True))
+
+
+def _pieces(text: str) -> list[str]:
+    text = re.sub(r"\s*(?:[-\u2013\u2014]|\bto\b)\s*", "-", text.lower())
+    return [piece.strip() for piece in re.split(r"[,;]|\band\b", text) if piece.strip()]
