@@ -1,0 +1,31 @@
+# Each target does its own set-up first, which takes under a second once it has been done.
+BIN := .venv/bin
+JOBS ?= auto
+
+.PHONY: help setup verify test lint bench designs install-check
+
+help: ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{printf "make %-14s %s\n", $$1, $$2}'
+
+setup: ## Install R and its packages, .venv, and the rpy2 that fits that R
+	@bash scripts/setup.sh
+
+verify: setup ## Verify every bundled study and audit the papers
+	$(BIN)/cpue-parity verify --bundled --out results/verify
+
+test: setup ## Run the tests
+	$(BIN)/python -m pytest -n $(JOBS)
+
+lint: setup ## Check style, formatting and types
+	$(BIN)/python -m ruff check
+	$(BIN)/python -m ruff format --check
+	$(BIN)/python -m mypy
+
+bench: setup ## Time the native engine beside the others
+	$(BIN)/python benchmarks/run.py
+
+designs: setup ## Compare the engines on 1,000 awkward designs
+	$(BIN)/python tests/support/campaign.py 1000
+
+install-check: setup ## Install from a wheel and a git URL, and run with and without R
+	bash scripts/install_check.sh

@@ -1,0 +1,89 @@
+#!/usr/bin/env bash
+# Install the package as users do, from a wheel and from a git URL (which takes the last commit),
+# each into a clean environment outside the checkout. Run it from there, with R and without.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+CHECKOUT=$PWD
+PYTHON=$CHECKOUT/.venv/bin/python
+SERIES=${SERIES:-drift-gillnet-blacknose}
+SCRATCH=$(mktemp -d)
+trap 'rm -rf "$SCRATCH"' EXIT
+unset PYTHONPATH VIRTUAL_ENV
+export PIP_DISABLE_PIP_VERSION_CHECK=1
+
+fail() {
+    echo "Install check failed: $*" >&2
+    exit 1
+}
+
+# expect STATUS LABEL COMMAND...: the command ends with that exit status, and no traceback.
+expect() {
+    local wanted=$1 label=$2 status=0
+    shift 2
+    "$@" >"$SCRATCH/log" 2>&1 </dev/null || status=$?
+    if ((status != wanted)) || grep -q '^Traceback' "$SCRATCH/log"; then
+        tail -n 40 "$SCRATCH/log" >&2
+        fail "$label: exit status $status; expected $wanted and no traceback"
+    fi
+    echo "ok  $label"
+}
+
+# has_verdict FOLDER ENGINE VERDICT: some comparison with that engine has that verdict.
+has_verdict() {
+    "$PYTHON" - "$@" <<'PYTHON' || fail "$1/comparisons.csv has no verdict '$3' for $2"
+import csv, sys
+folder, engine, verdict = sys.argv[1:]
+with open(f"{folder}/comparisons.csv", encoding="utf-8") as file:
+    rows = list(csv.DictReader(file))
+sys.exit(not any(engine in (r["left"], r["right"]) and r["verdict"] == verdict for r in rows))
+PYTHON
+}
+
+wrote() {
+    local file
+    for file in "$@"; do [[ -s $file ]] || fail "$file was not written"; done
+}
+
+# check NAME BRIDGE REQUIREMENT...: install the requirements and run the commands.
+check() {
+    local name=$1 bridge=$2 engine
+    local bin=$SCRATCH/$name/bin
+    shift 2
+    "$PYTHON" -m venv "$SCRATCH/$name"
+    mkdir "$SCRATCH/$name work"
+    cd "$SCRATCH/$name work"
+    expect 0 "$name: install" "$bin/python" -m pip install "$@"
+    expect 0 "$name: the R scripts and fixtures are in the environment" "$bin/python" -c '
+import pathlib, sys
+from harness.bundled import FIXTURES, R_SCRIPTS
+for path in FIXTURES / "papers", FIXTURES / "studies", R_SCRIPTS / "run.R":
+    assert path.exists() and path.is_relative_to(pathlib.Path(sys.prefix).resolve()), path'
+
+    expect 0 "$name: doctor" "$bin/cpue-parity" doctor
+    tr -s ' \n' ' ' <"$SCRATCH/log" | grep "through $bridge" >/dev/null ||
+        fail "$name: R was not reached through $bridge"
+    expect 0 "$name: audit" "$bin/cpue-parity" audit --out audit
+    expect 0 "$name: verify" "$bin/cpue-parity" verify "$SERIES" --out verify
+    wrote audit/findings.csv verify/index.csv verify/result.json verify/report.html
+    for engine in lme4 glmmtmb; do has_verdict verify "$engine" agree; done
+
+    local without_r=(env -u R_HOME "PATH=$bin" cpue-parity)
+    expect 0 "$name, no R: fit" "${without_r[@]}" fit "$SERIES" --out fit
+    expect 0 "$name, no R: audit" "${without_r[@]}" audit --out audit-no-r
+    expect 0 "$name, no R: verify --engines native,statsmodels" \
+        "${without_r[@]}" verify "$SERIES" --engines native,statsmodels --out python-only
+    expect 3 "$name, no R: verify exits 3" "${without_r[@]}" verify "$SERIES" --out no-r
+    wrote fit/index.csv audit-no-r/findings.csv python-only/comparisons.csv no-r/index.csv
+    for engine in lme4 glmmtmb; do has_verdict no-r "$engine" not_run; done
+}
+
+command -v Rscript >/dev/null || fail "it needs R; 'make setup' installs it or says how"
+command -v git >/dev/null || fail "it needs git"
+r_version=$(Rscript --no-init-file -e 'cat(format(getRversion()))')
+rpy2=$("$PYTHON" -I harness/engines/remedies.py rpy2 "$r_version")
+
+expect 0 "build a wheel" "$PYTHON" -m build --wheel --outdir "$SCRATCH/dist" "$CHECKOUT"
+git_url=git+$("$PYTHON" -c 'import pathlib; print(pathlib.Path.cwd().as_uri())')
+check wheel rpy2 "$SCRATCH"/dist/*.whl "$rpy2"
+check git Rscript "$git_url"
+echo "The install check passed."
