@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -35,9 +34,7 @@ BROKEN = ("separated", "failed")
 #: Statuses of a year whose index can be used.
 USABLE = ("ok", "all_positive")
 
-
-def _empty(table: str) -> Any:
-    return field(default_factory=partial(pd.DataFrame, columns=PART_TABLES[table]))
+_BLANK = {name: pd.DataFrame(columns=columns) for name, columns in PART_TABLES.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +57,12 @@ class PartResult:
     lo_df: float = float("nan")
     separated: tuple[tuple[str, str], ...] = ()
     optimizer: Mapping[str, Any] = field(default_factory=dict)
-    coefficients: pd.DataFrame = _empty("coefficients")
-    lsmeans: pd.DataFrame = _empty("lsmeans")
-    variances: pd.DataFrame = _empty("variances")
-    selection: pd.DataFrame = _empty("selection")
-    mixed_models: pd.DataFrame = _empty("mixed_models")
-    alternative_se: pd.DataFrame = _empty("alternative_se")
+    coefficients: pd.DataFrame = field(default_factory=_BLANK["coefficients"].copy)
+    lsmeans: pd.DataFrame = field(default_factory=_BLANK["lsmeans"].copy)
+    variances: pd.DataFrame = field(default_factory=_BLANK["variances"].copy)
+    selection: pd.DataFrame = field(default_factory=_BLANK["selection"].copy)
+    mixed_models: pd.DataFrame = field(default_factory=_BLANK["mixed_models"].copy)
+    alternative_se: pd.DataFrame = field(default_factory=_BLANK["alternative_se"].copy)
 
 
 @dataclass(frozen=True, eq=False)

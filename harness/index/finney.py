@@ -1,0 +1,31 @@
+"""Finney's series 0F1(; m/2; m t / 2), which gives the lognormal's unbiased back-transform.
+
+SciPy's `hyp0f1` goes through Bessel functions, which overflow at the m of a large survey. The
+series itself converges quickly for any m; mpmath takes over where its terms would cancel.
+"""
+
+import numpy as np
+
+from harness.models.arrays import Floats
+
+_MAX_TERMS = 200
+#: The ratio of the terms' absolute sum to their sum at which too many digits are lost.
+_CANCELLATION = 1e4
+
+
+def finney(m: float, t: Floats) -> Floats:
+    """g_m(t), which tends to e^t as m grows. NaN stays NaN."""
+    half = m / 2
+    term, total, size = np.ones_like(t), np.ones_like(t), np.ones_like(t)
+    with np.errstate(all="ignore"):
+        for k in range(_MAX_TERMS):
+            term = term * t * (half / ((half + k) * (k + 1)))
+            total, size = total + term, size + np.abs(term)
+            if not (np.abs(term) > 1e-17 * size).any():
+                break
+        accurate = (size < _CANCELLATION * np.abs(total)) & (np.abs(term) <= 1e-17 * size)
+    for place in np.flatnonzero(np.isfinite(t) & ~accurate):
+        import mpmath
+
+        total[place] = float(mpmath.hyp0f1(half, half * float(t[place]), maxterms=10**6))
+    return total

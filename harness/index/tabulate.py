@@ -1,0 +1,85 @@
+"""A native fit as the labelled tables that every engine returns."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harness.index.parts import PartFit, weights_of
+from harness.index.results import PART_TABLES, PartResult
+from harness.index.search import criteria
+from harness.index.selection import Selection
+from harness.models.design import Design
+from harness.models.fit import Fit
+from harness.models.lsmeans import lsmean_contrasts
+from harness.models.random_terms import MixedDesign, RandomDesign
+from harness.study.method import Method
+from harness.study.model import BINOMIAL, YEAR, Formula, term_label
+
+
+def tabulate(
+    model: PartFit,
+    method: Method,
+    selection: Selection | None = None,
+    tried: Sequence[PartFit] = (),
+) -> PartResult:
+    """`method` supplies the LS-mean weights and `lo_df`, which need no new fit to change."""
+    rows = [criteria(other) | {"selected": other is model} for other in tried or (model,)]
+    tables = {"mixed_models": _table("mixed_models", rows)}
+    if selection:
+        tables["selection"] = _table("selection", selection.rows)
+    design, fit = model.design, model.fit
+    figures: dict[str, Any] = {"optimizer": {"message": model.message}}
+    if design is not None:
+        figures |= {"n_records": design.cells.n_records, "rank": design.rank}
+    if design is not None and fit is not None:
+        names = [*map(term_label, model.formula.random)]
+        names.append("dispersion" if model.part == BINOMIAL else "residual")
+        tables["variances"] = pd.DataFrame({"term": names, "variance": [*fit.variances, fit.scale]})
+        tables["coefficients"] = _coefficients(design, fit)
+        tables["lsmeans"] = _lsmeans(design, fit, weights_of(method, model.part))
+        figures |= {"n_rows": fit.n_rows, "minus_2_loglik": fit.minus_2_loglik}
+        figures["optimizer"] = asdict(fit.ending)
+        if model.part != BINOMIAL:
+            figures["lo_df"] = lo_df(design, model.formula, method.lo_df)
+    return PartResult(
+        model.formula, model.status, model.message, separated=model.separated, **figures, **tables
+    )
+
+
+def lo_df(design: Design, formula: Formula, kind: str) -> int:
+    """The m of the Lo correction: the residual DF, or those that SAS's containment rule gives."""
+    residual = design.cells.n_records - design.rank
+    if kind == "residual":
+        return residual
+    contained = (
+        MixedDesign(design, RandomDesign.of(design.cells, (term,))).joint_rank() - design.rank
+        for term in formula.random
+        if YEAR in term
+    )
+    return min(contained, default=0) or residual
+
+
+def _table(name: str, rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame({column: [row[column] for row in rows] for column in PART_TABLES[name]})
+
+
+def _coefficients(design: Design, fit: Fit) -> pd.DataFrame:
+    estimates, variances = fit.coefficients.copy(), fit.covariance.diagonal().copy()
+    estimates[0] = design.origin @ fit.coefficients
+    variances[0] = design.origin @ fit.covariance @ design.origin
+    return pd.DataFrame({"term": design.labels, "estimate": estimates, "se": np.sqrt(variances)})
+
+
+def _lsmeans(design: Design, fit: Fit, weights: str) -> pd.DataFrame:
+    contrasts = lsmean_contrasts(design, YEAR, weights)
+    rows, given = contrasts.rows, np.where(contrasts.estimable, 1.0, np.nan)
+    return pd.DataFrame(
+        {
+            "year": [int(level) for level in design.cells.factor(YEAR).levels],
+            "estimate": given * (rows @ fit.coefficients),
+            "se": given * np.sqrt((rows @ fit.covariance * rows).sum(axis=1)),
+        }
+    )

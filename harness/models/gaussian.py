@@ -1,0 +1,200 @@
+"""The linear model with random intercepts, by REML or ML, from cross-products alone.
+
+Var(z) = phi (W^-1 + Z G Z'), where G holds each term's variance as a ratio to phi. The
+coefficients and phi are profiled out, so the search is over those ratios only, and its cost
+does not depend on the number of rows.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from harness.models.arrays import Floats
+from harness.models.cholesky import Cholesky
+from harness.models.design import Design
+from harness.models.fit import Ending, Fit, FitFailed
+from harness.models.newton import Newton, Optimum
+from harness.models.random_terms import MixedDesign, RandomDesign
+from harness.models.shrinkage import Shrinkage
+
+#: A random variance this many times a row's residual variance means that the latter is going to 0.
+_RUNAWAY = 1e6
+#: A residual sum of squares below this share of the response's is rounding noise.
+_PERFECT = 1e-24
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """Weighted cell means, and what the rows inside the cells add.
+
+    `scatter` is the rows' weighted sum of squares about those means, and `log_weights` the sum of
+    the logarithms of their weights. `scale` is phi, or None to estimate it.
+    """
+
+    values: Floats
+    weights: Floats
+    n_rows: int
+    scatter: float = 0.0
+    log_weights: float = 0.0
+    scale: float | None = None
+
+    def minus_2_loglik(self, df: int, rss: float, log_determinants: float) -> float:
+        scale = self.scale or rss / df
+        if scale <= 0:
+            return -np.inf
+        density = df * np.log(2 * np.pi * scale) + rss / scale
+        return float(log_determinants - self.log_weights + density)
+
+
+class LeastSquares:
+    """The fit with no random term."""
+
+    def __init__(self, design: Design, response: Response) -> None:
+        self.design, self.response = design, response
+        matrix, weights = design.matrix, response.weights
+        self.gram = matrix.gram(weights)
+        self.factor = Cholesky.of(self.gram)
+        self.coefficients, self.residuals = np.zeros(design.rank), response.values
+        for _ in range(2):  # The second pass removes the rounding of the normal equations.
+            self.coefficients += self.factor.solve(matrix.transposed @ (weights * self.residuals))
+            self.residuals = response.values - matrix.sparse @ self.coefficients
+        self.rss = float(weights @ self.residuals**2) + response.scatter
+        if self.rss < _PERFECT * (weights @ (response.values**2 + 1)):
+            self.rss = 0.0
+
+    def minus_2_loglik(self, restricted: bool) -> float:
+        df = self.response.n_rows - restricted * self.design.rank
+        return self.response.minus_2_loglik(df, self.rss, restricted * self.factor.log_determinant)
+
+    def fit(self, restricted: bool) -> Fit:
+        response = self.response
+        scale = response.scale or self.rss / (response.n_rows - self.design.rank)
+        return Fit(
+            self.coefficients,
+            scale * self.factor.inverse(),
+            self.minus_2_loglik(restricted),
+            response.n_rows,
+            Ending("least squares"),
+            scale=scale,
+            scale_estimated=response.scale is None,
+            restricted=restricted,
+        )
+
+
+class MixedModel:
+    """The cross-products of X, Z and the least-squares residuals, which spare z's cancellation."""
+
+    def __init__(self, mixed: MixedDesign, response: Response, restricted: bool) -> None:
+        self.random, self.response, self.restricted = mixed.random, response, restricted
+        self.plain = LeastSquares(mixed.design, response)
+        self.df = response.n_rows - restricted * mixed.design.rank
+        weights = self.random.by_group(response.weights)
+        residuals = self.random.by_group(response.weights * self.plain.residuals)
+        self.information = self.random.information(weights)
+        self.shifts = self.random.half_shrinkage(weights)
+        self.crossed = self.random.to_levels(
+            np.column_stack([mixed.group_sums(response.weights), residuals])
+        )
+
+    def at(self, ratios: Floats, near: "MixedPoint | None" = None) -> "MixedPoint":
+        return MixedPoint(self, ratios)
+
+    def descend(self, ratios: Floats | None = None) -> "Optimum[MixedPoint]":
+        """The nearest optimum."""
+        start = self.at(self.shifts if ratios is None else ratios)
+        return Newton(self._guarded, self.shifts).descend(start)
+
+    def best(self, optimum: "Optimum[MixedPoint]") -> "Optimum[MixedPoint]":
+        return Newton(self._guarded, self.shifts).best(optimum)
+
+    def _guarded(self, ratios: Floats, near: "MixedPoint") -> "MixedPoint":
+        if near.parameters.max() * self.response.weights.sum() > _RUNAWAY * self.response.n_rows:
+            raise FitFailed("the random terms leave no residual variance to estimate")
+        return self.at(ratios)
+
+
+class MixedPoint:
+    """-ln L at given variance ratios."""
+
+    def __init__(self, model: MixedModel, ratios: Floats) -> None:
+        self.model, self.parameters = model, ratios
+        self.shrinkage = Shrinkage(model.random, model.information, ratios)
+        absorbed = model.crossed.T @ self.shrinkage.solve(model.crossed)
+        self.factor = Cholesky.of(model.plain.gram - absorbed[:-1, :-1])
+        self.shift = self.factor.solve(-absorbed[:-1, -1])
+        self.rss = model.plain.rss - absorbed[-1, -1] + self.shift @ absorbed[:-1, -1]
+        self.scale = model.response.scale or self.rss / model.df
+        if not self.scale > 0:
+            raise FitFailed("the model leaves no residual variance to estimate")
+        determinants = self.shrinkage.log_determinant
+        determinants += model.restricted * self.factor.log_determinant
+        self.value = model.response.minus_2_loglik(model.df, self.rss, determinants) / 2
+
+    @cached_property
+    def scores(self) -> Floats:
+        """s = Z' V^-1 (z - X beta), with phi left out of V."""
+        residual = self.model.crossed @ np.append(-self.shift, 1.0)
+        return self.shrinkage.remainder_transposed(residual[:, None])[:, 0]
+
+    @property
+    def coefficients(self) -> Floats:
+        return self.model.plain.coefficients + self.shift
+
+    @property
+    def effects(self) -> Floats:
+        random = self.model.random
+        return random.to_groups(self.shrinkage.prior * self.scores)[random.group]
+
+    def derivatives(self) -> tuple[Floats, Floats]:
+        """With K K' = Z' V^-1 X (X' V^-1 X)^-1 X' V^-1 Z, REML puts P - K K' in the place of P."""
+        model, shrinkage = self.model, self.shrinkage
+        member, spans = model.random.membership, model.random.spans
+        k = self.factor.whiten(shrinkage.remainder_transposed(model.crossed[:, :-1]).T).T
+        traces, squares = shrinkage.precision_sums()
+        if model.restricted:
+            traces = traces - (k**2).sum(axis=1) @ member
+            for term, span in enumerate(spans):
+                moved = shrinkage.precision(k * member[:, term, None])
+                own = k[span]
+                through = (k @ own.T) @ own if len(own) < k.shape[1] else k @ (own.T @ own)
+                squares[term] += (k * (through - 2 * moved)).sum(axis=1) @ member
+        scores = member * self.scores[:, None]
+        projected = k.T @ scores
+        sizes = self.scores**2 @ member / self.scale
+        curvature = (scores.T @ shrinkage.precision(scores) - projected.T @ projected) / self.scale
+        hessian = curvature - squares / 2
+        if model.response.scale is None:
+            hessian -= np.outer(sizes, sizes) / (2 * model.df)
+        return (traces - sizes) / 2, hessian
+
+    def fit(self, ending: Ending) -> Fit:
+        return Fit(
+            self.coefficients,
+            self.scale * self.factor.inverse(),
+            2 * self.value,
+            self.model.response.n_rows,
+            ending,
+            variances=self.scale * self.parameters,
+            effects=self.effects,
+            scale=float(self.scale),
+            scale_estimated=self.model.response.scale is None,
+            restricted=self.model.restricted,
+        )
+
+
+def normal_response(design: Design) -> Response:
+    """The cells of a continuous response, each record with weight 1."""
+    cells = design.cells
+    return Response(cells.mean, cells.count, cells.n_records, cells.scatter or 0.0)
+
+
+def fit_normal(design: Design, random: RandomDesign | None, restricted: bool) -> Fit:
+    response = normal_response(design)
+    if response.n_rows <= design.rank:
+        raise FitFailed(f"{response.n_rows} records leave no residual DF for {design.rank} columns")
+    if random is None:
+        return LeastSquares(design, response).fit(restricted)
+    model = MixedModel(MixedDesign(design, random), response, restricted)
+    optimum = model.best(model.descend())
+    return optimum.point.fit(optimum.ending)

@@ -1,0 +1,91 @@
+"""The binomial GLMM by restricted pseudo-likelihood: REML on a working response, repeated."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from harness.models.arrays import Floats
+from harness.models.design import Design
+from harness.models.fit import Fit, FitFailed
+from harness.models.gaussian import LeastSquares, MixedModel, Response
+from harness.models.logistic import LogisticSolution
+from harness.models.random_terms import MixedDesign, RandomDesign
+
+_MAX_PASSES = 500
+#: Stop when no linear predictor moves by more than this.
+_SETTLED = 1e-9
+#: Beyond this the weights vanish in rounding, and the passes are running away.
+_LARGEST_PREDICTOR = 700.0
+
+
+@dataclass(frozen=True, eq=False)
+class PseudoData:
+    """Makes the working response. The rows are the records, or else the cells."""
+
+    design: Design
+    on_records: bool
+    estimate_dispersion: bool
+
+    @property
+    def n_rows(self) -> int:
+        return self.design.cells.n_records if self.on_records else len(self.design.cells)
+
+    @property
+    def _scale(self) -> float | None:
+        """Held at 1 where asked, and where there are no residual DF to estimate it from."""
+        return None if self.estimate_dispersion and self.n_rows > self.design.rank else 1.0
+
+    def at(self, predictor: Floats) -> Response:
+        """z = eta + (k/n - mu)/(mu (1 - mu)), with weights n mu (1 - mu)."""
+        cells = self.design.cells
+        mean, other = expit(predictor), expit(-predictor)
+        share, variance = cells.mean, mean * other
+        values = predictor + share / mean - (1 - share) / other
+        weights = cells.count * variance
+        if self.on_records:
+            scatter = float((cells.total * (1 - share) / variance).sum())
+            log_weights = float(cells.count @ np.log(variance))
+        else:
+            scatter, log_weights = 0.0, float(np.log(weights).sum())
+        return Response(values, weights, self.n_rows, scatter, log_weights, self._scale)
+
+    def first(self) -> Response:
+        """The working response at mu = (k + 0.5)/(n + 1) for each row."""
+        cells = self.design.cells
+        if not self.on_records:
+            return self.at(logit((cells.total + 0.5) / (cells.count + 1)))
+        # A record starts at 1/4 or 3/4, which gives it this weight and +- this response.
+        weight, size = 3 / 16, np.log(3) + 4 / 3
+        scatter = float(4 * weight * size**2 * cells.total @ (1 - cells.mean))
+        values, log_weights = size * (2 * cells.mean - 1), self.n_rows * np.log(weight)
+        return Response(
+            values, weight * cells.count, self.n_rows, scatter, log_weights, self._scale
+        )
+
+
+def fit_quasibinomial(solution: LogisticSolution, data: PseudoData) -> Fit:
+    """With no random term the passes end at the GLM, and phi is Pearson's chi-square over DF."""
+    fit = LeastSquares(data.design, data.at(solution.predictor)).fit(restricted=True)
+    return replace(fit, ending=solution.ending)
+
+
+def fit_pseudo(data: PseudoData, random: RandomDesign) -> Fit:
+    mixed = MixedDesign(data.design, random)
+    response, ratios, predictor = data.first(), None, np.inf
+    searching = True
+    for passes in range(1, _MAX_PASSES + 1):
+        model = MixedModel(mixed, response, restricted=True)
+        optimum = model.descend(ratios)
+        if searching:
+            optimum = model.best(optimum)
+        point, previous = optimum.point, predictor
+        predictor = data.design.matrix.sparse @ point.coefficients + point.effects
+        if not np.abs(predictor).max() < _LARGEST_PREDICTOR:
+            raise FitFailed("the pseudo-likelihood passes diverge")
+        settled = bool(np.abs(predictor - previous).max() < _SETTLED)
+        if settled and searching:
+            return point.fit(replace(optimum.ending, name="pseudo-likelihood", iterations=passes))
+        # Other optima are looked for in the first pass and the last; the rest only follow one.
+        response, ratios, searching = data.at(predictor), point.parameters, settled
+    raise FitFailed(f"no convergence in {_MAX_PASSES} pseudo-likelihood passes")

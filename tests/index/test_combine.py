@@ -1,0 +1,85 @@
+from dataclasses import replace
+
+import mpmath
+import numpy as np
+import pandas as pd
+import pytest
+
+from harness.index.combine import back_transform, product_variance, trend_correlation
+from harness.index.finney import finney
+from harness.index.standardize import standardize_records
+from harness.study.method import Method
+from support.build import analysis, records_of, survey
+
+
+@pytest.mark.parametrize(
+    ("m", "s2", "v", "b", "c", "variance"),
+    [
+        (257, 2.669, 0.3, 4, 177.5313704503, 8296.4093247624),
+        (10, 1, 0.25, 0, 1.4391450545, 0.4535460752),
+        (5, 0.5, 0.5, -1, 0.3678794412, 0.0566417853),
+    ],
+)
+def test_lo_correction(m, s2, v, b, c, variance):
+    ours = back_transform(np.array([b]), np.array([v]), s2, m, "lo")
+    assert np.concatenate(ours) == pytest.approx([c, variance], abs=1e-10)
+
+
+@pytest.mark.parametrize("m", [1, 5, 257, 500_000])
+def test_finney_for_any_df_and_sign(m):
+    arguments = np.array([-80, -12, -0.5, 0, 1e-9, 3, 40])
+    exact = [float(mpmath.hyp0f1(m / 2, m * t / 2)) for t in arguments]
+    assert finney(m, arguments) == pytest.approx(exact, rel=1e-11, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("kind", "extra"),
+    [("independent", 0), ("goodman", -0.04), ("correlated", 0.3), ("legacy", 0.1)],
+)
+def test_product_variances(kind, extra):
+    p, vp, c, vc = (np.array([x]) for x in (0.5, 0.01, 3.0, 4.0))
+    assert product_variance(p, vp, c, vc, 0.5, kind) == pytest.approx(1.09 + extra)
+
+
+def test_a_constant_series_has_no_correlation():
+    assert trend_correlation(np.array([0.3, 0.1 + 0.2, 0.3]), np.array([1.0, 2.0, 4.0])) == 0
+
+
+def test_each_status_of_a_year():
+    data = survey(years=7)
+    data = data[data["year"] != 2001].copy()
+    data.loc[data["year"] == 2002, "catch"] = 0
+    data.loc[data["year"] == 2003, "catch"] += 1
+    data.loc[data["year"] == 2004, "area"] = "E"
+    result = standardize_records(records_of(data, dropped_years=(1999,)), analysis("year season"))
+    index = result.index.set_index("year")
+    expected = ["dropped", "ok", "not_sampled", "no_positives", "all_positive", "ok", "ok", "ok"]
+    assert list(index["status"]) == expected
+    assert index.at[2002, "index"] == 0
+    assert index.loc[2002, ["cv", "lcl", "ucl", "scaled"]].isna().all()
+    assert index.at[2003, "index"] == index.at[2003, "positive_mean"]
+    assert index["scaled"].mean() == pytest.approx(1)
+
+    confounded = standardize_records(records_of(data), analysis("year area"))
+    assert set(confounded.index["status"]) == {"not_sampled", "no_positives", "not_estimable"}
+    assert all("area" in n.message for n in confounded.notices if n.code == "not_estimable")
+    assert "not_estimable" in {notice.code for notice in confounded.notices}
+
+
+def test_a_year_alone_gives_its_own_means():
+    data = survey()
+    method = replace(Method(), bias_correction="none", nominal_cv="sd", scale="max")
+    index = standardize_records(records_of(data), analysis("year", method=method)).index
+    catch = data.groupby("year")["catch"]
+    geometric = catch.apply(lambda c: np.exp(np.log(c[c > 0]).mean()) * (c > 0).mean())
+    assert index["index"].to_numpy() == pytest.approx(geometric.to_numpy(), rel=1e-10)
+    assert index["nominal_cv"].to_numpy() == pytest.approx((catch.std() / catch.mean()).to_numpy())
+    assert index["scaled"].max() == 1
+
+
+def test_all_records_positive_needs_no_binomial_part():
+    data = survey().assign(catch=lambda d: d["catch"] + 1)
+    result = standardize_records(records_of(data), analysis("year area", "year:area"))
+    assert (result.binomial.status, result.positive.status) == ("empty", "converged")
+    assert set(result.index["status"]) == {"all_positive"}
+    assert pd.notna(result.index["cv"]).all()
