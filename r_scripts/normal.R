@@ -1,0 +1,98 @@
+# Normal models, y = X beta + Z u + e with Var(e) = residual / w, taken to their optimum.
+# They serve the positive part and each pass of the pseudo-likelihood.
+#
+# A `model` has X and `groups`, a factor for each random intercept. For given y and w, a package
+# supplies functions of theta, the random terms' SDs over the residual SD:
+#   deviance(theta)          -2 log L or -2RLL, at the best residual variance unless that is held
+#   solve(theta)             coef, predictor (X beta + Z u) and the penalized sum of squares, pwrss
+#   report(theta, residual)  vcov given the variances, minus_2_loglik, and perhaps `alternative`
+#
+# The search is over x = asinh(theta / unit), where `unit` is the SE of a typical group's mean.
+# The deviance is smooth and even in x, so a variance of 0 is an ordinary stationary point.
+
+SCAN <- asinh(c(0, 0.25, 0.5, 1, 1.7, 3, 5, 10, 25, 100))
+LARGEST_X <- asinh(1e4)
+
+is_exact_fit <- function(rss, y, w) rss <= 1e-22 * sum(w * (1 + y^2))
+
+# The lowest points of f along the line from `origin` in each direction that `moved` marks.
+scan_minima <- function(f, origin, moved) {
+  points <- lapply(SCAN, function(x) replace(origin, moved, x))
+  values <- vapply(points, f, 0)
+  values[!is.finite(values)] <- Inf
+  below_last <- values < c(Inf, values[-length(values)] - 1e-8)
+  points[below_last & values <= c(values[-1], Inf) + 1e-8]
+}
+
+local_minimum <- function(f, start, tolerance) {
+  escaped <- function(x) max(abs(x)) > LARGEST_X
+  optimum <- newton(f, pmin(start, max(SCAN)), tolerance, escaped)
+  optimum$x <- abs(optimum$x)
+  snap_to_zero(f, optimum)
+}
+
+# A small, unbalanced design can have several minima. Descend from every dip along each axis and
+# the diagonal, then look along each axis once more from the best point found.
+global_minimum <- function(f, count, tolerance) {
+  descend <- function(starts) lapply(unique(starts), local_minimum, f = f, tolerance = tolerance)
+  scan <- function(origin, lines) do.call(c, lapply(lines, scan_minima, f = f, origin = origin))
+  axes <- as.list(seq_len(count))
+  best <- lowest(descend(scan(numeric(count), unique(c(axes, list(seq_len(count)))))))
+  if (count == 1) return(best)
+  elsewhere <- Filter(function(x) max(abs(x - best$x)) > 0.7, scan(best$x, axes))
+  lowest(c(list(best), descend(elsewhere)))
+}
+
+best_theta <- function(deviance, unit, start, tolerance) {
+  f <- function(x) deviance(unit * sinh(abs(x)))
+  optimum <- if (is.null(start)) global_minimum(f, length(unit), tolerance) else {
+    local_minimum(f, asinh(start / unit), tolerance)
+  }
+  theta <- unit * sinh(optimum$x)
+  # If far larger ratios fit as well, it is the residual variance that is running to 0.
+  vanishing <- max(optimum$x) > LARGEST_X ||
+    (max(optimum$x) > asinh(30) && !isTRUE(deviance(3 * theta) > optimum$value + 1e-6))
+  list(theta = theta, vanishing = vanishing, iterations = optimum$iterations,
+       max_gradient = max(abs(optimum$gradient)))
+}
+
+# A function that fits the model to y and w. `held` keeps the residual variance at 1. Given a
+# `start` for theta it looks only for the nearest minimum. Its result has the predictor, and
+# finish(), which works out the covariance and everything else.
+tight_normal <- function(package, model, reml, held) {
+  objective_for <- package$normal(model, reml, held)
+  rows <- nrow(model$X)
+  residual_df <- rows - ncol(model$X)
+  mixed <- length(model$groups) > 0
+  function(y, w, start = NULL, tolerance = 1e-6) {
+    objective <- objective_for(y, w)
+    best <- list(theta = numeric(0), vanishing = FALSE, iterations = 1, max_gradient = NA)
+    if (mixed) {
+      unit <- sqrt(vapply(model$groups, nlevels, 0) / sum(w))
+      if (is.null(start) && !held && is_exact_fit(objective$solve(0 * unit)$pwrss, y, w)) {
+        refuse("the fixed terms fit exactly, so the residual variance is 0")
+      }
+      best <- best_theta(objective$deviance, unit, start, tolerance)
+    }
+    solution <- objective$solve(best$theta)
+    finish <- function() {
+      if (best$vanishing) refuse("the residual variance or dispersion runs to 0")
+      exact <- !held && is_exact_fit(solution$pwrss, y, w)
+      residual <- if (held || exact) 1 else solution$pwrss / if (reml) residual_df else rows
+      report <- objective$report(best$theta, residual)
+      # With no random term the variance is RSS / (n - rank), under ML too.
+      stretch <- if (exact) 0 else if (mixed || reml) 1 else rows / residual_df
+      list(
+        coef = solution$coef, vcov = stretch * report$vcov, residual = stretch * residual,
+        variances = best$theta^2 * residual, alternative = report$alternative,
+        minus_2_loglik = if (exact) NA_real_ else report$minus_2_loglik,
+        optimizer = list(
+          name = report$name, message = "converged", iterations = best$iterations,
+          max_gradient = best$max_gradient, se_kind = "conditional"
+        )
+      )
+    }
+    list(theta = best$theta, vanishing = best$vanishing, predictor = solution$predictor,
+         finish = finish)
+  }
+}

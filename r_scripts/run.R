@@ -1,0 +1,22 @@
+# Rscript run.R REQUEST.json RECORDS.csv RESULT.json
+# Runs one request, writes the result and prints the index. Files are UTF-8 in any locale.
+
+paths <- commandArgs(trailingOnly = TRUE)
+give_up <- function(...) {
+  message(...)
+  quit(save = "no", status = 2)
+}
+if (length(paths) != 3) give_up("Usage: Rscript run.R REQUEST.json RECORDS.csv RESULT.json")
+for (path in paths[1:2]) if (!file.exists(path)) give_up("There is no file ", path, ".")
+
+# Rscript writes a space in the script's own path as ~+~.
+script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)[1])
+here <- dirname(gsub("~+~", " ", script, fixed = TRUE))
+source(file.path(here, "load.R"))
+cpue_load(here)
+
+request <- paste(readLines(paths[1], encoding = "UTF-8", warn = FALSE), collapse = "\n")
+result <- cpue_run(jsonlite::parse_json(request), as.list(utils::read.csv(paths[2])))
+writeLines(enc2utf8(as_json(result)), paths[3], useBytes = TRUE)
+options(width = 160)
+print(result$index, digits = 5, row.names = FALSE)
