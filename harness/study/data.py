@@ -1,0 +1,182 @@
+"""The keys under `[data]` and `[published]`: where the files are, and how to read them."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from harness.errors import InputError
+from harness.study.expression import Expression, Name, parse_condition, parse_value
+from harness.study.names import tidy
+from harness.study.section import Section
+
+_DATA_KEYS = (
+    *("path", "example", "sheet", "encoding", "decimal", "date_order", "missing"),
+    *("year", "catch", "effort", "where", "blank_catch", "catch_where", "record"),
+    *("vessels", "require", "length", "units", "area"),
+)
+_PUBLISHED_FILES = ("table", "coefficients", "lsmeans")
+EXAMPLES = ("grouseticks",)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What settles a file that could be read in more than one way."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    missing: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class VesselFilter:
+    """Keep vessels seen in `min_years` years, and then the `top_share` of those by CPUE rank.
+
+    `catch` and `effort` replace the study's own for the ranking alone.
+    """
+
+    column: Expression
+    min_years: int | None = None
+    top_share: float | None = None
+    catch: Expression | None = None
+    effort: Expression | None = None
+
+
+@dataclass(frozen=True)
+class DataSpec:
+    """`area` and `require` name factors. Every `Expression` is on the file's columns."""
+
+    year: Expression
+    catch: Expression
+    effort: Expression
+    path: Path | None = None
+    example: str | None = None
+    reading: Reading = field(default_factory=Reading)
+    where: Expression | None = None
+    blank_catch: str | None = None
+    catch_where: Expression | None = None
+    record: tuple[Expression, ...] = ()
+    vessels: VesselFilter | None = None
+    require: tuple[str, ...] = ()
+    length: Expression | None = None
+    units: str | None = None
+    area: str | None = None
+
+
+@dataclass(frozen=True)
+class Published:
+    """Another program's results as files, or a transcribed paper's series."""
+
+    table: Path | None = None
+    coefficients: Path | None = None
+    lsmeans: Path | None = None
+    paper: str | None = None
+    series: str | None = None
+    reading: Reading = field(default_factory=Reading)
+
+
+def parse_data(table: object, folder: Path) -> DataSpec:
+    section = Section(table, "[data]", _DATA_KEYS)
+    if "path" in section and "example" in section:
+        raise InputError("[data] has both `path` and `example`. Keep one.")
+    year = section.required("year", "the column that holds the year or the date")
+    catch = section.required("catch", "the column that holds the catch")
+    return DataSpec(
+        year=parse_value(year, "[data] year"),
+        catch=parse_value(catch, "[data] catch"),
+        effort=_value(section, "effort") or parse_value("1", "[data] effort"),
+        path=_path(section, "path", folder),
+        example=section.choice("example", EXAMPLES),
+        reading=_reading(section),
+        where=_condition(section, "where"),
+        blank_catch=section.choice("blank_catch", ("zero", "missing")),
+        catch_where=_condition(section, "catch_where"),
+        record=tuple(_column(name, "[data] record") for name in section.texts("record")),
+        vessels=_vessels(section.table["vessels"]) if "vessels" in section else None,
+        require=section.texts("require"),
+        length=_value(section, "length"),
+        units=section.text("units"),
+        area=section.text("area"),
+    )
+
+
+def parse_published(table: object, folder: Path) -> Published:
+    keys = (*_PUBLISHED_FILES, "paper", "series", "sheet", "encoding", "decimal")
+    section = Section(table, "[published]", keys)
+    if ("paper" in section) != ("series" in section):
+        raise InputError("[published] needs `paper` and `series` together. Add the other.")
+    if "paper" in section and "table" in section:
+        raise InputError("[published] has both `table` and `paper`. Keep one.")
+    if not any(key in section for key in (*_PUBLISHED_FILES, "paper")):
+        raise InputError("[published] names nothing. Give it a `table`, or remove it.")
+    return Published(
+        table=_path(section, "table", folder),
+        coefficients=_path(section, "coefficients", folder),
+        lsmeans=_path(section, "lsmeans", folder),
+        paper=section.text("paper"),
+        series=section.text("series"),
+        reading=_reading(section),
+    )
+
+
+def _reading(section: Section) -> Reading:
+    sheets = section.texts("sheet", numbers=True)
+    if len(sheets) > 1:
+        raise section.wrong("sheet", "the name of one worksheet or R object")
+    return Reading(
+        sheet=sheets[0] if sheets else None,
+        encoding=section.text("encoding"),
+        decimal=section.choice("decimal", (".", ",")),
+        date_order=section.choice("date_order", ("dmy", "mdy", "ymd")),
+        missing=section.texts("missing", numbers=True),
+    )
+
+
+def _vessels(table: object) -> VesselFilter:
+    keys = ("column", "min_years", "top_share", "catch", "effort")
+    section = Section(table, "[data.vessels]", keys)
+    column = section.required("column", "the column that identifies a vessel")
+    min_years = section.number("min_years", above=0)
+    top_share = section.number("top_share", above=0, most=1)
+    if min_years is not None and not min_years.is_integer():
+        raise section.wrong("min_years", "a whole number")
+    if min_years is None and top_share is None:
+        raise InputError("[data.vessels] needs `min_years`, `top_share` or both.")
+    if top_share is None and ("catch" in section or "effort" in section):
+        raise InputError("[data.vessels] catch and effort rank the vessels. Add `top_share`.")
+    return VesselFilter(
+        column=_column(column, section.place("column")),
+        min_years=None if min_years is None else int(min_years),
+        top_share=top_share,
+        catch=_value(section, "catch"),
+        effort=_value(section, "effort"),
+    )
+
+
+def _column(name: str, place: str) -> Expression:
+    return Expression(name, Name(tidy(name.strip("`"))), place)
+
+
+def _value(section: Section, key: str) -> Expression | None:
+    if key == "effort" and type(section.table.get(key)) in (int, float):
+        return parse_value(repr(section.number(key, above=0)), section.place(key))
+    text = section.text(key)
+    return parse_value(text, section.place(key)) if text else None
+
+
+def _condition(section: Section, key: str) -> Expression | None:
+    text = section.text(key)
+    return parse_condition(text, section.place(key)) if text else None
+
+
+def _path(section: Section, key: str, folder: Path) -> Path | None:
+    text = section.text(key)
+    if text is None:
+        return None
+    if any(code in text for code in "\0\b\t\n\f\r"):
+        raise InputError(
+            f"{section.place(key)} = {text!r} holds a control character. "
+            "Write the path with forward slashes."
+        )
+    path = Path(text.replace("\\", "/"))
+    return path.expanduser() if path.parts[:1] == ("~",) else folder / path

@@ -1,0 +1,216 @@
+"""The definitions under `[factors]`: how a column becomes levels, or a covariate."""
+
+import math
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+
+from harness.errors import InputError
+from harness.study.clock import CLOCK_UNITS, minutes_by_level
+from harness.study.expression import Expression, parse_condition, parse_value
+from harness.study.model import YEAR
+from harness.study.names import folded, quoted, tidy
+from harness.study.section import Section, describe, is_number
+
+
+@dataclass(frozen=True)
+class Plain:
+    """Each distinct value is a level."""
+
+    column: Expression
+
+
+@dataclass(frozen=True)
+class Grouped:
+    """Each level gathers the values listed for it."""
+
+    column: Expression
+    labels: tuple[str, ...]
+    members: tuple[tuple[str | float, ...], ...]
+
+
+@dataclass(frozen=True)
+class Binned:
+    """Each level is the interval between two breaks, closed on the left or on the right."""
+
+    column: Expression
+    labels: tuple[str, ...]
+    breaks: tuple[float, ...]
+    closed: str = "left"
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Each level is a span of the day. `level_at` has its number, or -1, for each minute."""
+
+    column: Expression
+    labels: tuple[str, ...]
+    level_at: tuple[int, ...]
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Ruled:
+    """Each record takes the level of the first rule that it meets."""
+
+    labels: tuple[str, ...]
+    rules: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
+class Continuous:
+    """A covariate, with the value for LS-means where that is not the mean."""
+
+    column: Expression
+    at: float | None = None
+
+
+Definition = Plain | Grouped | Binned | Clock | Ruled | Continuous
+
+#: The key that decides each kind, and the keys that may go with it.
+_KINDS = {
+    "levels": ("column",),
+    "breaks": ("column", "labels", "closed"),
+    "clock": ("column", "unit"),
+    "rules": (),
+    "continuous": ("column", "at"),
+}
+_KEYS = tuple(dict.fromkeys(key for kind, rest in _KINDS.items() for key in (*rest, kind)))
+
+
+def expressions_of(definition: Definition) -> tuple[Expression, ...]:
+    return definition.rules if isinstance(definition, Ruled) else (definition.column,)
+
+
+def parse_factors(table: object) -> dict[str, Definition]:
+    if not isinstance(table, dict):
+        raise InputError(f"[factors] must be a table of keys, not {describe(table)}.")
+    for name in _distinct(list(table), "[factors]"):
+        if folded(name) == YEAR:
+            raise InputError("[factors] cannot define year. It comes from [data] year.")
+        if re.search("[:=`]", name):
+            raise InputError(f"[factors] {quoted(name)}: a name cannot hold `:`, `=` or a tick.")
+    return {tidy(name): _definition(tidy(name), entry) for name, entry in table.items()}
+
+
+def _definition(name: str, entry: object) -> Definition:
+    title = f"[factors] {name}"
+    if isinstance(entry, str):
+        return Plain(parse_value(entry, title))
+    if not isinstance(entry, dict):
+        raise InputError(f"{title} must be a column's name or a table, not {describe(entry)}.")
+    section = Section(entry, title, _KEYS)
+    kind = _kind(section)
+    if kind == "rules":
+        labels, rules = _by_label(section, "rules")
+        return Ruled(
+            labels, tuple(_rule(section, *pair) for pair in zip(labels, rules, strict=True))
+        )
+    column = parse_value(section.required("column", "the column that it is made from"), title)
+    if kind == "levels":
+        return _grouped(section, column)
+    if kind == "breaks":
+        return _binned(section, column)
+    if kind == "clock":
+        labels, spans = _by_label(section, "clock")
+        level_at = minutes_by_level(labels, spans, section.place("clock"))
+        return Clock(column, labels, level_at, section.choice("unit", CLOCK_UNITS))
+    return Continuous(column, section.number("at")) if kind else Plain(column)
+
+
+def _kind(section: Section) -> str | None:
+    kinds = [kind for kind in _KINDS if kind in section]
+    if "continuous" in kinds and not section.flag("continuous", False):
+        kinds.remove("continuous")
+    if len(kinds) > 1:
+        raise InputError(f"{section.title} has both `{kinds[0]}` and `{kinds[1]}`. Keep one.")
+    allowed = (kinds[0], *_KINDS[kinds[0]]) if kinds else ("column",)
+    for key in section.table:
+        if key not in (*allowed, "continuous"):
+            owners = " or ".join(f"`{kind}`" for kind, rest in _KINDS.items() if key in rest)
+            raise InputError(f"{section.place(key)} goes only with {owners}. Remove it.")
+    return kinds[0] if kinds else None
+
+
+def _by_label(section: Section, key: str) -> tuple[tuple[str, ...], list[object]]:
+    table = section.table[key]
+    if not isinstance(table, dict) or not table:
+        raise section.wrong(key, "a table with an entry for each level, as in { North = ... }")
+    return _distinct(list(table), section.place(key)), list(table.values())
+
+
+def _distinct(names: list[str], place: str) -> tuple[str, ...]:
+    seen: set[str] = set()
+    for name in names:
+        if not folded(name):
+            raise InputError(f"{place} has an empty name. Fill it in.")
+        if folded(name) in seen:
+            raise InputError(f"{place} has {quoted(name)} twice. Give each its own name.")
+        seen.add(folded(name))
+    return tuple(map(tidy, names))
+
+
+def _rule(section: Section, label: str, rule: object) -> Expression:
+    place = f"{section.place('rules')}.{label}"
+    if not isinstance(rule, str):
+        raise InputError(f"{place} must be a condition in quotes, not {describe(rule)}.")
+    # "true" is the rule for all that is left.
+    return parse_condition("1 == 1" if folded(rule) == "true" else rule, place)
+
+
+def _grouped(section: Section, column: Expression) -> Grouped:
+    if isinstance(section.table["levels"], list) and section.table["levels"]:
+        labels = _distinct(list(section.texts("levels", numbers=True)), section.place("levels"))
+        groups = section.table["levels"]
+    else:
+        labels, groups = _by_label(section, "levels")
+    owners: dict[object, str] = {}
+    members = []
+    for label, group in zip(labels, groups, strict=True):
+        place = f"{section.place('levels')}.{label}"
+        values = [
+            _member(value, place) for value in (group if isinstance(group, list) else [group])
+        ]
+        if not values:
+            raise InputError(f"{place} lists no values. List some, or remove the level.")
+        for value in values:
+            if owners.setdefault(_member_key(value), label) != label:
+                other = owners[_member_key(value)]
+                shown = f"{value:g}" if isinstance(value, float) else quoted(value)
+                raise InputError(f"{place} lists {shown}, and so does {other}. Keep it in one.")
+        members.append(tuple(values))
+    return Grouped(column, labels, tuple(members))
+
+
+def _member(value: object, place: str) -> str | float:
+    if isinstance(value, str | bool) or (isinstance(value, int) and abs(value) >= 10**15):
+        return str(value)
+    if isinstance(value, int | float) and math.isfinite(value):
+        return float(value)
+    raise InputError(f"{place} must list numbers or texts, not {describe(value)}.")
+
+
+def _member_key(value: str | float) -> object:
+    if isinstance(value, float):
+        return value
+    return float(value) if re.fullmatch(r"-?[0-9]{1,15}(\.[0-9]+)?", value) else folded(value)
+
+
+def _binned(section: Section, column: Expression) -> Binned:
+    given = section.table["breaks"]
+    if not isinstance(given, list) or len(given) < 2 or not all(map(is_number, given)):
+        raise section.wrong("breaks", "a list of two or more numbers (inf and -inf are allowed)")
+    breaks = tuple(map(float, given))
+    if not all(low < high for low, high in pairwise(breaks)):
+        raise section.wrong("breaks", "in rising order, with none repeated")
+    closed = section.choice("closed", ("left", "right")) or "left"
+    shape = "[{:.15g}, {:.15g})" if closed == "left" else "({:.15g}, {:.15g}]"
+    labels = [shape.format(*pair) for pair in pairwise(breaks)]
+    if "labels" in section:
+        labels = list(section.texts("labels", numbers=True))
+    if len(labels) != len(breaks) - 1:
+        raise InputError(
+            f"{section.title} has {len(breaks)} breaks, so it needs {len(breaks) - 1} labels, "
+            f"not {len(labels)}."
+        )
+    return Binned(column, _distinct(labels, section.place("labels")), breaks, closed)

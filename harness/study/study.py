@@ -1,0 +1,70 @@
+"""A whole study, checked and frozen."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from harness.errors import InputError
+from harness.study.data import DataSpec, Published
+from harness.study.factors import Definition
+from harness.study.model import BINOMIAL, PARTS, POSITIVE, YEAR, Analysis
+
+
+@dataclass(frozen=True)
+class Study:
+    """What `load_study` returns. `path` is None for a study that was built in code.
+
+    `factors` holds each definition in the file's order, and then `log(effort)` if a part uses it.
+    `tolerances` holds only those that the study sets. `surrogate` is that table, unchecked.
+    """
+
+    name: str
+    title: str
+    path: Path | None
+    sha256: str
+    data: DataSpec
+    factors: Mapping[str, Definition] = field(hash=False)
+    analysis: Analysis
+    published: Published | None
+    tolerances: Mapping[str, float] = field(hash=False)
+    surrogate: Mapping[str, Any] | None = field(hash=False)
+    notes: str
+    _document: dict[str, Any] = field(repr=False, hash=False)
+
+    @property
+    def document(self) -> dict[str, Any]:
+        """A fresh copy of the parsed file, to change or write out. Its paths are as written."""
+        return deepcopy(self._document)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """What each record must have: year, then the factors in use, in the order defined."""
+        analysis = self.analysis
+        used = {*analysis.binomial.variables, *analysis.positive.variables, *self.data.require}
+        return (YEAR, *(name for name in self.factors if name in used))
+
+    def reselected(self) -> "Study":
+        """The study that reruns the selection in each part with candidates, on the same records."""
+        document, analysis = self.document, self.analysis
+        parts = [part for part in PARTS if "candidates" in document[part]]
+        if not parts:
+            raise InputError(
+                f"{self.path or self.name} has no `candidates` to select from. "
+                "List some under [binomial] or [positive]."
+            )
+        specs = {part: analysis.spec(part) for part in PARTS}
+        for part in parts:
+            document[part].pop("formula", None)
+            specs[part] = replace(specs[part], formula=None)
+        named = {name for spec in specs.values() for name in spec.variables}
+        require = tuple(name for name in self.variables if name not in named)
+        if require:
+            document["data"]["require"] = list(require)
+        return replace(
+            self,
+            data=replace(self.data, require=require),
+            analysis=Analysis(specs[BINOMIAL], specs[POSITIVE], analysis.method),
+            _document=document,
+        )
