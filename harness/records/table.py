@@ -36,7 +36,8 @@ class Records:
     variable that either part names. `dropped` counts what was left out, by reason and year.
     `dropped_years` had rows after the filter and lost them all. `lengths` has the columns year,
     length and n where the study names a length column. `sources` maps each file read to its
-    SHA-256.
+    SHA-256. `rows_read` is the sum of the records, those dropped, and `rows_merged`: the rows that
+    were added into another row of the same record.
     """
 
     catch: NDArray[np.float64]
@@ -49,6 +50,7 @@ class Records:
     lengths: pd.DataFrame | None = None
     sources: Mapping[str, str] = field(default_factory=dict)
     simulated: bool = False
+    rows_merged: int = 0
 
     def __len__(self) -> int:
         return len(self.catch)

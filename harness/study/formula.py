@@ -12,6 +12,8 @@ from harness.study.section import Section
 from harness.study.tokens import Tokens
 
 LOG_EFFORT = "log(effort)"
+#: The study's effort, under a name that no expression can give to a column.
+STUDY_EFFORT = "`effort`"
 
 
 @dataclass(frozen=True)

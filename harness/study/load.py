@@ -15,9 +15,9 @@ from harness.decoding import read_bytes, text_of
 from harness.errors import InputError
 from harness.limits import MAX_EXPRESSION_DEPTH
 from harness.study.data import DataSpec, parse_data, parse_published
-from harness.study.expression import Expression, Operation
+from harness.study.expression import Expression, Name, Operation
 from harness.study.factors import Continuous, Definition, parse_factors
-from harness.study.formula import LOG_EFFORT, Vocabulary, parse_part
+from harness.study.formula import LOG_EFFORT, STUDY_EFFORT, Vocabulary, parse_part
 from harness.study.method import parse_method
 from harness.study.model import BINOMIAL, PARTS, POSITIVE, YEAR, Analysis
 from harness.study.names import folded, quoted, suggestion, tidy
@@ -130,7 +130,7 @@ def _study(document: dict[str, Any], name: str, path: Path | None, sha256: str) 
     folder = path.parent if path else Path.cwd()
     data = parse_data(document["data"], folder)
     factors = parse_factors(document.get("factors", {}))
-    log_effort = Expression(LOG_EFFORT, Operation("log", (data.effort.root,)), LOG_EFFORT)
+    log_effort = Expression(LOG_EFFORT, Operation("log", (Name(STUDY_EFFORT),)), LOG_EFFORT)
     known = {**factors, LOG_EFFORT: factors.get(LOG_EFFORT, Continuous(log_effort))}
     continuous = {key: isinstance(definition, Continuous) for key, definition in known.items()}
     vocabulary = Vocabulary({YEAR: False, **continuous})
