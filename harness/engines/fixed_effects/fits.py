@@ -10,7 +10,7 @@ from scipy.special import expit, log_expit
 from statsmodels.genmod.families import Binomial
 from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.regression.linear_model import WLS
-from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
+from statsmodels.tools.sm_exceptions import ModelWarning
 
 from harness.engines.fixed_effects.design import Basis, Design, basis_of
 from harness.engines.fixed_effects.sample import Floats
@@ -55,7 +55,7 @@ class Limit:
 def fit_normal(design: Design) -> Fit:
     cells, columns = design.cells, design.basis.coordinates(design.matrix)
     with np.errstate(all="ignore"):
-        result = WLS(cells.mean, columns, weights=cells.n, hasconst=True).fit(method="qr")
+        result = WLS(cells.mean, columns, weights=cells.n, hasconst=True).fit()
     squares = float(result.ssr) + cells.within
     if squares <= EXACT_FIT**2 * np.sum(1 + design.sample.response**2):
         squares = 0.0
@@ -66,7 +66,7 @@ def fit_normal(design: Design) -> Fit:
         predictor=result.fittedvalues,
         deviance=squares,
         converged=True,
-        optimizer={"name": "WLS (QR)", "message": "closed form", "iterations": 0},
+        optimizer={"name": "WLS", "message": "closed form", "iterations": 0},
     )
 
 
@@ -90,7 +90,7 @@ def fit_logistic(design: Design) -> Fit | Limit:
 
 
 def _fit_cells(design: Design, rows: np.ndarray, cautious: bool = False) -> Fit | None:
-    """IRLS on some of the cells. It can overshoot: `cautious` starts it from a trust-region fit."""
+    """Fit some of the cells. Newton can overshoot: `cautious` starts from a trust-region fit."""
     if not rows.any():
         return None
     basis = design.basis if rows.all() else basis_of(design.matrix[rows])
@@ -110,7 +110,7 @@ def _fit_cells(design: Design, rows: np.ndarray, cautious: bool = False) -> Fit 
         deviance=float(-2 * (k @ log_expit(predictor) + (n - k) @ log_expit(-predictor))),
         converged=converged,
         optimizer={
-            "name": "GLM (trust region, then IRLS)" if cautious else "GLM (IRLS)",
+            "name": "GLM (trust region, then Newton)" if cautious else "GLM (Newton)",
             "message": "converged" if converged else "did not converge",
             "iterations": iterations,
             "max_gradient": float(np.abs(score).max()),
@@ -120,22 +120,21 @@ def _fit_cells(design: Design, rows: np.ndarray, cautious: bool = False) -> Fit 
 
 def _maximize(columns: Floats, share: Floats, n: Floats, cautious: bool) -> tuple[Floats, int]:
     with _FILTERS, warnings.catch_warnings(), np.errstate(all="ignore"):
-        # statsmodels takes any saturated fit for separation. The caller tests for the real thing.
-        warnings.simplefilter("ignore", PerfectSeparationWarning)
+        # The caller tests convergence and separation, for which statsmodels takes any exact fit.
+        warnings.simplefilter("ignore", ModelWarning)
         warnings.filterwarnings("ignore", module="statsmodels|scipy.optimize")
         model = GLM(share, columns, family=Binomial(), var_weights=n, hasconst=True)
         start = np.zeros(columns.shape[1])
         try:
             if cautious:
                 start = model.fit(
-                    start, method="minimize", min_method="trust-exact", max_start_irls=0
+                    start, method="minimize", min_method="trust-exact"
                 ).params
-            result = model.fit(
-                start, maxiter=30, tol_criterion="params", atol=1e-9, rtol=1e-10, wls_method="qr"
-            )
+            result = model.fit(start, method="newton", maxiter=40, ridge_factor=0)
         except (ValueError, np.linalg.LinAlgError):  # the weights of separated cells vanished
             return start, 0
-    return result.params, int(result.fit_history["iteration"])
+    estimates = result.params if np.isfinite(result.params).all() else start
+    return estimates, int(result.fit_history["iteration"])
 
 
 def _remaining_step(information: Floats, score: Floats) -> float:

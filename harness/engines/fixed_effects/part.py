@@ -133,7 +133,7 @@ def _with_estimates(
     return replace(
         result,
         minus_2_loglik=scale.minus_2_loglik,
-        optimizer=fit.optimizer | {"se_kind": "information", "warnings": []},
+        optimizer=fit.optimizer | {"se_kind": "conditional", "warnings": []},
         coefficients=coefficients,
         lsmeans=lsmeans,
         variances=pd.DataFrame({"term": [scale.term], "variance": [scale.value]}),
