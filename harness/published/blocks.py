@@ -105,7 +105,8 @@ def _label(texts: dict[str, str], kind: str) -> str:
         check_model(texts["model"])
     if "what" in texts and texts["what"] not in STATED:
         raise unknown("statement", texts["what"], STATED)
-    return ", ".join(texts[key] for key in LAYOUTS[kind].keys if texts.get(key))
+    separator = ", " if kind == layout.STATEMENTS else " "
+    return separator.join(texts[key] for key in LAYOUTS[kind].keys if texts.get(key))
 
 
 def _cell(table: str, row: str, column: str, text: str, quantity: Quantity | None) -> Cell:

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
@@ -14,7 +15,7 @@ from harness.published.printed import Interval, Printed
 from harness.study.model import YEAR, Formula
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cell:
     """One printed cell. `reading` differs from `printed` only where `reason` says why."""
 
@@ -24,10 +25,10 @@ class Cell:
     printed: str = ""
     reading: str = ""
     reason: str = ""
-    number: Printed | None = field(default=None, compare=False)
-    quantity: Quantity | None = field(default=None, compare=False)
+    number: Printed | None = None
+    quantity: Quantity | None = None
 
-    @property
+    @cached_property
     def usable(self) -> bool:
         """Whether this is a number, and one that its column can hold."""
         return bool(self.number and self.quantity and self.quantity.admits(self.number))
@@ -37,7 +38,7 @@ class Cell:
         assert self.number is not None
         return self.number.value
 
-    @property
+    @cached_property
     def interval(self) -> Interval:
         assert self.number is not None and self.quantity is not None
         if self.quantity.count:

@@ -39,13 +39,15 @@ class Interval:
         return self.overlaps(Interval.point(value))
 
     def __str__(self) -> str:
-        low, high = f"{self.low:.7g}", f"{self.high:.7g}"
-        if low == high:
-            return low
-        for digits in range(3, 8):  # as few digits as show the width
-            if self.high - self.low >= abs(self.middle) * 10 ** (1.5 - digits):
-                break
-        return f"{self.low:,.{digits}g} to {self.high:,.{digits}g}".replace(",", "")
+        """With as few digits as show the width."""
+        width = self.high - self.low
+        if float(self.low).is_integer() and float(self.high).is_integer():
+            decimals = 0
+        elif 0 < width < math.inf:
+            decimals = min(max(1 - math.floor(math.log10(width * 1.001)), 0), 12)
+        else:
+            return " to ".join(dict.fromkeys((f"{self.low:.7g}", f"{self.high:.7g}")))
+        return " to ".join(dict.fromkeys(f"{end:,.{decimals}f}" for end in (self.low, self.high)))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,130 @@
+"""A table of mixed models: its criteria against -2 log L and each other, and the choice made."""
+
+import math
+from collections.abc import Iterator
+
+from harness.published.checks.design import levels_of
+from harness.published.checks.implied import Implied
+from harness.published.evidence import Evidence, Finding, Relation, agree_if, interval_of
+from harness.published.paper import FinalModel, Row, Rule, Series, Table, formula_of
+from harness.published.printed import Interval
+from harness.study.model import BINOMIAL, POSITIVE, Formula
+from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE
+
+_LOGLIK = "minus_2_loglik"
+_Terms = tuple[frozenset[frozenset[str]], frozenset[frozenset[str]]]
+
+
+def check_mixed(
+    series: Series, table: Table, implied: Implied | None, rule: Rule
+) -> Iterator[Evidence]:
+    for row in table.rows:
+        yield from _criteria(series, table.part, row, implied)
+        yield from _against_simpler(table, row)
+        if _terms(formula_of(row.label))[0] != _terms(formula_of(table.rows[0].label))[0]:
+            note = "Its fixed terms differ from the first row's; REML criteria cannot rank those."
+            yield Finding("mixed_choice", row["model"], NOT_COMPARABLE, note)
+    yield from _choice(table, series.final_models.get(table.part), rule)
+
+
+def _terms(formula: Formula) -> _Terms:
+    """Fixed and random terms, whatever the order in which they are written."""
+    return frozenset(map(frozenset, formula.fixed)), frozenset(map(frozenset, formula.random))
+
+
+def _criteria(series: Series, part: str, row: Row, implied: Implied | None) -> Iterator[Relation]:
+    """AIC = -2 log L + 2d and BIC = -2 log L + d ln n.
+
+    SAS counts in d only the variances that are not 0. Other programs add the fixed effects.
+    """
+    if not row.has(_LOGLIK):
+        return
+    formula = formula_of(row.label)
+    variances = len(formula.random) + 1
+    rank = implied.rank(tuple(map("*".join, formula.fixed))) if implied else Interval(1, 10_000)
+    count = variances
+    if row.has("aic"):
+        least = 1 if part == POSITIVE else 0
+        penalty = round((row["aic"].value - row[_LOGLIK].value) / 2)
+        ranges = ((least, variances), (rank.low + variances - 1, rank.high + variances))
+        nearest = [int(min(max(penalty, low), high)) for low, high in ranges]
+        count = min(nearest, key=lambda option: abs(option - penalty))
+        basis = f"-2 log L and {count} parameter{'s' * (count != 1)}"
+        yield Relation("aic", row["aic"], basis, lambda fit: fit + 2 * count, (row[_LOGLIK],))
+    if row.has("bic", "aic"):
+        size = _bic_size(series, part, formula, implied, rank if count <= variances else None)
+        basis = f"-2 log L, {count} parameter{'s' * (count != 1)} and a sample size of {size}"
+        inputs = (row[_LOGLIK], size)
+        yield Relation("bic", row["bic"], basis, lambda fit, n: fit + count * math.log(n), inputs)
+
+
+def _bic_size(
+    series: Series, part: str, formula: Formula, implied: Implied | None, rank: Interval | None
+) -> Interval:
+    """BIC's n. For SAS (`rank` given): a random term's levels, or else the residual DF."""
+    most = float(series.total or series.stated_total or 1e9)
+    if rank and formula.random:
+        levels = [levels_of(series, factor) for factor in formula.random[0]]
+        most = min(most, math.prod(factor.count if factor else most for factor in levels))
+    elif part == POSITIVE and implied and implied.null_df is not None:
+        rows, used = interval_of(implied.null_df), rank or Interval.point(0)
+        return Interval(max(rows.low + 1 - used.high, 1), max(rows.high + 1 - used.low, 1))
+    return Interval(2, max(most, 2))
+
+
+def _against_simpler(table: Table, row: Row) -> Iterator[Finding]:
+    """One more variance cannot lower a maximised likelihood, so it adds at most 2 to the AIC."""
+    fixed, random = _terms(formula_of(row.label))
+    for other in table.rows:
+        other_fixed, other_random = _terms(formula_of(other.label))
+        if other_fixed != fixed or not other_random < random:
+            continue
+        if not (row.has("aic") and other.has("aic")):
+            continue
+        most = other["aic"].interval.high + 2 * len(random - other_random)
+        fits = row["aic"].interval.low <= most + 1e-9
+        change = row["aic"].value - other["aic"].value
+        note = f"The random term changes AIC by {change:+.6g}; a likelihood allows at most +2."
+        if not fits and table.part == BINOMIAL:
+            note += " If these are pseudo-likelihoods, they cannot rank the models."
+        allowed, used = Interval(-math.inf, most), (other["aic"], row["aic"])
+        yield Finding("nested_aic", row["aic"], agree_if(fits), note, allowed, used)
+
+
+def _choice(table: Table, final: FinalModel | None, rule: Rule) -> Iterator[Finding]:
+    check = "mixed_choice"
+    chosen = next(
+        (r for r in table.rows if final and _terms(formula_of(r.label)) == _terms(final.formula)),
+        None,
+    )
+    if final and chosen is None:
+        note = f"The final model, {final.text}, is not among the models of this table."
+        yield Finding(check, table.rows[0]["model"], DISCREPANCY, note)
+        return
+    criteria = [name for name in rule.criteria if len(table.column(name)) > 1]
+    if not criteria:
+        return
+    used = tuple(cell for name in criteria for cell in table.column(name))
+    winners = [_lowest(table, name) for name in criteria]
+    best, names = winners[0][0], " and ".join(name.upper() for name in criteria)
+    if chosen and not any(chosen in rows for rows in winners):
+        note = f"This is the final model, but {best.label} has the lowest {criteria[0].upper()}."
+        yield Finding(check, chosen["model"], DISCREPANCY, note, rests_on=used)
+    elif not any(all(row in rows for rows in winners) for row in table.rows):
+        note = f"{names} prefer different models, so the rule does not settle the choice."
+        yield Finding(check, (chosen or best)["model"], NOT_COMPARABLE, note)
+    elif chosen and final and not final.inferred:
+        yield Finding(check, chosen["model"], AGREE, f"It has the lowest {names}.", rests_on=used)
+    else:
+        note = (
+            f"The rule picks {(chosen or best).label}, by {names}."
+            " Which model the paper took is not known from its text."
+        )
+        yield Finding(check, (chosen or best)["model"], NOT_COMPARABLE, note)
+
+
+def _lowest(table: Table, criterion: str) -> list[Row]:
+    """The rows that could, within rounding, have the lowest value."""
+    rows = sorted((r for r in table.rows if r.has(criterion)), key=lambda r: r[criterion].value)
+    ceiling = rows[0][criterion].interval.high
+    return [row for row in rows if row is rows[0] or row[criterion].interval.low < ceiling - 1e-9]

@@ -1,0 +1,97 @@
+"""A series against another: one on the same records, or an addendum on a subset of them."""
+
+from collections.abc import Iterator
+
+from harness.published import layout
+from harness.published.checks.counts import yearly_counts
+from harness.published.evidence import Evidence, Finding, Relation, add, place_of, same
+from harness.published.paper import Paper, Row, Series
+from harness.published.printed import Interval
+from harness.verdicts import DISCREPANCY
+
+#: These depend on a year's own records alone; the standardized figures depend on all years'.
+_OWN_YEAR = ("nominal",)
+_MEASURED = ("index", "cv", "lcl", "ucl", "nominal", "nominal_cv")
+
+
+def check_related(paper: Paper, series: Series) -> Iterator[Evidence]:
+    if series.same_records_as:
+        other = paper.series[series.same_records_as]
+        basis = f"the same records' N in {other.index_table.name}"
+        for row, twin in _paired(series, other):
+            yield Relation("same_records", row["n"], basis, same, (twin["n"],))
+    if series.subset_of:
+        whole = paper.series[series.subset_of]
+        pairs = _paired(series, whole)
+        yield from _subset(pairs, whole.index_table.name)
+        yield from _repeated(pairs, whole.index_table.name)
+        yield from _excluded_share(series, whole)
+
+
+def _paired(series: Series, other: Series) -> list[tuple[Row, Row]]:
+    twins = {row.label: row for row in other.index_table.rows if row.has("n")}
+    rows = series.index_table.rows
+    return [(row, twins[row.label]) for row in rows if row.has("n") and row.label in twins]
+
+
+def _subset(pairs: list[tuple[Row, Row]], name: str) -> Iterator[Evidence]:
+    """A subset has no more records. With as many it has the same ones, and so the same mean."""
+    for row, twin in pairs:
+        if row["n"].value > twin["n"].value:
+            note = f"A subset has {row['n'].reading} records where {name} has {twin['n'].reading}."
+            allowed, used = Interval(0, twin["n"].value), (row["n"], twin["n"])
+            yield Finding("subset", row["n"], DISCREPANCY, note, allowed, used)
+        for column in _OWN_YEAR:
+            if row["n"].value == twin["n"].value and row.has(column) and twin.has(column):
+                basis = f"the same records' mean in {name}"
+                yield Relation("same_records", row[column], basis, same, (twin[column],))
+
+
+def _repeated(pairs: list[tuple[Row, Row]], name: str) -> Iterator[Finding]:
+    """A column that is identical in the years whose records changed was copied, not recomputed."""
+    for column in _MEASURED:
+        changed = [
+            (row, twin)
+            for row, twin in pairs
+            if row["n"].value != twin["n"].value and row.has(column) and row[column].value != 0
+        ]
+        copies = [row for row, twin in changed if row[column].reading == twin[column].reading]
+        if len(copies) >= 2 and 2 * len(copies) > len(changed):
+            years = ", ".join(row.label for row in copies)
+            note = f"The column repeats {name} digit for digit in {years}, although N changed."
+            cell, used = place_of([r[column] for r in copies]), [r["n"] for p in pairs for r in p]
+            yield Finding("repeated", cell, DISCREPANCY, note, rests_on=tuple(used))
+
+
+def _excluded_share(series: Series, whole: Series) -> Iterator[Relation]:
+    """The records that a subset lost are the frequency of the levels that it leaves out."""
+    table = whole.table(layout.FREQUENCY)
+    kept, every = yearly_counts(series), yearly_counts(whole)
+    excluded = {
+        (row["of"].reading.lower(), row["value"].reading.lower())
+        for row in series.stated("excludes")
+    }
+    cells = [
+        row["percent"]
+        for row in (table.rows if table else ())
+        if (row["factor"].reading.lower(), row["level"].reading.lower()) in excluded
+        and row.has("percent")
+    ]
+    if not (kept and every and cells) or len(cells) < len(excluded):
+        return
+    if len({factor for factor, _ in excluded}) > 1:
+        return  # levels of different factors overlap, so their shares do not add
+
+    def share(*values: float) -> float:
+        lost = 1 - add(*values[: len(kept)]) / add(*values[len(kept) : len(kept) + len(every)])
+        return 100 * lost - add(*values[len(kept) + len(every) :])
+
+    basis = (
+        f"the {(whole.total or 0) - (series.total or 0):,} of {whole.total:,} records"
+        f" that {series.index_table.name} leaves out"
+    )
+    others = Interval(
+        add(*(cell.interval.low for cell in cells[1:])),
+        add(*(cell.interval.high for cell in cells[1:])),
+    )
+    yield Relation("excluded_share", cells[0], basis, share, (*kept, *every, others))
