@@ -1,0 +1,148 @@
+"""What a simulation must say in words: which quantity is the truth, and what deserves a look."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from harness.errors import Notice
+from harness.index.results import BROKEN
+from harness.index.separation import fixed_factors
+from harness.index.standardize import Standardization
+from harness.models.cells import take
+from harness.records.table import Factor
+from harness.simulation.options import REALISED, SimulationOptions
+from harness.simulation.population import Population
+from harness.study.model import BINOMIAL, PARTS, POSITIVE, YEAR, Term, term_label
+from harness.study.names import listed
+
+
+def _random_terms(native: Standardization) -> list[Term]:
+    return [*dict.fromkeys(t for part in PARTS for t in native.parts[part].model.formula.random)]
+
+
+def truth_statement(native: Standardization, truth: str) -> str:
+    random = _random_terms(native)
+    with_year = listed(term_label(term) for term in random if YEAR in term)
+    others = listed(term_label(term) for term in random if YEAR not in term)
+    sentences = [
+        "The truth is expit(a) exp(b + s2/2), where a and b are a year's LS-means in the model "
+        "that was drawn from, under each convention's own weights, and s2 is its residual variance."
+    ]
+    if with_year and truth == REALISED:
+        sentences.append(
+            f"The {with_year} effects are drawn afresh in each replicate, and their average in a "
+            "year is part of that replicate's a and b: the truth is the year's realised mean."
+        )
+    elif with_year:
+        sentences.append(
+            f"The {with_year} effects are drawn afresh in each replicate and count as error: the "
+            "truth is the fixed-effect year mean."
+        )
+    else:
+        sentences.append("No random term involves year, so the fixed and realised truths are one.")
+    if others:
+        sentences.append(f"The {others} effects are drawn afresh too, and are 0 in the truth.")
+    return " ".join(sentences)
+
+
+def population_notices(population: Population, native: Standardization) -> Iterator[Notice]:
+    """Where the draws are not simply the fitted model's."""
+    binomial = native.parts[BINOMIAL].model
+    if not population.judged.all():
+        years = listed(population.records.years[~population.judged])
+        message = (
+            f"The study has no positive index for {years}, so there is no truth to test there."
+        )
+        yield Notice("years_not_judged", message, "The figures cover the other years.")
+    if binomial.separated:
+        levels = listed(f"{name} {level}" for name, level in binomial.separated)
+        yield Notice(
+            "outcomes_held",
+            f"The records at {levels} have a fitted chance of 0 or 1, and keep their outcome in "
+            "every replicate.",
+            "The coverage leaves out the doubt about them; merge levels to bring it in.",
+        )
+    if population.overdispersion:
+        yield Notice(
+            "dispersion_drawn",
+            "The cells are drawn beta-binomial, at the fitted dispersion of "
+            f"{population.overdispersion.dispersion:.3g}.",
+            "A convention that holds the dispersion at 1 does not allow for this.",
+        )
+    elif binomial.fit is not None and binomial.fit.scale != 1:
+        yield Notice(
+            "dispersion_not_drawn",
+            f"The fitted dispersion of {binomial.fit.scale:.3g} is not drawn, since independent "
+            "0/1 records cannot have it.",
+            "The replicates have a dispersion of 1.",
+        )
+    if unseen := _levels_without_a_catch(population, native):
+        yield Notice(
+            "levels_filled",
+            f"There is no catch at {unseen}, so a catch drawn there has the mean effect of its "
+            "factor's other levels.",
+            "Merge such a level with a neighbour.",
+        )
+
+
+def _levels_without_a_catch(population: Population, native: Standardization) -> str:
+    model, names = native.parts[POSITIVE].model, []
+    assert model.design is not None
+    for name in fixed_factors(model.design.cells, model.formula.fixed):
+        drawn = take(population.records.variables[name], population.positive.rows)
+        assert isinstance(drawn, Factor)
+        seen = set(model.design.cells.factor(name).levels)
+        names += [f"{name} {level}" for level in drawn.levels if level not in seen]
+    return listed(names)
+
+
+def bootstrap_notices(native: Standardization, options: SimulationOptions) -> Iterator[Notice]:
+    random = _random_terms(native)
+    if random and options.resamples:
+        yield Notice(
+            "bootstrap_conditional",
+            f"The bootstrap resamples records, so it keeps the {listed(map(term_label, random))} "
+            "effects that occurred, where the analytic CV counts them as error.",
+            "Expect it to be the smaller of the two.",
+        )
+
+
+def outcome_notices(
+    overall: pd.DataFrame, models: pd.DataFrame, bootstrap: pd.DataFrame, options: SimulationOptions
+) -> Iterator[Notice]:
+    """Each kind of replicate that the figures do not tell of in full."""
+    for row in overall.to_dict("records"):
+        name, total = row["convention"], row["replicates"]
+        if row["failed_fits"]:
+            broken = models[(models["convention"] == name) & models["status"].isin(BROKEN)]
+            cause = broken.sort_values("replicates", ascending=False, kind="stable").iloc[0]
+            yield Notice(
+                "replicates_failed",
+                f"Under {name}, a fit failed in {row['failed_fits']:,} of {total:,} replicates, "
+                f"most often the {cause['part']} one: {cause['message']}.",
+                "The figures describe the other replicates only. Merge sparse levels.",
+            )
+        if lacking := row["no_interval"] - row["failed_fits"] * row["years"]:
+            yield Notice(
+                "no_interval",
+                f"Under {name}, {lacking:,} of {total * row['years']:,} yearly estimates have no "
+                "interval although the fits succeeded, as happens in a year that draws no catch.",
+                "Coverage is of the intervals given; simulation.csv counts the rest by year.",
+            )
+        if row["level_dropped"]:
+            yield Notice(
+                "level_dropped",
+                f"Under {name}, separation left the binomial LS-means with other levels than the "
+                f"study's in {row['level_dropped']:,} of {total:,} replicates, which moves the "
+                "whole index.",
+                "They count in every figure. Merge sparse levels, or read the scaled coverage.",
+            )
+    fewest = int(np.min(bootstrap["resamples"]))
+    if fewest < options.resamples:
+        yield Notice(
+            "resamples_lost",
+            f"In the worst year only {fewest:,} of {options.resamples:,} bootstrap resamples gave "
+            "an index.",
+            "The bootstrap CV is of those; bootstrap.csv counts them by year.",
+        )
