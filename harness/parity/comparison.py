@@ -1,22 +1,30 @@
 """What comparing the sides of a study yields."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
 
 from harness.errors import Notice
-from harness.verdicts import overall
+from harness.verdicts import AGREE, EXPLAINED, NOT_COMPARABLE, overall
 
 COMPARISON_COLUMNS = [
     *("quantity", "part", "term", "left", "right", "left_value", "right_value"),
     *("difference", "tolerance", "verdict", "cause"),
 ]
+#: The name of the side that a study's `[published]` tables make.
+PUBLISHED = "published"
+
+_OF_THE_INDEX = ("index", "se", "cv", "lcl", "ucl", "scaled")
+_OF_A_PART = ("coefficient", "lsmean")
 
 
 @dataclass(frozen=True)
 class PairOutcome:
-    """Two sides' verdict, the first stage at which they differ (or ""), and the cause there."""
+    """Two sides' verdict, the first stage at which they differ (or ""), and the cause there.
+
+    Where an explained gap comes before an unexplained one, the stage is the latter's.
+    """
 
     left: str
     right: str
@@ -41,4 +49,20 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
-        return overall(self.table["verdict"])
+        columns = ("verdict", "quantity", "right", "left_value")
+        return verdict_of(zip(*(self.table[column].tolist() for column in columns), strict=True))
+
+
+def verdict_of(rows: Iterable[tuple[str, str, str, float]]) -> str:
+    """The worst of some rows, each given as (verdict, quantity, right side, left value).
+
+    Matching counts, one part of two, or the 0 of a year with no catch do not vouch for an index.
+    So agreement needs a figure of the index, or an estimate that the user supplied to be checked.
+    """
+    verdicts, vouched = set(), False
+    for verdict, quantity, right, value in rows:
+        verdicts.add(verdict)
+        if not vouched and verdict in (AGREE, EXPLAINED) and value != 0:
+            vouched = quantity in _OF_THE_INDEX or (right == PUBLISHED and quantity in _OF_A_PART)
+    worst = overall(verdicts)
+    return worst if vouched or worst not in (AGREE, EXPLAINED) else NOT_COMPARABLE

@@ -1,0 +1,98 @@
+"""The stages that choose a part's model: forward selection, and the search over random terms."""
+
+import math
+
+import pandas as pd
+
+from harness.index.results import BROKEN, FITTED
+from harness.parity.pair import FIXED_ONLY, Pair
+from harness.parity.rows import Figures, Sheet, labelled, rows_of
+from harness.parity.tolerances import smaller
+from harness.study.model import BINOMIAL
+from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE, NOT_RUN
+
+NO_ESTIMATOR = f"{FIXED_ONLY} has no estimator for random terms"
+CRITERIA = ("aic", "bic", "sas_aic", "sas_bic")
+
+
+def trial_label(row: Figures) -> str:
+    return f"step {row['step']}: {row['term']}"
+
+
+def has_random_term(formula: str) -> bool:
+    return " + (1 | " in formula
+
+
+def compare_selection(sheet: Sheet, pair: Pair) -> None:
+    """Every candidate of every step. These models have no random term."""
+    if pair.analysis.spec(sheet.part).formula:
+        return
+    left, right = (_trials(side.selection) for side in pair.parts(sheet.part))
+    if not left and not right:
+        sheet.note("selection_row", "", DISCREPANCY, "neither side lists its selection")
+    loglik = pair.tolerances.of("loglik", mixed=False)
+    null = smaller(*(side[0][1]["deviance"] for side in (left, right) if side))
+    for label, first, second in sheet.matched("selection_row", left, right):
+        deviance = 2 * loglik if sheet.part == BINOMIAL else loglik * null
+        chi_square = smaller(first["chi_square"], second["chi_square"])
+        tolerances = {
+            "df": 0.0,
+            "deviance": deviance,
+            "deviance_per_df": deviance / max(smaller(first["df"], second["df"]), 1),
+            "pct_diff": 100 * loglik,
+            "delta_pct": 100 * loglik,
+            "chi_square": 4 * loglik,
+            # A p-value moves by less than the root of its chi-square does.
+            "p_value": math.sqrt(chi_square + 4 * loglik) - math.sqrt(chi_square),
+            "aic": 2 * loglik,
+            "selected": 0.0,
+        }
+        for column, tolerance in tolerances.items():
+            sheet.number(f"selection_{column}", label, first[column], second[column], tolerance)
+
+
+def _trials(table: pd.DataFrame) -> list[tuple[str, Figures]]:
+    return [(trial_label(row), row) for row in rows_of(table)]
+
+
+def compare_search(sheet: Sheet, pair: Pair) -> None:
+    """Every model of a search. Where there was none, the one row is left to the later stages."""
+    spec = pair.analysis.spec(sheet.part)
+    if spec.formula or not spec.search_random:
+        return
+    if all(side.status == "empty" for side in pair.parts(sheet.part)):
+        return
+    left, right = (labelled(side.mixed_models, "formula") for side in pair.parts(sheet.part))
+    if not left and not right:
+        sheet.note("search_row", "", DISCREPANCY, "neither side lists its search")
+    whole = sheet.right != FIXED_ONLY
+    if not whole:
+        for formula in filter(has_random_term, dict(left)):
+            sheet.note("search_row", formula, NOT_COMPARABLE, NO_ESTIMATOR)
+        left = [entry for entry in left if not has_random_term(entry[0])]
+    for formula, first, second in sheet.matched("search_row", left, right):
+        verdict, cause = status_verdict(sheet, first["status"], second["status"])
+        sheet.note("search_status", formula, verdict, cause)
+        if first["status"] in FITTED and second["status"] in FITTED:
+            tolerance = pair.tolerances.of("loglik", has_random_term(formula))
+            logliks = (-row["minus_2_loglik"] / 2 for row in (first, second))
+            sheet.number("search_loglik", formula, next(logliks), next(logliks), tolerance)
+            for name in CRITERIA:
+                sheet.number(f"search_{name}", formula, first[name], second[name], 2 * tolerance)
+        if whole:
+            sheet.number("search_selected", formula, first["selected"], second["selected"])
+
+
+def status_verdict(sheet: Sheet, left: str, right: str) -> tuple[str, str]:
+    """Whether two sides got as far as each other with one model.
+
+    A reference that fails has not run. A claim of separation is a claim about the records, so
+    it conflicts with a fit, and so does a failure of the engine that is being checked.
+    """
+    cause = f"both: {left}" if left == right else f"{sheet.left}: {left}, {sheet.right}: {right}"
+    for statuses in (FITTED, BROKEN, ("empty",)):
+        if left in statuses and right in statuses:
+            return AGREE, cause
+    if right == "failed" or (left == "failed" and sheet.left != "native"):
+        return NOT_RUN, cause
+    return DISCREPANCY, cause

@@ -1,0 +1,118 @@
+"""Compare each engine with the native one, lme4 with glmmTMB, and native with what was printed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from harness.errors import Notice
+from harness.index.results import BROKEN, EngineFailure, EngineResult
+from harness.index.standardize import NATIVE, Standardization
+from harness.parity.comparison import PUBLISHED, Comparison
+from harness.parity.pair import Pair
+from harness.parity.printed import published_rows
+from harness.parity.rows import Row, Sheet, outcome_of, table_of
+from harness.parity.stages import staged_rows
+from harness.parity.tolerances import Tolerances
+from harness.published.tables import load_published
+from harness.records.table import Records
+from harness.study.model import PARTS, Analysis
+from harness.study.study import Study
+from harness.verdicts import NOT_COMPARABLE, NOT_RUN
+
+References = Mapping[str, EngineResult | EngineFailure]
+_Sides = dict[tuple[str, str], list[Row]]
+
+
+def check_published(study: Study) -> None:
+    """Read the study's published tables now, so that a bad one costs no fitting time."""
+    load_published(study)
+
+
+def compare(
+    study: Study,
+    records: Records,
+    native: Standardization,
+    references: References,
+    *,
+    tight: bool = True,
+    timeout: float = 600,
+) -> Comparison:
+    """Compare every side of a study.
+
+    `tight` and `timeout` must be those that the R engines ran with: testing a cause can call them.
+    """
+    tolerances = Tolerances(study.tolerances)
+    pair = Pair(records, study.analysis, native.result, native.result, tolerances, tight, timeout)
+    tables, sides = load_published(study), _engine_rows(pair, references)
+    if tables is None:
+        return _assembled(pair, sides)
+    rows, notices = published_rows(tables, records, native, study.analysis.method, tolerances)
+    comparison = _assembled(pair, sides | {(NATIVE, PUBLISHED): rows}, notices)
+    return replace(comparison, published=tables.index_frame(), sources=tables.sources)
+
+
+def compare_engines(
+    records: Records,
+    analysis: Analysis,
+    native: Standardization | EngineResult,
+    references: References,
+    *,
+    tight: bool = True,
+    timeout: float = 600,
+    tolerances: Mapping[str, float] | None = None,
+) -> Comparison:
+    """Compare the engines alone, where there is no study."""
+    result = native.result if isinstance(native, Standardization) else native
+    pair = Pair(records, analysis, result, result, Tolerances(tolerances or {}), tight, timeout)
+    return _assembled(pair, _engine_rows(pair, references))
+
+
+def _engine_rows(pair: Pair, references: References) -> _Sides:
+    results = {**references, NATIVE: pair.left}
+    names = [(NATIVE, name) for name in references if name != NATIVE]
+    if "lme4" in references and "glmmtmb" in references:
+        names.append(("lme4", "glmmtmb"))
+    sides: _Sides = {}
+    for left, right in names:
+        first, second = results[left], results[right]
+        if isinstance(first, EngineResult) and isinstance(second, EngineResult):
+            named = replace(first, engine=left), replace(second, engine=right)
+            sides[left, right] = staged_rows(replace(pair, left=named[0], right=named[1]))
+            continue
+        sheet = Sheet(left, right)
+        for name, result in ((left, first), (right, second)):
+            if isinstance(result, EngineFailure):
+                sheet.note("engine", name, NOT_RUN, f"{name} did not run: {result.cause}")
+        sides[left, right] = sheet.rows
+    return sides
+
+
+def _assembled(pair: Pair, sides: _Sides, notices: Sequence[Notice] = ()) -> Comparison:
+    _mark_native_failure(pair.left, sides)
+    comparison = Comparison(
+        table_of(row for rows in sides.values() for row in rows),
+        tuple(outcome_of(*names, rows) for names, rows in sides.items()),
+        notices=(*pair.tolerances.notices, *notices),
+    )
+    if comparison.verdict != NOT_COMPARABLE:
+        return comparison
+    unchecked = Notice(
+        "nothing_compared",
+        "The index was not compared with any other, so this run does not vouch for it.",
+        "Verify with lme4 or glmmtmb, or give a [published] table and the records behind it.",
+    )
+    return replace(comparison, notices=(*comparison.notices, unchecked))
+
+
+def _mark_native_failure(native: EngineResult, sides: _Sides) -> None:
+    """A native part with no fit keeps the run from agreeing, whoever else took part."""
+    for part in PARTS:
+        result = native.part(part)
+        told = any(
+            (row.left, row.part, row.quantity) == (NATIVE, part, "status")
+            and row.verdict != NOT_COMPARABLE
+            for rows in sides.values()
+            for row in rows
+        )
+        if result.status in BROKEN and not told:
+            sheet = Sheet(NATIVE, NATIVE, part, sides.setdefault((NATIVE, NATIVE), []))
+            sheet.note("status", "", NOT_RUN, f"{NATIVE}: {result.status}; {result.message}")
