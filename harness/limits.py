@@ -4,6 +4,8 @@
 MAX_DATA_BYTES = 2_000_000_000
 #: Bytes in a file that a person types: a study, a published table, a transcription.
 MAX_TEXT_BYTES = 5_000_000
+#: Rows times columns of a worksheet, out to its last filled cell.
+MAX_WORKSHEET_CELLS = 200_000_000
 #: Levels of one factor. Only a random term can use this many.
 MAX_LEVELS = 50_000
 #: Levels of a factor whose values are fractional numbers: past this it is a measurement.

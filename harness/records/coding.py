@@ -83,12 +83,13 @@ def _keys(column: Coded, rows: Rows) -> tuple[list[str], bool]:
 
 def _in_use(column: Coded) -> tuple[Coded, Indexes]:
     """The column with only the cells that these rows have, and each one's count."""
-    counts = np.bincount(column.codes + 1, minlength=len(column.cells) + 1)
-    counts[-1] += counts[0]
-    used = np.flatnonzero(counts[1:])
+    counts = np.bincount(column.codes, minlength=len(column.cells))
+    if counts.all():
+        return column, counts
+    used = np.flatnonzero(counts)
     renumbered = np.zeros(len(column.cells), dtype=np.intp)
     renumbered[used] = np.arange(len(used))
-    return Coded(renumbered[column.codes], [column.cells[at] for at in used]), counts[1:][used]
+    return Coded(renumbered[column.codes], [column.cells[at] for at in used]), counts[used]
 
 
 def _plain(name: str, definition: Plain, rows: Rows, masked: bool) -> Levels:

@@ -71,7 +71,7 @@ def column_of_series(series: pd.Series) -> Column:
         if getattr(kind, "itemsize", 8) < 8:
             # Through its shortest digits, or a single-precision 19.9 falls below a break at 19.9.
             return series.to_numpy(np.float32, na_value=np.nan).astype(str).astype(np.float64)
-        return series.to_numpy(np.float64, na_value=np.nan)
+        return series.to_numpy(np.float64, na_value=np.nan, copy=True)
     if pd.api.types.is_integer_dtype(kind):
         values = series.to_numpy(np.float64, na_value=np.nan)
         if not (np.abs(values) >= 2**53).any():
@@ -84,6 +84,6 @@ def column_of_series(series: pd.Series) -> Column:
 
 
 def _with_blank(codes: NDArray[np.integer], values: list[object]) -> Coded:
-    """pandas codes a blank as -1, which picks the last cell."""
+    """pandas codes a blank as -1."""
     cells = [as_cell(value) for value in values]
-    return Coded(codes.astype(np.intp, copy=False), [*cells, ""])
+    return Coded(np.where(codes < 0, len(cells), codes.astype(np.intp)), [*cells, ""])

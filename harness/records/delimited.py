@@ -1,37 +1,24 @@
-"""CSV and its kin, with any usual separator and encoding.
-
-A regular file goes through pandas' C parser, which is given only the columns in use. That parser
-says nothing of a row with too many or too few fields, so regularity is proved first, and any other
-file is read row by row.
-"""
+"""CSV and its kin, with any usual separator and encoding."""
 
 import csv
 import io
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-
-import numpy as np
-import pandas as pd
 
 from harness.decoding import Decoded, decode
 from harness.errors import InputError, Notice
 from harness.records.cells import Cell, is_number, marks_proved
-from harness.records.columns import Coded, Column, Sheet, column_of_series
-from harness.records.grid import Body, gather
-from harness.records.header import HEADER_SEARCH, Header, Request, find_header
+from harness.records.columns import Sheet
+from harness.records.grid import gather
+from harness.records.header import HEADER_SEARCH, Request, find_header
+from harness.records.regular import numeric_columns, read_regular
 from harness.study.names import tidy
 
 #: In order of preference, should two fit equally well.
 _SEPARATORS = ("\t", ";", "|", ",")
 _SAMPLE_ROWS = 400
-#: A column with more distinct values than this in the sample is not worth reading as categories.
-_FEW_VALUES = 60
-#: Up to this size, numbers are rounded exactly. The faster way may be off in the last bit.
-_EXACT_BYTES = 5_000_000
-_BLANKS = ["", "NA", "."]
-_CLEAN_NUMBER = re.compile(r"-?[0-9]{1,14}(?:\.[0-9]+)?(?:[eE][+-][0-9]+)?")
 
 
 @dataclass(frozen=True)
@@ -112,15 +99,15 @@ def _separator(lines: list[str], request: Request) -> str:
             for line in lines
         ]
         rows = [row for row in rows if len(row) > 1]
-        names = max(map(request.matches, rows), default=0) if request.expressions else 0
+        names = max(map(request.matches, rows), default=0)
         cells = [cell for row in rows[:40] for cell in row]
         return names, sum(not re.search("[\t;|,]", cell) or is_number(cell) for cell in cells)
 
     merits = {each: merit(each) for each in _SEPARATORS if any(each in line for line in lines)}
     best = max(merits, key=merits.__getitem__, default=None)
-    if best and (merits[best][0] or not request.expressions):
-        return best
-    return " " if best is None or merit(" ")[0] > 1 else best
+    if best is None:
+        return " "
+    return " " if not merits[best][0] and merit(" ")[0] > 1 else best
 
 
 def read_delimited(content: bytes, name: str, request: Request) -> Sheet:
@@ -130,16 +117,11 @@ def read_delimited(content: bytes, name: str, request: Request) -> Sheet:
     positions = request.positions(header.names, name, file.decoded.doubt)
     sample = sample[header.first_data :]
     mark = request.reading.decimal or file.mark(sample)
-    kinds = dict.fromkeys(positions.values(), "category")
-    for at in kinds:
-        values = {str(row[at]) for row in sample if at < len(row)}.difference(_BLANKS)
-        is_text = any(at == positions.get(text) for text in request.as_text)
-        if len(values) > _FEW_VALUES:
-            is_clean = mark == "." and request.expressions and not is_text
-            is_clean = is_clean and all(map(_CLEAN_NUMBER.fullmatch, values))
-            kinds[at] = "float64" if is_clean else "object"
-    body = _read_regular(file, header, positions, kinds) or gather(
-        islice(file.rows(), header.first_data, None), header, positions, name
+    numeric = numeric_columns(sample, positions, request) if mark == "." else frozenset()
+    body = read_regular(
+        file.content, file.separator, header, positions, numeric, request
+    ) or gather(
+        islice(file.rows(), header.first_data, None), header, positions, name, request.is_printed
     )
     notices = (*header.notices, *body.notices, *_encoding_notices(file))
     return Sheet(name, body.columns, body.row_numbers, mark, file.decoded.doubt, notices)
@@ -150,84 +132,3 @@ def _encoding_notices(file: Delimited) -> list[Notice]:
         return []
     message = f"{file.name} is not UTF-8, and was read as {file.decoded.assumed} (Western Windows)."
     return [Notice("assumed_encoding", message, "If any letters look wrong, set [data] encoding.")]
-
-
-def _read_regular(
-    file: Delimited, header: Header, positions: Mapping[str, int], kinds: dict[int, str]
-) -> Body | None:
-    """The body by the C parser, or None unless every line is a row with the header's fields."""
-    start = 0
-    for _ in range(header.first_data):
-        start = file.content.find(b"\n", start) + 1
-        if not start or file.content.count(b'"', 0, start) % 2:
-            return None
-    count = _regular_rows(file, start, len(header.names))
-    if not count or not positions:
-        return None
-    # A column that looked clean may hold text further down, and is then read again as text.
-    for attempt in (kinds, {at: kind.replace("float64", "object") for at, kind in kinds.items()}):
-        try:
-            frame = _parse(file, start, len(header.names), attempt)
-            break
-        except ValueError:
-            continue
-    else:
-        return None
-    by_position = {at: column_of_series(frame[at]) for at in kinds}
-    if len(frame) != count or _has_bare_row([c for at, c in by_position.items() if at]):
-        return None
-    columns = {name: by_position[at] for name, at in positions.items()}
-    return Body(columns, np.arange(count) + header.first_data + 1)
-
-
-def _regular_rows(file: Delimited, start: int, width: int) -> int:
-    """The number of lines from `start`, if each has `width` fields, and otherwise 0."""
-    separator = file.separator.encode()
-    if separator == b" ":
-        return 0
-    structure = separator + b'"\n'
-    others = bytes(code for code in range(256) if code not in structure)
-    above = len(file.content[:start].translate(None, others))
-    skeleton = file.content.translate(None, others)[above:]
-    if b'"' in skeleton:
-        skeleton = skeleton.replace(b'""', b"")
-    if b'"' in skeleton:
-        # Only a quote at the start of a field hides a separator; 5" in the middle of one does not.
-        between = re.escape(separator)
-        if re.search(b'"(?<=[^"\n ' + between + b']")(?![" \n' + between + b"]|$)", file.content):
-            return 0
-        skeleton = re.sub(b'"[^"\n]*"', b"", skeleton)
-    skeleton = skeleton.rstrip(b"\n") + b"\n"
-    count = len(skeleton) // width
-    return count if skeleton == (separator * (width - 1) + b"\n") * count else 0
-
-
-def _parse(file: Delimited, start: int, width: int, kinds: dict[int, str]) -> pd.DataFrame:
-    stream = io.BytesIO(file.content)
-    stream.seek(start)
-    return pd.read_csv(
-        stream,
-        sep=file.separator,
-        header=None,
-        names=range(width),
-        index_col=False,
-        usecols=list(kinds),
-        dtype=kinds,
-        keep_default_na=False,
-        na_values={at: _BLANKS for at, kind in kinds.items() if kind == "float64"},
-        skipinitialspace=True,
-        float_precision="round_trip" if len(file.content) <= _EXACT_BYTES else None,
-    )
-
-
-def _has_bare_row(columns: list[Column]) -> bool:
-    """Whether some row is blank in all these columns, and so may be no record at all."""
-    bare = np.array(True)
-    for column in columns:
-        if isinstance(column, Coded):
-            bare = bare & np.array([cell == "" for cell in column.cells])[column.codes]
-        else:
-            bare = bare & np.isnan(column)
-        if not bare.any():
-            return False
-    return True

@@ -29,9 +29,16 @@ def rows_named(numbers: Sequence[int] | Indexes) -> str:
 
 
 def gather(
-    rows: Iterable[Sequence[object]], header: Header, positions: Mapping[str, int], source: str
+    rows: Iterable[Sequence[object]],
+    header: Header,
+    positions: Mapping[str, int],
+    source: str,
+    is_printed: bool = False,
 ) -> Body:
-    """The wanted columns of the rows below the header. An empty row is no record."""
+    """The wanted columns of the rows below the header. An empty row is no record.
+
+    A printed table may well end with a short row, such as a year with no index.
+    """
     width = len(header.names)
     named = max(at for at, name in enumerate(header.names) if name) + 1
     kept: list[list[object]] = []
@@ -53,7 +60,7 @@ def gather(
             short.append(number)
         kept.append([row[at] if at < len(row) else "" for at in positions.values()])
         numbers.append(number)
-    if short == numbers[-1:] and len(numbers) > 1:
+    if short == numbers[-1:] and len(numbers) > 1 and not is_printed:
         raise InputError(
             f"{source}, row {short[0]}: the last row has fewer fields than the header, so the file "
             "may have been cut short. Export it again, or complete that row."

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 
 from harness.errors import InputError, Notice
 from harness.records.cells import Cell, is_absent, is_number, label_of
@@ -18,21 +19,31 @@ HEADER_SEARCH = 200
 class Request:
     """The columns that some expressions need; with no expressions, every column.
 
-    Those in `as_text` keep their spelling. Those in `optional` may be absent.
+    Those in `as_text` keep their spelling. Those in `optional` may be absent. `hints` are
+    headings that the header is likely to have. In a table that `is_printed` every column counts.
     """
 
     expressions: tuple[Expression, ...] = ()
     as_text: frozenset[str] = frozenset()
     optional: frozenset[str] = frozenset()
     reading: Reading = field(default_factory=Reading)
+    hints: frozenset[str] = frozenset()
+    is_printed: bool = False
+
+    @cached_property
+    def _wanted(self) -> set[str]:
+        names = [name for each in self.expressions for name in (*each.columns, each.text)]
+        return set(map(_loose, (*names, *self.hints)))
 
     def matches(self, row: Iterable[Cell]) -> int:
         """How many of the names asked for stand in a row."""
-        wanted = {_loose(name) for each in self.expressions for name in (*each.columns, each.text)}
-        return len(wanted & {_loose(cell) for cell in row if isinstance(cell, str) and cell})
+        words = (cell for cell in row if isinstance(cell, str) and cell and not cell.isdigit())
+        return len(self._wanted.intersection(map(_loose, words)))
 
     def positions(self, header: Sequence[str], source: str, doubt: str = "") -> Mapping[str, int]:
         """Where each name asked for is. An expression that is itself a heading is that column."""
+        if self.is_printed:
+            return {name: _position(name, header, source) or 0 for name in header if name}
         if not self.expressions:
             return {name: at for at, name in enumerate(header) if name and header.count(name) == 1}
         positions: dict[str, int] = {}
@@ -53,6 +64,7 @@ class Request:
         return positions
 
 
+@lru_cache(maxsize=4096)
 def _loose(name: str) -> str:
     """Spaces, points, hyphens and underscores in a heading all count the same."""
     return re.sub(r"[ ._-]", "", folded(name)) or name
@@ -88,7 +100,7 @@ def find_header(rows: Sequence[Sequence[Cell]], request: Request, source: str) -
     filled = [[cell for cell in row if cell != ""] for row in top]
     if not any(filled):
         raise InputError(f"{source} is empty. Export it again.")
-    matches = [request.matches(row) if request.expressions else 0 for row in filled]
+    matches = [request.matches(row) for row in filled]
     if max(matches):
         at = max(range(len(top)), key=lambda row: (matches[row], _words(filled[row])))
     else:

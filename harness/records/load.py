@@ -52,20 +52,22 @@ def load_records(
     if not keep.any():
         raise _nothing_left(sheet, tally, rows)
 
-    years = _year_factor(year[keep])
+    # A slice copies nothing, which counts with a million records.
+    kept = slice(None) if keep.all() else keep
+    years = _year_factor(year[kept])
     variables: dict[str, Factor | Covariate] = {YEAR: years}
     for name, values in coded.items():
         variable = _finished(name, study.factors[name], values, keep, merger)
         if name in hidden and isinstance(variable, Factor):
             variable = masked(name, variable, catch[keep])
         variables[name] = variable
-    lost = np.unique(year[~keep & ~np.isnan(year)]).astype(int).tolist()
+    lost = [int(each) for each in np.unique(year[~keep]) if not np.isnan(each)]
     dropped_years = tuple(each for each in lost if str(each) not in years.levels)
     lengths = _lengths(spec, merger, keep, year, row_catch)
     notices = [n for n in rows.notices.values() if not (hidden and n.code == "value_not_found")]
     records = Records(
-        catch=catch[keep],
-        effort=effort[keep],
+        catch=catch[kept],
+        effort=effort[kept],
         variables=variables,
         rows_read=len(sheet.row_numbers),
         rows_merged=len(rows) - len(merger),
@@ -158,6 +160,8 @@ def _exclusions(
             yield f"missing {name}", np.isnan(values), source
             continue
         bounds = "breaks" if isinstance(definition, Binned) else "levels"
+        if values.codes.min() >= 0:
+            continue
         yield f"missing {name}", values.codes == MISSING, source
         yield f"{name} undecided: a value is missing", values.codes == UNDECIDED, source
         yield f"{name} outside its {bounds}", values.codes == OUTSIDE, source
@@ -184,7 +188,7 @@ def _finished(
     name: str, definition: Definition, values: Levels | Floats, keep: Flags, merger: Merger
 ) -> Factor | Covariate:
     if isinstance(values, Levels):
-        factor = _present(values.codes[keep], values.labels)
+        factor = _present(values.codes if keep.all() else values.codes[keep], values.labels)
         if isinstance(definition, Plain):
             check_levels(name, factor)
         return factor
@@ -203,10 +207,10 @@ def _lengths(
     """The catch that counts towards the index, by year and length."""
     if spec.length is None:
         return None
-    counted = keep[merger.record_of] & (row_catch > 0)
+    counted = merger.of_rows(keep) & (row_catch > 0)
     table = pd.DataFrame(
         {
-            "year": year[merger.record_of[counted]].astype(int),
+            "year": merger.of_rows(year)[counted].astype(int),
             "length": amounts(spec.length, merger.rows.subset(counted)),
             "n": row_catch[counted],
         }

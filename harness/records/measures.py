@@ -60,7 +60,7 @@ def amounts(expression: Expression, rows: Rows, *, blank_is_zero: bool = False) 
         # A code such as -9 can hide in a sum, or cancel in a product.
         parts += [(f"column {quoted(name)}", rows.numbers(name)) for name in columns_of(root)]
     for name, numbers in reversed(parts):
-        if (bad := (numbers < 0) & np.isfinite(numbers)).any():
+        if (numbers < 0).any() and (bad := (numbers < 0) & np.isfinite(numbers)).any():
             code = f"{numbers[bad][0]:g}"
             raise rows.error(
                 bad,

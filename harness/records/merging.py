@@ -34,6 +34,10 @@ class Merger:
             return self.rows
         return self.rows.subset(self.first[self.record_of] == np.arange(len(self.rows)))
 
+    def of_rows(self, values: np.ndarray) -> np.ndarray:
+        """Each record's value, repeated for each of its rows."""
+        return values if self.first is None else values[self.record_of]
+
     def total(self, values: Floats) -> Floats:
         """A record's sum is missing if any of its rows is."""
         if self.first is None:
@@ -63,7 +67,7 @@ def merger_of(identifiers: tuple[Expression, ...], rows: Rows) -> Merger:
     count = len(rows)
     unidentified = np.zeros(count, dtype=bool)
     if not identifiers:
-        return Merger(rows, np.arange(count), None, unidentified)
+        return Merger(rows, np.empty(0, dtype=np.intp), None, unidentified)
     record_of = np.zeros(count, dtype=np.intp)
     for identifier in identifiers:
         codes = identities(identifier, rows)

@@ -1,4 +1,4 @@
-"""The keys under `[data]` and `[published]`: where the files are, and how to read them."""
+"""The keys under `[data]`, `[published]` and `[export]`: the files, and how to read them."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -73,6 +73,24 @@ class Published:
     paper: str | None = None
     series: str | None = None
     reading: Reading = field(default_factory=Reading)
+
+
+@dataclass(frozen=True)
+class Export:
+    """What an assessment model needs to know of the index beside its values."""
+
+    month: float = 7.0
+    fleet: int = 1
+
+
+def parse_export(table: object) -> Export:
+    section = Section(table, "[export]", ("month", "fleet"))
+    month, fleet = section.number("month"), section.number("fleet", above=0)
+    if month is not None and not 1 <= month < 13:
+        raise section.wrong("month", "at least 1 and below 13")
+    if fleet is not None and not fleet.is_integer():
+        raise section.wrong("fleet", "a whole number")
+    return Export(month or Export.month, int(fleet or Export.fleet))
 
 
 def parse_data(table: object, folder: Path) -> DataSpec:

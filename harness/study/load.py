@@ -14,7 +14,7 @@ from harness.bundled import FIXTURES
 from harness.decoding import read_bytes, text_of
 from harness.errors import InputError
 from harness.limits import MAX_EXPRESSION_DEPTH
-from harness.study.data import DataSpec, parse_data, parse_published
+from harness.study.data import DataSpec, parse_data, parse_export, parse_published
 from harness.study.expression import Expression, Name, Operation
 from harness.study.factors import Continuous, Definition, parse_factors
 from harness.study.formula import LOG_EFFORT, STUDY_EFFORT, Vocabulary, parse_part
@@ -28,7 +28,7 @@ FORMAT = 1
 TOLERANCES = ("coefficient", "lsmean", "se", "index", "cv", "limits", "loglik", "sd")
 _KEYS = (
     *("format", "title", "notes", "data", "factors", *PARTS),
-    *("method", "published", "tolerances", "surrogate"),
+    *("method", "published", "tolerances", "export", "surrogate"),
 )
 
 
@@ -146,7 +146,7 @@ def _study(document: dict[str, Any], name: str, path: Path | None, sha256: str) 
         factors = known
     if not isinstance(document.get("surrogate", {}), dict):
         raise top.wrong("surrogate", "a table of keys")
-    return Study(
+    study = Study(
         name=name,
         title=tidy(top.text("title", may_be_empty=True) or name),
         path=path,
@@ -157,9 +157,16 @@ def _study(document: dict[str, Any], name: str, path: Path | None, sha256: str) 
         published=parse_published(document["published"], folder) if "published" in top else None,
         tolerances=_tolerances(document.get("tolerances", {})),
         surrogate=_plain(document.get("surrogate")),
+        export=parse_export(document.get("export", {})),
         notes=top.text("notes", may_be_empty=True) or "",
         _document=document,
     )
+    if data.area and data.area not in study.variables:
+        raise InputError(
+            f"[data] area names {data.area}, which neither part uses. "
+            f'Add require = ["{data.area}"] to [data], which drops the records that lack it.'
+        )
+    return study
 
 
 def _check_format(document: dict[str, Any], *, required: bool) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError
-from harness.study.data import DataSpec, Published
+from harness.study.data import DataSpec, Export, Published
 from harness.study.factors import Definition
 from harness.study.model import BINOMIAL, PARTS, POSITIVE, YEAR, Analysis
 
@@ -30,6 +30,7 @@ class Study:
     published: Published | None
     tolerances: Mapping[str, float] = field(hash=False)
     surrogate: Mapping[str, Any] | None = field(hash=False)
+    export: Export
     notes: str
     _document: dict[str, Any] = field(repr=False, hash=False)
 

@@ -1,0 +1,110 @@
+"""R's `.rda`, `.RData` and `.rds` files, read without R."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harness.decoding import decode
+from harness.records.columns import Sheet
+from harness.records.frames import sheet_of_frame
+from harness.records.header import Request
+from harness.records.parts import choose_part
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """A data frame's columns as the library gives them. Any may be a matrix or a list."""
+
+    columns: Mapping[str, Any]
+
+
+def read_r(content: bytes, name: str, request: Request) -> Sheet:
+    import rdata
+
+    classes: dict[str | bytes, Any] = {
+        "data.frame": lambda columns, _: _Frame(columns if isinstance(columns, dict) else {}),
+        "factor": _factor,
+        "ordered": _factor,
+        "Date": lambda days, _: pd.to_datetime(np.floor(_floats(days)), unit="D"),
+        "POSIXct": _instants,
+        "difftime": _durations,
+        "hms": _durations,
+        "integer64": _long_integers,
+    }
+    with warnings.catch_warnings():
+        # It warns of each class that it does not know, such as tibble's, and uses the next.
+        warnings.simplefilter("ignore")
+        suffix = ".rda" if content.startswith(b"RD") else ".rds"
+        parsed = rdata.parser.parse_data(content, extension=suffix)
+        objects = rdata.conversion.convert(
+            parsed, classes, default_encoding=request.reading.encoding or "utf-8"
+        )
+    frames = _frames(objects, name)
+
+    def read(key: str) -> Sheet:
+        source = name if len(frames) == 1 else f"{name} (object {key})"
+        columns = {str(h): _series(c, source) for h, c in frames[key].columns.items()}
+        frame = pd.DataFrame({h: column for h, column in columns.items() if column is not None})
+        return sheet_of_frame(frame, source, request)
+
+    return choose_part(list(frames), read, request, name)
+
+
+def _frames(value: object, name: str, prefix: str = "") -> dict[str, _Frame]:
+    """The data frames in an object, those inside a named list as `list$name`."""
+    if isinstance(value, _Frame):
+        return {prefix or name: value}
+    frames: dict[str, _Frame] = {}
+    for key, item in value.items() if isinstance(value, dict) else ():
+        frames |= _frames(item, name, f"{prefix}${key}" if prefix else str(key))
+    return frames
+
+
+def _series(column: Any, source: str) -> pd.Series | None:
+    """None for what is no plain column. `scale()` leaves a matrix of one column, which is one."""
+    if isinstance(column, pd.Index | pd.Categorical):
+        return pd.Series(column)
+    values = np.asanyarray(column) if hasattr(column, "shape") else None
+    if values is None or values.size != len(values):
+        return None
+    values = values.reshape(-1)
+    if values.dtype.kind in "if":
+        return pd.Series(_floats(values))
+    cells = values.tolist()
+    return pd.Series(
+        [decode(cell, source).text if isinstance(cell, bytes) else cell for cell in cells],
+        dtype=object,
+    )
+
+
+def _floats(values: Any) -> np.ndarray:
+    return np.ma.filled(np.ma.asarray(values).astype(float), np.nan).reshape(-1)
+
+
+def _factor(codes: Any, attributes: Mapping[str, Any]) -> pd.Index:
+    labels = np.array([None, *attributes["levels"].tolist()], dtype=object)
+    return pd.Index(labels[np.nan_to_num(_floats(codes)).astype(int)], dtype=object)
+
+
+def _instants(seconds: Any, attributes: Mapping[str, Any]) -> pd.Index:
+    """Times as their own zone's clock showed them. With no zone saved, that is taken as UTC."""
+    instants = pd.to_datetime(np.round(_floats(seconds)), unit="s", utc=True)
+    zone = str(next(iter(attributes.get("tzone", ())), "")) or "UTC"
+    return instants.tz_convert(zone).tz_localize(None)
+
+
+def _durations(amounts: Any, attributes: Mapping[str, Any]) -> Any:
+    """A time of day as such, and any other duration as the number that R prints."""
+    if "hms" in attributes["class"]:
+        return pd.to_timedelta(_floats(amounts), unit="s")
+    return _floats(amounts)
+
+
+def _long_integers(bits: Any, _: Mapping[str, Any]) -> pd.Index:
+    """The bit64 package keeps each integer's bits in a double, and the lowest stands for NA."""
+    integers = np.asarray(bits, dtype=np.float64).view(np.int64).tolist()
+    return pd.Index([None if each == -(2**63) else each for each in integers], dtype=object)
