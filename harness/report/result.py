@@ -16,6 +16,7 @@ from harness.study.model import PARTS
 from harness.verdicts import NOT_RUN, overall
 
 if TYPE_CHECKING:
+    from harness.published.audit import Audit
     from harness.study.study import Study
 
 
@@ -150,3 +151,30 @@ class Result:
         from harness.report.notebook import run_fragment
 
         return run_fragment(self._run)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AuditResult:
+    """The audit of one or more transcribed papers."""
+
+    _audit: "Audit"
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """Each check made, with its cell, verdict and note. The table is a fresh copy."""
+        return self._audit.findings.copy()
+
+    @property
+    def verdict(self) -> str:
+        """The worst verdict."""
+        return self._audit.verdict
+
+    def __repr__(self) -> str:
+        from harness.report.terminal import audit_text
+
+        return audit_text(self._audit)
+
+    def _repr_html_(self) -> str:
+        from harness.report.notebook import audit_fragment
+
+        return audit_fragment(self._audit)

@@ -1,0 +1,86 @@
+"""The index in the forms that three assessment programs read.
+
+A year is exported only if it has a positive index and a CV: all three take its logarithm.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from harness.index.results import USABLE
+from harness.report.csv_files import field, write_csv
+from harness.report.result import Run
+from harness.report.wording import SIMULATED, harmless, shortened, spoken, year_spans
+
+
+def usable_years(index: pd.DataFrame) -> pd.DataFrame:
+    """year, index, cv and log_se, which is sqrt(ln(1 + CV^2))."""
+    usable = index["status"].isin(USABLE) & (index["index"] > 0) & (index["cv"] > 0)
+    rows = index.loc[usable & np.isfinite(index["cv"]), ["year", "index", "cv"]]
+    return rows.assign(log_se=np.sqrt(np.log1p(rows["cv"] ** 2)))
+
+
+def write_exports(run: Run, folder: Path) -> None:
+    """Write nothing where no year is usable: an empty series could be pasted in unnoticed."""
+    rows = usable_years(run.native.index)
+    if rows.empty:
+        return
+    folder.mkdir(exist_ok=True)
+    heading = _heading(run, rows)
+    _write_lines(folder / "stock_synthesis.dat", heading + _stock_synthesis(run, rows))
+    _write_lines(folder / "bam.dat", heading + _bam(rows))
+    # JABBA pairs rows with the catch by position, so a year that is left out keeps an empty row.
+    years = pd.RangeIndex(rows["year"].min(), rows["year"].max() + 1, name="year")
+    padded = rows.set_index("year").reindex(years)
+    for name, column in (("cpue", "index"), ("se", "log_se")):
+        table = padded[column].rename(_series_name(run)).reset_index()
+        write_csv(table, folder / f"jabba_{name}.csv")
+
+
+def _heading(run: Run, rows: pd.DataFrame) -> list[str]:
+    lines = [SIMULATED] if run.records.simulated else []
+    lines.append(f"Study: {shortened(harmless(run.study.title), 150)}")
+    lines.append(f"Verdict of cpue-parity: {spoken(run.verdict) or 'not verified'}")
+    if left_out := set(run.native.index["year"]) - set(rows["year"]):
+        lines.append(f"Left out, with no usable index: {year_spans(left_out)}")
+    return [f"# {line}" for line in lines]
+
+
+def _stock_synthesis(run: Run, rows: pd.DataFrame) -> list[str]:
+    export = run.study.export
+    lines = [
+        "# Rows for the index block, above its -9999 line. Use error type 0 (lognormal).",
+        "# Set the month and the fleet under [export] in the study file.",
+        "#_yr month fleet obs stderr",
+    ]
+    for year, index, log_se in zip(rows["year"], rows["index"], rows["log_se"], strict=True):
+        lines.append(" ".join(map(field, (year, export.month, export.fleet, index, log_se))))
+    return lines
+
+
+def _bam(rows: pd.DataFrame) -> list[str]:
+    years = rows["year"].tolist()
+    if years[-1] - years[0] + 1 == len(years):
+        entries = {"First year": years[:1], "Last year": years[-1:]}
+    else:
+        entries = {"Number of years (the series has gaps)": [len(years)], "Years": years}
+    entries["Index, scaled to a mean of 1"] = (rows["index"] / rows["index"].mean()).tolist()
+    entries["CV"] = rows["cv"].tolist()
+    return [
+        line
+        for name, values in entries.items()
+        for line in (f"# {name}", " ".join(map(field, values)))
+    ]
+
+
+def _series_name(run: Run) -> str:
+    """A column name that R leaves as it is."""
+    name = re.sub(r"[^A-Za-z0-9]+", "_", run.study.name).strip("_")
+    name = name if name[:1].isalpha() and name.lower() != "year" else f"index_{name}".rstrip("_")
+    return f"SIMULATED_{name}" if run.records.simulated else name
+
+
+def _write_lines(path: Path, lines: list[str]) -> None:
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")

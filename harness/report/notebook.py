@@ -1,0 +1,49 @@
+"""Results as they show in a notebook: the verdict and the main tables, with the rest folded."""
+
+from typing import TYPE_CHECKING
+
+from harness.report import gaps, outcome
+from harness.report.blocks import Block, Checklist, Findings, Folded, Page
+from harness.report.pages.agreement import pair_table
+from harness.report.pages.health import checklist
+from harness.report.pages.index_tables import index_table
+from harness.report.pages.run import key_facts
+from harness.report.result import Run
+from harness.report.webpage import fragment
+from harness.report.wording import SIMULATED, counted
+
+if TYPE_CHECKING:
+    from harness.published.audit import Audit
+
+_WORST_ROWS = 8
+
+
+def run_fragment(run: Run) -> str:
+    from harness.report.figures.index import index_figure
+
+    checks = checklist(run)
+    blocks: list[Block] = key_facts(run, checks)
+    if run.comparison is not None:
+        rows = gaps.ranked(run.comparison.table)
+        blocks.insert(0, pair_table(run.comparison, rows))
+        if len(worst := gaps.worst(rows, _WORST_ROWS)):
+            blocks.append(Folded("Worst gaps", [gaps.gap_table(worst, "")]))
+    blocks += [*index_figure(run), Folded("Index table", [index_table(run)])]
+    if warnings := [check for check in checks if check.state == "warning"]:
+        blocks.append(Checklist(warnings))
+    banner = SIMULATED if run.records.simulated else ""
+    verdict, headline = outcome.shown_verdict(run), outcome.headline(run)
+    return fragment(Page("", run.study.title, verdict, headline, (), banner=banner), blocks)
+
+
+def audit_fragment(audit: "Audit") -> str:
+    from harness.report.digest import audit_headline
+    from harness.report.pages.audit import numbered_findings, paper_table
+
+    blocks: list[Block] = [paper_table(audit)]
+    for paper in audit.papers:
+        if findings := numbered_findings(audit, paper.name)[0]:
+            title = f"{paper.name}: {counted(len(findings), 'finding')}"
+            blocks.append(Folded(title, [Findings(findings)]))
+    page = Page("", "Audit of printed figures", audit.verdict, audit_headline(audit), ())
+    return fragment(page, blocks)

@@ -1,0 +1,84 @@
+"""The comparison of a run: each pair's verdict, the worst gaps, and the rest folded away."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import pandas as pd
+
+from harness.parity.comparison import Comparison
+from harness.report import gaps
+from harness.report.blocks import (
+    LABEL,
+    NUMBER,
+    TEXT,
+    VERDICT,
+    Block,
+    Column,
+    Folded,
+    Section,
+    Table,
+    Text,
+    table_of,
+    verdict_cell,
+)
+from harness.report.outcome import pair_detail
+from harness.report.pages.model_tables import MOST_ROWS, cut_note
+from harness.report.wording import VERDICT_MEANINGS, counted, spoken, whole, words
+
+_WORST_ROWS = 12
+
+
+def pair_table(comparison: Comparison, rows: pd.DataFrame) -> Table:
+    """`rows` are the comparison's, ranked."""
+    shares = rows.groupby("pair")["share"]
+    counts, largest = shares.size(), shares.max()
+    frame = pd.DataFrame(
+        [
+            (name, pair.verdict, counts.get(name), largest.get(name), pair_detail(pair))
+            for pair in comparison.pairs
+            for name in [gaps.pair_name(pair.left, pair.right)]
+        ],
+        columns=["pair", "verdict", "n", "share", "detail"],
+    )
+    columns = [
+        Column("Sides", TEXT, "pair"),
+        Column("Verdict", VERDICT, "verdict"),
+        Column("Figures compared", NUMBER, "n", whole),
+        Column("Most tolerance used", NUMBER, "share", gaps.share_text),
+        Column("Stage and cause", LABEL, "detail"),
+    ]
+    seen = {pair.verdict for pair in comparison.pairs}
+    meanings = (f"{spoken(v).capitalize()}: {t}." for v, t in VERDICT_MEANINGS.items() if v in seen)
+    return table_of(frame, "", columns, note=" ".join(meanings))
+
+
+def agreement_section(
+    comparison: Comparison, rows: pd.DataFrame, pictures: Sequence[Block], endings: Table
+) -> Section:
+    text = (
+        "Each engine fits the same cleaned records by itself. Figures are matched by label, and a "
+        "gap counts against a tolerance set beforehand: 100% used is the limit. A printed figure "
+        "is allowed half of its last digit as well, so rounding alone can use nearly all of it."
+    )
+    blocks: list[Block] = [Text(text), *pictures]
+    if len(rows):
+        worst = gaps.worst(rows, _WORST_ROWS)
+        failing = worst["verdict"].isin(gaps.OUTSIDE).any()
+        caption = "The worst gaps" if failing else "The largest gap of each pair"
+        blocks.append(gaps.gap_table(worst, caption, note=gaps.left_unlisted(rows, worst)))
+    if pictures and len(rest := rows[~rows.index.isin(worst.index)]):
+        table = gaps.gap_table(rest.head(MOST_ROWS), "", note=cut_note(rest, "comparisons"))
+        blocks.append(Folded(f"The other {counted(len(rest), 'figure')}, worst first", [table]))
+    return Section("Agreement", [*blocks, _uncompared(comparison.table), endings])
+
+
+def _uncompared(table: pd.DataFrame) -> Table:
+    rows = table[~table["verdict"].isin(gaps.COMPARED)]
+    names = ("left", "right", "verdict", "cause")
+    counts = Counter(zip(*(map(words, rows[name].tolist()) for name in names), strict=True))
+    body = [
+        (gaps.pair_name(left, right), verdict_cell(verdict), whole(n), cause)
+        for (left, right, verdict, cause), n in counts.items()
+    ]
+    columns = [Column("Sides", TEXT), Column("Verdict", VERDICT), Column("Rows")]
+    return Table("What was not compared", [*columns, Column("Why", LABEL)], body[:MOST_ROWS])

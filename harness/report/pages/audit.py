@@ -1,0 +1,159 @@
+"""The audit's page: for each paper its findings, and each printed table with those cells marked."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from harness.published import layout
+from harness.published import paper as printed
+from harness.published.audit import Audit
+from harness.published.checks.figures import READING
+from harness.published.summary import Summary
+from harness.report import digest
+from harness.report.blocks import (
+    LABEL,
+    NUMBER,
+    VERDICT,
+    Block,
+    Bullets,
+    Cell,
+    Column,
+    Facts,
+    Finding,
+    Findings,
+    Page,
+    Section,
+    Table,
+    Text,
+    verdict_cell,
+)
+from harness.report.wording import listed, sentence, spoken, whole
+from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE
+
+#: The tone of a cell whose scan is damaged, which is no fault of the paper's.
+DAMAGED = "damaged"
+
+_HEADINGS = {
+    **{"df": "DF", "deviance_per_df": "Deviance / DF", "pct_diff": "%DIFF", "delta_pct": "DELTA%"},
+    **{
+        "chi_square": "Chi-square",
+        "p_value": "p",
+        "aic": "AIC",
+        "bic": "BIC",
+        "n": "N",
+        "sd": "SD",
+    },
+    **{"minus_2_loglik": "-2 log L", "cv": "CV", "lcl": "LCL", "ucl": "UCL"},
+    **{"nominal_cv": "Nominal CV"},
+}
+#: A finding's place in a table: (table, row, column). An empty row is the column's heading.
+Marks = dict[tuple[str, str, str], list[Finding]]
+
+
+def audit_page(audit: Audit) -> Page:
+    sections = [
+        _paper_section(audit, paper, summary)
+        for paper, summary in zip(audit.papers, audit.summaries, strict=True)
+    ]
+    return Page(
+        kind="Audit of printed figures",
+        title=audit.papers[0].title if len(sections) == 1 else f"Do {len(sections)} papers add up?",
+        verdict=audit.verdict,
+        headline=digest.audit_headline(audit),
+        opening=[paper_table(audit)],
+        sections=[*sections, Section("Provenance", [Facts(list(audit.sources.items()), True)])],
+    )
+
+
+def paper_table(audit: Audit) -> Table:
+    counted = (DISCREPANCY, EXPLAINED, AGREE, NOT_COMPARABLE)
+    rows = []
+    for summary in audit.summaries:
+        verdicts = digest.findings_of(audit, summary.paper)["verdict"].tolist()
+        counts = (whole(verdicts.count(verdict)) for verdict in counted)
+        rows.append([summary.title, verdict_cell(summary.verdict), *counts])
+    headings = ("New findings", "Known findings", "Checks that hold", "Not checked")
+    columns = [Column("Paper", LABEL), Column("Verdict", VERDICT), *map(Column, headings)]
+    note = "Each printed number stands for all the values that round to it."
+    return Table("", columns, rows, note)
+
+
+def numbered_findings(audit: Audit, paper: str) -> tuple[list[Finding], Marks]:
+    """A paper's inconsistencies, new ones first and damage last, and the cells that they mark."""
+    rows = digest.findings_of(audit, paper)
+    wrong = rows[rows["verdict"].isin((DISCREPANCY, EXPLAINED))].to_dict("records")
+    wrong.sort(key=lambda row: (row["verdict"] == EXPLAINED, row["check"] == READING))
+    findings, marks = [], Marks()
+    for number, row in enumerate(wrong, 1):
+        findings.append(finding := _finding(str(number), row))
+        marks.setdefault((row["table"], row["row"], row["column"]), []).append(finding)
+    return findings, marks
+
+
+def _finding(label: str, row: dict[Any, Any]) -> Finding:
+    text, _, cause = row["note"].partition(digest.KNOWN)
+    column = "" if row["column"] in ("value", "model") else _heading(row["column"])
+    place = ", ".join(filter(None, (row["row"], column)))
+    damaged = row["check"] == READING and row["verdict"] == EXPLAINED
+    return Finding(
+        label,
+        DAMAGED if damaged else row["verdict"],
+        f"{row['table']}: {place}" if place else row["table"],
+        text,
+        sentence(cause),
+    )
+
+
+def _paper_section(audit: Audit, paper: printed.Paper, summary: Summary) -> Section:
+    findings, marks = numbered_findings(audit, paper.name)
+    about = [("Name", paper.name), ("Source", paper.citation), ("Transcription", paper.transcribed)]
+    key = (
+        "A numbered cell, or a numbered heading for a whole column, belongs to the finding of that "
+        "number. An arrow gives the reading of damaged text."
+    )
+    tables = [_printed_table(table, marks) for table in paper.tables]
+    blocks: list[Block] = [
+        Facts([pair for pair in about if pair[1]]),
+        Section("What is inconsistent", [Findings(findings) if findings else Text("Nothing.")]),
+        Section("What was confirmed", [_listing(summary.confirmed)]),
+        Section("What cannot be checked without the data", [_listing(summary.unchecked)]),
+        Section("The tables as printed", [Text(key, "aside"), *tables]),
+    ]
+    return Section(paper.title, blocks, summary.verdict)
+
+
+def _listing(sentences: Sequence[str]) -> Block:
+    return Bullets(sentences) if sentences else Text("Nothing.")
+
+
+def _heading(column: str) -> str:
+    return _HEADINGS.get(column) or spoken(column).capitalize()
+
+
+def _printed_table(table: printed.Table, marks: Marks) -> Table:
+    numbers = layout.LAYOUTS[table.kind].numbers
+    columns = [
+        Column(
+            _marked(_heading(name), marks.get((table.name, "", name), [])),
+            NUMBER if name in numbers else LABEL,
+        )
+        for name in table.columns
+    ]
+    rows = [
+        [_cell(row[name], marks.get((table.name, row.label, name), [])) for name in table.columns]
+        for row in table.rows
+    ]
+    reasons = dict.fromkeys(cell.reason for cell in table.cells() if cell.reason)
+    caption = f"{table.name}. {table.caption}" if table.caption else table.name
+    return Table(caption, columns, rows, f"Damaged text: {listed(reasons)}." if reasons else "")
+
+
+def _cell(cell: printed.Cell, findings: list[Finding]) -> Cell:
+    if not cell.reason:
+        return _marked(cell.printed, findings)
+    return _marked(f"{cell.printed} \u2192 {cell.reading}", findings, DAMAGED)
+
+
+def _marked(text: str, findings: list[Finding], otherwise: str = "") -> Cell:
+    """The findings come worst first, and the worst gives the tone."""
+    tone = findings[0].tone if findings else otherwise
+    return Cell(text, tone, ", ".join(finding.label for finding in findings))

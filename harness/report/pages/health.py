@@ -1,0 +1,43 @@
+"""The health checklist: each warning with its next step, then what was checked and found sound."""
+
+from harness.index.health import CHECKS
+from harness.index.results import BROKEN
+from harness.report.blocks import Check, Checklist, Section, Text
+from harness.report.result import Run
+from harness.report.wording import counted
+from harness.study.model import PARTS
+
+#: These look at estimates. Where a part has none, their silence confirms nothing.
+_NEED_ESTIMATES = (
+    *("not_estimable", "aliased", "boundary", "flat_likelihood", "dispersion_held"),
+    *("historical_variance", "no_number"),
+)
+
+
+def checklist(run: Run) -> list[Check]:
+    notices = run.notices
+    raised = {notice.code for notice in notices}
+    broken = any(run.native.result.part(part).status in BROKEN for part in PARTS)
+    silent = [
+        Check("unchecked" if broken and code in _NEED_ESTIMATES else "passed", text)
+        for code, text in CHECKS.items()
+        if code not in raised
+    ]
+    warnings = [Check("warning", notice.message, notice.next_step) for notice in notices]
+    return warnings + sorted(silent, key=lambda check: check.state == "passed")
+
+
+def health_line(checks: list[Check]) -> str:
+    states = [check.state for check in checks]
+    warnings = counted(states.count("warning"), "warning") if "warning" in states else "No warning"
+    line = f"{warnings}; {counted(states.count('passed'), 'check')} passed"
+    unchecked = states.count("unchecked")
+    return f"{line}; {unchecked} not made, for want of a fit" if unchecked else line
+
+
+def health_section(checks: list[Check]) -> Section:
+    text = (
+        f"{health_line(checks)}. Engines that agree share the model's weaknesses, so a warning "
+        "stands whatever the verdict."
+    )
+    return Section("Health checks", [Text(text), Checklist(checks)])

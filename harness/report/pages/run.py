@@ -1,0 +1,115 @@
+"""The report of one study."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+
+import pandas as pd
+
+from harness.report import gaps, outcome
+from harness.report.blocks import Block, Check, Facts, Folded, Page, Section, Text
+from harness.report.csv_files import field
+from harness.report.pages import index_tables, model_tables, record_tables
+from harness.report.pages.agreement import agreement_section, pair_table
+from harness.report.pages.health import checklist, health_line, health_section
+from harness.report.pages.methods import methods_section
+from harness.report.pages.provenance import provenance_section
+from harness.report.result import Run
+from harness.report.wording import SIMULATED, counted, listed, sentence
+from harness.study.method import PRESETS, Method
+from harness.study.model import BINOMIAL, PARTS
+
+
+def run_page(run: Run, frequencies: pd.DataFrame, extra: Mapping[str, Sequence[Block]]) -> Page:
+    """`extra` holds what only a full report has, by where it goes.
+
+    Its keys are index, agreement, each part, departure, residuals and records.
+    """
+    checks = checklist(run)
+    opening = key_facts(run, checks)
+    sections = [_index_section(run, extra.get("index", ()))]
+    endings = model_tables.optimizer_table(run)
+    if run.comparison is not None:
+        rows = gaps.ranked(run.comparison.table)
+        opening.insert(0, pair_table(run.comparison, rows))
+        sections.append(
+            agreement_section(run.comparison, rows, extra.get("agreement", ()), endings)
+        )
+    models = [_part_section(run, part, extra.get(part, ())) for part in PARTS]
+    records = [
+        *record_tables.definitions(run),
+        record_tables.dropped_table(run),
+        *record_tables.frequency_blocks(frequencies),
+        *extra.get("records", ()),
+    ]
+    sections += [
+        health_section(checks),
+        Section("Models", models if run.comparison else [*models, endings]),
+        Section("Why the index departs from the nominal", extra.get("departure", ())),
+        Section("Residuals", extra.get("residuals", ())),
+        Section("Records", records),
+        methods_section(run),
+        Section("Notes from the study file", _notes(run)),
+        *([provenance_section(run.provenance)] if run.provenance else []),
+    ]
+    return Page(
+        kind="Delta-lognormal CPUE index",
+        title=run.study.title,
+        verdict=outcome.shown_verdict(run),
+        headline=outcome.headline(run),
+        sections=[section for section in sections if section.blocks],
+        opening=opening,
+        banner=SIMULATED if run.records.simulated else "",
+    )
+
+
+def key_facts(run: Run, checks: list[Check]) -> list[Block]:
+    pairs = [
+        ("Records", outcome.records_line(run)),
+        ("Dropped", outcome.dropped_line(run)),
+        *((f"{part.capitalize()} model", outcome.formula_line(run, part)) for part in PARTS),
+        ("Settings", settings_line(run.study.analysis.method)),
+        ("Health", health_line(checks)),
+    ]
+    tolerances = outcome.tolerance_line(run)
+    return [*([Text(tolerances, "caution")] if tolerances else []), Facts(pairs)]
+
+
+def settings_line(method: Method) -> str:
+    preset = asdict(PRESETS[method.preset])
+    changed = [f"{k} = {field(value)}" for k, value in asdict(method).items() if value != preset[k]]
+    return f"The {method.preset} preset" + (f", with {listed(changed, 20)}" if changed else "")
+
+
+def _index_section(run: Run, pictures: Sequence[Block]) -> Section:
+    tables = (index_tables.index_table, index_tables.published_table, index_tables.cv_ratio_table)
+    return Section("The index", [*pictures, *_present(table(run) for table in tables)])
+
+
+def _part_section(run: Run, part: str, extra: Sequence[Block]) -> Section:
+    model = run.native.result.part(part)
+    title = "Binomial part: the share positive" if part == BINOMIAL else "Positive part: ln CPUE"
+    blocks: list[Block | None] = [Facts([("Final model", str(model.formula))], code=True)]
+    if run.native.parts[part].model.fit is None:
+        blocks.append(Text(sentence(f"This part has no estimates: {model.message}"), "caution"))
+    else:
+        size = f"{counted(model.n_records, 'record')}, with {counted(model.rank, 'fixed effect')}"
+        blocks.append(Text(f"Fitted to {size}."))
+    blocks += [model_tables.deviance_table(run, part), model_tables.mixed_table(run, part), *extra]
+    blocks.append(model_tables.variance_table(run, part))
+    if extra and len(model.coefficients):
+        table = model_tables.coefficient_table(run, part)
+        blocks.append(Folded(f"Coefficients of the {part} part", [table]))
+    return Section(title, _present(blocks))
+
+
+def _notes(run: Run) -> list[Block]:
+    """A line break starts a paragraph, unless it falls in the middle of a sentence."""
+    paragraphs = (
+        [] if run.masked else re.split(r"\n\s*\n|(?<=[.!?])\s*\n|\n(?=\s*- )", run.study.notes)
+    )
+    return [Text(" ".join(text.split())) for text in paragraphs if text.strip()]
+
+
+def _present(blocks: Iterable[Block | None]) -> list[Block]:
+    return [block for block in blocks if block is not None]

@@ -1,0 +1,146 @@
+"""What a simulation adds to a study's report."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from harness.report.blocks import (
+    CODE,
+    LABEL,
+    NUMBER,
+    TEXT,
+    Block,
+    Check,
+    Checklist,
+    Column,
+    Folded,
+    Page,
+    Section,
+    Table,
+    Text,
+    table_of,
+)
+from harness.report.outcome import tally
+from harness.report.pages.model_tables import MOST_ROWS, cut_note
+from harness.report.result import Run
+from harness.report.wording import aligned, counted, decimals, missing, percent, spoken, whole
+from harness.simulation.outcome import Simulation
+from harness.verdicts import overall
+
+_FIGURES = {
+    "coverage": ("Coverage", ".1%"),
+    "scaled_coverage": ("Coverage, scaled", ".1%"),
+    "bias": ("Bias", "+z.1%"),
+    "true_cv": ("True CV", ".3f"),
+    "reported_cv": ("Reported CV", ".3f"),
+}
+
+
+def with_simulation(page: Page, run: Run, simulation: Simulation, *, figures: bool) -> Page:
+    """The page with the simulation's section first, and its outcome in the verdict."""
+    blocks: list[Block] = [Text(simulation.truth_statement), _overall_table(simulation)]
+    if simulation.notices:
+        checks = [Check("warning", n.message, n.next_step) for n in simulation.notices]
+        blocks.append(Checklist(checks))
+    if figures:
+        from harness.report.figures.coverage import coverage_figure
+
+        blocks += coverage_figure(simulation)
+    blocks += [_models_table(simulation.models), _bootstrap_table(simulation)]
+    blocks.append(Folded("The simulation, year by year", [_yearly_table(simulation.yearly)]))
+    verdicts = [verdict for verdict in (run.verdict, simulation.verdict) if verdict]
+    return replace(
+        page,
+        verdict=overall(verdicts) if verdicts else page.verdict,
+        headline=_headline(simulation),
+        sections=[Section("Bias and coverage, on simulated replicates", blocks), *page.sections],
+    )
+
+
+def _headline(simulation: Simulation) -> list[str]:
+    options, own = simulation.options, simulation.overall.to_dict("records")[0]
+    drawn = f"{counted(options.replicates, 'replicate')} simulated from the fitted model"
+    found = f"Of {drawn}, none gave an interval."
+    if not missing(own["coverage"]):
+        found = (
+            f"In {drawn} (seed {options.seed}), the study's {own['nominal_coverage']:.1%} "
+            f"intervals held the truth {own['coverage']:.1%} of the time."
+        )
+    rests = "Only the native engine ran."
+    if simulation.comparisons is not None:
+        rests = f"lme4 and glmmTMB refitted {counted(options.r_replicates, 'replicate')}. " + tally(
+            simulation.comparisons["verdict"].tolist()
+        )
+    return [found, f"{rests} Coverage describes the method, and does not enter the verdict."]
+
+
+def _with_errors(rows: pd.DataFrame) -> pd.DataFrame:
+    def shown(value: float, error: float, style: str) -> str:
+        spread = "" if missing(error) else f" \u00b1 {error:{style.removeprefix('+')}}"
+        return "" if missing(value) else format(value, style) + spread
+
+    texts = {
+        name: [shown(*pair, style) for pair in zip(rows[name], rows[f"{name}_mcse"], strict=True)]
+        for name, (_, style) in _FIGURES.items()
+    }
+    return rows.assign(**texts)
+
+
+def _figure_columns() -> list[Column]:
+    return [Column(heading, NUMBER, name) for name, (heading, _) in _FIGURES.items()]
+
+
+def _overall_table(simulation: Simulation) -> Table:
+    columns = [
+        Column("Convention", LABEL, "convention"),
+        Column("Nominal", NUMBER, "nominal_coverage", percent),
+        *_figure_columns(),
+        Column("Failed fits", NUMBER, "failed_fits", whole),
+        Column("No interval", NUMBER, "no_interval", whole),
+    ]
+    note = (
+        "Each figure has one Monte Carlo error beside it. All conventions see the same draws. "
+        "Scaled coverage is that of the scaled series, so an error in the level alone does not "
+        "lower it. No interval counts years, over all replicates."
+    )
+    return table_of(_with_errors(simulation.overall), "Over all years", columns, note=note)
+
+
+def _yearly_table(yearly: pd.DataFrame) -> Table:
+    columns = [
+        Column("Convention", LABEL, "convention"),
+        Column("Year", TEXT, "year"),
+        Column("Truth", NUMBER, "truth", aligned(yearly["truth"].tolist())),
+        *_figure_columns(),
+        Column("No interval", NUMBER, "no_interval", whole),
+    ]
+    rows, note = _with_errors(yearly.head(MOST_ROWS)), cut_note(yearly, "simulation")
+    return table_of(rows, "", columns, note=note, groups="convention")
+
+
+def _models_table(models: pd.DataFrame) -> Table:
+    columns = [
+        Column("Convention", LABEL, "convention"),
+        Column("Part", TEXT, "part"),
+        Column("Model", CODE, "formula"),
+        Column("Fit", TEXT, "status", spoken),
+        Column("Replicates", NUMBER, "replicates", whole),
+        Column("Message", LABEL, "message"),
+    ]
+    caption, note = "How the replicates' fits ended", cut_note(models, "simulation_models")
+    return table_of(models.head(MOST_ROWS), caption, columns, note=note, groups="convention")
+
+
+def _bootstrap_table(simulation: Simulation) -> Table:
+    rows = simulation.bootstrap
+    rows = rows[rows["convention"] == next(iter(simulation.conventions))]
+    columns = [
+        Column("Year", TEXT, "year"),
+        Column("Index", NUMBER, "index", aligned(rows["index"].tolist())),
+        Column("Analytic CV", NUMBER, "cv", decimals(3)),
+        Column("CV over the replicates", NUMBER, "parametric_cv", decimals(3)),
+        Column("Bootstrap CV", NUMBER, "bootstrap_cv", decimals(3)),
+        Column("Its Monte Carlo error", NUMBER, "bootstrap_cv_mcse", decimals(3)),
+    ]
+    note = "Under the study's own convention. bootstrap.csv has any others."
+    return table_of(rows, "Analytic CVs beside those from resampling", columns, note=note)

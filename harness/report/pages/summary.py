@@ -1,0 +1,102 @@
+"""The page over several studies and an audit, with a link to each one's own report."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from harness.report import summary
+from harness.report.blocks import (
+    LABEL,
+    TEXT,
+    VERDICT,
+    Block,
+    Bullets,
+    Cell,
+    Column,
+    Findings,
+    Link,
+    Page,
+    Section,
+    Table,
+    Text,
+    verdict_cell,
+)
+from harness.report.outcome import PUBLISHED, shown_verdict
+from harness.report.pages.index_tables import PRODUCT_VARIANCES, median_cv_ratios
+from harness.report.summary import Entry
+from harness.report.wording import decimals
+from harness.verdicts import overall
+
+if TYPE_CHECKING:
+    from harness.published.audit import Audit
+
+_BANNER = (
+    "SIMULATED DATA in the studies so marked. They test the method and the engines. They say "
+    "nothing about any stock, and they reproduce no paper."
+)
+
+
+def summary_page(
+    entries: Sequence[Entry], audit: "Audit | None", frame: pd.DataFrame, page: str
+) -> Page:
+    """`page` is the file that links lead to: report.md or report.html."""
+    studies: list[Block] = [summary.study_table(entries, frame, page)]
+    if troubles := summary.troubles(entries):
+        studies += [Text("To look at", "heading"), Bullets(troubles)]
+    return Page(
+        kind="Summary",
+        title="CPUE indices" + (" and the papers that print them" if audit else ""),
+        verdict=summary.summary_verdict(entries, audit),
+        headline=summary.summary_headline(entries, audit),
+        sections=[Section("Studies", studies), *(_papers(entries, audit, page) if audit else ())],
+        banner=_BANNER if any(entry.simulated for entry in entries) else "",
+    )
+
+
+def _papers(entries: Sequence[Entry], audit: "Audit", page: str) -> list[Section]:
+    from harness.report import digest
+    from harness.report.pages.audit import numbered_findings
+
+    sections = []
+    for paper in audit.summaries:
+        findings, _ = numbered_findings(audit, paper.paper)
+        count, *confirmed = digest.confirmed(audit, paper, 6) or ["Nothing."]
+        blocks: list[Block] = [
+            Link("The full audit, with the printed tables", f"audit/{page}"),
+            Section("What was confirmed", [Text(count), Bullets(confirmed)]),
+            Section("What is inconsistent", [Findings(findings) if findings else Text("Nothing.")]),
+            Section(
+                "What cannot be checked without the data", [Bullets(digest.unchecked(paper, 3))]
+            ),
+        ]
+        if own := [entry for entry in entries if entry.paper == paper.paper]:
+            text = Text(summary.engines_line(own))
+            blocks.append(Section("Its analyses, run again", [text, _series_table(own, page)]))
+        sections.append(Section(paper.title, blocks, paper.verdict))
+    return sections
+
+
+def _series_table(entries: Sequence[Entry], page: str) -> Table:
+    runs = [(entry.name, entry.run) for entry in entries if entry.run]
+    ratios = [median_cv_ratios(run) for _, run in runs]
+    kinds = PRODUCT_VARIANCES if any(ratios) else ()
+    rows = []
+    for (name, run), medians in zip(runs, ratios, strict=True):
+        series = run.study.published.series if run.study.published else None
+        pairs = run.comparison.pairs if run.comparison else ()
+        engines = [pair.verdict for pair in pairs if pair.right != PUBLISHED]
+        rows.append(
+            [
+                Cell(series or name, link=f"{name}/{page}"),
+                "SIMULATED" if run.records.simulated else "supplied",
+                verdict_cell(overall(engines) if engines else shown_verdict(run)),
+                *(decimals(2)(medians.get(kind)) for kind in kinds),
+            ]
+        )
+    columns = [Column("Series", LABEL), Column("Data", TEXT), Column("Engines", VERDICT)]
+    note = (
+        "The numbers are medians over the years of fitted CV / printed CV, under each product "
+        "variance. The simulated records were not tuned to the printed CVs."
+    )
+    return Table("", [*columns, *map(Column, kinds)], rows, note if kinds else "")

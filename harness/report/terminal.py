@@ -1,0 +1,158 @@
+"""What the commands print: plain text, with the verdict first."""
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from harness.report import gaps, outcome, summary
+from harness.report.blocks import NUMBER, Table, as_cell
+from harness.report.pages.index_tables import index_table, median_cv_ratios
+from harness.report.result import Run
+from harness.report.summary import Entry
+from harness.report.wording import SIMULATED, harmless, shortened, spoken
+from harness.study.model import PARTS
+
+if TYPE_CHECKING:
+    from harness.published.audit import Audit
+
+_WIDTH = 100
+_WORST_ROWS = 8
+_LONGEST_CELL = 60
+#: The width of the labels down the left of a paper's summary.
+_LABEL = 16
+
+
+def run_text(run: Run) -> str:
+    """The verdict, the gaps or else the index, the models, what was dropped, and the warnings."""
+    title = ("[SIMULATED] " if run.records.simulated else "") + run.study.title
+    notes = [SIMULATED] if run.records.simulated else []
+    notes.append(outcome.tolerance_line(run))
+    groups = [_opening(outcome.shown_verdict(run), title, [*outcome.headline(run), *notes])]
+    if run.comparison is None:
+        groups.append(_table(index_table(run, brief=True)))
+    else:
+        groups += [_pairs(run), _worst_gaps(run)]
+    facts = [(part.capitalize(), outcome.formula_line(run, part)) for part in PARTS]
+    facts += [("Records", outcome.records_line(run)), ("Dropped", outcome.dropped_line(run))]
+    if ratios := median_cv_ratios(run):
+        medians = ", ".join(f"{name} {ratio:.2f}" for name, ratio in ratios.items())
+        facts.append(("CVs", f"median of fitted / printed: {medians}"))
+    groups.append([line for name, text in facts for line in _wrapped(text, f"{name:<10}")])
+    groups.append(_bullets("Warnings", map(str, run.notices)))
+    return _joined(groups)
+
+
+def audit_text(audit: "Audit") -> str:
+    """Every inconsistency with its cause, and in short what holds and what is out of reach."""
+    from harness.report import digest
+
+    groups = [_opening(audit.verdict, "Audit of printed figures", digest.audit_headline(audit))]
+    for paper in audit.summaries:
+        lines = _wrapped(f"{paper.paper}: {spoken(paper.verdict).upper()}")
+        lines += _wrapped(paper.title, "  ")
+        lines += _labelled("Inconsistent", paper.inconsistent or ["Nothing."])
+        lines += _labelled("Confirmed", digest.confirmed(audit, paper, 8) or ["Nothing."], True)
+        groups.append(lines + _labelled("Not checked", digest.unchecked(paper, 3)))
+    return _joined(groups)
+
+
+def summary_text(entries: Sequence[Entry], audit: "Audit | None") -> str:
+    """One line for each study, and then a few for each paper."""
+    verdict = summary.summary_verdict(entries, audit)
+    groups = [
+        _opening(verdict, "Summary", summary.summary_headline(entries, audit)),
+        _table(summary.study_table(entries, summary.summary_frame(entries))),
+        _bullets("To look at", summary.troubles(entries)),
+    ]
+    if audit is not None:
+        groups += _papers(entries, audit)
+        # The papers push the opening off the screen, so the verdict is given again.
+        groups.append([f"Overall verdict: {spoken(verdict).upper()}"])
+    return _joined(groups)
+
+
+def _papers(entries: Sequence[Entry], audit: "Audit") -> Iterable[list[str]]:
+    from harness.report import digest
+
+    for paper in audit.summaries:
+        lines = _wrapped(f"{paper.paper}: audit {spoken(paper.verdict).upper()}")
+        lines += _labelled("Confirmed", digest.confirmed(audit, paper, 2) or ["Nothing."], True)
+        lines += _labelled("Inconsistent", digest.inconsistent(paper, 3) or ["Nothing."])
+        lines += _labelled("Needs the data", digest.unchecked(paper, 1))
+        if own := [entry for entry in entries if entry.paper == paper.paper]:
+            lines += _labelled("Engines", [summary.engines_line(own)])
+        if ratios := summary.cv_ratio_line(own):
+            lines += _labelled("CV ratio", [f"fitted / printed, median by series: {ratios}"])
+        yield lines
+
+
+def _opening(verdict: str, title: str, sentences: Iterable[str]) -> list[str]:
+    lines = _wrapped(title, f"{spoken(verdict).upper()}: ")
+    return lines + [line for text in sentences for line in _wrapped(text)]
+
+
+def _pairs(run: Run) -> list[str]:
+    pairs = run.comparison.pairs if run.comparison else ()
+    names = [harmless(gaps.pair_name(pair.left, pair.right)) for pair in pairs]
+    width = max(map(len, names), default=0)
+    lines = []
+    for name, pair in zip(names, pairs, strict=True):
+        label = f"  {name:<{width}}  {spoken(pair.verdict):<16}"
+        lines += _wrapped(outcome.pair_detail(pair), label) or [label.rstrip()]
+    return lines
+
+
+def _worst_gaps(run: Run) -> list[str]:
+    assert run.comparison is not None
+    rows = gaps.ranked(run.comparison.table)
+    worst = gaps.worst(rows, _WORST_ROWS)
+    if worst.empty:
+        return []
+    failing = worst["verdict"].isin(gaps.OUTSIDE).any()
+    lines = ["Worst gaps" if failing else "Largest gap of each pair"]
+    names = gaps.figure_names(worst)
+    for name, row in zip(names, worst.to_dict("records"), strict=True):
+        lines += _wrapped(f"{shortened(name, 2 * _LONGEST_CELL)}: {gaps.gap_text(row)}", "  - ")
+    return lines + _wrapped(gaps.left_unlisted(rows, worst), "  ")
+
+
+def _table(table: Table) -> list[str]:
+    if not table.rows:
+        return []
+    rows = [[column.heading for column in table.columns], *table.rows]
+    cells = [[shortened(harmless(as_cell(v).text), _LONGEST_CELL) for v in row] for row in rows]
+    formats = [
+        f"{'>' if column.kind == NUMBER else '<'}{max(map(len, texts))}"
+        for column, texts in zip(table.columns, zip(*cells, strict=True), strict=True)
+    ]
+    return ["  ".join(map(format, row, formats)).rstrip() for row in cells] + _wrapped(table.note)
+
+
+def _bullets(heading: str, texts: Iterable[str]) -> list[str]:
+    lines = [line for text in texts for line in _wrapped(text, "  - ")]
+    return [heading, *lines] if lines else []
+
+
+def _labelled(label: str, texts: Sequence[str], introduced: bool = False) -> list[str]:
+    """Sentences beside a label. Several get a dash each, but for one that `introduced` them."""
+    lines = []
+    for number, text in enumerate(texts):
+        dash = "- " if len(texts) > 1 and (number or not introduced) else ""
+        lines += _wrapped(text, f"  {'' if number else label:<{_LABEL}}{dash}")
+    return lines
+
+
+def _wrapped(text: str, label: str = "") -> list[str]:
+    """Names and paths are never broken, so that they can be copied."""
+    return textwrap.wrap(
+        harmless(text),
+        _WIDTH,
+        initial_indent=label,
+        subsequent_indent=" " * len(label),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _joined(groups: Iterable[list[str]]) -> str:
+    return "\n\n".join("\n".join(lines) for lines in groups if lines)
