@@ -10,6 +10,7 @@ from harness.errors import InputError
 from harness.records.cells import as_cell, label_of
 from harness.records.columns import Sheet, column_of_series
 from harness.records.header import Request
+from harness.records.regular import arrow_stream
 
 
 def sheet_of_frame(frame: pd.DataFrame, name: str, request: Request) -> Sheet:
@@ -25,10 +26,9 @@ def sheet_of_frame(frame: pd.DataFrame, name: str, request: Request) -> Sheet:
 
 
 def read_parquet(content: bytes, name: str, request: Request) -> Sheet:
-    import pyarrow
     import pyarrow.parquet
 
-    file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content))
+    file = pyarrow.parquet.ParquetFile(arrow_stream(content))
     names = file.schema_arrow.names
     positions = request.positions([label_of(as_cell(heading)) for heading in names], name)
     table = file.read([names[at] for at in sorted(set(positions.values()))], use_threads=False)

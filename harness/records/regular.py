@@ -71,6 +71,15 @@ def read_regular(
     return Body(columns, np.arange(header.first_data + 1, header.first_data + 1 + count))
 
 
+def arrow_stream(content: bytes | memoryview) -> Any:
+    """A copy in Arrow's own memory. Its reading thread can abort Python by freeing ours at exit."""
+    import pyarrow
+
+    buffer = pyarrow.allocate_buffer(len(content))
+    memoryview(buffer).cast("B")[:] = content
+    return pyarrow.BufferReader(buffer)
+
+
 def _spaced(content: bytes, separator: str) -> bool:
     return re.search(b'"(?<=[ \n' + re.escape(separator.encode()) + b'] ")', content) is not None
 
@@ -90,7 +99,7 @@ def _parse(
     types = {str(at): pyarrow.float64() if flag else text for at, flag in is_numeric.items()}
     try:
         table = pyarrow.csv.read_csv(
-            pyarrow.BufferReader(pyarrow.py_buffer(body)),
+            arrow_stream(body),
             pyarrow.csv.ReadOptions(use_threads=False, column_names=list(map(str, range(width)))),
             pyarrow.csv.ParseOptions(delimiter=separator),
             pyarrow.csv.ConvertOptions(
