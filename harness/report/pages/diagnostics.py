@@ -1,0 +1,98 @@
+"""What only a full report has: the figures, and the diagnostics that need more computing."""
+
+from collections.abc import Callable
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from harness.index.influence import INFLUENCE_COLUMNS, influences, overall_influence
+from harness.index.parts import PartFit
+from harness.index.residuals import binomial_residuals, positive_residuals
+from harness.index.steps import STEP_COLUMNS, step_indices
+from harness.index.type3 import TYPE3_COLUMNS, type3_tests
+from harness.report import gaps
+from harness.report.blocks import CODE, NUMBER, TEXT, Block, Column, Table, Text, table_of
+from harness.report.figures.gaps import gap_figure
+from harness.report.figures.index import cv_figure, index_figure
+from harness.report.figures.influence import influence_figure, step_figure
+from harness.report.figures.residuals import binomial_figure, positive_figure
+from harness.report.figures.sampling import effort_figure, length_figure
+from harness.report.result import Run
+from harness.report.wording import decimals, missing, p_value, percent, whole
+from harness.study.model import BINOMIAL, PARTS
+
+
+def diagnose(run: Run) -> tuple[dict[str, list[Block]], dict[str, pd.DataFrame]]:
+    """The blocks that `run_page` takes as `extra`, and their tables by file stem."""
+    models = {part: run.native.parts[part].model for part in PARTS}
+    fitted = {part: model for part, model in models.items() if model.fit is not None}
+    simulated, method = run.records.simulated, run.study.analysis.method
+    with threadpool_limits(1, "blas"):
+        type3 = _by_part(type3_tests, fitted, TYPE3_COLUMNS)
+        influence = _by_part(influences, fitted, INFLUENCE_COLUMNS)
+        steps = pd.DataFrame(columns=STEP_COLUMNS)
+        if run.native.index["scaled"].notna().any():
+            steps = step_indices(run.records, run.native, method)
+    nothing = Text("No year has a usable index, so there is none to draw or to export.", "caution")
+    extra: dict[str, list[Block]] = {
+        "index": [*(index_figure(run) or [nothing]), *cv_figure(run)],
+        "departure": [*step_figure(steps, simulated), *_influence_blocks(influence, simulated)],
+        "residuals": [_residual_figure(run, part, model) for part, model in fitted.items()],
+        "records": [effort_figure(run), *length_figure(run)],
+    }
+    for part in fitted:
+        extra[part] = [_type3_table(type3[type3["part"] == part], part, fitted[part])]
+    if run.comparison is not None:
+        extra["agreement"] = [*gap_figure(gaps.ranked(run.comparison.table), simulated)]
+    return extra, {"type3": type3, "influence": influence, "steps": steps}
+
+
+def _by_part(
+    compute: Callable[[PartFit], pd.DataFrame], models: dict[str, PartFit], columns: list[str]
+) -> pd.DataFrame:
+    rows = [
+        (part, *row) for part, model in models.items() for row in compute(model).itertuples(False)
+    ]
+    return pd.DataFrame(rows, columns=["part", *columns])
+
+
+def _residual_figure(run: Run, part: str, model: PartFit) -> Block:
+    if part == BINOMIAL:
+        return binomial_figure(binomial_residuals(model), run.native.index, run.records.simulated)
+    return positive_figure(positive_residuals(run.records, model), run.records.simulated)
+
+
+def _type3_table(rows: pd.DataFrame, part: str, model: PartFit) -> Table:
+    columns = [
+        Column("Term", CODE, "term"),
+        Column("DF", NUMBER, "df", whole),
+        Column("Chi-square", NUMBER, "chi_square", decimals(2)),
+        Column("p", NUMBER, "p_value", p_value),
+        Column("Denominator DF", NUMBER, "denominator_df", whole),
+        Column("F", NUMBER, "f_value", decimals(2)),
+        Column("p of F", NUMBER, "f_p_value", p_value),
+    ]
+    notes = ["Wald tests of each term, given all the others. No other engine checks them."]
+    if any(len(term) > 1 for term in model.formula.fixed):
+        notes.append("A main effect is averaged over the terms that it interacts with.")
+    if model.formula.random and rows["f_value"].notna().any():
+        notes.append("Denominator DF follow the containment rule.")
+    if (rows["df"] == 0).any():
+        notes.append("A term with 0 DF cannot be told from the others.")
+    return table_of(rows, f"Type 3 tests, {part} part", columns, note=" ".join(notes))
+
+
+def _influence_blocks(influence: pd.DataFrame, simulated: bool) -> list[Block]:
+    pictures = influence_figure(influence, simulated)
+    if not pictures:
+        return []
+    parts = influence.groupby("part", sort=False)
+    rows = pd.concat([overall_influence(own).assign(part=str(part)) for part, own in parts])
+    columns = [
+        Column("Part", TEXT, "part"),
+        Column("Term", CODE, "term"),
+        Column("Overall", NUMBER, "overall", percent),
+        Column("Trend a year", NUMBER, "trend", lambda x: "" if missing(x) else f"{x:+z.2%}"),
+    ]
+    note = "Overall is the mean distance from 1, on the log scale. The trend is the line's slope."
+    return [*pictures, table_of(rows, "Influence in brief", columns, note=note, groups="part")]
