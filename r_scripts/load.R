@@ -10,7 +10,7 @@ cpue_load <- function(dir) {
     "request.R", "design.R", "lsmeans.R", "separation.R", "selection.R",
     "newton.R", "normal.R", "laplace.R", "pseudo.R",
     "engine_lme4.R", "engine_glmmtmb.R", "engine_defaults.R",
-    "search.R", "part.R", "finney.R", "index.R", "standardize.R", "doctor.R"
+    "search.R", "part.R", "finney.R", "index.R", "standardize.R", "score.R", "doctor.R"
   )
   for (file in files) sys.source(file.path(dir, file), envir = globalenv())
   invisible(NULL)

@@ -6,11 +6,11 @@ from dataclasses import replace
 from harness.errors import Notice
 from harness.index.results import BROKEN, EngineFailure, EngineResult
 from harness.index.standardize import NATIVE, Standardization
+from harness.parity.causes import judged_rows
 from harness.parity.comparison import PUBLISHED, Comparison
 from harness.parity.pair import Pair
 from harness.parity.printed import published_rows
 from harness.parity.rows import Row, Sheet, outcome_of, table_of
-from harness.parity.stages import staged_rows
 from harness.parity.tolerances import Tolerances
 from harness.published.tables import load_published
 from harness.records.table import Records
@@ -76,7 +76,7 @@ def _engine_rows(pair: Pair, references: References) -> _Sides:
         first, second = results[left], results[right]
         if isinstance(first, EngineResult) and isinstance(second, EngineResult):
             named = replace(first, engine=left), replace(second, engine=right)
-            sides[left, right] = staged_rows(replace(pair, left=named[0], right=named[1]))
+            sides[left, right] = judged_rows(replace(pair, left=named[0], right=named[1]))
             continue
         sheet = Sheet(left, right)
         for name, result in ((left, first), (right, second)):

@@ -1,6 +1,7 @@
 """Two engines' results, with all that they were given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from harness.index.results import EngineResult, PartResult
 from harness.parity.tolerances import Tolerances
@@ -13,7 +14,10 @@ FIXED_ONLY = "statsmodels"
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """`tight` and `timeout` are those of the R engines, for a cause that needs them again."""
+    """`tight` and `timeout` are those of the R engines, for a cause that needs them again.
+
+    `memo` keeps what such a test has computed, for the other pairs of the same run.
+    """
 
     records: Records
     analysis: Analysis
@@ -22,6 +26,7 @@ class Pair:
     tolerances: Tolerances
     tight: bool = True
     timeout: float = 600
+    memo: dict[tuple[Any, ...], Any] = field(default_factory=dict)
 
     @property
     def sides(self) -> tuple[EngineResult, EngineResult]:

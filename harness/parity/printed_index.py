@@ -50,7 +50,7 @@ def index_rows(
     """A row for each printed figure, for each blank where there is a value, and for each year
     that has records and is not in the table. No row's verdict depends on another's."""
     ours = {int(row["year"]): row for row in rows_of(index)}
-    printed, rows = _with_sharp_zeros(tables.index), []
+    printed, rows = with_sharp_zeros(tables.index), []
     for year in sorted({*ours, *printed}) if printed else ():
         own = ours.get(year, {})
         status = own.get("status", "outside the years of the records")
@@ -90,7 +90,7 @@ def _is_as_registered(row: Row, number: Printed, known: Known) -> bool:
     return within(row.left_value, known.expected.value, tolerance)
 
 
-def _with_sharp_zeros(index: Mapping[int, Numbers]) -> dict[int, Numbers]:
+def with_sharp_zeros(index: Mapping[int, Numbers]) -> dict[int, Numbers]:
     """A bare 0 has its column's digits: among figures like 0.312 it does not stand for 0.4."""
     units: dict[str, list[float]] = {}
     for numbers in index.values():
