@@ -85,7 +85,7 @@ def _split(study: Study, catch: Floats, rng: np.random.Generator) -> Columns:
 def _fleet_records(
     pool: Pool, assumed: Assumptions, targets: Targets, rng: np.random.Generator
 ) -> Columns:
-    """Every vessel's trips. Those of the chosen vessels follow the paper, and the rest copy them."""
+    """Every vessel's trips. The chosen vessels follow the paper, and the rest copy them."""
     study, rule = pool.study, pool.study.data.vessels
     assert rule is not None
     fleet = draw_fleet(rule, assumed.vessels, targets.years, targets.n, rng)

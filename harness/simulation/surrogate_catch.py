@@ -23,11 +23,11 @@ from harness.study.method import PRESETS
 from harness.study.model import BINOMIAL, POSITIVE, YEAR, Term
 from harness.study.names import quoted
 
-#: No paper prints its two parts' trends. They are taken to rise and fall together, weakly.
-TREND_CORRELATION = 0.3
+#: No paper prints its two parts' trends. They are taken to rise and fall together.
+TREND_CORRELATION = 0.7
 #: The positive part's year effects get at most this share of the SD of the log index.
 _MOST_IN_POSITIVE = 0.6
-#: Rounding to whole fish shifts each year's mean, and a few passes undo that.
+#: How many times the positive part is fitted, and its catches corrected.
 _PASSES = 5
 #: The study's own method is not used, so that changing it leaves the records as they were.
 _METHOD = PRESETS["sas"]
@@ -59,7 +59,7 @@ class CatchModel:
     def _amounts(self, positive: Mask) -> Floats:
         """Adjust the year effects and the residual SD until the fit has the printed ones."""
         design, targets = self.design, self.targets
-        year, effort = design.year.codes[positive], design.effort[positive]
+        year, log_effort = design.year.codes[positive], np.log(design.effort[positive])
         variance = self._residual_variance()
         effects = self._effects(POSITIVE, len(year) / variance)[positive]
         noise = self.rng.standard_normal(len(year))
@@ -69,13 +69,16 @@ class CatchModel:
         sd, catch = np.sqrt(variance), positive.astype(float)
         binomial = self._fit(catch, BINOMIAL)
         yearly = Yearly.of(replace(design, catch=catch))
-        for _ in range(_PASSES):
-            catch[positive] = _whole(effort * np.exp(level[year] + effects + sd * noise))
+        catch[positive] = _whole(level[year] + log_effort + effects + sd * noise)
+        for passes_left in range(_PASSES, 0, -1):
             fit = self._fit(catch, POSITIVE)
             index = combine(yearly, binomial, fit, _METHOD)["index"].to_numpy()
-            level += _log_ratio(wanted, index[targets.years - targets.years[0]])
-            sd *= np.exp(_log_ratio(variance, residual_variance(fit)).clip(-0.3, 0.3) / 2)
-        catch[positive] = _whole(effort * np.exp(level[year] + effects + sd * noise))
+            shift = _log_ratio(wanted, index[targets.years - targets.years[0]])
+            # A new SD moves the index too, so the last passes leave it alone.
+            if passes_left > 2:
+                sd *= np.exp(_log_ratio(variance, residual_variance(fit)).clip(-0.3, 0.3) / 2)
+            goal = np.log(catch[positive]) + shift[year]
+            catch[positive] = _steered(log_effort + effects + sd * noise, year, goal)
         return catch
 
     def _fit(self, catch: Floats, part: str) -> PartResult:
@@ -188,8 +191,22 @@ def _standard(values: Floats) -> Floats:
     return (values - values.mean()) / (values.std() or 1)
 
 
-def _whole(catch: Floats) -> Floats:
-    return np.maximum(np.rint(catch), 1)
+def _whole(log_catch: Floats) -> Floats:
+    return np.maximum(np.rint(np.exp(log_catch)), 1)
+
+
+def _steered(log_catch: Floats, year: Codes, goal: Floats) -> Floats:
+    """Whole catches, each year's scaled so that their mean log is nearest to that of `goal`."""
+
+    def excess(level: Floats) -> Floats:
+        return np.bincount(year, np.log(_whole(log_catch + level[year])) - goal)
+
+    low, high = np.full(year.max() + 1, -30.0), np.full(year.max() + 1, 30.0)
+    for _ in range(20):
+        middle = (low + high) / 2
+        over = excess(middle) > 0
+        low, high = np.where(over, low, middle), np.where(over, middle, high)
+    return _whole(log_catch + np.where(-excess(low) < excess(high), low, high)[year])
 
 
 def _log_ratio(wanted: Floats | float, found: Floats | float) -> Floats:
