@@ -81,8 +81,11 @@ def example_data(name: str) -> pd.DataFrame:
     """A data set that an installed R package ships. Raises `EngineError` if R cannot give it."""
     if not name.isidentifier():
         raise EngineError(f"{name!r} is not the name of an R data set.")
-    text = _run_rscript(lambda _: [R_SCRIPTS / "examples.R", name, _OUTPUT], timeout=120)
-    return pd.read_csv(StringIO(text), float_precision="round_trip")
+    try:
+        text = _run_rscript(lambda _: [R_SCRIPTS / "examples.R", name, _OUTPUT], timeout=120)
+    except EngineError as error:
+        raise EngineError(f"The example data {name!r} come from R. {error}") from None
+    return pd.read_csv(StringIO(text))
 
 
 def _ask(

@@ -87,7 +87,8 @@ class RProcess:
     @property
     def ready(self) -> bool:
         """Whether it still runs, and nothing has swept its folder away while it idled."""
-        return self._child is not None and self._child.poll() is None and self.folder.is_dir()
+        running = self._child is not None and self._child.poll() is None
+        return running and self._timed_out_after is None and self.folder.is_dir()
 
     @property
     def was_stopped(self) -> bool:

@@ -67,7 +67,9 @@ def to_r(rinterface: Any, value: str | array | dict[str, array]) -> Any:
 
 
 def main(scripts: str) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    ignored = signal.getsignal(signal.SIGINT) == signal.SIG_IGN  # as in a background job
+    on_ctrl_c = signal.SIG_IGN if ignored else signal.SIG_DFL
+    signal.signal(signal.SIGINT, on_ctrl_c)
     jobs, replies = take_streams()
     try:
         rinterface = start_r()
@@ -76,7 +78,7 @@ def main(scripts: str) -> None:
         send(replies, "error", f"{type(error).__name__}: {error}")
         return
     # rpy2 takes over Ctrl-C, and would act on it only after a long fit.
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    signal.signal(signal.SIGINT, on_ctrl_c)
     send(replies, "value", version("rpy2"))
     while True:
         try:

@@ -175,6 +175,13 @@ def test_a_far_covariate_value_is_not_separation():
     assert_allclose(fits[1].coefficients["estimate"], fits[0].coefficients["estimate"], atol=1e-9)
 
 
+def test_nearly_separated_records_still_converge():
+    frame = survey(21, n=25, years=5, vessels=2, spread=1.5)
+    part = standardize(records_of(frame), analysis("year season x")).binomial
+    assert part.status == "converged"
+    assert_allclose(part.minus_2_loglik, 3.954366, atol=1e-6)  # from R's glm
+
+
 def test_a_candidate_that_hides_a_year_is_passed_over():
     frame = cells((2000, "A", 18, 2), (2000, "B", 2, 18), (2001, "C", 10, 10))
     part = standardize(records_of(frame), selecting("area")).binomial

@@ -3,6 +3,7 @@
 import threading
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -125,12 +126,12 @@ def _maximize(columns: Floats, share: Floats, n: Floats, cautious: bool) -> tupl
         warnings.filterwarnings("ignore", module="statsmodels|scipy.optimize")
         model = GLM(share, columns, family=Binomial(), var_weights=n, hasconst=True)
         start = np.zeros(columns.shape[1])
+        # For the logit, the expected Hessian is the observed one, and stays finite far out.
+        fit = partial(model.fit, optim_hessian="eim")
         try:
             if cautious:
-                start = model.fit(
-                    start, method="minimize", min_method="trust-exact"
-                ).params
-            result = model.fit(start, method="newton", maxiter=40, ridge_factor=0)
+                start = fit(start, method="minimize", min_method="trust-exact").params
+            result = fit(start, method="newton", maxiter=40, ridge_factor=0)
         except (ValueError, np.linalg.LinAlgError):  # the weights of separated cells vanished
             return start, 0
     estimates = result.params if np.isfinite(result.params).all() else start

@@ -1,5 +1,6 @@
 """The yearly index and its CV from the two parts' LS-means."""
 
+import threading
 from dataclasses import dataclass
 from math import isnan, nan, sqrt
 from typing import Any
@@ -16,6 +17,11 @@ from harness.study.method import Method
 
 #: A series whose range is below this share of its size has no correlation with another.
 CONSTANT = 1e-10
+
+# G1^2 - G2 cancels, so it takes extra digits. mpmath changes a context's precision as it works.
+_PRECISE = mpmath.mp.clone()
+_PRECISE.dps = 40
+_PRECISE_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -62,13 +68,11 @@ def back_transform(b: float, v: float, s2: float, m: float, correction: str) -> 
     if correction != "lo":
         c = float(np.exp(b + s2 / 2 if correction == "half_variance" else b))
         return c, c * c * v
-    # G1^2 - G2 cancels, so it takes extra digits. A context of our own keeps threads apart.
-    digits = mpmath.mp.clone()
-    digits.dps = 40
-    b_, v_, s2_, m_ = map(digits.mpf, (b, v, s2, m))
-    first = digits.hyp0f1(m_ / 2, m_ * (s2_ - v_) / 4, maxterms=10**6)
-    second = digits.hyp0f1(m_ / 2, m_ * (s2_ - 2 * v_) / 2, maxterms=10**6)
-    return float(digits.exp(b_) * first), float(digits.exp(2 * b_) * (first**2 - second))
+    with _PRECISE_LOCK:
+        b_, v_, s2_, m_ = map(_PRECISE.mpf, (b, v, s2, m))
+        first = _PRECISE.hyp0f1(m_ / 2, m_ * (s2_ - v_) / 4, maxterms=10**6)
+        second = _PRECISE.hyp0f1(m_ / 2, m_ * (s2_ - 2 * v_) / 2, maxterms=10**6)
+        return float(_PRECISE.exp(b_) * first), float(_PRECISE.exp(2 * b_) * (first**2 - second))
 
 
 def _nominal(year: int, cpue: Floats, records: Records, method: Method) -> dict[str, Any]:

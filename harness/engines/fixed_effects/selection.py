@@ -64,7 +64,7 @@ class Search:
     def compare(self, trial: Trial, current: Trial, null: Trial) -> dict[str, float]:
         base = null if self.method.reduction_base == "null" else current
         lost = current.df - trial.df
-        chi_square = self._chi_square(current.deviance, trial.deviance) if lost else 0.0
+        chi_square = self._chi_square(current.deviance, trial.deviance)
         return {
             "pct_diff": _percent(null.per_df - trial.per_df, null.per_df),
             "delta_pct": _percent(current.per_df - trial.per_df, base.per_df),
