@@ -123,9 +123,9 @@ def _witness_line(comparisons: pd.DataFrame, count: int) -> str:
     line = f"lme4 and glmmTMB on {count:,} replicate{'s' * (count != 1)}: {verdict}."
     if verdict not in (DISCREPANCY, NOT_RUN):
         return line
-    first = comparisons[comparisons["verdict"] == verdict].fillna("").iloc[0]
-    what = " ".join(filter(None, (first["part"], first["quantity"], str(first["term"]))))
+    first = comparisons[comparisons["verdict"] == verdict].iloc[0].dropna()
+    what = " ".join(str(first[key]) for key in ("part", "quantity", "term") if first.get(key))
     return (
         f"{line} First in replicate {first['replicate']} under {first['convention']}, "
-        f"{first['left']} against {first['right']}: {first['cause'] or what}"
+        f"{first['left']} against {first['right']}: {first.get('cause') or what}"
     )

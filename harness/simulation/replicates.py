@@ -12,8 +12,8 @@ from threadpoolctl import ThreadpoolController
 
 from harness.errors import InputError
 from harness.index.combine import Yearly, combine
-from harness.index.parts import PartFit
-from harness.index.results import BROKEN
+from harness.index.parts import PartFit, weights_of
+from harness.index.results import BROKEN, PartResult
 from harness.index.standardize import choose_model
 from harness.index.tabulate import tabulate
 from harness.models.arrays import Floats
@@ -95,23 +95,38 @@ def _refit(experiment: Experiment, records: Records) -> dict[str, Any]:
     `models` is (conventions, parts, [formula, status, message]). `level_dropped` says that the
     binomial LS-means cover other levels than the study's do.
     """
-    yearly, years = Yearly.of(records), experiment.population.years
-    fits: dict[tuple[str, object], PartFit] = {}
+    yearly, years, fits = Yearly.of(records), experiment.population.years, _SharedFits(records)
     outcome: dict[str, list[Any]] = {"estimates": [], "models": [], "level_dropped": []}
     for analysis in experiment.analyses:
-        keys = [(part, _settings_of_fit(analysis, part)) for part in PARTS]
-        fits |= {key: _fit(records, key[0], analysis) for key in keys if key not in fits}
-        binomial, positive = models = [fits[key] for key in keys]
+        binomial, positive = models = [fits.result(part, analysis) for part in PARTS]
         estimates = np.full((len(ESTIMATES), len(years)), np.nan)
         if all(model.status not in BROKEN for model in models):
-            method = analysis.method
-            index = combine(yearly, tabulate(binomial, method), tabulate(positive, method), method)
-            estimates = index[ESTIMATES].to_numpy().T[:, years - yearly.years[0]]
+            index = combine(yearly, binomial, positive, analysis.method)
+            estimates = np.array([index[name] for name in ESTIMATES])[:, years - yearly.years[0]]
         moved = experiment.separated.symmetric_difference(binomial.separated)
         outcome["estimates"].append(estimates)
         outcome["models"].append([(str(m.formula), m.status, m.message) for m in models])
         outcome["level_dropped"].append(any(name != YEAR for name, _ in moved))
     return outcome
+
+
+class _SharedFits:
+    """One replicate's fits and LS-means, each made once for all the conventions that share it."""
+
+    def __init__(self, records: Records) -> None:
+        self._records = records
+        self._fits: dict[object, PartFit] = {}
+        self._results: dict[object, PartResult] = {}
+
+    def result(self, part: str, analysis: Analysis) -> PartResult:
+        method = analysis.method
+        fit = part, _settings_of_fit(analysis, part)
+        if fit not in self._fits:
+            self._fits[fit] = _fit(self._records, part, analysis)
+        means = fit, weights_of(method, part), None if part == BINOMIAL else method.lo_df
+        if means not in self._results:
+            self._results[means] = tabulate(self._fits[fit], method)
+        return self._results[means]
 
 
 def _settings_of_fit(analysis: Analysis, part: str) -> object:

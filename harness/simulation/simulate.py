@@ -55,20 +55,22 @@ def simulate(
     population = experiment.population
     yearly, overall = summary.coverage_tables(done[DRAWS], population.years, conventions)
     bootstrap = summary.bootstrap_table(yearly, own_estimates(experiment), done.get(RESAMPLES))
-    models = summary.model_table(done[DRAWS], witness.names)
+    notices = [*statements.population_notices(population, native)]
+    for place, name in enumerate(conventions):
+        notices += statements.replicate_notices(done[DRAWS], place, name)
+    notices += statements.bootstrap_notices(bootstrap, native, options)
     return Simulation(
-        options,
-        conventions,
-        {part: str(native.parts[part].model.formula) for part in PARTS},
-        statements.truth_statement(native, options.truth),
-        records.simulated,
-        *(yearly, overall, bootstrap, models),
-        comparison_table(done[WITNESSED]) if WITNESSED in done else None,
-        (
-            *statements.population_notices(population, native),
-            *statements.outcome_notices(overall, models, bootstrap, options),
-            *statements.bootstrap_notices(native, options),
-        ),
+        options=options,
+        conventions=conventions,
+        formulas={part: str(native.parts[part].model.formula) for part in PARTS},
+        truth_statement=statements.truth_statement(native, options.truth),
+        simulated_records=records.simulated,
+        yearly=yearly,
+        overall=overall,
+        bootstrap=bootstrap,
+        models=summary.model_table(done[DRAWS], witness.names),
+        comparisons=comparison_table(done[WITNESSED]) if WITNESSED in done else None,
+        notices=tuple(notices),
     )
 
 

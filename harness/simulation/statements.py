@@ -1,5 +1,6 @@
 """What a simulation must say in words: which quantity is the truth, and what deserves a look."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,6 +14,7 @@ from harness.models.cells import take
 from harness.records.table import Factor
 from harness.simulation.options import REALISED, SimulationOptions
 from harness.simulation.population import Population
+from harness.simulation.replicates import Batch
 from harness.study.model import BINOMIAL, PARTS, POSITIVE, YEAR, Term, term_label
 from harness.study.names import listed
 
@@ -67,13 +69,13 @@ def population_notices(population: Population, native: Standardization) -> Itera
         yield Notice(
             "dispersion_drawn",
             "The cells are drawn beta-binomial, at the fitted dispersion of "
-            f"{population.overdispersion.dispersion:.3g}.",
+            f"{population.overdispersion.dispersion:.3f}.",
             "A convention that holds the dispersion at 1 does not allow for this.",
         )
     elif binomial.fit is not None and binomial.fit.scale != 1:
         yield Notice(
             "dispersion_not_drawn",
-            f"The fitted dispersion of {binomial.fit.scale:.3g} is not drawn, since independent "
+            f"The fitted dispersion of {binomial.fit.scale:.3f} is not drawn, since independent "
             "0/1 records cannot have it.",
             "The replicates have a dispersion of 1.",
         )
@@ -97,7 +99,16 @@ def _levels_without_a_catch(population: Population, native: Standardization) -> 
     return listed(names)
 
 
-def bootstrap_notices(native: Standardization, options: SimulationOptions) -> Iterator[Notice]:
+def bootstrap_notices(
+    bootstrap: pd.DataFrame, native: Standardization, options: SimulationOptions
+) -> Iterator[Notice]:
+    if (fewest := bootstrap["resamples"].min()) < options.resamples:
+        yield Notice(
+            "resamples_lost",
+            f"In the worst year only {fewest:,} of {options.resamples:,} bootstrap resamples gave "
+            "an index.",
+            "The bootstrap CV is of those; bootstrap.csv counts them by year.",
+        )
     random = _random_terms(native)
     if random and options.resamples:
         yield Notice(
@@ -108,41 +119,37 @@ def bootstrap_notices(native: Standardization, options: SimulationOptions) -> It
         )
 
 
-def outcome_notices(
-    overall: pd.DataFrame, models: pd.DataFrame, bootstrap: pd.DataFrame, options: SimulationOptions
-) -> Iterator[Notice]:
-    """Each kind of replicate that the figures do not tell of in full."""
-    for row in overall.to_dict("records"):
-        name, total = row["convention"], row["replicates"]
-        if row["failed_fits"]:
-            broken = models[(models["convention"] == name) & models["status"].isin(BROKEN)]
-            cause = broken.sort_values("replicates", ascending=False, kind="stable").iloc[0]
-            yield Notice(
-                "replicates_failed",
-                f"Under {name}, a fit failed in {row['failed_fits']:,} of {total:,} replicates, "
-                f"most often the {cause['part']} one: {cause['message']}.",
-                "The figures describe the other replicates only. Merge sparse levels.",
-            )
-        if lacking := row["no_interval"] - row["failed_fits"] * row["years"]:
-            yield Notice(
-                "no_interval",
-                f"Under {name}, {lacking:,} of {total * row['years']:,} yearly estimates have no "
-                "interval although the fits succeeded, as happens in a year that draws no catch.",
-                "Coverage is of the intervals given; simulation.csv counts the rest by year.",
-            )
-        if row["level_dropped"]:
-            yield Notice(
-                "level_dropped",
-                f"Under {name}, separation left the binomial LS-means with other levels than the "
-                f"study's in {row['level_dropped']:,} of {total:,} replicates, which moves the "
-                "whole index.",
-                "They count in every figure. Merge sparse levels, or read the scaled coverage.",
-            )
-    fewest = int(np.min(bootstrap["resamples"]))
-    if fewest < options.resamples:
+def replicate_notices(draws: Batch, place: int, name: str) -> Iterator[Notice]:
+    """The replicates of one convention that its figures do not tell of in full."""
+    models, total = draws["models"][:, place], len(draws["replicate"])
+    broken = np.isin(models[:, :, 1], BROKEN)
+    failed = broken.any(axis=1)
+    if failed.any():
+        causes = Counter((PARTS[side], models[row, side, 2]) for row, side in np.argwhere(broken))
+        part, cause = causes.most_common(1)[0][0]
         yield Notice(
-            "resamples_lost",
-            f"In the worst year only {fewest:,} of {options.resamples:,} bootstrap resamples gave "
-            "an index.",
-            "The bootstrap CV is of those; bootstrap.csv counts them by year.",
+            "replicates_failed",
+            f"Under {name}, a fit failed in {failed.sum():,} of {total:,} replicates, most often "
+            f"the {part} one: {cause}.",
+            "The figures describe the other replicates only. Merge sparse levels.",
+        )
+    index, _, lower, _ = draws["estimates"][~failed, place].transpose(1, 0, 2)
+    lacking = {
+        "drew no catch": index == 0,
+        "had no index": np.isnan(index),
+        "had a variance that was not positive": (index > 0) & np.isnan(lower),
+    }
+    if counts := [f"{years.sum():,} {why}" for why, years in lacking.items() if years.any()]:
+        yield Notice(
+            "no_interval",
+            f"Under {name}, of the {index.size:,} years fitted, {' and '.join(counts)}, so they "
+            "have no interval.",
+            "Coverage is of the intervals that were given.",
+        )
+    if moved := draws["level_dropped"][:, place].sum():
+        yield Notice(
+            "level_dropped",
+            f"Under {name}, separation left the binomial LS-means with other levels than the "
+            f"study's in {moved:,} of {total:,} replicates, which moves the whole index.",
+            "They count in every figure. Merge sparse levels, or read the scaled coverage.",
         )
