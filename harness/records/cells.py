@@ -59,8 +59,10 @@ def as_cell(value: object) -> Cell:
     value = value.item() if hasattr(value, "item") and not getattr(value, "ndim", 0) else value
     if isinstance(value, bool):
         return "TRUE" if value else "FALSE"
-    if isinstance(value, int | float | Decimal):
-        return "" if value != value else (value if isinstance(value, int) else float(value))
+    if isinstance(value, int):
+        return value if abs(value) < 10**300 else float("inf")
+    if isinstance(value, float | Decimal):
+        return "" if value != value else float(value)
     if isinstance(value, bytes):
         return tidy(value.decode("utf-8", "replace"))
     return "" if value is None else tidy(str(value))
@@ -150,6 +152,7 @@ def exact_number(cell: Cell, mark: str | None) -> str | None:
     if cell.isascii() and cell.isdigit():
         return cell.lstrip("0") or "0"
     text = cell.translate(_NARROW)
+    text = re.sub("[ '\u2019]", "", text) if _SPACED.fullmatch(text) else text
     text = text.replace(",", ".") if mark == "," else text
     if not _PLAIN.fullmatch(text) or _RECTANGLE.fullmatch(text):
         return None

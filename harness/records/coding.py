@@ -8,7 +8,14 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.limits import MAX_LEVELS
-from harness.records.cells import NOT_AVAILABLE, exact_number, is_absent, key_of, label_of
+from harness.records.cells import (
+    NOT_AVAILABLE,
+    exact_number,
+    is_absent,
+    is_number,
+    key_of,
+    label_of,
+)
 from harness.records.columns import Coded, Floats, Indexes, coded
 from harness.records.evaluate import bound, truth, value
 from harness.records.rows import Rows
@@ -129,6 +136,17 @@ def _warn_of_spellings(name: str, ranked: list[list[str]], rows: Rows, masked: b
             f"In {name}, spellings that differ only in case or in leading zeros were merged"
             + ("." if masked else f": {listed(merged)}."),
             "If they are different levels, rename them in the data.",
+        )
+    alike: dict[str, list[str]] = defaultdict(list)
+    for label, *_ in ranked:
+        if not is_number(label):
+            alike[re.sub(r"[.,;]$|(?<=\D)[ _-](?=\w)", "", folded(label))].append(label)
+    if pairs := [" and ".join(map(quoted, each)) for each in alike.values() if len(each) > 1]:
+        rows.warn(
+            "similar_levels",
+            f"In {name}, levels that differ only in punctuation were kept apart"
+            + ("." if masked else f": {listed(pairs)}."),
+            "If they are the same, correct the data or gather them with `levels`.",
         )
     for label, *_ in ranked:
         if label.lower() in NOT_AVAILABLE - {"none"}:

@@ -43,6 +43,9 @@ def date_parts(
 ) -> list[int | None]:
     """The `year` or `month` of each cell, or None. A whole number below 10,000 is itself a year."""
     readings = [_parts_by_order(cell, part, order, mark) for cell in cells]
+    if part == "year" and any(len(exact_number(cell, mark) or "") == 4 for cell in cells):
+        # Among plain years, 40012 is a slip or a total, and no day count.
+        readings = [{} if is_serial(c, mark) else r for c, r in zip(cells, readings, strict=True)]
     fits = {each: sum(each in reading for reading in readings) for each in ORDERS}
     best = [order] if order else [each for each in ORDERS if fits[each] == max(fits.values())]
     parts: list[int | None] = []
@@ -58,6 +61,9 @@ def date_parts(
 
 
 def _parts_by_order(cell: Cell, part: str, order: str | None, mark: str | None) -> dict[str, int]:
+    if isinstance(cell, str) and re.fullmatch("(1[.,]9|2[.,]0)[0-9]{2}", cell):
+        # A year that a spreadsheet formatted like any other number.
+        cell = cell[0] + cell[2:]
     number = exact_number(cell, mark)
     if number is not None and number.isdigit() and len(number) <= 4:
         return dict.fromkeys(ORDERS, int(number)) if part == "year" else {}
@@ -119,6 +125,8 @@ def _date(year: str, month: str, day: str) -> datetime.date | None:
 
 def minutes(cells: Sequence[Cell], unit: str | None, mark: str | None) -> list[int | None]:
     """The minute of the day of each cell, or None. `unit` says what a bare number means."""
+    if all(isinstance(cell, datetime.date) and not _written_minute(cell) for cell in cells):
+        return [None] * len(cells)
     numbers = [exact_number(cell, mark) for cell in cells]
     unit = unit or _unit_of(cells, numbers)
     return [

@@ -17,6 +17,7 @@ import numpy as np
 from harness.errors import InputError
 from harness.records.cells import NOT_AVAILABLE, Cell, exact_number, is_absent, is_number, key_of
 from harness.records.columns import Coded, Flags, Floats
+from harness.records.header import whole_heading
 from harness.records.rows import Rows
 from harness.study.expression import Chain, Constant, Expression, Name, Node, Operation, columns_of
 from harness.study.names import listed, quoted
@@ -33,7 +34,8 @@ _TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0"), 0.0)
 
 def bound(expression: Expression, rows: Rows) -> Node:
     """The expression's tree, or one column if its whole text turned out to be a heading."""
-    return Name(expression.text) if expression.text in rows.sheet.columns else expression.root
+    heading = whole_heading(expression)
+    return Name(heading) if heading in rows.sheet.columns else expression.root
 
 
 def value(expression: Expression, rows: Rows, zeroed: Collection[str] = ()) -> Floats:

@@ -1,5 +1,6 @@
 """From rows of cells to columns, one row at a time: the careful way, for any untidy table."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -10,6 +11,9 @@ from harness.records.cells import as_cell
 from harness.records.columns import Column, Indexes, column_of_cells
 from harness.records.header import Header
 from harness.study.names import listed
+
+#: What a last row of sums starts with.
+TOTAL = re.compile(r" *(?:(?:grand )?totals?|sum|mean|average):? *", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,7 @@ def gather(
     numbers: list[int] = []
     short: list[int] = []
     remarks: list[int] = []
+    totals: list[int] = []
     for number, row in enumerate(rows, header.first_data + 1):
         if not _holds_something(row):
             continue
@@ -56,10 +61,16 @@ def gather(
         if named > 2 and _is_remark(row):
             remarks.append(number)
             continue
+        if isinstance(row[0], str) and TOTAL.fullmatch(row[0]):
+            totals.append(number)
         if len(row) < named:
             short.append(number)
         kept.append([row[at] if at < len(row) else "" for at in positions.values()])
         numbers.append(number)
+    if totals == numbers[-1:] and len(numbers) > 1:
+        remarks.append(numbers.pop())
+        kept.pop()
+        short = [number for number in short if number not in totals]
     if short == numbers[-1:] and len(numbers) > 1 and not is_printed:
         raise InputError(
             f"{source}, row {short[0]}: the last row has fewer fields than the header, so the file "
@@ -89,8 +100,6 @@ def _notices(short: list[int], remarks: list[int], source: str) -> tuple[Notice,
         message = f"{source}, {rows_named(short)}: the last fields are absent, and read as blank."
         notices.append(Notice("short_rows", message, "Check that no value has slipped a column."))
     if remarks:
-        message = (
-            f"{source}, {rows_named(remarks)}: text alone in the first cell, read as a remark."
-        )
+        message = f"{source}, {rows_named(remarks)}: read as a remark or a total, not as a record."
         notices.append(Notice("remark_rows", message, "If it is a record, correct it in the file."))
     return tuple(notices)

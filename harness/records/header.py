@@ -52,8 +52,9 @@ class Request:
             absent = [
                 name for name, at in found.items() if at is None and name not in self.optional
             ]
-            if absent and folded(expression.text) in map(folded, header):
-                found = {expression.text: _position(expression.text, header, source)}
+            is_code = not expression.columns and expression.text != "1"
+            if (absent or is_code) and folded(expression.text) in map(folded, header):
+                found = {whole_heading(expression): _position(expression.text, header, source)}
             elif absent:
                 remedy = f"{doubt} Set [data] encoding." if doubt else ""
                 raise InputError(
@@ -62,6 +63,11 @@ class Request:
                 )
             positions |= {name: at for name, at in found.items() if at is not None}
         return positions
+
+
+def whole_heading(expression: Expression) -> str:
+    """The key for a heading such as `hook-hours` or `137`. Any other name is trimmed."""
+    return f"{expression.text} "
 
 
 @lru_cache(maxsize=4096)

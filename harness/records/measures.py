@@ -115,6 +115,11 @@ def catches(expression: Expression, blank_catch: str | None, rows: Rows) -> Floa
 
 def counted_catch(data: DataSpec, rows: Rows) -> Floats:
     """The study's catch, which is 0 in a row that `catch_where` does not select."""
+    if not (columns_of(bound(data.catch, rows)) or data.record or data.catch_where):
+        raise InputError(
+            f"[data] catch = {quoted(data.catch)} names no column of {rows.sheet.name}. "
+            "Name the column that holds the catch."
+        )
     catch = catches(data.catch, data.blank_catch, rows)
     if data.catch_where is None:
         return catch

@@ -46,7 +46,7 @@ def read_printed(
     columns = {name: coded(column) for name, column in sheet.columns.items()}
     texts = {}
     for name, column in columns.items():
-        is_label = name.lower() in labels
+        is_label = name.lower() in (*labels, "year")
         cells = (
             list(map(label_of, column.cells)) if is_label else _digits(name, column, sheet, reading)
         )

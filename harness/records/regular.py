@@ -12,7 +12,7 @@ import numpy as np
 
 from harness.records.cells import Cell
 from harness.records.columns import Coded, Column
-from harness.records.grid import Body
+from harness.records.grid import TOTAL, Body
 from harness.records.header import Header, Request
 from harness.study.names import tidy
 
@@ -58,6 +58,9 @@ def read_regular(
     end = len(content)
     while end > start and content[end - 1] in b"\n ":
         end -= 1
+    last = content[content.rfind(b"\n", 0, end) + 1 : end].decode()
+    if TOTAL.fullmatch(last.split(separator)[0].strip('"')):
+        return None
     body = memoryview(content)[start:end]
     count = int(np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n"))) + 1
     kinds = {at: at in numeric for at in positions.values()}
