@@ -111,10 +111,12 @@ def _column_fault(misfits: Sequence[Relation]) -> Finding:
 
 def _confirmation(relation: Relation) -> Finding:
     cell, expected = _reported(relation)
-    if relation.total is None:
-        note = f"{cell.reading} follows from {relation.basis}."
-    else:
+    if relation.total is not None:
         note = _sentence(f"{relation.basis} is {cell.printed}, within rounding.")
+    elif expected and expected.high - expected.low > 0.05 * abs(cell.value):
+        note = f"{cell.reading} lies in the range, {expected}, that follows from {relation.basis}."
+    else:
+        note = f"{cell.reading} follows from {relation.basis}."
     return Finding(relation.check, cell, AGREE, note, expected)
 
 

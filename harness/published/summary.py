@@ -44,7 +44,7 @@ CHECKS = {
     "nominal_cv_bound": "Nominal CVs are possible for their N",
     "year_status": "",
     "same_records": "Figures for the same records are the same",
-    "subset": "",
+    "subset": "A subset has no more records than the whole",
     "repeated": "",
     "excluded_share": "",
     "scaled_to": "Text and captions agree on the scaling",

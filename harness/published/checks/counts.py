@@ -21,23 +21,31 @@ from harness.published.printed import Interval
 from harness.study.model import BINOMIAL, POSITIVE, YEAR
 from harness.verdicts import DISCREPANCY, NOT_COMPARABLE
 
+#: Figures that add up to the number of records.
+Total = tuple[Operand, ...]
+
 
 def check_counts(series: Series, implied: Mapping[str, Implied]) -> Iterator[Evidence]:
     counts = yearly_counts(series)
     totals = [row["value"] for row in series.stated("total") if row.has("value")]
-    frequencies = series.table(layout.FREQUENCY)
+    binomial = implied.get(BINOMIAL)
+    positive_df = implied[POSITIVE].null_df if POSITIVE in implied else None
+    records = counts or tuple(totals[:1])
+    # A total printed as one figure is the better divisor: a slip in one year's N cannot move it.
+    printed: Total = tuple(totals[:1])
+    if binomial and records:
+        rows = list(_binomial_rows(series, binomial, positive_df, records))
+        yield from rows
+        if not printed and any(isinstance(r, Relation) and r.check == "rows" for r in rows):
+            printed = (binomial.null["df"], Interval.point(1))
     # A series on another's records is compared with that one, year by year.
     if counts and not series.same_records_as:
         basis = f"the yearly N of {series.index_table.name}"
         yield from (Relation("total", total, basis, add, counts) for total in totals)
-        if frequencies:
-            yield from _year_frequencies(series, frequencies, tuple(totals[:1]) or counts)
-    positive_df = implied[POSITIVE].null_df if POSITIVE in implied else None
-    denominators = [cells for cells in (counts, tuple(totals[:1])) if cells]
-    if denominators and positive_df is not None:
-        yield from _share_positive(series, positive_df, denominators)
-    if denominators and BINOMIAL in implied:
-        yield from _binomial_rows(series, implied[BINOMIAL], positive_df, denominators[0])
+        if frequencies := series.table(layout.FREQUENCY):
+            yield from _year_frequencies(series, frequencies, printed or counts)
+    if records and positive_df is not None:
+        yield from _share_positive(series, positive_df, [t for t in (printed, counts) if t])
 
 
 def check_frequency_sums(table: Table) -> Iterator[Relation]:
@@ -61,10 +69,9 @@ def null_deviance(records: float, positives: float) -> float:
     return -2 * (positives * math.log(positives / records) + zeros * math.log(zeros / records))
 
 
-def _year_frequencies(series: Series, table: Table, total: tuple[Cell, ...]) -> Iterator[Evidence]:
+def _year_frequencies(series: Series, table: Table, total: Total) -> Iterator[Evidence]:
     years = {row.label: row for row in series.index_table.rows if was_sampled(row)}
-    size = sum(cell.value for cell in total)
-    basis = f"the yearly N of {series.index_table.name} out of {size:,.0f}"
+    basis = f"the yearly N of {series.index_table.name} out of {span(add, *total)}"
     for row in table.rows:
         if row["factor"].reading.lower() != YEAR or not row.has("percent"):
             continue
@@ -81,16 +88,16 @@ def _percent(count: float, *total: float) -> float:
 
 
 def _share_positive(
-    series: Series, null_df: Operand, denominators: list[tuple[Cell, ...]]
+    series: Series, null_df: Operand, denominators: list[Total]
 ) -> Iterator[Relation]:
-    """Out of the yearly N, or else of the stated total: if those differ, that is its own fault."""
+    """Out of the printed total or of the yearly N: if those differ, that is its own finding."""
     for row in series.stated("percent_positive"):
         options = [
             Relation(
                 "percent_positive",
                 row["value"],
                 f"{_rows(null_df)} positive records, as the positive part implies,"
-                f" in {sum(cell.value for cell in total):,.0f}",
+                f" in {span(add, *total)}",
                 lambda df, *total: _percent(df + 1, *total),
                 (null_df, *total),
             )
@@ -148,7 +155,7 @@ def _cell_count(series: Series, implied: Implied, counts: tuple[Cell, ...]) -> F
     fits = interval_of(implied.null_df).low + 1 <= most
     note = f"The figures imply {_rows(implied.null_df)} rows, for {limit}"
     note += ": few enough to be cells that pool records." if fits else ", which is too many."
-    used = (*counts, *implied.table.column(PER_DF), *implied.table.column("chi_square"))
+    used = (*counts, implied.null["df"])
     return Finding("rows", implied.null["model"], agree_if(fits), note, Interval(1, most), used)
 
 

@@ -1,15 +1,24 @@
 """The arithmetic inside an analysis of deviance."""
 
 import math
-from collections.abc import Iterator
+import operator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from scipy.special import chdtrc
 
 from harness.published.checks.design import levels_of, possible_df
 from harness.published.checks.implied import PER_DF, Implied, Step, chi_square_of
-from harness.published.evidence import Evidence, Finding, Relation, agree_if, interval_of, same
-from harness.published.paper import Row, Series, terms_of
+from harness.published.evidence import (
+    Evidence,
+    Finding,
+    Relation,
+    agree_if,
+    interval_of,
+    place_of,
+    same,
+)
+from harness.published.paper import Cell, Row, Series, terms_of
 from harness.published.printed import Interval
 from harness.study.model import BINOMIAL, YEAR
 from harness.verdicts import DISCREPANCY, NOT_COMPARABLE
@@ -19,7 +28,7 @@ def check_deviance(series: Series, implied: Implied) -> Iterator[Evidence]:
     for row in implied.table.rows:
         if row.has("df", "deviance", PER_DF):
             inputs = (row["deviance"], row["df"])
-            yield Relation(PER_DF, row[PER_DF], "the deviance and DF", lambda a, b: a / b, inputs)
+            yield Relation(PER_DF, row[PER_DF], "the deviance and DF", operator.truediv, inputs)
     for step in implied.steps:
         yield from _pct_diff(implied.null, step.row)
         yield from _p_value(implied, step)
@@ -55,30 +64,36 @@ def _pct_diff(null: Row, row: Row) -> Iterator[Relation]:
     yield from [option for option in options if option.holds()][:1] or options[:1]
 
 
-def _delta_pcts(implied: Implied) -> list[Relation]:
+def _delta_pcts(implied: Implied) -> Iterator[Relation]:
     """DELTA% is a share of the null model's deviance/DF or of the previous one's, table-wide."""
-    of_null, of_previous = [], []
-    for step in implied.steps:
-        row, base, cell = step.row, step.base, step.row["delta_pct"]
-        if base is None or not cell.usable:
-            continue
-        ratios = (base[PER_DF], row[PER_DF]) if base.has(PER_DF) and row.has(PER_DF) else None
-        basis = f"the gain over {base.label}, as a share of the null model's deviance/DF"
-        if row.has("pct_diff") and base is implied.null:
-            of_null.append(Relation("delta_pct", cell, basis, same, (row["pct_diff"],)))
+    null = implied.null
+    pairs = [(s.row, s.base) for s in implied.steps if s.base and s.row.has("delta_pct")]
+    of_null, of_previous = {}, {}
+    for row, base in pairs:
+        if null.has(PER_DF) and base.has(PER_DF) and row.has(PER_DF):
+            ratios = (base[PER_DF], row[PER_DF])
+            of_null[row.label] = _delta(row, base, "null", share_of_null, (*ratios, null[PER_DF]))
+            of_previous[row.label] = _delta(row, base, "previous", reduction, ratios)
+    if sum(r.holds() for r in of_previous.values()) > sum(r.holds() for r in of_null.values()):
+        yield from of_previous.values()
+        return
+    for row, base in pairs:  # %DIFF has more digits than deviance/DF, so it is the sharper test
+        if row.has("pct_diff") and base is null:
+            yield _delta(row, base, "null", same, (row["pct_diff"],))
         elif row.has("pct_diff") and base.has("pct_diff"):
-            inputs = (row["pct_diff"], base["pct_diff"])
-            of_null.append(Relation("delta_pct", cell, basis, lambda a, b: a - b, inputs))
-        elif ratios and implied.null.has(PER_DF):
-            three = (*ratios, implied.null[PER_DF])
-            of_null.append(Relation("delta_pct", cell, basis, _share_of_null, three))
-        if ratios:
-            basis = f"the gain over {base.label}, as a share of that model's deviance/DF"
-            of_previous.append(Relation("delta_pct", cell, basis, reduction, ratios))
-    return max(of_null, of_previous, key=lambda found: sum(r.holds() for r in found))
+            yield _delta(row, base, "null", operator.sub, (row["pct_diff"], base["pct_diff"]))
+        elif row.label in of_null:
+            yield of_null[row.label]
 
 
-def _share_of_null(before: float, after: float, null: float) -> float:
+def _delta(
+    row: Row, base: Row, of: str, formula: Callable[..., float], inputs: tuple[Cell, ...]
+) -> Relation:
+    basis = f"the gain over {base.label}, as a share of the {of} model's deviance/DF"
+    return Relation("delta_pct", row["delta_pct"], basis, formula, inputs)
+
+
+def share_of_null(before: float, after: float, null: float) -> float:
     return 100 * (before - after) / null
 
 
@@ -91,9 +106,9 @@ def _p_value(implied: Implied, step: Step) -> Iterator[Relation]:
 
 def _df_step(implied: Implied, step: Step, base: Row) -> Iterator[Relation]:
     if base.has("df") and step.row.has("df") and not step.mislabelled:
-        df = implied.df[step.term].best
+        df = implied.df[step.term].untold
         basis = f"the DF of {base.label}, less {df} for {step.term.upper()}"
-        yield Relation("df", step.row["df"], basis, lambda before: before - df, (base["df"],))
+        yield Relation("df", step.row["df"], basis, operator.sub, (base["df"], df))
 
 
 def _aic_step(implied: Implied, step: Step, base: Row) -> Iterator[Relation]:
@@ -124,8 +139,10 @@ def _chi_squares(implied: Implied) -> Iterator[Evidence]:
         elif base.has(PER_DF) and step.row.has(PER_DF):
             by_ratio.append((step, base))
     if by_ratio and implied.null_df is None:
-        note = "No number of rows makes any chi-square fit its change in deviance/DF."
-        yield Finding("chi_square", by_ratio[0][0].row["chi_square"], DISCREPANCY, note)
+        note = "No one number of rows makes most chi-squares fit their changes in deviance/DF."
+        cells = implied.table.column("chi_square")
+        used = (*cells, *implied.table.column(PER_DF))
+        yield Finding("chi_square", place_of(cells), DISCREPANCY, note, rests_on=used)
     elif len(by_ratio) > 1 or implied.null.has(
         "df"
     ):  # one step alone fixes the count it would test
@@ -136,7 +153,7 @@ def _chi_square_from_deviances(implied: Implied, row: Row, base: Row) -> Iterato
     cell, pair = row["chi_square"], (base["deviance"], row["deviance"])
     basis = f"the deviance of this model and of {base.label}"
     if implied.table.part == BINOMIAL:
-        yield Relation("chi_square", cell, basis, lambda a, b: a - b, pair)
+        yield Relation("chi_square", cell, basis, operator.sub, pair)
     elif implied.null_df is not None:
         inputs = (*pair, implied.null_df)
         yield Relation(
@@ -171,7 +188,7 @@ def _df_against_levels(series: Series, implied: Implied) -> Iterator[Finding]:
         if possible is None or (fits and not freedom.fixed):
             continue
         rows = [step.row for step in implied.steps if terms_of(step.row.label)[-1] == term]
-        used = tuple(row[column] for row in rows for column in ("chi_square", "p_value", "aic"))
+        used = tuple(row[column] for row in rows for column in ("df", "chi_square", "p_value"))
         levels, verdict = levels_of(series, term), agree_if(fits)
         note = f"The figures give {term.upper()} {freedom.best} DF, and its levels allow {possible}"
         if levels is not None:

@@ -5,6 +5,7 @@ Each is the value that most of the table's figures support, so one wrong figure 
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import product
 from typing import Any
 
@@ -14,7 +15,7 @@ from scipy.special import chdtrc
 
 from harness.published import layout
 from harness.published.checks.design import possible_df
-from harness.published.evidence import Operand, span
+from harness.published.evidence import Operand, interval_of, span
 from harness.published.paper import Row, Series, Table, terms_of
 from harness.published.printed import Interval
 from harness.study.model import BINOMIAL
@@ -45,11 +46,15 @@ class Step:
 
 @dataclass(frozen=True)
 class Freedom:
-    """A term's DF: the likeliest value, all that fit, and whether the figures alone fix it."""
+    """A term's DF: the likeliest value, all that fit, and whether the figures alone fix it.
+
+    `untold` is what would fit if the table had no column of DF; that column is tested against it.
+    """
 
     best: int
     range: Interval
     fixed: bool
+    untold: Interval
 
 
 @dataclass(frozen=True)
@@ -125,28 +130,44 @@ def _step(row: Row, earlier: tuple[Row, ...]) -> Step:
 
 
 def _freedom(steps: list[Step], possible: Interval | None) -> Freedom:
-    votes = sum((fit.astype(int) for step in steps for fit in _df_fits(step)), np.zeros_like(_DF))
-    fitting = _DF[votes == votes.max()]
-    fixed = len(fitting) == 1
-    if possible is None:
-        return Freedom(int(fitting[0]), Interval(int(fitting[0]), int(fitting[-1])), fixed)
-    distance = np.maximum(np.maximum(possible.low - fitting, fitting - possible.high), 0)
-    nearest = fitting[distance == distance.min()]
-    return Freedom(int(nearest[-1]), Interval(int(nearest[0]), int(nearest[-1])), fixed)
+    votes = sum((fit for step in steps for fit in _df_votes(step)), np.zeros_like(_DF))
+    untold = _best_supported(votes, possible)
+    for step in steps:
+        if step.base and step.base.has("df") and step.row.has("df") and not step.mislabelled:
+            votes += np.equal(_DF, step.base["df"].value - step.row["df"].value)
+    fitting = _best_supported(votes, possible)
+    best = int(fitting.high if possible else fitting.low)
+    return Freedom(best, fitting, _DF[votes == votes.max()].tolist() == [best], untold)
 
 
-def _df_fits(step: Step) -> Iterator[NDArray[np.bool_]]:
-    """For each figure that depends on the term's DF, the DFs that it allows."""
+def _best_supported(votes: NDArray[np.int_], possible: Interval | None) -> Interval:
+    """The DFs with most votes. What the levels allow has one vote, and settles a tie."""
+    distance = np.zeros(len(_DF))
+    if possible is not None:
+        distance = np.maximum(np.maximum(possible.low - _DF, _DF - possible.high), 0)
+    support = votes + (distance == 0)
+    most = support == support.max()
+    fitting = _DF[most & (distance == distance[most].min())]
+    return Interval(int(fitting[0]), int(fitting[-1]))
+
+
+def _df_votes(step: Step) -> Iterator[NDArray[np.int_]]:
+    """Votes for the DFs that the p-value allows, and for those that the step in AIC allows.
+
+    A p-value has two, because a slip in it seldom fits another DF. A slip in an AIC often does.
+    """
     row, base = step.row, None if step.mislabelled else step.base
     if row.has("chi_square", "p_value"):
-        chi, p = row["chi_square"].interval, row["p_value"].interval
-        yield (chdtrc(_DF, chi.high) <= p.high) & (chdtrc(_DF, chi.low) >= p.low)
-    if base and base.has("df") and row.has("df"):
-        yield np.equal(_DF, base["df"].value - row["df"].value)
+        yield 2 * _df_fitting(row["chi_square"].interval, row["p_value"].interval)
     if base and base.has("aic") and row.has("aic", "chi_square"):
         df = span(lambda a, b, chi: (a - b + chi) / 2, row["aic"], base["aic"], row["chi_square"])
         if df:
-            yield (df.low - 1e-9 <= _DF) & (df.high + 1e-9 >= _DF)
+            yield 1 * ((df.low - 1e-9 <= _DF) & (df.high + 1e-9 >= _DF))
+
+
+@lru_cache(maxsize=512)
+def _df_fitting(chi: Interval, p: Interval) -> NDArray[np.bool_]:
+    return (chdtrc(_DF, chi.high) <= p.high) & (chdtrc(_DF, chi.low) >= p.low)
 
 
 def _measurable(step: Step) -> bool:
@@ -155,7 +176,7 @@ def _measurable(step: Step) -> bool:
 
 def _fitting_rows(implied: Implied, step: Step) -> NDArray[np.bool_]:
     """For each gap of the grid, whether a row count in it gives the step's chi-square."""
-    ranges = [o if isinstance(o, Interval) else o.interval for o in implied.operands(step)]
+    ranges = [interval_of(operand) for operand in implied.operands(step)]
     corners = product(*({r.low, r.high} for r in ranges))
     with np.errstate(all="ignore"):
         values = np.array([chi_square_of(implied.table.part, _ROWS - 1, *c) for c in corners])
@@ -165,9 +186,9 @@ def _fitting_rows(implied: Implied, step: Step) -> NDArray[np.bool_]:
 
 
 def _consensus(fits: list[NDArray[np.bool_]]) -> NDArray[np.bool_]:
-    """The last unbroken run of the grid that most steps allow."""
+    """The last unbroken run of the grid that most steps allow, if more than half of them do."""
     votes = sum((fit.astype(int) for fit in fits), np.zeros(len(_ROWS) - 1, dtype=int))
-    best = (votes == votes.max()) & (votes > 0)
+    best = (votes == votes.max()) & (2 * votes > len(fits))
     starts = np.flatnonzero(best & ~np.r_[False, best[:-1]])
     best[: starts[-1] if len(starts) else 0] = False
     return best

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from harness.published.checks.design import has_catch
-from harness.published.evidence import Evidence, Finding, Relation, add, agree_if, interval_of
+from harness.published.evidence import Evidence, Finding, Relation, add
 from harness.published.paper import Cell, Row, Series, Table
 from harness.published.printed import Interval
 from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE
@@ -92,11 +92,14 @@ def _se_over(index: float, cv: float, nominal: float) -> float:
     return index * cv / nominal
 
 
-def _sd_bound(row: Row) -> Finding:
-    cell, allowed = row["nominal_cv"], Interval(0, math.sqrt(row["n"].value))
-    note = f"The SD of {row['n'].reading} catch rates is at most {allowed.high:.3g} of their mean."
-    verdict = agree_if(allowed.overlaps(interval_of(cell)))
-    return Finding("nominal_cv_bound", cell, verdict, note, allowed, (row["n"], cell))
+def _sd_bound(row: Row) -> Relation:
+    basis = f"an N of {row['n'].reading}, for the SD of catch rates over their mean"
+    inputs = (row["n"], Interval(0, 1))
+    return Relation("nominal_cv_bound", row["nominal_cv"], basis, _share_of_root, inputs)
+
+
+def _share_of_root(records: float, share: float) -> float:
+    return share * math.sqrt(records)
 
 
 def _year(table: Table, row: Row) -> Iterator[Finding]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from harness.published.checks.design import levels_of
 from harness.published.checks.implied import Implied
-from harness.published.evidence import Evidence, Finding, Relation, agree_if, interval_of
+from harness.published.evidence import Evidence, Finding, Operand, Relation, agree_if, span
 from harness.published.paper import FinalModel, Row, Rule, Series, Table, formula_of
 from harness.published.printed import Interval
 from harness.study.model import BINOMIAL, POSITIVE, Formula
@@ -37,39 +37,45 @@ def _criteria(series: Series, part: str, row: Row, implied: Implied | None) -> I
 
     SAS counts in d only the variances that are not 0. Other programs add the fixed effects.
     """
-    if not row.has(_LOGLIK):
+    if not row.has(_LOGLIK, "aic"):
         return
-    formula = formula_of(row.label)
+    formula, fit = formula_of(row.label), row[_LOGLIK]
     variances = len(formula.random) + 1
     rank = implied.rank(tuple(map("*".join, formula.fixed))) if implied else Interval(1, 10_000)
-    count = variances
-    if row.has("aic"):
-        least = 1 if part == POSITIVE else 0
-        penalty = round((row["aic"].value - row[_LOGLIK].value) / 2)
-        ranges = ((least, variances), (rank.low + variances - 1, rank.high + variances))
-        nearest = [int(min(max(penalty, low), high)) for low, high in ranges]
-        count = min(nearest, key=lambda option: abs(option - penalty))
-        basis = f"-2 log L and {count} parameter{'s' * (count != 1)}"
-        yield Relation("aic", row["aic"], basis, lambda fit: fit + 2 * count, (row[_LOGLIK],))
-    if row.has("bic", "aic"):
+    count = round((row["aic"].value - fit.value) / 2)
+    as_sas = (1 if part == POSITIVE else 0) <= count <= variances
+    if not (as_sas or rank.low + variances - 1 <= count <= rank.high + variances):
+        count = variances
+    basis = f"-2 log L and {count} parameter{'s' * (count != 1)}"
+    yield Relation("aic", row["aic"], basis, lambda fit: fit + 2 * count, (fit,))
+    if row.has("bic"):
         size = _bic_size(series, part, formula, implied, rank if count <= variances else None)
-        basis = f"-2 log L, {count} parameter{'s' * (count != 1)} and a sample size of {size}"
-        inputs = (row[_LOGLIK], size)
-        yield Relation("bic", row["bic"], basis, lambda fit, n: fit + count * math.log(n), inputs)
+        basis += f", with n = {span(_rows_left, *size)}"
+
+        def bic(fit: float, *size: float) -> float:
+            return fit + count * math.log(_rows_left(*size))
+
+        yield Relation("bic", row["bic"], basis, bic, (fit, *size))
 
 
 def _bic_size(
     series: Series, part: str, formula: Formula, implied: Implied | None, rank: Interval | None
-) -> Interval:
-    """BIC's n. For SAS (`rank` given): a random term's levels, or else the residual DF."""
-    most = float(series.total or series.stated_total or 1e9)
+) -> tuple[Operand, Interval]:
+    """BIC's n, as a null DF and the parameters that come off it.
+
+    For SAS (`rank` given), n is a random term's number of levels, or else the residual DF.
+    """
+    most, none = float(series.total or series.stated_total or 1e9), Interval.point(0)
     if rank and formula.random:
         levels = [levels_of(series, factor) for factor in formula.random[0]]
         most = min(most, math.prod(factor.count if factor else most for factor in levels))
     elif part == POSITIVE and implied and implied.null_df is not None:
-        rows, used = interval_of(implied.null_df), rank or Interval.point(0)
-        return Interval(max(rows.low + 1 - used.high, 1), max(rows.high + 1 - used.low, 1))
-    return Interval(2, max(most, 2))
+        return implied.null_df, rank or none
+    return Interval(1, max(most - 1, 1)), none
+
+
+def _rows_left(null_df: float, parameters: float) -> float:
+    return max(null_df + 1 - parameters, 1)
 
 
 def _against_simpler(table: Table, row: Row) -> Iterator[Finding]:

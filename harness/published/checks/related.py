@@ -1,5 +1,6 @@
 """A series against another: one on the same records, or an addendum on a subset of them."""
 
+import operator
 from collections.abc import Iterator
 
 from harness.published import layout
@@ -9,8 +10,6 @@ from harness.published.paper import Paper, Row, Series
 from harness.published.printed import Interval
 from harness.verdicts import DISCREPANCY
 
-#: These depend on a year's own records alone; the standardized figures depend on all years'.
-_OWN_YEAR = ("nominal",)
 _MEASURED = ("index", "cv", "lcl", "ucl", "nominal", "nominal_cv")
 
 
@@ -34,17 +33,14 @@ def _paired(series: Series, other: Series) -> list[tuple[Row, Row]]:
     return [(row, twins[row.label]) for row in rows if row.has("n") and row.label in twins]
 
 
-def _subset(pairs: list[tuple[Row, Row]], name: str) -> Iterator[Evidence]:
+def _subset(pairs: list[tuple[Row, Row]], name: str) -> Iterator[Relation]:
     """A subset has no more records. With as many it has the same ones, and so the same mean."""
     for row, twin in pairs:
-        if row["n"].value > twin["n"].value:
-            note = f"A subset has {row['n'].reading} records where {name} has {twin['n'].reading}."
-            allowed, used = Interval(0, twin["n"].value), (row["n"], twin["n"])
-            yield Finding("subset", row["n"], DISCREPANCY, note, allowed, used)
-        for column in _OWN_YEAR:
-            if row["n"].value == twin["n"].value and row.has(column) and twin.has(column):
-                basis = f"the same records' mean in {name}"
-                yield Relation("same_records", row[column], basis, same, (twin[column],))
+        basis = f"the N of all records in {name}"
+        yield Relation("subset", row["n"], basis, operator.mul, (twin["n"], Interval(0, 1)))
+        if row["n"].value == twin["n"].value and row.has("nominal") and twin.has("nominal"):
+            basis = f"the same records' mean in {name}"
+            yield Relation("same_records", row["nominal"], basis, same, (twin["nominal"],))
 
 
 def _repeated(pairs: list[tuple[Row, Row]], name: str) -> Iterator[Finding]:

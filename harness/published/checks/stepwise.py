@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from harness.published import layout
-from harness.published.checks.deviance import reduction
+from harness.published.checks.deviance import reduction, share_of_null
 from harness.published.checks.implied import PER_DF, Implied, Step
 from harness.published.evidence import Finding, span
 from harness.published.paper import Cell, Rule, Series, formula_of
@@ -56,7 +56,7 @@ def check_stepwise(series: Series, implied: Implied, rule: Rule) -> Iterator[Fin
             yield Finding(CHECK, tried[0].cell, NOT_COMPARABLE, note)
             continue
         rows = [row for c in tried for row in (c.step.row, c.step.base, implied.null) if row]
-        used = tuple(row[column] for row in rows for column in (PER_DF, "p_value", "chi_square"))
+        used = tuple(row[column] for row in rows for column in (PER_DF, "p_value"))
         for cell, verdict, note in _judge(before, after, tried, rounds.get(after, []), rule):
             yield Finding(CHECK, cell, verdict, note, rests_on=used)
 
@@ -75,7 +75,7 @@ def _candidate(implied: Implied, step: Step, rule: Rule) -> _Candidate:
             gain = span(reduction, base[PER_DF], row[PER_DF])
         elif implied.null.has(PER_DF):
             ratios = (base[PER_DF], row[PER_DF], implied.null[PER_DF])
-            gain = span(lambda a, b, null: 100 * (a - b) / null, *ratios)
+            gain = span(share_of_null, *ratios)
     elif row.has("delta_pct"):
         gain = row["delta_pct"].interval
     least, alpha = parse_printed(rule.min_reduction), parse_printed(rule.alpha)

@@ -1,0 +1,113 @@
+"""Change one digit of one figure in a bundled transcription, and see what the audit makes of it.
+
+To corrupt every figure once and print the shares caught:
+
+    PYTHONPATH=tests python -m support.corruption
+"""
+
+import random
+import re
+import tomllib
+from collections import defaultdict
+from dataclasses import dataclass
+
+from harness.published.checks.run import run_checks
+from harness.published.transcription import bundled_papers, load_paper, paper_from, paper_path
+from support.papers import key_of, new_faults, source_of, standing_faults
+
+SEED = 1
+
+
+@dataclass(frozen=True)
+class Corruption:
+    paper: str
+    table: int
+    row: int
+    column: str
+    kind: str
+    text: str
+    last_digit: bool
+
+
+@dataclass(frozen=True)
+class Outcome:
+    corruption: Corruption
+    discrepancies: int
+    located: bool
+
+    @property
+    def caught(self):
+        """A figure that passes for truncated does not fail a run, and so does not count."""
+        return self.discrepancies > 0
+
+
+def corruptions(seed=SEED):
+    """One for each figure, apart from those that are at fault as printed."""
+    chance = random.Random(seed)
+    for name in bundled_papers():
+        wrong = [f.cell for f in standing_faults(name) if f.check != "reading"]
+        for at, table in enumerate(load_paper(name).tables):
+            for number, row in enumerate(table.rows):
+                for cell in row.cells.values():
+                    if cell.usable and not any(_covers(fault, cell) for fault in wrong):
+                        text, last = _one_digit_changed(cell.reading, chance)
+                        yield Corruption(name, at, number, cell.column, table.kind, text, last)
+
+
+def outcome_of(corruption):
+    document = tomllib.loads(source_of(corruption.paper))
+    entry = document["table"][corruption.table]
+    header, *lines = [line.split("|") for line in entry["rows"].strip().splitlines()]
+    column = [name.strip() for name in header].index(corruption.column)
+    lines[corruption.row][column] = corruption.text
+    entry["rows"] = "\n".join("|".join(line) for line in (header, *lines))
+    paper = paper_from(document, paper_path(corruption.paper))
+    cell = paper.tables[corruption.table].rows[corruption.row][corruption.column]
+    found = [f for f in new_faults(paper.name, run_checks(paper)) if f.verdict == "discrepancy"]
+    # A standing finding on a whole column may gain or lose a figure. That is not a second finding.
+    standing = {key_of(f)[:4] for f in standing_faults(paper.name)}
+    fresh = [f for f in found if key_of(f)[:4] not in standing] or found[:1]
+    return Outcome(corruption, len(fresh), any(_covers(f.cell, cell) for f in found))
+
+
+def _covers(place, cell):
+    if (place.table, place.column) != (cell.table, cell.column):
+        return False
+    return place.row == cell.row if place.row else cell.printed in place.printed.split("; ")
+
+
+def _one_digit_changed(text, chance):
+    """Any digit from the first that is not 0 becomes another digit."""
+    places = [match.start() for match in re.finditer(r"\d", text)]
+    significant = [at for at in places if text[: at + 1].strip("0.<-")] or places[-1:]
+    at = chance.choice(significant)
+    leads = at == places[0] and text[at + 1 : at + 2].isdigit()
+    digit = chance.choice([d for d in "0123456789"[leads:] if d != text[at]])
+    return text[:at] + digit + text[at + 1 :], at == places[-1]
+
+
+def _line(label, outcomes):
+    caught = sum(outcome.caught for outcome in outcomes)
+    return f"| {label} | {len(outcomes)} | {caught} | {caught / len(outcomes):.0%} |"
+
+
+def report(outcomes):
+    groups = defaultdict(list)
+    for outcome in outcomes:
+        change = outcome.corruption
+        groups["1 all"].append(outcome)
+        groups[f"2 {'last' if change.last_digit else 'other'} digit"].append(outcome)
+        groups[f"3 {change.paper}"].append(outcome)
+        groups[f"4 {change.kind}, {change.column}"].append(outcome)
+        if change.kind == "index":
+            groups[f"5 {change.paper}, {change.column}"].append(outcome)
+    caught = [outcome for outcome in outcomes if outcome.caught]
+    return [
+        *(_line(label[2:], groups[label]) for label in sorted(groups)),
+        f"caught with exactly one finding: {sum(o.discrepancies == 1 for o in caught)}",
+        f"caught at the changed cell: {sum(o.located for o in caught)}",
+    ]
+
+
+if __name__ == "__main__":
+    print(*report([outcome_of(corruption) for corruption in corruptions()]), sep="\n")

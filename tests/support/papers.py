@@ -1,0 +1,61 @@
+"""Transcriptions for tests: edited copies of the bundled ones, and small ones made on the spot."""
+
+import tomllib
+from functools import cache
+from pathlib import Path
+
+from harness.published.checks.run import run_checks
+from harness.published.transcription import load_paper, paper_from, paper_path
+
+BLACKNOSE = "drift-gillnet-blacknose"
+EVERGLADES = "everglades-blacktip"
+LOGBOOK = "logbook-large-coastal"
+OBSERVER = "observer-longline-blacktip"
+TEXAS = "texas-gillnet-blacktip"
+
+
+def source_of(name):
+    return paper_path(name).read_text(encoding="utf-8")
+
+
+def edited(name, *swaps):
+    """A bundled transcription's text, with the first of each `old` replaced by `new`."""
+    text = source_of(name)
+    for old, new in swaps:
+        assert old in text, old
+        text = text.replace(old, new, 1)
+    return text
+
+
+def checked(text):
+    return run_checks(paper_from(tomllib.loads(text), Path("paper.toml")))
+
+
+def key_of(finding):
+    cell = finding.cell
+    return cell.table, cell.row, cell.column, finding.check, cell.printed
+
+
+def faults(findings):
+    return [finding for finding in findings if finding.verdict in ("discrepancy", "explained")]
+
+
+@cache
+def standing_faults(name):
+    return tuple(faults(run_checks(load_paper(name))))
+
+
+def new_faults(name, findings):
+    """The faults that the bundled transcription does not have."""
+    known = {(key_of(finding), finding.verdict) for finding in standing_faults(name)}
+    return [f for f in faults(findings) if (key_of(f), f.verdict) not in known]
+
+
+def table(name, kind, rows, **keys):
+    extra = "".join(f'{key} = "{value}"\n' for key, value in keys.items())
+    return f"[[table]]\nname = \"{name}\"\nkind = \"{kind}\"\n{extra}rows = '''\n{rows}\n'''\n"
+
+
+def small_paper(index_rows, *tables):
+    head = 'format = 1\n[[series]]\nid = "cod"\n'
+    return head + table("Table 1", "index", index_rows) + "".join(tables)
