@@ -167,7 +167,7 @@ def plain_cv(
     """The CV under `independent` and `residual`, if a historical convention is in force."""
     if method.product_variance not in ("correlated", "legacy") and method.lo_df == "residual":
         return None
-    positive = replace(positive, lo_df=positive.n_records - positive.rank)
+    positive = replace(positive, lo_df=max(positive.n_records - positive.rank, 1))
     return combine(yearly, binomial, positive, replace(method, product_variance="independent"))[
         "cv"
     ]

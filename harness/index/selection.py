@@ -99,13 +99,21 @@ class _Selector:
         null = self.null.per_df
         base = null if self.method.reduction_base == "null" else current.per_df
         lost = current.df - trial.df
-        chi_square = float(np.maximum(current.minus_2_loglik - trial.minus_2_loglik, 0))
+        chi_square = self._chi_square(current, trial)
         return row | {
             "pct_diff": 100 * (null - trial.per_df) / null if null > 0 else np.nan,
             "delta_pct": 100 * (current.per_df - trial.per_df) / base if base > 0 else np.nan,
-            "chi_square": chi_square if lost else 0.0,
+            "chi_square": chi_square if np.isfinite(chi_square) else np.nan,
             "p_value": float(chdtrc(lost, chi_square)) if lost > 0 and trial.df > 0 else np.nan,
         }
+
+    def _chi_square(self, current: Trial, trial: Trial) -> float:
+        with np.errstate(all="ignore"):
+            drop = current.deviance - trial.deviance
+            if self.part != BINOMIAL:
+                drop = self.n_rows * np.log(np.divide(current.deviance, trial.deviance))
+        # A term that adds no column changes nothing but the rounding.
+        return float(np.maximum(drop, 0)) * (trial.df < current.df)
 
     def qualifies(self, row: dict[str, Any]) -> bool:
         return row["p_value"] <= self.method.alpha and row["delta_pct"] >= self.method.min_reduction

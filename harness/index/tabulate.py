@@ -27,7 +27,7 @@ def tabulate(
 ) -> PartResult:
     """`method` supplies the LS-mean weights and `lo_df`, which need no new fit to change."""
     rows = [criteria(other) | {"selected": other is model} for other in tried or (model,)]
-    tables = {"mixed_models": _table("mixed_models", rows)}
+    tables = {"mixed_models": _table("mixed_models", rows if model.design else [])}
     if selection:
         tables["selection"] = _table("selection", selection.rows)
     design, fit = model.design, model.fit

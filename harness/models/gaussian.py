@@ -17,6 +17,7 @@ from harness.models.fit import Ending, Fit, FitFailed
 from harness.models.newton import Newton, Optimum
 from harness.models.random_terms import MixedDesign, RandomDesign
 from harness.models.shrinkage import Shrinkage
+from harness.models.sparse import crossed, if_sparse
 
 #: A random variance this many times a row's residual variance means that the latter is going to 0.
 _RUNAWAY = 1e6
@@ -40,9 +41,9 @@ class Response:
     scale: float | None = None
 
     def minus_2_loglik(self, df: int, rss: float, log_determinants: float) -> float:
-        scale = self.scale or rss / df
-        if scale <= 0:
-            return -np.inf
+        scale = self.scale or rss / max(df, 1)
+        if scale <= 0:  # A perfect fit has no finite likelihood.
+            return np.nan
         density = df * np.log(2 * np.pi * scale) + rss / scale
         return float(log_determinants - self.log_weights + density)
 
@@ -93,7 +94,7 @@ class MixedModel:
         residuals = self.random.by_group(response.weights * self.plain.residuals)
         self.information = self.random.information(weights)
         self.shifts = self.random.half_shrinkage(weights)
-        self.crossed = self.random.to_levels(
+        self.sums = self.random.to_levels(
             np.column_stack([mixed.group_sums(response.weights), residuals])
         )
 
@@ -120,7 +121,7 @@ class MixedPoint:
     def __init__(self, model: MixedModel, ratios: Floats) -> None:
         self.model, self.parameters = model, ratios
         self.shrinkage = Shrinkage(model.random, model.information, ratios)
-        absorbed = model.crossed.T @ self.shrinkage.solve(model.crossed)
+        absorbed = crossed(model.sums, self.shrinkage.solve(model.sums))
         self.factor = Cholesky.of(model.plain.gram - absorbed[:-1, :-1])
         self.shift = self.factor.solve(-absorbed[:-1, -1])
         self.rss = model.plain.rss - absorbed[-1, -1] + self.shift @ absorbed[:-1, -1]
@@ -134,7 +135,7 @@ class MixedPoint:
     @cached_property
     def scores(self) -> Floats:
         """s = Z' V^-1 (z - X beta), with phi left out of V."""
-        residual = self.model.crossed @ np.append(-self.shift, 1.0)
+        residual = self.model.sums @ np.append(-self.shift, 1.0)
         return self.shrinkage.remainder_transposed(residual[:, None])[:, 0]
 
     @property
@@ -147,22 +148,24 @@ class MixedPoint:
         return random.to_groups(self.shrinkage.prior * self.scores)[random.group]
 
     def derivatives(self) -> tuple[Floats, Floats]:
-        """With K K' = Z' V^-1 X (X' V^-1 X)^-1 X' V^-1 Z, REML puts P - K K' in the place of P."""
+        """With T = Z' V^-1 X and A = T (X' V^-1 X)^-1, REML puts P - A T' in the place of P."""
         model, shrinkage = self.model, self.shrinkage
         member, spans = model.random.membership, model.random.spans
-        k = self.factor.whiten(shrinkage.remainder_transposed(model.crossed[:, :-1]).T).T
+        t = shrinkage.remainder_transposed(model.sums[:, :-1])
+        sparse = if_sparse(t)
+        a = self.factor.solve(t.T).T if sparse is None else sparse @ self.factor.inverse()
         traces, squares = shrinkage.precision_sums()
         if model.restricted:
-            traces = traces - (k**2).sum(axis=1) @ member
-            for term, span in enumerate(spans):
-                moved = shrinkage.precision(k * member[:, term, None])
-                own = k[span]
-                through = (k @ own.T) @ own if len(own) < k.shape[1] else k @ (own.T @ own)
-                squares[term] += (k * (through - 2 * moved)).sum(axis=1) @ member
+            traces = traces - np.einsum("ij,ij->i", a, t) @ member
+            own = [crossed(t[span], a[span]) for span in spans]
+            for term, block in enumerate(own):
+                moved = shrinkage.precision(t * member[:, term, None])
+                squares[term] -= 2 * np.einsum("ij,ij->i", a, moved) @ member
+                squares[term] += [np.einsum("ij,ji->", block, other) for other in own]
         scores = member * self.scores[:, None]
-        projected = k.T @ scores
         sizes = self.scores**2 @ member / self.scale
-        curvature = (scores.T @ shrinkage.precision(scores) - projected.T @ projected) / self.scale
+        projected = (scores.T @ a) @ (t.T @ scores)
+        curvature = (scores.T @ shrinkage.precision(scores) - projected) / self.scale
         hessian = curvature - squares / 2
         if model.response.scale is None:
             hessian -= np.outer(sizes, sizes) / (2 * model.df)

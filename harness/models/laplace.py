@@ -20,6 +20,7 @@ from harness.models.logistic import SAFE_MOVE, LogisticSolution, minus_loglik
 from harness.models.newton import Newton
 from harness.models.random_terms import MixedDesign, RandomDesign
 from harness.models.shrinkage import Shrinkage
+from harness.models.sparse import crossed
 
 _MODE_ITERATIONS = 100
 #: After a Newton move this short, the error left in the mode is of the order of its square.
@@ -128,7 +129,7 @@ class LaplacePoint:
         ja = xa + random.by_group(a)[:, None] * k
         jw = self._weighted_design + random.by_group(w)[:, None] * k
         jw1 = self._summed_design(w1) + random.by_group(w1)[:, None] * k
-        hessian = np.vstack([self._weighted_design + xa, k]).T @ np.vstack([k, ja])
+        hessian = crossed(self._weighted_design + xa, k) + crossed(k, ja)
         hessian -= shrinkage.squared_spread_form(jw1) / 2
         hessian[:rank, :rank] += design.matrix.gram(w + a)
         hessian[rank:] += random.to_groups(member * self.scores[:, None]).T @ jw

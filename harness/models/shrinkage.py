@@ -19,7 +19,7 @@ import numpy as np
 from harness.models.arrays import Floats
 from harness.models.cholesky import Cholesky
 from harness.models.random_terms import Information, RandomDesign
-from harness.models.sparse import ModelMatrix
+from harness.models.sparse import ModelMatrix, crossed
 
 #: The most numbers that a temporary array may hold.
 _CHUNK = 4_000_000
@@ -117,7 +117,7 @@ class Shrinkage:
         """J' T J for J of shape (groups, columns), where T is Z S Z' with each entry squared."""
         if self._random.single:
             scaled = self._d[:, None] * rows
-            return scaled.T @ scaled
+            return crossed(scaled, scaled)
         level, v = self._random.levels[:, 0], self._v
         n_groups, rank = v.shape
         by_level = ModelMatrix.indicators(level[:, None], self._first).transposed

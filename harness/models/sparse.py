@@ -8,11 +8,30 @@ from scipy.sparse import csc_array, csr_array
 
 from harness.models.arrays import Codes, Floats
 
+#: Dense products are the quicker ones below this many rows or columns, or above this density.
+_MANY, _SPARSE = 400, 0.02
+
 
 def _compressed(places: Codes, values: Floats) -> tuple[Floats, Codes, Codes]:
     """(rows, entries) arrays in SciPy's compressed layout, which needs no sorting."""
     rows, entries = places.shape
     return values.ravel(), places.ravel(), np.arange(rows + 1) * entries
+
+
+def if_sparse(matrix: Floats) -> csr_array | None:
+    """A large matrix that is nearly all zeros, as a sparse one.
+
+    Sums of a design's rows by year and vessel are such a matrix. Products with it are then quick.
+    """
+    if min(matrix.shape) < _MANY or np.count_nonzero(matrix[::17]) > _SPARSE * matrix[::17].size:
+        return None
+    return csr_array(matrix)
+
+
+def crossed(left: Floats, right: Floats) -> Floats:
+    """A'B."""
+    sparse = if_sparse(left)
+    return left.T @ right if sparse is None else sparse.T @ right
 
 
 @dataclass(frozen=True, eq=False)

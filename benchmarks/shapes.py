@@ -1,0 +1,106 @@
+"""Simulated surveys with the sizes of three published analyses."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import tomli_w
+from scipy.special import expit
+
+
+@dataclass(frozen=True)
+class Shape:
+    """`random` is the factor whose interaction with year is random. `fixed` is the GLMM's."""
+
+    name: str
+    records: int
+    years: int
+    levels: dict[str, int]
+    fixed: tuple[str, ...]
+    random: str
+    mean_logit: float
+
+    @property
+    def formula(self) -> str:
+        return " + ".join(("year", *self.fixed, f"(1 | year:{self.random})"))
+
+    def larger(self, times: int, factor: str | None = None) -> "Shape":
+        """The shape with more records, and as many times more levels of one factor."""
+        levels = {name: n * (times if name == factor else 1) for name, n in self.levels.items()}
+        return replace(
+            self, name=f"{self.name}-x{times}", records=times * self.records, levels=levels
+        )
+
+    def table(self) -> pd.DataFrame:
+        rng = np.random.default_rng(20)
+        sizes = {"year": self.years, **self.levels}
+        codes = {name: rng.integers(size, size=self.records) for name, size in sizes.items()}
+
+        def predictor(spread: float) -> np.ndarray:
+            total = rng.normal(0, spread / 2, (self.years, sizes[self.random]))
+            total = total[codes["year"], codes[self.random]]
+            for name in ("year", *self.fixed):
+                effects = rng.permutation(np.linspace(-1.5, 1.5, sizes[name])) * spread
+                total += effects[codes[name]]
+            return total
+
+        positive = rng.random(self.records) < expit(self.mean_logit + predictor(0.5))
+        effort = rng.uniform(2, 12, self.records).round(1)
+        cpue = np.exp(predictor(0.3) + rng.normal(0, 0.8, self.records))
+        columns = {
+            name: np.char.add(name[0].upper(), codes[name].astype(str)) for name in self.levels
+        }
+        catch = positive * np.ceil(cpue * effort).astype(int)
+        return pd.DataFrame(
+            {"year": 1976 + codes["year"], **columns, "catch": catch, "effort": effort}
+        )
+
+    def study(self, folder: Path, kind: str) -> Path:
+        """Write the records and a study: `given` formulas, `selected`, or `fixed` selection only."""
+        data = folder / f"{self.name}.csv"
+        if not data.exists():
+            self.table().to_csv(data, index=False)
+        selected = {"candidates": list(self.levels), "random": kind == "selected"}
+        part = {"formula": self.formula} if kind == "given" else selected
+        document = {
+            "format": 1,
+            "title": f"Simulated records in the {self.name} shape",
+            "data": {"path": data.name, "year": "year", "catch": "catch", "effort": "effort"},
+            "factors": {name: name for name in self.levels},
+            "binomial": part,
+            "positive": part,
+        }
+        path = folder / f"{self.name}-{kind}.toml"
+        path.write_text(tomli_w.dumps(document), encoding="utf-8")
+        return path
+
+
+EVERGLADES = Shape(
+    "Everglades",
+    132_361,
+    35,
+    {"area": 6, "season": 2, "fisher": 2},
+    ("area", "season", "fisher"),
+    "area",
+    -3.9,
+)
+TEXAS = Shape(
+    "Texas",
+    22_137,
+    29,
+    {"area": 10, "salinity": 4, "temperature": 3, "season": 3, "oxygen": 3},
+    ("area", "salinity", "temperature"),
+    "area",
+    -3.8,
+)
+LOGBOOK = Shape(
+    "logbook",
+    20_000,
+    9,
+    {"vessel": 147, "quarter": 4, "zone": 3},
+    ("vessel", "quarter", "zone"),
+    "zone",
+    0.0,
+)
+SHAPES = (EVERGLADES, TEXAS, LOGBOOK)

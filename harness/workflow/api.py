@@ -1,0 +1,94 @@
+"""The functions that `harness` exports."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from harness.report.result import Result, Run
+from harness.workflow.folder import result_folder
+from harness.workflow.options import Options
+from harness.workflow.prepare import DataSource, StudySource, prepare
+from harness.workflow.provenance import input_paths
+from harness.workflow.runs import fitted, ready_to_verify, verified
+from harness.workflow.saving import save_audit, save_run
+
+if TYPE_CHECKING:
+    from harness.report.result import AuditResult
+
+
+def standardize(
+    study: StudySource,
+    data: DataSource = None,
+    *,
+    out: str | Path | None = None,
+    tables_only: bool = False,
+    reselect: bool = False,
+    mask: Iterable[str] = (),
+    include_records: bool = False,
+) -> Result:
+    """Fit a study natively. It needs no R.
+
+    `study` is a `Study` or anything that `load_study` takes. `data`, a DataFrame or a path, stands
+    in for the study's own file. Nothing is written unless `out` names a folder. The other
+    arguments are the flags of `cpue-parity fit`. Bad input raises `InputError`.
+    """
+    flags = {"tables_only": tables_only, "reselect": reselect, "include_records": include_records}
+    options = Options.of(flags | {"mask": mask})
+    return _saved(fitted(prepare(study, data, options)), "fit", out)
+
+
+def verify(
+    study: StudySource,
+    data: DataSource = None,
+    *,
+    engines: Iterable[str] | None = None,
+    out: str | Path | None = None,
+    tables_only: bool = False,
+    reselect: bool = False,
+    mask: Iterable[str] = (),
+    include_records: bool = False,
+    r_defaults: bool = False,
+    timeout: float = Options.timeout,
+    jobs: int = 1,
+) -> Result:
+    """Fit a study with each engine, and compare them with each other and any published table.
+
+    An engine that cannot run raises nothing: it makes the verdict `not_run`. The arguments are
+    those of `standardize`, and the flags of `cpue-parity verify`.
+    """
+    flags = {"tables_only": tables_only, "reselect": reselect, "include_records": include_records}
+    chosen = {"mask": mask, "engines": engines, "r_defaults": r_defaults, "timeout": timeout}
+    prepared = prepare(study, data, Options.of({**flags, **chosen}))
+    [(_, run)] = verified([(prepared, ready_to_verify(prepared))], jobs)
+    return _saved(run, "verify", out)
+
+
+def audit(
+    *papers: str | Path, out: str | Path | None = None, tables_only: bool = False
+) -> "AuditResult":
+    """Recompute the arithmetic of transcribed papers, given by name or path; by default all."""
+    from harness.published.audit import audit as audit_papers
+    from harness.report.result import AuditResult
+
+    audited = audit_papers(*papers)
+    if out is not None:
+        with result_folder(Path(out), map(Path, audited.sources)) as folder:
+            save_audit(audited, folder, Path(out), tables_only)
+    return AuditResult(audited)
+
+
+def doctor() -> pd.DataFrame:
+    """Try each engine on a tiny fit. The columns are engine, ok, detail and remedy."""
+    from harness.engines.doctor import check_engines
+
+    return pd.DataFrame(map(asdict, check_engines()))
+
+
+def _saved(run: Run, command: str, out: str | Path | None) -> Result:
+    if out is not None:
+        with result_folder(Path(out), input_paths(run.provenance)) as folder:
+            save_run(run, command, folder, Path(out))
+    return Result(run)

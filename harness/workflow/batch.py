@@ -1,0 +1,136 @@
+"""`fit` and `verify` for one study or several, and `audit`, each ending in a result folder."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from harness.errors import CpueParityError, InputError
+from harness.report.result import Run
+from harness.report.summary import Entry
+from harness.report.terminal import audit_text, run_text, summary_text
+from harness.report.write import write_summary
+from harness.verdicts import BAD_INPUT, NOT_RUN, exit_status, overall, worst_status
+from harness.workflow.folder import result_folder
+from harness.workflow.manifest import seal
+from harness.workflow.prepare import Prepared
+from harness.workflow.provenance import base_provenance, input_paths
+from harness.workflow.runs import fitted, ready_to_verify, verified
+from harness.workflow.saving import save_audit, save_run
+
+if TYPE_CHECKING:
+    from harness.published.audit import Audit
+
+AUDIT_FOLDER = "audit"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a command has to say, and its exit status."""
+
+    text: str
+    status: int
+    entries: tuple[Entry, ...] = ()
+    audit: "Audit | None" = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    """How to run some studies. `command` is fit or verify."""
+
+    command: str
+    target: Path
+    jobs: int = 1
+    scheduler: str | None = None
+    progress: Callable[[str], None] = lambda line: None
+
+    def one(self, prepared: Prepared) -> Outcome:
+        """The files go straight into the target."""
+        started = self._start(prepared)
+        inputs = input_paths(started.provenance)
+        with result_folder(self.target, inputs) as folder:
+            [(_, run)] = self._finish([(prepared, started)])
+            inputs += input_paths(run.provenance)
+            save_run(run, self.command, folder, self.target)
+        return Outcome(run_text(run), exit_status(run.verdict), (Entry(run.study.name, run),))
+
+    def several(
+        self,
+        studies: Sequence[tuple[str, Callable[[], Prepared]]],
+        tables_only: bool,
+        audit: "Audit | None" = None,
+    ) -> Outcome:
+        """Each named study gets a folder, under a summary. A bad one does not stop the rest."""
+        _check_names([name for name, _ in studies] + [AUDIT_FOLDER] * (audit is not None))
+        entries, statuses, ready, inputs = {}, [], {}, list[Path]()
+        for name, prepare in studies:
+            try:
+                prepared = prepare()
+                ready[name] = prepared, self._start(prepared)
+            except CpueParityError as error:
+                self.progress(f"{name}: {error}")
+                entries[name] = Entry(name, None, str(error))
+                statuses.append(
+                    BAD_INPUT if isinstance(error, InputError) else exit_status(NOT_RUN)
+                )
+        names = list(ready)
+        with result_folder(self.target, inputs) as folder:
+            for place, run in self._finish(list(ready.values())):
+                name = names[place]
+                (folder / name).mkdir()
+                save_run(run, self.command, folder / name, self.target / name)
+                entries[name] = Entry(name, run)
+                inputs += input_paths(run.provenance)
+            if audit is not None:
+                (folder / AUDIT_FOLDER).mkdir()
+                save_audit(audit, folder / AUDIT_FOLDER, self.target / AUDIT_FOLDER, tables_only)
+            ordered = tuple(entries[name] for name, _ in studies)
+            verdict = self._summarize(ordered, audit, folder, tables_only)
+        status = worst_status([*statuses, exit_status(verdict)])
+        return Outcome(summary_text(ordered, audit), status, ordered, audit)
+
+    def _summarize(
+        self, entries: Sequence[Entry], audit: "Audit | None", folder: Path, tables_only: bool
+    ) -> str | None:
+        write_summary(entries, audit, folder, tables_only=tables_only)
+        verdicts = {e.name: e.run.verdict if e.run else NOT_RUN for e in entries}
+        errors = {entry.name: entry.error for entry in entries if entry.run is None}
+        if audit is not None:
+            verdicts[AUDIT_FOLDER] = audit.verdict
+        given = [verdict for verdict in verdicts.values() if verdict]
+        verdict = overall(given) if given else None
+        described = {"command": self.command, "verdict": verdict, "verdicts": verdicts}
+        folders = [name for name in verdicts if name not in errors]
+        seal(folder, {**described, "errors": errors, "folders": folders, **base_provenance()})
+        return verdict
+
+    def _start(self, prepared: Prepared) -> Run:
+        run = fitted(prepared) if self.command == "fit" else ready_to_verify(prepared)
+        kind = "simulated records" if run.records.simulated else "records"
+        self.progress(f"{run.study.name}: native fitted {len(run.records):,} {kind}")
+        return run
+
+    def _finish(self, started: Sequence[tuple[Prepared, Run]]) -> Iterator[tuple[int, Run]]:
+        if self.command == "fit":
+            return enumerate(run for _, run in started)
+        return verified(started, self.jobs, self.scheduler, self.progress)
+
+
+def _check_names(names: Sequence[str]) -> None:
+    seen = set()
+    for name in names:
+        if name.casefold() in seen or name.startswith(".") or not name:
+            raise InputError(
+                f"Each study's results go in a folder named after its file, and {name!r} is taken "
+                "twice or cannot name a folder. Rename that file, or run it on its own."
+            )
+        seen.add(name.casefold())
+
+
+def audit_into(papers: Sequence[str | Path], target: Path, tables_only: bool) -> Outcome:
+    from harness.published.audit import audit
+
+    audited = audit(*papers)
+    with result_folder(target, map(Path, audited.sources)) as folder:
+        save_audit(audited, folder, target, tables_only)
+    return Outcome(audit_text(audited), exit_status(audited.verdict), audit=audited)

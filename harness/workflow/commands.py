@@ -1,0 +1,168 @@
+"""Each command, from its parsed arguments to what it has to say."""
+
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import fields, replace
+from functools import partial
+from pathlib import Path
+
+from harness.errors import InputError
+from harness.study.load import bundled_studies
+from harness.verdicts import NOT_RUN, exit_status
+from harness.workflow.batch import Batch, Outcome, audit_into
+from harness.workflow.options import Options, names
+from harness.workflow.prepare import prepare
+
+_MOST_DEFAULT_JOBS = 8
+_SECONDS_BETWEEN_COUNTS = 2.0
+
+
+def _progress(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
+
+
+def _jobs(arguments: Namespace) -> int:
+    from harness.executors import available_cores
+
+    return min(available_cores(), _MOST_DEFAULT_JOBS) if arguments.jobs is None else arguments.jobs
+
+
+def _target(arguments: Namespace, name: str = "") -> Path:
+    return arguments.out or Path("results", arguments.command, name)
+
+
+def _with_report(outcome: Outcome, target: Path, tables_only: bool) -> Outcome:
+    report = target / ("report.md" if tables_only else "report.html")
+    return replace(outcome, text=f"{outcome.text.rstrip()}\n\nReport: {report}")
+
+
+def _studies(arguments: Namespace, batch: Batch) -> Outcome:
+    options = Options.of(vars(arguments))
+    sources = [*arguments.studies, *(bundled_studies() if arguments.bundled else ())]
+    if not sources:
+        listed = "\n  ".join(bundled_studies())
+        raise InputError(f"Name a study file, or use --bundled for all of these:\n  {listed}")
+    if len(sources) == 1:
+        prepared = prepare(sources[0], arguments.data, options)
+        batch = replace(batch, target=_target(arguments, prepared.study.name))
+        return _with_report(batch.one(prepared), batch.target, options.tables_only)
+    audited = None
+    if arguments.bundled and batch.command == "verify":
+        from harness.published.audit import audit
+
+        audited = audit()
+    studies = [(Path(s).stem, partial(prepare, s, arguments.data, options)) for s in sources]
+    outcome = batch.several(studies, options.tables_only, audited)
+    return _with_report(outcome, batch.target, options.tables_only)
+
+
+def fit(arguments: Namespace) -> Outcome:
+    return _studies(arguments, Batch("fit", _target(arguments), progress=_progress))
+
+
+def verify(arguments: Namespace) -> Outcome:
+    from harness.report.summary import Entry
+    from harness.workflow.junit import check_junit_path, write_junit
+    from harness.workflow.witnesses import reference_engines
+
+    reference_engines(Options.of(vars(arguments)))
+    batch = Batch("verify", _target(arguments), _jobs(arguments), arguments.scheduler, _progress)
+    if arguments.junit is None:
+        return _studies(arguments, batch)
+    # A report of an earlier pass must not stand in for a run that never finishes.
+    check_junit_path(arguments.junit)
+    unfinished = "The run stopped before it had a verdict; see its output."
+    write_junit([Entry("verify", None, unfinished)], None, arguments.junit)
+    outcome = _studies(arguments, batch)
+    write_junit(outcome.entries, outcome.audit, arguments.junit)
+    return outcome
+
+
+def audit(arguments: Namespace) -> Outcome:
+    target, tables_only = _target(arguments), arguments.tables_only
+    return _with_report(audit_into(arguments.papers, target, tables_only), target, tables_only)
+
+
+def trace(arguments: Namespace) -> Outcome:
+    from harness.workflow.experiments import trace_into
+
+    prepared = prepare(arguments.study, arguments.data, Options.of(vars(arguments)))
+    target = _target(arguments, prepared.study.name)
+    return _with_report(trace_into(prepared, target), target, arguments.tables_only)
+
+
+def simulate(arguments: Namespace) -> Outcome:
+    from harness.simulation.options import SimulationOptions
+    from harness.workflow.experiments import simulate_into
+
+    given = vars(arguments) | {"jobs": _jobs(arguments)}
+    known = (field.name for field in fields(SimulationOptions))
+    settings = SimulationOptions(**{key: given[key] for key in known if given[key] is not None})
+    # Here these two flags are about the replicates, and not about the study's own records.
+    options = Options.of(given | {"seed": None, "reselect": False})
+    prepared = prepare(arguments.study, arguments.data, options)
+    target, last = _target(arguments, prepared.study.name), 0.0
+
+    def count(done: int, total: int) -> None:
+        nonlocal last
+        if done == total or time.monotonic() - last > _SECONDS_BETWEEN_COUNTS:
+            last = time.monotonic()
+            _progress(f"{prepared.study.name}: {done:,} of {total:,} replicates")
+
+    return _with_report(
+        simulate_into(prepared, settings, target, count), target, options.tables_only
+    )
+
+
+def replay(arguments: Namespace) -> Outcome:
+    from harness.workflow.replay import Replay
+
+    if arguments.include_records and arguments.out is None:
+        raise InputError("--include-records needs a folder for the rerun. Add --out DIR.")
+    flags = arguments.include_records, arguments.tables_only
+    rerun = Replay(arguments.data, *flags, _jobs(arguments), _progress)
+    return rerun.run(arguments.folder, arguments.out)
+
+
+def init(arguments: Namespace) -> Outcome:
+    from harness.records.starter import starter_study
+
+    path: Path = arguments.out
+    if path.suffix.lower() != ".toml":
+        path /= "_".join(arguments.data.stem.lower().split()) + ".toml"
+    text = starter_study(arguments.data, path, arguments.sheet)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Name another with --out."
+        ) from None
+    return Outcome(
+        f"{text}\nWrote {path}. Confirm its guesses, then run `cpue-parity verify {path}`.", 0
+    )
+
+
+def doctor(arguments: Namespace) -> Outcome:
+    from harness.engines.doctor import check_engines
+    from harness.engines.run import ENGINES
+
+    checks = check_engines(names((arguments.engines or "").lower()) or ENGINES)
+    lines = []
+    for check in checks:
+        lines.append(f"{'ok    ' if check.ok else 'BROKEN'} {check.engine:<12} {check.detail}")
+        lines += [f"       To mend it: {check.remedy}"] * bool(check.remedy)
+    broken = dict.fromkeys(check.engine for check in checks if not check.ok)
+    lines.append(
+        f"These cannot run: {', '.join(broken)}." if broken else "Each engine tried works."
+    )
+    return Outcome("\n".join(lines), exit_status(NOT_RUN if broken else None))
+
+
+COMMANDS: dict[str, Callable[[Namespace], Outcome]] = {
+    command.__name__: command
+    for command in (verify, fit, audit, trace, simulate, replay, init, doctor)
+}

@@ -1,0 +1,94 @@
+"""Verdicts as JUnit XML, for the user's own CI: a suite for each study, a case for each pair."""
+
+import os
+import re
+import xml.etree.ElementTree as xml
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+
+from harness.errors import InputError
+from harness.published.audit import Audit
+from harness.report.summary import Entry
+from harness.verdicts import DISCREPANCY, EXPLAINED, NOT_COMPARABLE, NOT_RUN
+from harness.workflow.manifest import PROGRAM
+
+_ELEMENTS = {DISCREPANCY: "failure", NOT_RUN: "error", NOT_COMPARABLE: "skipped"}
+_COUNTS = {"failures": "failure", "errors": "error", "skipped": "skipped"}
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_ROWS_SHOWN = 20
+
+#: A case's name, verdict, message and detail.
+Case = tuple[str, str, str, str]
+
+
+def check_junit_path(path: Path) -> None:
+    """Refuse a path that holds anything but an earlier report of ours."""
+    with suppress(OSError, xml.ParseError):
+        if not os.path.lexists(path) or (path.is_file() and path.stat().st_size == 0):
+            return
+        if xml.parse(path).getroot().get("name") == PROGRAM:
+            return
+    raise InputError(f"{path} exists and is not a report of {PROGRAM}. Give --junit another path.")
+
+
+def write_junit(entries: Iterable[Entry], audit: Audit | None, path: Path) -> None:
+    root = xml.Element("testsuites", name=PROGRAM)
+    for entry in entries:
+        simulated = entry.run is not None and entry.run.records.simulated
+        _add_suite(root, entry.name + " (simulated data)" * simulated, _study_cases(entry))
+    if audit is not None:
+        cases = ((s.paper, s.verdict, " ".join(s.inconsistent), "") for s in audit.summaries)
+        _add_suite(root, "audit", cases)
+    _count(root)
+    xml.indent(root)
+    check_junit_path(path)
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        xml.ElementTree(root).write(partial, encoding="utf-8", xml_declaration=True)
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Give --junit another.") from None
+
+
+def _study_cases(entry: Entry) -> Iterator[Case]:
+    run = entry.run
+    if run is None or run.comparison is None:
+        yield "input", NOT_RUN, entry.error, ""
+        return
+    yield "verdict", run.verdict or NOT_COMPARABLE, f"The verdict is {run.verdict}.", ""
+    table = run.comparison.table
+    for pair in run.comparison.pairs:
+        message = f"{pair.first_stage}: {pair.cause}" if pair.first_stage else pair.cause
+        rows = table[(table["left"] == pair.left) & (table["right"] == pair.right)]
+        yield f"{pair.left} against {pair.right}", pair.verdict, message, _gaps(rows)
+
+
+def _gaps(rows: pd.DataFrame) -> str:
+    gaps = rows[rows["verdict"].isin([DISCREPANCY, EXPLAINED])].head(_ROWS_SHOWN)
+    return gaps.drop(columns=["left", "right"]).to_csv(index=False) if len(gaps) else ""
+
+
+def _add_suite(root: xml.Element, name: str, cases: Iterable[Case]) -> None:
+    suite = xml.SubElement(root, "testsuite", name=_text(name))
+    for title, verdict, message, detail in cases:
+        case = xml.SubElement(suite, "testcase", classname=_text(name), name=_text(title))
+        if verdict in _ELEMENTS:
+            mark = xml.SubElement(case, _ELEMENTS[verdict], type=verdict, message=_text(message))
+            mark.text = _text(detail)
+        elif verdict == EXPLAINED:
+            xml.SubElement(case, "system-out").text = _text(f"{verdict}: {message}\n{detail}")
+    _count(suite)
+
+
+def _count(element: xml.Element) -> None:
+    element.set("tests", str(len(element.findall(".//testcase"))))
+    for attribute, tag in _COUNTS.items():
+        element.set(attribute, str(len(element.findall(f".//{tag}"))))
+
+
+def _text(text: str) -> str:
+    return _NOT_XML.sub("\ufffd", text)

@@ -1,0 +1,53 @@
+"""From a study and its data to cleaned records. Bad input is refused here, before any fit."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from harness.errors import InputError
+from harness.records.load import load_records
+from harness.records.table import Records
+from harness.study.load import load_study
+from harness.study.study import Study
+from harness.workflow.options import Options
+
+StudySource = Study | str | Path | Mapping[str, Any]
+DataSource = pd.DataFrame | str | Path | None
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """`origin` says where the records came from: file, dataframe, example or simulated."""
+
+    study: Study
+    records: Records
+    origin: str
+    options: Options
+
+
+def prepare(source: StudySource, data: DataSource, options: Options) -> Prepared:
+    study = source if isinstance(source, Study) else load_study(source)
+    if options.reselect:
+        study = study.reselected()
+    if options.mask and study.published and study.published.coefficients:
+        raise InputError(
+            "A published table of coefficients names the levels that are to be masked. "
+            "Remove `coefficients` from [published], or run without the mask."
+        )
+    if not (data is None or isinstance(data, pd.DataFrame | str | os.PathLike)):
+        raise InputError(f"The data must be a DataFrame or a path, not {type(data).__name__}.")
+    origin = "dataframe" if isinstance(data, pd.DataFrame) else "file"
+    if data is None and study.data.example:
+        from harness.engines.run import example_data
+
+        data, origin = example_data(study.data.example), "example"
+    elif data is None and study.data.path is None and study.surrogate is not None:
+        from harness.simulation.surrogate import surrogate_table
+
+        data, origin = surrogate_table(study, options.seed), "simulated"
+    records = load_records(study, data, mask=options.mask)
+    return Prepared(study, replace(records, simulated=origin == "simulated"), origin, options)

@@ -1,0 +1,144 @@
+"""`replay`: check a stored result's inputs, run it again and compare."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from harness.errors import InputError
+from harness.verdicts import DISCREPANCY, NOT_RUN, exit_status, worst_status
+from harness.workflow.batch import Batch, Outcome, audit_into
+from harness.workflow.differences import table_differences
+from harness.workflow.folder import recover
+from harness.workflow.manifest import MARKER, intact, read_manifest
+from harness.workflow.options import Options
+from harness.workflow.stored import Stored
+
+
+@dataclass(frozen=True)
+class Replay:
+    """How to rerun. The rerun is thrown away unless it is given a folder."""
+
+    data: Path | None = None
+    include_records: bool = False
+    tables_only: bool = False
+    jobs: int = 1
+    progress: Callable[[str], None] = lambda line: None
+
+    def run(self, folder: Path, out: Path | None = None) -> Outcome:
+        if out is None:
+            with tempfile.TemporaryDirectory() as scratch:
+                return replace(self, tables_only=True).run(folder, Path(scratch))
+        if out.resolve() == folder.resolve():
+            raise InputError(f"--out would replace {folder}, the result to check. Name another.")
+        manifest = _opened(folder)
+        try:
+            if "folders" in manifest:
+                return self._summary(folder, manifest, out)
+            return self._result(Stored(folder, manifest, self.data), out)
+        except KeyError as error:
+            raise InputError(f"{folder / MARKER} lacks {error}. Restore it from a copy.") from None
+
+    def _summary(self, folder: Path, manifest: dict[str, Any], out: Path) -> Outcome:
+        outcomes = [self.run(folder / name, out / name) for name in manifest["folders"]]
+        if edited := _edited(folder, manifest):
+            outcomes.append(edited)
+        for name, error in manifest["errors"].items():
+            outcomes.append(
+                Outcome(f"{name} has no result to replay: {error}", exit_status(NOT_RUN))
+            )
+        text = "\n".join(outcome.text for outcome in outcomes)
+        return Outcome(text, worst_status(outcome.status for outcome in outcomes))
+
+    def _result(self, stored: Stored, out: Path) -> Outcome:
+        folder, before = stored.folder, stored.manifest
+        if edited := _edited(folder, before):
+            return edited
+        outcome = self._rerun(stored, out)
+        after = _opened(out)
+        failed = [
+            f"  {name}: {engine['cause']}"
+            for name, engine in after.get("engines", {}).items()
+            if not engine["ran"]
+        ]
+        tables = [name for name in before["files"] if name.endswith(".csv") and "/" not in name]
+        if failed:  # Its rows are missing from these, which is no difference in the results.
+            tables = [name for name in tables if not _has_engines(folder / name)]
+        gaps = [line for name in tables for line in table_differences(folder / name, out / name)]
+        if not failed and before["verdict"] != after["verdict"]:
+            gaps.append(f"The verdict was {before['verdict']}, and is now {after['verdict']}")
+        verdict = f", with the verdict {after['verdict']}" if after["verdict"] else ""
+        if gaps:
+            lines = [f"{folder} was NOT reproduced.", *(f"  {gap}" for gap in gaps)]
+        elif failed:
+            lines = [f"{folder} could not be replayed in full: an engine did not run."]
+        else:
+            lines = [f"{folder} was reproduced: {len(tables)} tables match{verdict}."]
+        if after.get("simulated"):
+            lines.append("  Its records are SIMULATED.")
+        if after.get("origin") == "stored":
+            lines.append(
+                "  The cleaned records in the folder were used, so cleaning was not rerun."
+            )
+        lines += [*failed, *_changes(before, after)]
+        status = worst_status([outcome.status, exit_status(DISCREPANCY if gaps else None)])
+        return Outcome("\n".join(lines), status)
+
+    def _rerun(self, stored: Stored, out: Path) -> Outcome:
+        command = stored.manifest["command"]
+        if command == "audit":
+            stored.originals("register")
+            return audit_into(stored.usable("paper"), out, self.tables_only)
+        options = replace(
+            Options.of(stored.manifest["options"]),
+            tables_only=self.tables_only,
+            include_records=self.include_records,
+        )
+        prepared = stored.prepared(options)
+        if command in ("fit", "verify"):
+            return Batch(command, out, self.jobs, progress=self.progress).one(prepared)
+        from harness.simulation.options import SimulationOptions
+        from harness.workflow.experiments import simulate_into, trace_into
+
+        if command == "trace":
+            return trace_into(prepared, out)
+        settings = SimulationOptions(**stored.manifest["simulation_options"] | {"jobs": self.jobs})
+        return simulate_into(prepared, settings, out, lambda done, total: None)
+
+
+def _opened(folder: Path) -> dict[str, Any]:
+    recover(folder)
+    manifest = read_manifest(folder)
+    if manifest is None:
+        raise InputError(
+            f"{folder} is not a complete result: it has no {MARKER} that this program wrote. "
+            "Name the folder that a finished run reported."
+        )
+    return manifest
+
+
+def _edited(folder: Path, manifest: dict[str, Any]) -> Outcome | None:
+    names = sorted(set(manifest["files"]) - intact(folder, manifest))
+    text = (
+        f"{folder} was NOT reproduced: edited or removed since it was written: {', '.join(names)}."
+    )
+    return Outcome(text, exit_status(DISCREPANCY)) if names else None
+
+
+def _has_engines(table: Path) -> bool:
+    with table.open(encoding="utf-8") as file:
+        return not {"engine", "left"}.isdisjoint(file.readline().strip().split(","))
+
+
+def _changes(before: dict[str, Any], after: dict[str, Any]) -> Iterator[str]:
+    """What differs in the software, which may account for a gap."""
+    for name, version in before["versions"].items():
+        if after["versions"].get(name, version) != version:
+            yield f"  {name} was {version}, and is now {after['versions'][name]}."
+    if before.get("r_scripts") != after.get("r_scripts"):
+        yield "  The R scripts have changed since; the folder holds the earlier ones."
+    current = {entry["sha256"] for entry in after["inputs"]}
+    for entry in before["inputs"]:
+        if "bundled" in entry and entry["sha256"] not in current:
+            yield f"  The bundled file {entry['bundled']} has changed since."

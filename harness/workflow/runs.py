@@ -1,0 +1,53 @@
+"""Turn prepared studies into runs: the native fit alone, or with its comparison."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from harness.index.standardize import standardize_in_full
+from harness.report.result import Run
+from harness.workflow.prepare import Prepared
+from harness.workflow.provenance import study_provenance
+
+
+def fitted(prepared: Prepared) -> Run:
+    """The native standardization."""
+    native = standardize_in_full(prepared.records, prepared.study.analysis)
+    run = Run(prepared.study, prepared.records, native, {}, None, {}, masked=prepared.options.mask)
+    return replace(run, provenance=study_provenance(prepared, run))
+
+
+def ready_to_verify(prepared: Prepared) -> Run:
+    """The native run, once all that could be refused as bad input has been looked at."""
+    from harness.parity.compare import check_published
+    from harness.workflow.witnesses import reference_engines
+
+    reference_engines(prepared.options)
+    check_published(prepared.study)
+    return fitted(prepared)
+
+
+def verified(
+    studies: Sequence[tuple[Prepared, Run]],
+    jobs: int,
+    scheduler: str | None = None,
+    progress: Callable[[str], None] = lambda line: None,
+) -> Iterator[tuple[int, Run]]:
+    """Yield each study's place and its run with the comparison, in order of completion."""
+    from harness.parity.compare import compare
+    from harness.simulation.cv_ratios import cv_ratios
+    from harness.workflow.witnesses import witness
+
+    for place, references in witness(
+        [prepared for prepared, _ in studies], jobs, scheduler, progress
+    ):
+        prepared, run = studies[place]
+        tight, timeout = not prepared.options.r_defaults, prepared.options.timeout
+        comparison = compare(
+            run.study, run.records, run.native, references, tight=tight, timeout=timeout
+        )
+        run = replace(run, references=references, comparison=comparison)
+        printed = comparison.published
+        if run.records.simulated and printed is not None and "cv" in printed:
+            ratios = cv_ratios(run.records, run.native, run.study.analysis.method, printed)
+            run = replace(run, cv_ratios=ratios)
+        yield place, replace(run, provenance=study_provenance(prepared, run))

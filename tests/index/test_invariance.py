@@ -1,0 +1,84 @@
+"""What must not change the index, on awkward designs. None of it needs R."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from harness.index.parts import fit_part
+from harness.index.standardize import standardize_in_full, standardize_records
+from harness.models.cells import Cells
+from harness.models.design import build_design
+from harness.models.gaussian import fit_normal
+from harness.models.laplace import fit_laplace
+from harness.models.logistic import solve_logistic
+from harness.models.random_terms import RandomDesign
+from harness.study.method import Method
+from support.build import analysis, formula, records_of, survey
+from support.designs import cases
+
+quick = settings(max_examples=40)
+
+
+def index_of(case, frame):
+    return standardize_records(case.records(frame), case.study().analysis).index
+
+
+def assert_same(ours, theirs, factor=1):
+    assert ours["status"].tolist() == theirs["status"].tolist()
+    np.testing.assert_allclose(ours["index"], factor * theirs["index"], rtol=1e-6)
+    np.testing.assert_allclose(ours["cv"], theirs["cv"], rtol=1e-6)
+
+
+@quick
+@given(cases())
+def test_row_order_changes_nothing(case):
+    frame = case.frame()
+    assert_same(index_of(case, frame.sample(frac=1, random_state=0)), index_of(case, frame))
+
+
+@quick
+@given(cases())
+def test_labels_and_reference_levels_change_nothing(case):
+    frame = case.frame()
+    relabelled = frame.copy()
+    for name in ("area", "season", "region", "vessel"):
+        backwards = sorted(set(frame[name]), reverse=True)
+        relabelled[name] = [f"level {backwards.index(label)}" for label in frame[name]]
+    assert_same(index_of(case, relabelled), index_of(case, frame))
+
+
+@quick
+@given(cases())
+def test_doubling_effort_halves_the_index_and_keeps_the_cv(case):
+    if case.method.get("product_variance") == "legacy":
+        case = case.with_method(product_variance="correlated")
+    frame = case.frame()
+    doubled = frame.assign(effort=2 * frame["effort"])
+    assert_same(index_of(case, doubled), index_of(case, frame), factor=0.5)
+
+
+def test_the_legacy_cv_depends_on_the_unit_of_effort():
+    plan = analysis("year area", method=Method(product_variance="legacy"))
+    cvs = [
+        standardize_in_full(records_of(survey().assign(effort=e)), plan).index["cv"] for e in (1, 2)
+    ]
+    assert np.abs(cvs[0] / cvs[1] - 1).min() > 1e-3
+
+
+@pytest.mark.parametrize("random", ["year:area", "vessel year:area"])
+@pytest.mark.parametrize("part", ["binomial", "positive"])
+def test_records_and_cells_give_the_same_likelihood_fit(part, random):
+    data, model = survey(n=900), formula("year area season", random)
+    merged = fit_part(records_of(data), part, model, Method())
+    records = records_of(data if part == "binomial" else data[data["catch"] > 0])
+    response = np.log(records.catch) if part == "positive" else (records.catch > 0) * 1.0
+    cells = Cells(records.variables, np.ones(len(records)), response)
+    design, terms = build_design(cells, model.fixed), RandomDesign.of(cells, model.random)
+    if part == "binomial":
+        fit = fit_laplace(solve_logistic(design), terms)
+    else:
+        fit = fit_normal(design, terms, restricted=True)
+    assert len(merged.design.cells) < len(cells)
+    assert fit.minus_2_loglik == pytest.approx(merged.fit.minus_2_loglik, abs=1e-8)
+    np.testing.assert_allclose(fit.coefficients, merged.fit.coefficients, atol=1e-6)
+    np.testing.assert_allclose(fit.covariance, merged.fit.covariance, atol=1e-6)
