@@ -40,8 +40,9 @@ def read_r(content: bytes, name: str, request: Request) -> Sheet:
         warnings.simplefilter("ignore")
         suffix = ".rda" if content.startswith(b"RD") else ".rds"
         parsed = rdata.parser.parse_data(content, extension=suffix)
+        _keep_only_data(parsed.object, rdata.parser.RObjectType)
         objects = rdata.conversion.convert(
-            parsed, classes, default_encoding=request.reading.encoding or "utf-8"
+            parsed, classes, default_encoding=request.reading.encoding
         )
     frames = _frames(objects, name)
 
@@ -52,6 +53,20 @@ def read_r(content: bytes, name: str, request: Request) -> Sheet:
         return sheet_of_frame(frame, source, request)
 
     return choose_part(list(frames), read, request, name)
+
+
+def _keep_only_data(root: Any, kinds: Any) -> None:
+    """Turn a workspace's functions, environments and calls into NULL: the library trips on them."""
+    plain = ("LIST", "VEC", "STR", "CHAR", "INT", "REAL", "LGL", "SYM")
+    pending = [root]
+    while pending:
+        node = pending.pop()
+        if (node.referenced_object or node).info.type.name not in plain:
+            node.info.type, node.attributes, node.referenced_object = kinds.NILVALUE, None, None
+        elif node.info.type.name in ("LIST", "VEC"):
+            pending.extend(node.value)
+        if node.attributes is not None:
+            pending.append(node.attributes)
 
 
 def _frames(value: object, name: str, prefix: str = "") -> dict[str, _Frame]:
@@ -66,7 +81,7 @@ def _frames(value: object, name: str, prefix: str = "") -> dict[str, _Frame]:
 
 def _series(column: Any, source: str) -> pd.Series | None:
     """None for what is no plain column. `scale()` leaves a matrix of one column, which is one."""
-    if isinstance(column, pd.Index | pd.Categorical):
+    if isinstance(column, pd.Index):
         return pd.Series(column)
     values = np.asanyarray(column) if hasattr(column, "shape") else None
     if values is None or values.size != len(values):
@@ -85,9 +100,9 @@ def _floats(values: Any) -> np.ndarray:
     return np.ma.filled(np.ma.asarray(values).astype(float), np.nan).reshape(-1)
 
 
-def _factor(codes: Any, attributes: Mapping[str, Any]) -> pd.Index:
+def _factor(codes: Any, attributes: Mapping[str, Any]) -> np.ndarray:
     labels = np.array([None, *attributes["levels"].tolist()], dtype=object)
-    return pd.Index(labels[np.nan_to_num(_floats(codes)).astype(int)], dtype=object)
+    return labels[np.nan_to_num(_floats(codes)).astype(int)]
 
 
 def _instants(seconds: Any, attributes: Mapping[str, Any]) -> pd.Index:
