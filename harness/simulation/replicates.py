@@ -100,13 +100,13 @@ def _refit(experiment: Experiment, records: Records) -> dict[str, Any]:
     for analysis in experiment.analyses:
         binomial, positive = models = [fits.result(part, analysis) for part in PARTS]
         estimates = np.full((len(ESTIMATES), len(years)), np.nan)
-        if all(model.status not in BROKEN for model in models):
+        if fitted := all(model.status not in BROKEN for model in models):
             index = combine(yearly, binomial, positive, analysis.method)
             estimates = np.array([index[name] for name in ESTIMATES])[:, years - yearly.years[0]]
         moved = experiment.separated.symmetric_difference(binomial.separated)
         outcome["estimates"].append(estimates)
         outcome["models"].append([(str(m.formula), m.status, m.message) for m in models])
-        outcome["level_dropped"].append(any(name != YEAR for name, _ in moved))
+        outcome["level_dropped"].append(fitted and any(name != YEAR for name, _ in moved))
     return outcome
 
 
@@ -141,9 +141,11 @@ def _settings_of_fit(analysis: Analysis, part: str) -> object:
 
 
 def _fit(records: Records, part: str, analysis: Analysis) -> PartFit:
-    """Records that `separation = "error"` refuses are a failed fit, not the end of the run."""
+    """What stops one replicate's fit is counted and shown, and does not end the run."""
+    formula = analysis.spec(part).formula or Formula(((YEAR,),))
     try:
         return choose_model(records, part, analysis).model
     except InputError:
-        formula = analysis.spec(part).formula or Formula(((YEAR,),))
         return PartFit(part, formula, "separated", 'refused under separation = "error"')
+    except (ArithmeticError, ValueError) as error:
+        return PartFit(part, formula, "failed", f"it stopped with {type(error).__name__}: {error}")

@@ -134,6 +134,13 @@ def test_failed_fits_and_years_with_no_interval_are_counted():
     assert broken["replicates"].tolist() == [refusing["failed_fits"]]
 
 
+def test_a_fit_that_raises_is_counted_and_named(monkeypatch):
+    monkeypatch.setattr(replicates, "choose_model", lambda *_: 1 / 0)
+    simulation = simulated(plain_frame(), analysis("year"), replicates=2)
+    assert simulation.overall["failed_fits"][0] == 2
+    assert "ZeroDivisionError" in simulation.notices[0].message
+
+
 def test_a_level_that_separates_in_some_replicates_is_counted():
     frame = plain_frame()
     rare = frame.index[frame["area"] == 0]
