@@ -32,7 +32,7 @@ model_frame <- function(records, variables) {
     wanted <- variables[[column]][["at"]]
     at[[column]] <- if (is.null(wanted)) 0 else (wanted - centre) / spread
   }
-  list(data = data, raw = raw, at = at, variables = variables, averages = new.env())
+  list(data = data, raw = raw, at = at, variables = variables)
 }
 
 # A term with a one-level factor in it has no columns.

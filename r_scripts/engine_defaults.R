@@ -93,10 +93,12 @@ tmb_default_normal <- function(model, reml, held) {
     optimum <- fit$fit$parfull
     residual <- if (held) 1 else exp(dispersion$power * optimum[[dispersion$name]])
     result <- tmb_default_result(fit, residual)
-    if (reml) {
-      result$alternative <- function() {
-        list(kind = "conditional", vcov = tmb_conditional_vcov(fit$obj, optimum))
-      }
+    # With no random term the variance is RSS / (n - rank), under ML too.
+    stretch <- if (reml || length(model$groups) > 0) 1 else length(y) / (length(y) - ncol(model$X))
+    result$residual <- stretch * residual
+    result$alternative <- function() {
+      report <- tmb_normal(model, reml, held)(y, w)$report(sqrt(result$variances / residual), residual)
+      list(kind = "conditional", vcov = stretch * report$vcov)
     }
     random_part <- glmmTMB::getME(fit, "Z") %*% optimum[names(optimum) == "b"]
     finished_step(result, as.vector(model$X %*% result$coef) + as.vector(random_part))

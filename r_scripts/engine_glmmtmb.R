@@ -13,6 +13,7 @@ tmb_setup <- function(formula, data, ...) {
 }
 
 tmb_objective <- function(setup, ...) {
+  force(setup)
   TMB::MakeADFun(setup$data.tmb, setup$parameters, map = setup$mapArg, random = setup$randomArg,
                  silent = TRUE, DLL = "glmmTMB", ...)
 }
@@ -58,8 +59,8 @@ tmb_logit <- function(model) {
     gradient <- as.vector(tape$f(beta, order = 1))
     step <- -as.vector(covariance(beta) %*% gradient)
     done <- -sum(gradient * step) < 1e-14
-    ceiling <- tape$f(beta) + negligible(tape$f(beta))
-    while (isTRUE(tape$f(beta + step) > ceiling)) step <- step / 2
+    highest <- tape$f(beta) + negligible(tape$f(beta))
+    while (isTRUE(tape$f(beta + step) > highest)) step <- step / 2
     beta <- beta + step
     if (done) break
   }

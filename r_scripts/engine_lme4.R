@@ -98,7 +98,7 @@ lmer_normal <- function(model, reml, held) {
 # glmer's Laplace deviance. X beta goes in as an offset, which is how glmer treats it too; with
 # no X in the model, an evaluation is spared a decomposition of X that it would not use.
 glmer_laplace <- function(model) {
-  control <- lme4_control(lme4::glmerControl, tolPwrss = 1e-11, check.response.not.const = "ignore")
+  control <- lme4_control(lme4::glmerControl, tolPwrss = 1e-12, check.response.not.const = "ignore")
   parts <- lme4::glFormula(
     package_formula("cbind(k, n - k)", model, fixed = NULL),
     package_data(model, k = model$k, n = model$n), stats::binomial(), control = control
@@ -111,24 +111,25 @@ glmer_laplace <- function(model) {
   state <- environment(criterion)
   response <- state$resp
   constant <- cell_constant(model)
+  predictor <- state$pp
   # glmer takes its determinant from the step before the last of its search for the random
-  # effects. Searching again from where it ended removes that error.
-  from_start <- function(start, sd) {
-    state$lp0 <- start
-    criterion(sd[order])
-    state$lp0 <- response$eta + 0
-    criterion(sd[order])
+  # effects, which makes its deviance slightly rough. Here it is taken again where the search ended.
+  search_from <- function(effects, sd) {
+    state$lp0 <- effects
+    without_determinant <- criterion(sd[order]) - predictor$ldL2()
+    predictor$updateXwts(response$sqrtWrkWt())
+    predictor$updateDecomp()
+    state$lp0 <- response$eta - state$baseOffset
+    without_determinant + predictor$ldL2()
   }
-  effects <- 0
   deviance <- function(beta, sd) {
     state$baseOffset <- as.vector(model$X %*% beta)
-    tryCatch({
-      value <- tryCatch(from_start(state$baseOffset + effects, sd), error = function(e) {
-        from_start(stats::qlogis((model$k + 0.5) / (model$n + 1)), sd)
-      })
-      effects <<- response$eta - state$baseOffset
-      value + constant
-    }, error = function(e) Inf)
+    # Start at the last random effects, or failing that at the observed proportions.
+    from_observed <- function(e) {
+      observed <- stats::qlogis((model$k + 0.5) / (model$n + 1))
+      tryCatch(search_from(observed - state$baseOffset, sd), error = function(e) Inf)
+    }
+    tryCatch(search_from(state$lp0, sd), error = from_observed) + constant
   }
   # What vcov(use.hessian = FALSE) gives: the covariance from lme4's factor RX.
   alternative <- function(beta, sd) {

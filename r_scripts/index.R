@@ -60,12 +60,13 @@ delta_index <- function(records, binomial, positive, dropped_years, method) {
     moments[i, ] <- positive_mean(log_mean$estimate[i], log_mean$se[i]^2, s2, positive$lo_df,
                                   method$bias_correction)
   }
-  c <- above_zero(moments[, 1])
-  index <- p * c
+  mean_catch <- above_zero(moments[, 1])
+  index <- p * mean_catch
 
   given <- !is.na(index)
   r <- trend_correlation(p[given], exp(log_mean$estimate + log_mean$se^2 / 2)[given])
-  se <- sqrt(above_zero(product_variance(p, vp, c, moments[, 2], r, method$product_variance)))
+  variance <- product_variance(p, vp, mean_catch, moments[, 2], r, method$product_variance)
+  se <- sqrt(above_zero(variance))
   cv <- se / index
   spread <- exp(method$interval_z * sqrt(log1p(cv^2)))
   level <- if (!any(given)) NA else if (method$scale == "max") max(index[given]) else mean(index[given])
@@ -75,7 +76,7 @@ delta_index <- function(records, binomial, positive, dropped_years, method) {
   data.frame(
     year = counts$year, status = status, n = counts$n, n_positive = counts$n_positive,
     nominal = counts$nominal, nominal_cv = nominal_se / above_zero(counts$nominal),
-    proportion = ifelse(none, 0, p), positive_mean = c, index = ifelse(none, 0, index),
+    proportion = ifelse(none, 0, p), positive_mean = mean_catch, index = ifelse(none, 0, index),
     se = se, cv = cv, lcl = index / spread, ucl = index * spread, scaled = index / level
   )
 }

@@ -55,6 +55,7 @@ descend_laplace <- function(objective, model, beta, sd) {
   surface <- in_coordinates(objective, round_coordinates(model, beta * sqrt(1 + 0.3 * sum(sd^2)), sd))
   start <- surface$map$start
   level <- surface$f(start)
+  if (!is.finite(level)) refuse("the likelihood could not be evaluated")
   # nlminb's tolerance is relative, so it is given the deviance less a constant.
   found <- stats::nlminb(start, function(x) surface$f(x) - level - 1, surface$gradient,
                          control = list(rel.tol = 1e-10, iter.max = 300, eval.max = 600))

@@ -4,45 +4,52 @@
 # depend on that term's variables alone. So emmeans averages one small reference grid for each
 # term, and the grid of years x vessels x months is never built.
 
-# emmeans' reference grid for a term. Only its multipliers are used, so the fit is a blank.
-term_grid <- function(term, frame) {
-  longest <- max(2, vapply(frame$data[term], nlevels, 0))
-  every_level <- as.data.frame(lapply(frame$data[term], function(values) {
-    if (!is.factor(values)) return(as.numeric(seq_len(longest)))
-    factor(rep_len(levels(values), longest), levels(values))
+# emmeans' reference grid for one term. `sizes` has each variable's number of levels (0 for a
+# covariate). Only the grid's multipliers are used, so the fit that it is given is a blank.
+blank_grid <- function(sizes, at) {
+  rows <- seq_len(max(2, sizes))
+  every_level <- as.data.frame(lapply(sizes, function(size) {
+    if (size == 0) as.numeric(rows) else factor(rep_len(seq_len(size), length(rows)))
   }))
-  formula <- term_formula(term)
+  formula <- term_formula(names(sizes))
   columns <- colnames(stats::model.matrix(formula, every_level))
   do.call(emmeans::qdrg, list(
     formula = formula, data = every_level,
     coef = stats::setNames(numeric(length(columns)), columns), vcov = diag(length(columns)),
-    at = frame$at[intersect(term, names(frame$at))], cov.keep = character(0),
-    df = Inf, nesting = NULL, rg.limit = Inf
+    at = at, cov.keep = character(0), df = Inf, nesting = NULL, rg.limit = Inf
   ))
 }
+
+# A grid is slow to build and depends only on the term's shape, so recent ones are kept.
+term_grid <- local({
+  grids <- list()
+  function(sizes, at) {
+    key <- paste(c(names(sizes), sizes, sprintf("%a", as.numeric(at))), collapse = " ")
+    if (length(grids) > 200) grids <<- list()
+    if (is.null(grids[[key]])) grids[[key]] <<- blank_grid(sizes, at)
+    grids[[key]]
+  }
+})
 
 # The multipliers of one term's coefficients: a row for each year.
 term_average <- function(term, frame, weights) {
   data <- frame$data
   if (!has_columns(term, data)) return(NULL)
-  averaged <- setdiff(factor_columns(data, term), "year")
+  sizes <- vapply(data[term], nlevels, 0)
+  grid <- term_grid(sizes, frame$at[term[sizes == 0]])
+  averaged <- setdiff(term[sizes > 0], "year")
   # Counts of records are supplied: left to itself, emmeans would count the rows it was given.
   observed <- weights == "observed" && length(averaged) > 0
   shares <- if (observed) as.numeric(table(data[averaged])) else "equal"
   by <- if ("year" %in% term) "year" else "1"
-  means <- suppressMessages(emmeans::emmeans(term_grid(term, frame), by, weights = shares))
-  width <- prod(vapply(data[term], function(values) max(nlevels(values) - 1, 1), 0))
-  own_columns <- seq(to = ncol(means@linfct), length.out = width)
-  means@linfct[rep_len(seq_len(nrow(means@linfct)), nlevels(data$year)), own_columns, drop = FALSE]
+  means <- suppressMessages(emmeans::emmeans(grid, by, weights = shares))@linfct
+  own_columns <- seq(to = ncol(means), length.out = prod(pmax(sizes - 1, 1)))
+  means[rep_len(seq_len(nrow(means)), nlevels(data$year)), own_columns, drop = FALSE]
 }
 
 # The multipliers of every column of a design, dropped ones included: a row for each year.
 lsmean_multipliers <- function(frame, design, weights) {
-  blocks <- lapply(design$terms, function(term) {
-    key <- paste(c(weights, term), collapse = " ")
-    if (is.null(frame$averages[[key]])) frame$averages[[key]] <- term_average(term, frame, weights)
-    frame$averages[[key]]
-  })
+  blocks <- lapply(design$terms, term_average, frame, weights)
   unname(do.call(cbind, c(list(matrix(1, nlevels(frame$data$year))), blocks)))
 }
 
@@ -52,7 +59,7 @@ estimable_years <- function(frame, design, weights) {
   if (design$rank == design$width) return(rep(TRUE, nlevels(frame$data$year)))
   undetermined <- estimability::nonest.basis(design$qr)
   multipliers <- lsmean_multipliers(frame, design, weights)
-  apply(multipliers, 1, estimability::is.estble, undetermined, tol = 1e-16)
+  apply(multipliers, 1, estimability::is.estble, undetermined, tol = 1e-14)
 }
 
 # year, estimate, se; NA where the year is not estimable. `coef` and `vcov` belong to design$X.

@@ -17,23 +17,29 @@ quasibinomial_fit <- function(engine, model, held) {
   engine$normal(model, reml = TRUE, held = held)(data$z, data$w)$finish()
 }
 
+# Nothing moves, or what still moves is the optimizer's noise: it is small, and three passes have
+# not reduced it. `changes` has each pass's largest change in the predictor, the latest first.
+has_settled <- function(changes, noise) {
+  changes[1] < 1e-3 * noise || (changes[1] < noise && which.min(changes) > 3)
+}
+
 # `held` keeps the dispersion at 1.
 pseudo_fit <- function(engine, model, held) {
   if (length(model$groups) == 0) return(quasibinomial_fit(engine, model, held))
   fit_normal <- engine$normal(model, reml = TRUE, held = held)
   eta <- stats::qlogis((model$k + 0.5) / (model$n + 1))
-  earlier_eta <- Inf
-  change <- Inf
+  earlier <- list()
+  changes <- Inf
   vanishing <- 0
   settled <- FALSE
   for (pass in seq_len(MOST_PASSES)) {
     data <- pseudo_data(model, eta)
     # The variances are sought afresh while the pseudo-data still move much, and once more to
     # confirm the end. In between, the last pass's variances are only refined.
-    afresh <- change > 0.3 || settled
+    afresh <- changes[1] > 0.3 || settled
     step <- fit_normal(data$z, data$w, if (!afresh) step$theta, if (settled) 1e-5 else 1e-2)
-    last_change <- change
     change <- max(abs(step$predictor - eta))
+    changes <- c(change, changes)
     vanishing <- if (step$vanishing) vanishing + 1 else 0
     if (vanishing == 5 || (settled && change < 10 * engine$noise)) {
       fit <- step$finish()
@@ -41,12 +47,13 @@ pseudo_fit <- function(engine, model, held) {
       fit$optimizer$name <- paste("pseudo-likelihood loop:", fit$optimizer$name)
       return(fit)
     }
-    settled <- change < 1e-3 * engine$noise || (change < engine$noise && change >= last_change)
+    settled <- has_settled(changes, engine$noise)
     if (!isTRUE(max(abs(step$predictor)) < 200)) refuse("the pseudo-likelihood loop diverges")
-    if (change > engine$noise && max(abs(step$predictor - earlier_eta)) < 1e-4 * change) {
-      refuse("the pseudo-likelihood loop alternates between two fits")
+    repeats <- function(before) max(abs(step$predictor - before)) < 1e-4 * change
+    if (change > 10 * engine$noise && any(vapply(earlier, repeats, TRUE))) {
+      refuse("the pseudo-likelihood loop goes round in a cycle")
     }
-    earlier_eta <- eta
+    earlier <- utils::head(c(list(eta), earlier), 30)
     eta <- step$predictor
   }
   refuse("the pseudo-likelihood loop did not settle in ", MOST_PASSES, " passes")

@@ -16,7 +16,10 @@ source(file.path(here, "load.R"))
 cpue_load(here)
 
 request <- paste(readLines(paths[1], encoding = "UTF-8", warn = FALSE), collapse = "\n")
-result <- cpue_run(jsonlite::parse_json(request), as.list(utils::read.csv(paths[2])))
+result <- tryCatch(
+  cpue_run(jsonlite::parse_json(request), as.list(utils::read.csv(paths[2]))),
+  error = function(e) give_up(conditionMessage(e))
+)
 writeLines(enc2utf8(as_json(result)), paths[3], useBytes = TRUE)
 options(width = 160)
 print(result$index, digits = 5, row.names = FALSE)

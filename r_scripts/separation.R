@@ -43,15 +43,17 @@ logit_step <- function(X, eta, k, n) {
 # steps until there is nothing to gain. At a finite optimum the steps have then shrunk to nothing;
 # under separation each one still moves some logit by about 1.
 logit_limit <- function(X, k, n) {
-  fit <- suppressWarnings(stats::glm.fit(X, k / n, weights = n, family = stats::binomial()))
-  coef <- unname(fit$coefficients)
-  if (anyNA(coef) || max(abs(fit$linear.predictors)) > 25) coef <- numeric(ncol(X))
+  coef <- tryCatch(
+    unname(suppressWarnings(stats::glm.fit(X, k / n, n, family = stats::binomial()))$coefficients),
+    error = function(e) NA
+  )
+  if (anyNA(coef) || max(abs(X %*% coef)) > 25) coef <- numeric(ncol(X))
   eta <- as.vector(X %*% coef)
   for (iteration in 1:200) {
     step <- logit_step(X, eta, k, n)
-    ceiling <- logit_deviance(eta, k, n) * (1 + 1e-14)
+    highest <- logit_deviance(eta, k, n) * (1 + 1e-14)
     size <- 1
-    while (size > 1e-9 && logit_deviance(eta + size * step$eta, k, n) > ceiling) size <- size / 2
+    while (size > 1e-9 && logit_deviance(eta + size * step$eta, k, n) > highest) size <- size / 2
     coef <- coef + size * step$coef
     eta <- eta + size * step$eta
     if (step$gain < 1e-12 || size <= 1e-9) break

@@ -44,10 +44,12 @@ cpue_run <- function(request, records) {
 }
 
 # jsonlite stops at 15 digits, and a double needs 17. So the numbers are written out here.
-exact_numbers <- function(value) {
-  if (is.list(value)) value[] <- lapply(value, exact_numbers)
+exact_numbers <- function(value, is_column = FALSE) {
+  if (is.list(value)) value[] <- lapply(value, exact_numbers, is.data.frame(value))
   if (!is.double(value)) return(value)
-  structure(ifelse(is.finite(value), sprintf("%.17g", value), "null"), class = "json")
+  text <- ifelse(is.finite(value), sprintf("%.17g", value), "null")
+  if (length(text) != 1 && !is_column) text <- paste0("[", toString(text), "]")
+  structure(text, class = "json")
 }
 
 as_json <- function(value) {
