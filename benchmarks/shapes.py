@@ -57,7 +57,7 @@ class Shape:
         )
 
     def study(self, folder: Path, kind: str) -> Path:
-        """Write the records and a study: `given` formulas, `selected`, or `fixed` selection only."""
+        """Write the records and a study, of the kind `given`, `selected` or `fixed` (selected)."""
         data = folder / f"{self.name}.csv"
         if not data.exists():
             self.table().to_csv(data, index=False)

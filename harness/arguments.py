@@ -15,7 +15,7 @@ _STUDY = "a study file, or the name of a bundled study"
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="cpue-parity",
-        description="Fit a delta-lognormal CPUE index, and check it against R and published tables.",
+        description="Fit a delta-lognormal CPUE index; check it against R and published tables.",
         epilog=_EXIT_STATUS,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,

@@ -34,7 +34,8 @@ def test_help_imports_no_numerical_library():
 def test_fit_writes_the_promised_tables_and_claims_no_agreement(tmp_path):
     assert run("fit", project(tmp_path), "--out", tmp_path / "out", "--tables-only") == 0
     headers = {
-        "index": "year,status,n,n_positive,nominal,nominal_cv,proportion,positive_mean,index,se,cv,lcl,ucl,scaled",
+        "index": "year,status,n,n_positive,nominal,nominal_cv,proportion,positive_mean,"
+        "index,se,cv,lcl,ucl,scaled",
         "coefficients": "engine,part,term,estimate,se",
         "lsmeans": "engine,part,year,estimate,se",
         "mixed_models": "part,formula,status,minus_2_loglik,aic,bic,selected",

@@ -180,7 +180,7 @@ def judge(case):
 
 
 def _alike(native, others):
-    """Whether each engine that has the estimator lacks a fit for just the parts that native does."""
+    """Whether each engine with the estimator lacks a fit for just the parts that native does."""
     return all(
         isinstance(other, EngineResult)
         and all(
