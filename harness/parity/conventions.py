@@ -1,14 +1,16 @@
 """The index under every combination of the method's conventions, from as few fits as possible."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import product
 from typing import Any
 
+import numpy as np
+
 from harness.index.combine import Yearly, combine
+from harness.index.parts import PartFit, weights_of
 from harness.index.results import PartResult
-from harness.index.standardize import ChosenModel, choose_model
+from harness.index.standardize import choose_model
 from harness.index.tabulate import tabulate
 from harness.models.arrays import Floats
 from harness.published.tables import INDEX_FIGURES
@@ -54,58 +56,73 @@ class Indices:
 
     def __init__(self, records: Records, analysis: Analysis) -> None:
         self.records, self.analysis, self.yearly = records, analysis, Yearly.of(records)
-        self._models: dict[tuple[Any, ...], ChosenModel] = {}
+        self._models: dict[tuple[Any, ...], PartFit] = {}
         self._results: dict[tuple[Any, ...], PartResult] = {}
         self._columns: dict[tuple[Any, ...], Columns] = {}
 
-    def columns(self, settings: Settings, factor: float = 1.0) -> Columns:
-        """The figures of the index table, with CPUE multiplied by `factor`."""
-        method = replace(self.analysis.method, **settings)
-        if factor != 1 and method.product_variance != "legacy":
-            return _scaled(self.columns(settings), factor)
-        binomial, positive = self.part(BINOMIAL, method), self.part(POSITIVE, method)
-        rest = (method.bias_correction, method.product_variance, factor)
-        key = (binomial, positive, *rest, *(getattr(method, name) for name in FINISHES))
-        if key not in self._columns:
-            yearly, means = self.yearly, positive.lsmeans
-            if factor != 1:  # Only under `legacy` does the CV depend on the unit of effort.
-                nominal, deviation = yearly.nominal * factor, yearly.deviation * factor
-                yearly = replace(yearly, nominal=nominal, deviation=deviation)
-                shifted = means.assign(estimate=means["estimate"] + math.log(factor))
-                positive = replace(positive, lsmeans=shifted)
-            table = combine(yearly, binomial, positive, method)
-            figures = table[list(INDEX_FIGURES)].to_numpy(float).T
-            self._columns[key] = dict(zip(INDEX_FIGURES, figures, strict=True))
-        return self._columns[key]
+    def columns(self, method: Method, factor: float = 1.0) -> Columns:
+        """The figures of the index table, with CPUE multiplied by `factor`.
 
-    def finished(self, settings: Settings, finishes: Settings, factor: float) -> Columns:
-        """As `columns`, but each of `FINISHES` is worked out apart from the others."""
-        columns = dict(self.columns(settings, factor))
-        for name, value in finishes.items():
-            changed = self.columns({**settings, name: value}, factor)
-            columns |= {column: changed[column] for column in FINISHES[name]}
+        Units and `FINISHES` are applied here, since combining afresh for each would take minutes.
+        """
+        plain = self._combined(method, method.product_variance)
+        columns = {name: x * factor if name in LEVELS else x for name, x in plain.items()}
+        index, nominal = columns["index"], columns["nominal"]
+        if factor != 1 and method.product_variance == "legacy":
+            columns["se"] = self._legacy_se(method, factor)
+            columns["cv"] = columns["se"] / index
+        spread = np.exp(method.interval_z * np.sqrt(np.log1p(columns["cv"] ** 2)))
+        columns |= {"lcl": index / spread, "ucl": index * spread}
+        if method.scale == "max":
+            columns["scaled"] = plain["scaled"] / np.fmax.reduce(plain["scaled"])
+        if method.nominal_cv != "se":
+            is_sd = method.nominal_cv == "sd"
+            sd = plain["nominal_cv"] * np.sqrt(plain["n"])
+            columns["nominal_cv"] = sd if is_sd else columns["se"] / nominal
         return columns
 
+    def _legacy_se(self, method: Method, factor: float) -> Floats:
+        """Its extra term grows with the factor, and the rest of the variance with its square."""
+        independent, legacy, correlated = (
+            self._combined(method, kind) for kind in ("independent", "legacy", "correlated")
+        )
+        base = independent["se"] ** 2
+        extra = legacy["se"] ** 2 - base
+        extra = np.where(
+            np.isnan(extra), (correlated["se"] ** 2 - base) / (2 * legacy["index"]), extra
+        )
+        return np.sqrt(factor**2 * base + factor * extra)
+
+    def _combined(self, method: Method, product_variance: str) -> Columns:
+        parts = self.part(BINOMIAL, method), self.part(POSITIVE, method)
+        key = (*parts, method.bias_correction, product_variance)
+        if key not in self._columns:
+            plain = replace(
+                method, product_variance=product_variance, scale="mean", nominal_cv="se"
+            )
+            table = combine(self.yearly, *parts, plain)
+            self._columns[key] = {name: table[name].to_numpy(float) for name in INDEX_FIGURES}
+        return self._columns[key]
+
     def part(self, part: str, method: Method) -> PartResult:
-        fitting = self._fitting(part, method)
-        weights = getattr(method, f"{part}_weights")
-        key = (*fitting, weights, method.lo_df if part == POSITIVE else None)
-        if fitting not in self._models:
+        """Settings that lead to the same model share one result."""
+        fitting, choosing = _settings_of(part, method, self.analysis)
+        if (fitting, choosing) not in self._models:
             analysis = replace(self.analysis, method=method)
-            self._models[fitting] = choose_model(self.records, part, analysis)
+            self._models[fitting, choosing] = choose_model(self.records, part, analysis).model
+        model = self._models[fitting, choosing]
+        has_df = part == POSITIVE and model.formula.random and method.bias_correction == "lo"
+        key = (fitting, model.formula, weights_of(method, part), method.lo_df if has_df else None)
         if key not in self._results:
-            self._results[key] = tabulate(self._models[fitting].model, method)
+            tabulated = method if has_df else replace(method, lo_df="residual")
+            self._results[key] = tabulate(model, tabulated)
         return self._results[key]
 
-    def _fitting(self, part: str, method: Method) -> tuple[Any, ...]:
-        """The settings on which a part's fit depends."""
-        if part == POSITIVE:
-            # The estimator decides which criterion the search goes by, in this part too.
-            searches = self.analysis.positive.formula is None
-            return part, method.reml, method.estimator if searches else None
-        rows = method.binomial_rows if method.estimator == "pseudo" else None
-        return part, method.estimator, method.dispersion, method.selection_rows, rows
 
-
-def _scaled(columns: Columns, factor: float) -> Columns:
-    return {name: values * factor if name in LEVELS else values for name, values in columns.items()}
+def _settings_of(part: str, method: Method, analysis: Analysis) -> tuple[tuple[Any, ...], str]:
+    """The settings on which the fit of a formula depends, and the one that helps to choose it."""
+    if part == POSITIVE:
+        # The estimator decides which criterion the search goes by, in this part too.
+        return (part, method.reml), "" if analysis.positive.formula else method.estimator
+    rows = method.binomial_rows if method.estimator == "pseudo" else None
+    return (part, method.estimator, method.dispersion, rows), method.selection_rows

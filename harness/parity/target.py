@@ -1,8 +1,8 @@
 """A printed index table as arrays, to score thousands of candidate tables against."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -100,11 +100,14 @@ def _median(values: Floats) -> float:
     return float(np.sort(values)[len(values) // 2])
 
 
-def _round_factors(near: float) -> Iterator[float]:
-    power = math.floor(math.log10(near))
-    for leading in (1.0, 2.0, 5.0, 2.5, 4.0):
-        yield from (float(f"{leading}e{exponent}") for exponent in (power, power + 1))
-    yield from (factor**sign for factor in _OF_TIME for sign in (1, -1))
+def _round_factors(near: float) -> tuple[float, ...]:
+    return _round_in_decade(math.floor(math.log10(near)))
+
+
+@cache
+def _round_in_decade(power: int) -> tuple[float, ...]:
+    decimal = (float(f"{x}e{e}") for x in (1, 2, 5, 2.5, 4) for e in (power, power + 1))
+    return (*decimal, *(factor**sign for factor in _OF_TIME for sign in (1, -1)))
 
 
 def is_round(factor: float) -> bool:

@@ -1,6 +1,6 @@
 """Find the conventions under which the records give a published table."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,18 +10,16 @@ from threadpoolctl import threadpool_limits
 
 from harness.errors import InputError, Notice
 from harness.index.standardize import standardize_in_full
-from harness.models.arrays import Floats
-from harness.parity.conventions import FINISHES, Indices, Settings, choices_of, combinations
-from harness.parity.index_stages import yearly_tolerance
+from harness.parity.conventions import FINISHES, Indices, Settings, choices_of
 from harness.parity.printed import published_rows
 from harness.parity.rows import Row
-from harness.parity.target import Score, Target, is_round, simplest_factor
+from harness.parity.target import Target, is_round
 from harness.parity.tolerances import Tolerances
-from harness.parity.trace_summary import FACTOR, summary_lines
+from harness.parity.trace_search import FACTOR, Search
+from harness.parity.trace_summary import summary_lines
 from harness.published.tables import PublishedTables, load_published
 from harness.records.table import Records
 from harness.study.load import revised
-from harness.study.model import PARTS
 from harness.study.study import Study
 from harness.verdicts import AGREE, DISCREPANCY, NOT_RUN
 
@@ -62,7 +60,7 @@ def trace(study: Study, records: Records) -> Trace:
     silent = [name for name, columns in FINISHES.items() if not set(columns) & set(target.names)]
     tried = {name: values for name, values in choices.items() if name not in silent}
     with threadpool_limits(limits=1, user_api="blas"), np.errstate(all="ignore"):
-        table = _ranked(study, list(_trials(study, indices, target, tried)), list(tried))
+        table = _ranked(study, Search(study, indices, target).trials(tried), list(tried))
     best = table.head(1).to_dict("records")[0]
     document = _document(study, {name: best[name] for name in tried}, best[FACTOR])
     rows, notices = _verified(revised(study, document), records, best[FACTOR], tables)
@@ -89,60 +87,20 @@ def _tables(study: Study, records: Records) -> PublishedTables:
     return tables
 
 
-def _trials(
-    study: Study, indices: Indices, target: Target, tried: Mapping[str, tuple[Any, ...]]
-) -> Iterator[dict[str, Any]]:
-    finishes = list(combinations({name: tried[name] for name in tried if name in FINISHES}))
-    for settings in combinations({name: tried[name] for name in tried if name not in FINISHES}):
-        for finish in finishes:
-            relative = _relative(study, indices, target, {**settings, **finish})
-            factor, score = _best_factor(indices, target, settings, finish, relative)
-            agreeing = len(target) - score.misses
-            figures = {"agreeing": agreeing, "figures": len(target), "median_gap": score.gap}
-            yield {**settings, **finish, FACTOR: factor, **figures}
-
-
-def _relative(study: Study, indices: Indices, target: Target, settings: Settings) -> Floats:
-    """Each figure's tolerance, as a share of it."""
-    method, tolerances = replace(study.analysis.method, **settings), Tolerances(study.tolerances)
-    mixed = {part: bool(indices.part(part, method).formula.random) for part in PARTS}
-    shares = [yearly_tolerance(name, mixed, tolerances, method, 1.0) for name in target.names]
-    return np.array(shares)[target.places // len(indices.yearly.years)]
-
-
-def _best_factor(
-    indices: Indices, target: Target, settings: Settings, finish: Settings, relative: Floats
-) -> tuple[float, Score]:
-    """A factor can always be bent to one figure, so it has to do clearly better than none."""
-
-    def at(factor: float) -> Floats:
-        return target.pick(indices.finished(settings, finish, factor))
-
-    values = at(1.0)
-    plain = target.score(values, relative)
-    span = target.factors(values, relative) if plain.misses else None
-    if span and settings["product_variance"] == "legacy":
-        # Its limits are not proportional to the factor, so the range is found from close by.
-        near = float(f"{span[0]:.3g}") if span[0] == span[1] else simplest_factor(*span)
-        closer = target.factors(at(near), relative)
-        span = closer and (near * closer[0], near * closer[1])
-    if not span:
-        return 1.0, plain
-    factor = simplest_factor(*span)
-    free = target.score(at(factor), relative)
-    is_closer = free.misses <= plain.misses and free.gap < plain.gap / 2
-    is_better = not free.misses or free.misses + 1 < plain.misses or is_closer
-    return (factor, free) if is_better else (1.0, plain)
-
-
 def _ranked(study: Study, trials: list[dict[str, Any]], names: list[str]) -> pd.DataFrame:
-    """Most figures first; then no factor, or a round one; then the nearest; then fewest changes."""
+    """Most figures first; then no factor, or a round one; then the nearest; then fewest changes.
+
+    A few figures can agree by chance, so below a quarter of them only nearness counts.
+    """
 
     def order(trial: dict[str, Any]) -> tuple[Any, ...]:
         factor = trial[FACTOR]
         oddness = 0 if factor == 1 else 1 if is_round(factor) else 2
         changes = sum(trial[name] != getattr(study.analysis.method, name) for name in names)
-        return -trial["agreeing"], oddness, round(trial["median_gap"], 9), changes
+        merit = (
+            (-trial["agreeing"], oddness) if 4 * trial["agreeing"] >= trial["figures"] else (0, 0)
+        )
+        return *merit, round(trial["median_gap"], 9), changes
 
     table = pd.DataFrame(sorted(trials, key=order))
     table.insert(0, "rank", np.arange(1, len(table) + 1))

@@ -7,12 +7,10 @@ import pandas as pd
 
 from harness.parity.rows import Row
 from harness.parity.target import is_round
+from harness.parity.trace_search import FACTOR
 from harness.study.method import Method
 from harness.study.names import listed
 from harness.verdicts import DISCREPANCY, NOT_COMPARABLE, NOT_RUN
-
-#: The column of trace.csv that holds the constant by which CPUE is multiplied.
-FACTOR = "cpue_factor"
 
 
 def summary_lines(
