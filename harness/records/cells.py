@@ -22,6 +22,8 @@ _SPREADSHEET_ERROR = re.compile(
 )
 _NARROW = {0xFF00 + code: 0x20 + code for code in range(1, 0x5F)} | {0x2212: "-", 0x2013: "-"}
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
+#: A decimal whose mark cannot be one for thousands. Most are, so it is tried first.
+_COMMON = re.compile(r"-?[0-9]+([.,])(?![0-9]{3}$)[0-9]+")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]*)?")
 _SPACED = re.compile("[+-]?[1-9][0-9]{0,2}(?:[ '\u2019][0-9]{3})+(?:[.,][0-9]*)?")
 #: ICES rectangles such as 31E4 look like numbers, and are not.
@@ -84,6 +86,8 @@ def spelling(text: str) -> Spelling:
         text = text.translate(_NARROW)
     elif text.isdigit():
         return Spelling(text, text)
+    elif common := _COMMON.fullmatch(text):
+        return Spelling(text, None) if common[1] == "." else Spelling(None, text.replace(",", "."))
     if _SPACED.fullmatch(text):
         text = re.sub("[ '\u2019]", "", text)
         # Thousands are already set apart, so whatever mark is left is the decimal one.
@@ -151,7 +155,9 @@ def exact_number(cell: Cell, mark: str | None) -> str | None:
         return None
     if cell.isascii() and cell.isdigit():
         return cell.lstrip("0") or "0"
-    text = cell.translate(_NARROW)
+    if cell[:1].isalpha():
+        return None
+    text = cell if cell.isascii() else cell.translate(_NARROW)
     text = re.sub("[ '\u2019]", "", text) if _SPACED.fullmatch(text) else text
     text = text.replace(",", ".") if mark == "," else text
     if not _PLAIN.fullmatch(text) or _RECTANGLE.fullmatch(text):

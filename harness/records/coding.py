@@ -100,19 +100,25 @@ def _in_use(column: Coded) -> tuple[Coded, Indexes]:
 
 
 def _plain(name: str, definition: Plain, rows: Rows, masked: bool) -> Levels:
-    column, counts = _in_use(_cells(definition.column, rows))
-    if len(counts) > MAX_LEVELS:
+    root = bound(definition.column, rows)
+    # Counted on the raw column, so that a million measurements are refused before any text work.
+    raw = (
+        coded(rows.column(root.name)) if isinstance(root, Name) else _cells(definition.column, rows)
+    )
+    count = np.count_nonzero(np.bincount(raw.codes)) if len(raw.cells) > MAX_LEVELS else 0
+    if count > MAX_LEVELS:
         raise InputError(
-            f"[factors] {name} has {len(counts):,} levels, and the limit is {MAX_LEVELS:,}. "
+            f"[factors] {name} has {count:,} levels, and the limit is {MAX_LEVELS:,}. "
             + MEASUREMENT_REMEDY
         )
+    column, counts = _in_use(_cells(definition.column, rows))
     keys, is_numeric = _keys(column, rows)
     spellings: dict[str, dict[str, int]] = defaultdict(lambda: defaultdict(int))
-    for cell, key, count in zip(column.cells, keys, counts.tolist(), strict=True):
+    for cell, key, times in zip(column.cells, keys, counts.tolist(), strict=True):
         is_padded = isinstance(cell, str) and re.fullmatch("0[0-9]+", cell)
         is_plain_number = is_numeric and not (is_padded or is_absent(cell))
         if key:
-            spellings[key][key if is_plain_number else label_of(cell)] += count
+            spellings[key][key if is_plain_number else label_of(cell)] += times
     if is_numeric:
         order = sorted(spellings, key=lambda k: (np.inf if is_absent(k) else float(k), k))
     else:

@@ -53,7 +53,8 @@ def coded(column: Column) -> Coded:
     if isinstance(column, Coded):
         return column
     codes, values = pd.factorize(column)
-    return _with_blank(codes, values.tolist())
+    codes[codes < 0] = len(values)
+    return Coded(codes, [*values.tolist(), ""])
 
 
 def column_of_cells(values: Sequence[object]) -> Coded:

@@ -53,9 +53,9 @@ def value(expression: Expression, rows: Rows, zeroed: Collection[str] = ()) -> F
     return values
 
 
-def truth(expression: Expression, rows: Rows) -> Floats:
+def truth(expression: Expression, rows: Rows, zeroed: Collection[str] = ()) -> Floats:
     with np.errstate(all="ignore"):
-        return _Evaluator(rows, expression, ()).truth(bound(expression, rows))
+        return _Evaluator(rows, expression, zeroed).truth(bound(expression, rows))
 
 
 @dataclass(frozen=True)

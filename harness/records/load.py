@@ -15,7 +15,7 @@ from harness.records.drops import FILTER_UNDECIDED, FILTERED, Tally
 from harness.records.evaluate import truth
 from harness.records.files import read_sheet
 from harness.records.masking import masked, masked_names
-from harness.records.measures import amounts, counted_catch, years_of
+from harness.records.measures import amounts, counted_catch, years_of, zeroed_columns
 from harness.records.merging import Merger, merger_of
 from harness.records.request import EFFORT, request_of
 from harness.records.rows import Rows
@@ -93,7 +93,7 @@ def _read(study: Study, data: pd.DataFrame | str | Path | None) -> Sheet:
 def _filtered(spec: DataSpec, rows: Rows, tally: Tally) -> Rows:
     if spec.where is None:
         return rows
-    passes = truth(spec.where, rows)
+    passes = truth(spec.where, rows, zeroed_columns(spec, rows))
     for reason, excluded, source in (
         (FILTERED, passes == 0, ""),
         (FILTER_UNDECIDED, np.isnan(passes), _source(spec.where.columns)),

@@ -100,6 +100,11 @@ def _counts(node: Node) -> tuple[str, ...]:
 _ARITHMETIC = ("log", "sqrt", "abs", "negate", "^")
 
 
+def zeroed_columns(data: DataSpec, rows: Rows) -> tuple[str, ...]:
+    """A blank that is a catch of 0 is 0 to a filter too, or `catch < 100` would drop the zeros."""
+    return _counts(bound(data.catch, rows)) if data.blank_catch == "zero" else ()
+
+
 def catches(expression: Expression, blank_catch: str | None, rows: Rows) -> Floats:
     catch = amounts(expression, rows, blank_is_zero=blank_catch == "zero")
     if blank_catch is None and np.isnan(catch).any() and not (catch == 0).any():

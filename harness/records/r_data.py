@@ -2,17 +2,21 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from harness.decoding import decode
+from harness.errors import Notice
 from harness.records.columns import Sheet
 from harness.records.frames import sheet_of_frame
 from harness.records.header import Request
 from harness.records.parts import choose_part
+from harness.study.names import folded, quoted
+
+_NO_ZONE = "no time zone"
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,11 @@ def read_r(content: bytes, name: str, request: Request) -> Sheet:
         source = name if len(frames) == 1 else f"{name} (object {key})"
         columns = {str(h): _series(c, source) for h, c in frames[key].columns.items()}
         frame = pd.DataFrame({h: column for h, column in columns.items() if column is not None})
-        return sheet_of_frame(frame, source, request)
+        zoneless = [h for h, c in frames[key].columns.items() if getattr(c, "name", "") == _NO_ZONE]
+        sheet = sheet_of_frame(frame, source, request)
+        used = {folded(each) for each in sheet.columns}
+        notices = [_no_zone(heading, source) for heading in zoneless if folded(heading) in used]
+        return replace(sheet, notices=tuple(notices))
 
     return choose_part(list(frames), read, request, name)
 
@@ -108,8 +116,16 @@ def _factor(codes: Any, attributes: Mapping[str, Any]) -> np.ndarray:
 def _instants(seconds: Any, attributes: Mapping[str, Any]) -> pd.Index:
     """Times as their own zone's clock showed them. With no zone saved, that is taken as UTC."""
     instants = pd.to_datetime(np.round(_floats(seconds)), unit="s", utc=True)
-    zone = str(next(iter(attributes.get("tzone", ())), "")) or "UTC"
-    return instants.tz_convert(zone).tz_localize(None)
+    zone = str(next(iter(attributes.get("tzone", ())), ""))
+    return instants.tz_convert(zone or "UTC").tz_localize(None).rename(zone or _NO_ZONE)
+
+
+def _no_zone(heading: str, source: str) -> Notice:
+    return Notice(
+        "no_time_zone",
+        f"Column {quoted(heading)} of {source} was saved with no time zone, and is read as UTC.",
+        'If it is local time, set its "tzone" attribute in R and save it again.',
+    )
 
 
 def _durations(amounts: Any, attributes: Mapping[str, Any]) -> Any:

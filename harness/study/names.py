@@ -11,6 +11,8 @@ _SURROGATE = re.compile("[\ud800-\udfff]")
 
 def tidy(text: str) -> str:
     """Text without stray spaces, line breaks or invisible characters."""
+    if text.isascii() and text.isalnum():
+        return text
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", _SURROGATE.sub("\ufffd", _INVISIBLE.sub("", text)))
     return " ".join(text.split())

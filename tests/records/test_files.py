@@ -9,7 +9,7 @@ import pytest
 from harness.errors import InputError
 from harness.records.load import load_records
 from harness.study.load import load_study
-from support.catch_files import assert_same, cleaned, drops, labels, saved
+from support.catch_files import assert_same, cleaned, codes, drops, labels, saved
 
 SETS = pd.DataFrame(
     {
@@ -100,6 +100,7 @@ sets <- data.frame(
   area = factor(c("C\\u00f4te", "North", NA)), vessel = c(10L, 9L, 9L),
   text = c("C\\u00f4te", "North", NA), ok = c(TRUE, TRUE, NA), n = c(0L, 2L, NA))
 sets$local <- as.POSIXct(paste(sets$year, "23:30"), tz = "America/New_York")
+sets$bare <- .POSIXct(as.numeric(sets$local))
 sets$scaled <- scale(sets$catch); sets$pair <- cbind(1:3, 1:3); sets$nested <- list(1, 2:3, "a")
 saveRDS(sets, "sets.rds"); saveRDS(sets, "plain.rds", compress = FALSE, version = 2)
 note <- "no table"; helper <- function(x) x; sites <- data.frame(site = 1:2)
@@ -120,6 +121,7 @@ def test_files_that_r_saved(tmp_path):
     assert_same(cleaned(tmp_path / "sets.rds", as_text, year="local"), expected)
     assert drops(cleaned(tmp_path / "sets.rds", catch="n")) == {"missing catch": 1}
     assert len(cleaned(tmp_path / "sets.rds", where="ok")) == 2
+    assert codes(cleaned(tmp_path / "sets.rds", {"month": "month(bare)"})) == ["no_time_zone"]
     with pytest.raises(InputError, match="Set `sheet`"):
         cleaned(tmp_path / "both.rda")
     assert_same(cleaned(tmp_path / "both.rda", FACTORS, sheet="both$new"), expected)

@@ -72,6 +72,11 @@ def test_a_blank_is_zero_in_each_term_but_not_as_a_multiplier():
     assert (weights.catch.tolist(), drops(weights)) == ([4, 5, 0], {"missing catch": 1})
 
 
+def test_a_filter_on_the_catch_keeps_the_blanks_that_are_zeros():
+    records = cleaned(frame(catch=[2, NAN, 500]), where="catch < 100", blank_catch="zero")
+    assert records.catch.tolist() == [2, 0]
+
+
 LENGTHS = frame(
     year=[2001, 2001, 2001, 2002, 2002, 2001, 2002],
     haul=[1, 1, 2, 1, 1, 1, NAN],
