@@ -25,7 +25,7 @@ def influences(model: PartFit) -> pd.DataFrame:
     design, fit = model.design, model.fit
     assert design is not None and fit is not None
     factor, count = design.cells.factor(YEAR), design.cells.count
-    per_year = np.bincount(factor.codes, count)
+    per_year = np.bincount(factor.codes, count).astype(float)
 
     def yearly(values: Floats | float) -> Floats:
         return np.bincount(factor.codes, count * values) / per_year
@@ -74,7 +74,8 @@ def _groups(design: Design, terms: tuple[Term, ...]) -> list[list[Term]]:
     for term in terms:
         if term == (YEAR,):
             continue
-        ties: set[str | int] = {*term, *_null_vectors(design, term)} - {YEAR}
+        ties: set[str | int] = {*term, *_null_vectors(design, term)}
+        ties.discard(YEAR)
         joined = [group for group in groups if group[0] & ties]
         groups = [group for group in groups if not group[0] & ties]
         members = [member for _, earlier in joined for member in earlier]

@@ -66,7 +66,8 @@ def _hypothesis(design: Design, term: Term) -> tuple[np.ndarray, Floats]:
     """
     span = design.spans[term]
     own = np.eye(span.stop - span.start)
-    places, blocks = [np.arange(span.start, span.stop)], [own]
+    places = [np.arange(span.start, span.stop)]
+    blocks: list[np.ndarray] = [own]
     for wider, span in design.spans.items():
         if len(wider) > len(term) and term[0] in wider:
             first, second = (own if (name,) == term else _average(design, name) for name in wider)

@@ -66,6 +66,7 @@ class Table:
     note: str = ""
     strong: frozenset[int] = frozenset()
     rules: frozenset[int] = frozenset()
+    footnotes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

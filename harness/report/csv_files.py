@@ -2,6 +2,7 @@
 
 import csv
 import re
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ _NEGATIVE_NUMBER = re.compile(r"-(\d[\d,]*\.?\d*|\.\d+)([eE][-+]?\d+)?%?", re.AS
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """UTF-8 with a header. A missing value is an empty field; 3.0 is written as 3."""
-    columns = [[field(value) for value in column.tolist()] for _, column in frame.items()]
+    columns = [list(map(field, column.tolist())) for _, column in frame.items()]
     with Path(path).open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(field, frame.columns))
@@ -26,15 +27,18 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
 
 def field(value: object) -> str:
     """One value as it is written."""
-    if isinstance(value, float | np.floating):
+    if isinstance(value, str):
+        return _inert(value)
+    if isinstance(value, (float, np.floating)):
         return "" if value != value else repr(float(value) + 0.0).removesuffix(".0")
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, (bool, np.bool_)):
         return "true" if value else "false"
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
-    return _inert(str(value))
+    return str(value) if isinstance(value, int) else _inert(str(value))
 
 
+@lru_cache(maxsize=4096)
 def _inert(text: str) -> str:
     """An apostrophe tells a spreadsheet that what follows is text."""
     if _FORMULA.match(text) and not _NEGATIVE_NUMBER.fullmatch(text):

@@ -1,16 +1,28 @@
 """An audit's sentences, cut down to what a summary has room for."""
 
+import re
 from collections import Counter
+from typing import Any
 
 import pandas as pd
 
 from harness.published.audit import Audit
+from harness.published.checks.figures import READING
 from harness.published.summary import CHECKS, Summary
-from harness.report.wording import counted
+from harness.report.wording import counted, shortened, spoken
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE
 
 #: What the register puts between a finding and its cause.
 KNOWN = " Known discrepancy: "
+#: Checks of what the text says, rather than of a table's arithmetic.
+_SLIPS = ("years", "months", "levels", "subject", "scaled_to", "table_number", "percent_positive")
+_LONGEST = 130
+_HEADINGS = {
+    **{"df": "DF", "deviance_per_df": "Deviance / DF", "pct_diff": "%DIFF", "delta_pct": "DELTA%"},
+    **{"chi_square": "Chi-square", "p_value": "p", "aic": "AIC", "bic": "BIC", "n": "N"},
+    **{"minus_2_loglik": "-2 log L", "cv": "CV", "lcl": "LCL", "ucl": "UCL", "sd": "SD"},
+    **{"nominal_cv": "Nominal CV"},
+}
 
 
 def audit_headline(audit: Audit) -> list[str]:
@@ -18,11 +30,11 @@ def audit_headline(audit: Audit) -> list[str]:
     new, known = counts[DISCREPANCY], counts[EXPLAINED]
     said = []
     if new:
-        said.append(f"{counted(new, 'finding is', 'findings are')} not in the register.")
+        said.append(f"{counted(new, 'finding is', 'findings are')} new and unexplained.")
     if known:
         said.append(
-            f"{counted(known, 'inconsistency is', 'inconsistencies are')} already known: in the "
-            "register, or due to a damaged scan. Known does not mean harmless."
+            f"{counted(known, 'inconsistency is', 'inconsistencies are')} known: registered, or "
+            "traced to a damaged scan or a truncated figure. Known does not mean harmless."
         )
     if not said:
         said.append("No inconsistency was found." if counts[AGREE] else "Nothing could be checked.")
@@ -46,15 +58,44 @@ def confirmed(audit: Audit, summary: Summary, most: int) -> list[str]:
         return []
     general = tuple(filter(None, CHECKS.values()))
     quoted = [text for text in summary.confirmed if not text.startswith(general)]
-    # The tables' own arithmetic comes last in an audit, and says more than the stated totals do.
-    shown = quoted[-most:] or list(summary.confirmed[:most])
-    count = f"{counted(len(checks), 'check')} of {counted(checks.nunique(), 'kind')}, among them:"
+    # A paper's own tables say more than its text's totals, and both more than an addendum's.
+    quoted.sort(key=lambda text: not text.startswith("Table"))
+    shown = quoted[:most] or list(summary.confirmed[:most])
+    count = f"{counted(len(checks), 'check')} of {counted(checks.nunique(), 'kind')} held."
     return [count, *shown]
 
 
-def inconsistent(summary: Summary, most: int) -> list[str]:
-    """What was found, without its cause."""
-    return _cut([text.partition(KNOWN)[0] for text in summary.inconsistent], most)
+def weightiest_first(audit: Audit, paper: str) -> list[dict[Any, Any]]:
+    """A paper's inconsistencies: new ones, then its arithmetic, its wording, and damaged text."""
+    rows = findings_of(audit, paper)
+    wrong = rows[rows["verdict"].isin((DISCREPANCY, EXPLAINED))].to_dict("records")
+    return sorted(
+        wrong,
+        key=lambda r: (r["verdict"] == EXPLAINED, r["check"] == READING, r["check"] in _SLIPS),
+    )
+
+
+def heading(column: str) -> str:
+    return _HEADINGS.get(column) or spoken(column).capitalize()
+
+
+def place_of(finding: dict[Any, Any]) -> str:
+    """`Table 2 (1998, CV)`."""
+    column = "" if finding["column"] in ("value", "model", "factor") else heading(finding["column"])
+    place = ", ".join(filter(None, (finding["row"], column)))
+    return f"{finding['table']} ({place})" if place else str(finding["table"])
+
+
+def inconsistent(audit: Audit, paper: str, most: int) -> list[str]:
+    """The first sentence of each finding. New ones are all given, and marked."""
+    rows = weightiest_first(audit, paper)
+    new = sum(row["verdict"] == DISCREPANCY for row in rows)
+    texts = [
+        f"{'NEW: ' if number < new else ''}{place_of(row)}: "
+        + shortened(re.split(r"(?<=\.) (?=[A-Z])", row["note"])[0], _LONGEST)
+        for number, row in enumerate(rows)
+    ]
+    return _cut(texts, max(most, new))
 
 
 def unchecked(summary: Summary, most: int) -> list[str]:

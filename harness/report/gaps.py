@@ -1,13 +1,14 @@
 """The rows of a comparison, ranked by how much of its tolerance each gap uses."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from harness.report.blocks import LABEL, NUMBER, TEXT, VERDICT, Column, Table, table_of
-from harness.report.wording import counted, missing, significant, spoken, words
+from harness.report.wording import counted, missing, sentence, significant, spoken, words
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, SEVERITY
 
 #: The verdicts of a figure that both sides gave.
@@ -70,6 +71,13 @@ def figure_names(rows: pd.DataFrame) -> list[str]:
 
 
 def gap_table(rows: pd.DataFrame, caption: str, *, note: str = "") -> Table:
+    """Causes are long and they repeat, so each stands once, under the table."""
+    names, labels, numbers = figure_names(rows), [], dict[str, str]()
+    for place, (verdict, cause) in enumerate(zip(rows["verdict"], rows["cause"], strict=True)):
+        if verdict == AGREE and words(cause):
+            names[place] += f" ({cause})"
+        given = verdict != AGREE and words(cause)
+        labels.append(numbers.setdefault(cause, f"({len(numbers) + 1})") if given else "")
     columns = [
         Column("Sides", TEXT, "pair"),
         Column("Figure", LABEL, "figure"),
@@ -79,9 +87,12 @@ def gap_table(rows: pd.DataFrame, caption: str, *, note: str = "") -> Table:
         Column("Tolerance", NUMBER, "tolerance", significant(2)),
         Column("Used", NUMBER, "share", share_text),
         Column("Verdict", VERDICT, "verdict"),
-        Column("Cause", LABEL, "cause"),
+        Column("Cause", TEXT, "cause"),
     ]
-    return table_of(rows.assign(figure=figure_names(rows)), caption, columns, note=note)
+    table = table_of(rows.assign(figure=names, cause=labels), caption, columns, note=note)
+    return replace(
+        table, footnotes=[f"{label} {sentence(text)}" for text, label in numbers.items()]
+    )
 
 
 def left_unlisted(rows: pd.DataFrame, shown: pd.DataFrame) -> str:

@@ -26,6 +26,7 @@ from harness.report.wording import harmless, spoken
 
 #: An underscore inside a word is plain. Addresses are broken up so that they become no link.
 _SPECIAL = re.compile(r"[\\`*\[\]|$~#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
+_NUMBER = re.compile(r"[-\d.,%]*")
 _LIST_MARKER = re.compile(r"^(\d*)([-+=]|(?<=\d)[.)](?= ))")
 _STATES = {"warning": "**Warning:**", "passed": "Passed:", "unchecked": "Not checked:"}
 
@@ -40,6 +41,8 @@ def markdown(page: Page) -> str:
 
 
 def escaped(text: str) -> str:
+    if _NUMBER.fullmatch(text):
+        return text
     text = harmless(text).strip().replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     return _SPECIAL.sub(r"\\\g<0>", text)
 
@@ -107,7 +110,7 @@ def _table(table: Table) -> Iterator[str]:
             ]
         )
     yield "\n".join(f"| {' | '.join(line)} |" for line in lines)
-    yield _line(table.note)
+    yield from map(_line, [*table.footnotes, table.note])
 
 
 def _cell(cell: Cell, kind: str = "", strong: bool = False) -> str:

@@ -42,7 +42,7 @@ def audit_fragment(audit: "Audit") -> str:
 
     blocks: list[Block] = [paper_table(audit)]
     for paper in audit.papers:
-        if findings := numbered_findings(audit, paper.name)[0]:
+        if findings := numbered_findings(audit, paper)[0]:
             title = f"{paper.name}: {counted(len(findings), 'finding')}"
             blocks.append(Folded(title, [Findings(findings)]))
     page = Page("", "Audit of printed figures", audit.verdict, audit_headline(audit), ())

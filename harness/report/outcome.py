@@ -22,7 +22,7 @@ _CLAUSES = {
     NOT_RUN: "The comparison with {} could not be completed.",
     EXPLAINED: "The native fit differs from {} for a known cause.",
     AGREE: "The native fit agrees with {}.",
-    NOT_COMPARABLE: "It cannot be compared with {}.",
+    NOT_COMPARABLE: "Its index cannot be compared with {}.",
 }
 
 
@@ -55,7 +55,7 @@ def _clauses(run: Run, verdict: str, *, first: bool) -> list[str]:
         clause = _CLAUSES[verdict].format(
             names.replace(" and ", " or ") if verdict == NOT_COMPARABLE else names
         )
-        clauses.append(clause.replace("It ", "The native fit ", 1) if first else clause)
+        clauses.append(clause.replace("Its ", "The native ", 1) if first else clause)
     if verdict in (DISCREPANCY, EXPLAINED):
         why = "for a known cause" if verdict == EXPLAINED else "for no confirmed cause"
         between = (pair for pair in pairs if NATIVE not in (pair.left, pair.right))
@@ -89,7 +89,10 @@ def pair_detail(pair: PairOutcome) -> str:
     """Where two sides part, and why."""
     differs = pair.first_stage and pair.verdict in (DISCREPANCY, EXPLAINED)
     stage = f"First differs at: {spoken(pair.first_stage)}." if differs else ""
-    return f"{stage} {sentence(words(pair.cause))}".strip()
+    cause = sentence(words(pair.cause))
+    if cause.startswith(("the ", "a ", "no ", *PARTS)):
+        cause = cause[0].upper() + cause[1:]
+    return f"{stage} {cause}".strip()
 
 
 def records_line(run: Run) -> str:
@@ -110,6 +113,8 @@ def dropped_line(run: Run) -> str:
         totals[reason] += n
     if not totals:
         return "none"
+    if len(totals) == 1:
+        return f"{totals.total():,} ({next(iter(totals))})"
     reasons = "; ".join(f"{reason}: {n:,}" for reason, n in totals.most_common())
     return f"{totals.total():,} ({reasons})"
 

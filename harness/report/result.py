@@ -54,8 +54,9 @@ class Run:
 
     @property
     def notices(self) -> tuple[Notice, ...]:
-        sources = [self.records, *self.engines.values(), *filter(None, [self.comparison])]
-        return tuple(dict.fromkeys(notice for source in sources for notice in source.notices))
+        engines = (notice for result in self.engines.values() for notice in result.notices)
+        compared = self.comparison.notices if self.comparison else ()
+        return tuple(dict.fromkeys((*self.records.notices, *engines, *compared)))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Each table of a result folder, by its file's stem."""
@@ -75,14 +76,15 @@ class Run:
 
 
 def _stacked(engines: Mapping[str, EngineResult], name: str) -> pd.DataFrame:
-    columns = ["engine", "part", *PART_TABLES[name]]
-    pieces = [
-        table.assign(engine=engine, part=part)[columns]
-        for engine, result in engines.items()
-        for part in PARTS
-        if len(table := getattr(result.part(part), name))
-    ]
-    return pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame(columns=columns)
+    columns: dict[str, list[Any]] = {key: [] for key in ("engine", "part", *PART_TABLES[name])}
+    for engine, result in engines.items():
+        for part in PARTS:
+            if len(table := getattr(result.part(part), name)):
+                columns["engine"] += [engine] * len(table)
+                columns["part"] += [part] * len(table)
+                for key in PART_TABLES[name]:
+                    columns[key] += table[key].tolist()
+    return pd.DataFrame(columns) if columns["part"] else pd.DataFrame(columns=list(columns))
 
 
 def _frequencies(records: Records) -> pd.DataFrame:

@@ -170,14 +170,18 @@ def engines_line(entries: Sequence[Entry]) -> str:
         for pair in entry.run.comparison.pairs if entry.run and entry.run.comparison else ():
             if pair.left == NATIVE and not (pair.right == PUBLISHED and entry.simulated):
                 by_side.setdefault(pair.right, Counter())[pair.verdict] += 1
-    sides = [
-        f"{side} {', '.join(f'{spoken(v)} ({counts[v]})' for v in _ORDER if counts[v])}"
-        for side, counts in by_side.items()
-    ]
+    sides = [f"{side} {_shares(counts)}" for side, counts in by_side.items()]
     simulated = sum(entry.simulated for entry in entries)
     kinds = {"SIMULATED records": simulated, "the records supplied": len(entries) - simulated}
     data = listed(f"{n} series on {kind}" for kind, n in kinds.items() if n)
     return f"{data}: {'; '.join(sides) or 'no engine was compared'}."
+
+
+def _shares(counts: Counter[str]) -> str:
+    """`agree` where that holds for all, and otherwise `discrepancy in 1, agree in 13`."""
+    if len(counts) == 1:
+        return spoken(next(iter(counts)))
+    return ", ".join(f"{spoken(v)} in {counts[v]}" for v in _ORDER if counts[v])
 
 
 def cv_ratio_line(entries: Sequence[Entry]) -> str:

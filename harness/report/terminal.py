@@ -51,7 +51,7 @@ def audit_text(audit: "Audit") -> str:
         lines = _wrapped(f"{paper.paper}: {spoken(paper.verdict).upper()}")
         lines += _wrapped(paper.title, "  ")
         lines += _labelled("Inconsistent", paper.inconsistent or ["Nothing."])
-        lines += _labelled("Confirmed", digest.confirmed(audit, paper, 8) or ["Nothing."], True)
+        lines += _labelled("Confirmed", digest.confirmed(audit, paper, 8) or ["Nothing."])
         groups.append(lines + _labelled("Not checked", digest.unchecked(paper, 3)))
     return _joined(groups)
 
@@ -76,9 +76,11 @@ def _papers(entries: Sequence[Entry], audit: "Audit") -> Iterable[list[str]]:
 
     for paper in audit.summaries:
         lines = _wrapped(f"{paper.paper}: audit {spoken(paper.verdict).upper()}")
-        lines += _labelled("Confirmed", digest.confirmed(audit, paper, 2) or ["Nothing."], True)
-        lines += _labelled("Inconsistent", digest.inconsistent(paper, 3) or ["Nothing."])
-        lines += _labelled("Needs the data", digest.unchecked(paper, 1))
+        lines += _labelled("Confirmed", [" ".join(digest.confirmed(audit, paper, 1)) or "Nothing."])
+        lines += _labelled(
+            "Inconsistent", digest.inconsistent(audit, paper.paper, 5) or ["Nothing."]
+        )
+        lines += _labelled("Needs the data", paper.unchecked[:1])
         if own := [entry for entry in entries if entry.paper == paper.paper]:
             lines += _labelled("Engines", [summary.engines_line(own)])
         if ratios := summary.cv_ratio_line(own):
@@ -133,11 +135,10 @@ def _bullets(heading: str, texts: Iterable[str]) -> list[str]:
     return [heading, *lines] if lines else []
 
 
-def _labelled(label: str, texts: Sequence[str], introduced: bool = False) -> list[str]:
-    """Sentences beside a label. Several get a dash each, but for one that `introduced` them."""
-    lines = []
+def _labelled(label: str, texts: Sequence[str]) -> list[str]:
+    """Sentences beside a label, with a dash each if there are several."""
+    dash, lines = "- " if len(texts) > 1 else "", []
     for number, text in enumerate(texts):
-        dash = "- " if len(texts) > 1 and (number or not introduced) else ""
         lines += _wrapped(text, f"  {'' if number else label:<{_LABEL}}{dash}")
     return lines
 

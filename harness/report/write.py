@@ -19,6 +19,7 @@ from harness.report.summary import Entry, summary_frame
 from harness.report.wording import SIMULATED
 
 if TYPE_CHECKING:
+    from harness.parity.trace import Trace
     from harness.published.audit import Audit
     from harness.simulation.outcome import Simulation
 
@@ -52,6 +53,14 @@ def write_audit(audit: "Audit", folder: Path, *, tables_only: bool) -> None:
 
     _write_tables({"findings": audit.findings}, folder)
     page = audit_page(audit)
+    _write_pages(folder, page, None if tables_only else page)
+
+
+def write_trace(title: str, trace: "Trace", folder: Path, *, tables_only: bool) -> None:
+    from harness.report.pages.trace import trace_page
+
+    _write_tables({"trace": trace.table}, folder)
+    page = trace_page(title, trace)
     _write_pages(folder, page, None if tables_only else page)
 
 

@@ -136,7 +136,9 @@ def drawable(text: str, most: int, otherwise: str) -> str:
     text = shortened(harmless(text), most)
     if text.isascii():
         return text
-    paths = (font_manager.findfont(font_manager.FontProperties([name])) for name in _families())
+    paths = (
+        font_manager.findfont(font_manager.FontProperties(family=[name])) for name in _families()
+    )
     fonts = list(map(font_manager.get_font, paths))
     covered = all(any(font.get_char_index(ord(letter)) for font in fonts) for letter in text)
     return text if covered else otherwise
@@ -149,7 +151,7 @@ def tick_text(value: float, place: object = None) -> str:
 
 def year_axis(axes: Axes, years: Any, most: int = 7) -> None:
     axes.set_xlim(min(years) - 0.7, max(years) + 0.7)
-    axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 4, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
 
 
 def from_zero(axes: Axes, top: float) -> None:

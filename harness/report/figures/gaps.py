@@ -33,7 +33,7 @@ def gap_figure(rows: pd.DataFrame, simulated: bool) -> list[Picture]:
         for verdict, (colour, marker) in _STYLES.items():
             if (own := (rows["verdict"] == verdict).to_numpy()).any():
                 points = np.unique(np.column_stack([x[own].round(2), stage[own]]), axis=0)
-                size, alpha = (4, 0.55) if verdict == AGREE else (6.5, 1)
+                size, alpha = (4, 0.7) if verdict == AGREE else (6.5, 1)
                 (line,) = axes.plot(*points.T, marker, color=colour, ms=size, mew=0, alpha=alpha)
                 entries.append((line, verdict))
         for start, name in zip(starts, pairs, strict=True):

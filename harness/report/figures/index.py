@@ -24,7 +24,7 @@ from harness.report.figures.canvas import (
     tick_text,
     year_axis,
 )
-from harness.report.pages.index_tables import published_index, units_of
+from harness.report.pages.index_tables import plain_cv, published_index, units_of
 from harness.report.result import Run
 
 #: An upper limit beyond this many times the highest point would flatten the series, and is cut.
@@ -72,7 +72,9 @@ def draw_index(canvas: Canvas, run: Run) -> str:
         f"right-hand axis gives the standardized index in {units_of(run)}."
     )
     if printed is not None:
-        caption += " The published series is scaled to match over the years that both have."
+        caption += " The published series is scaled alike, so a constant factor would not show."
+    if printed is not None and run.records.simulated:
+        caption += " The simulated records were made to follow it, so closeness shows nothing."
     cut = largest(high) > axes.get_ylim()[1]
     return caption + (" Upper limits that run off the top are in the table." if cut else "")
 
@@ -82,10 +84,12 @@ def _unit(values: Floats, years: Mask, by: str) -> float:
 
 
 def _own_units(axes: Axes, unit: float, label: str) -> None:
-    right = axes.secondary_yaxis("right", (lambda y: y * unit, lambda y: y / unit))
+    right = axes.secondary_yaxis(
+        "right", (lambda y: np.asarray(y) * unit, lambda y: np.asarray(y) / unit)
+    )
     right.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     right.yaxis.set_major_formatter(FuncFormatter(tick_text))
-    right.set_ylabel(f"Index, {label}" if len(label) < 36 else label)
+    right.set_ylabel(f"Index ({label})")
 
 
 def _published_column(run: Run, *names: str) -> Floats | None:
@@ -113,7 +117,7 @@ def _published_series(run: Run, by: str, unit: float) -> Floats | None:
 
 def cv_figure(run: Run) -> list[Picture]:
     """Only where there is another CV to set the fitted one against."""
-    index, plain, printed = run.native.index, run.native.plain_cv, _published_column(run, "cv")
+    index, plain, printed = run.native.index, plain_cv(run), _published_column(run, "cv")
     if (plain is None and printed is None) or not index["cv"].notna().any():
         return []
     years, cvs = index["year"].to_numpy(), [index["cv"].to_numpy()]
@@ -121,7 +125,7 @@ def cv_figure(run: Run) -> list[Picture]:
         axes = canvas.panel(0, x="Year", y="CV (SE over index)", right=0.8)
         entries = [(axes.plot(years, cvs[0], "o-", color=BLUE)[0], "The study's conventions")]
         if plain is not None:
-            cvs.append(plain.to_numpy())
+            cvs.append(plain)
             entries.append((axes.plot(years, cvs[-1], "^--", color=GREEN)[0], "Plain"))
         if printed is not None:
             cvs.append(printed)

@@ -49,10 +49,10 @@ def positive_figure(found: Residuals, simulated: bool) -> Picture:
         caption = (
             f"Residuals of ln CPUE in {len(fitted):,} positive records, over the residual SD. "
             "Dashed lines show what the model expects, and orange lines the mean in bins of the "
-            "fitted value. By year: the median, the middle half and the middle 90%. Small whole "
-            "catches fall in stripes, which is no fault of the fit."
+            "fitted value. By year: the median, the middle half and the middle 90%. Any stripes "
+            "come from small whole catches, which a lognormal only approximates."
         )
-        return Picture("residuals_positive", "Positive part", caption, canvas.png())
+        return Picture("residuals_positive", "Fit of the positive part", caption, canvas.png())
 
 
 def binomial_figure(found: Residuals, index: pd.DataFrame, simulated: bool) -> Picture:
@@ -70,12 +70,12 @@ def binomial_figure(found: Residuals, index: pd.DataFrame, simulated: bool) -> P
             f"randomized quantile residuals of {len(found.year):,} cells at a dispersion of 1, so "
             "a Q-Q line steeper than the dashed one shows overdispersion."
         )
-        return Picture("residuals_binomial", "Binomial part", caption, canvas.png())
+        return Picture("residuals_binomial", "Fit of the binomial part", caption, canvas.png())
 
 
 def _histogram(axes: Axes, values: Floats) -> None:
     reach = max(3.5, float(np.abs(values).max()))
-    bins = int(np.clip(2 * np.sqrt(len(values)), 8, 36))
+    bins = int(np.clip(1.2 * np.sqrt(len(values)), 8, 36))
     heights, edges = np.histogram(values, bins, (-reach, reach), density=True)
     axes.stairs(heights, edges, fill=True, color=SKY)
     grid = np.linspace(-reach, reach, 120)
@@ -117,7 +117,7 @@ def _cloud(axes: Axes, x: Floats, y: Floats) -> None:
         shades = np.ma.masked_where(counts.T == 0, np.sqrt(counts.T))
         axes.pcolormesh(across, up, shades, cmap=_DENSITY, vmin=1, vmax=max(shades.max(), 2))
         axes.use_sticky_edges = False
-    centres, means, _ = _binned(x, y, np.ones(len(x)), int(np.clip(len(x) // 30, 2, 12)))
+    centres, means, _ = _binned(x, y, np.ones(len(x)), int(np.clip(len(x) // 50, 2, 12)))
     axes.plot(centres, means, color=VERMILION, linewidth=1.5)
 
 
@@ -129,7 +129,7 @@ def _binned(x: Floats, y: Floats, weights: Floats, bins: int) -> tuple[Floats, F
         ((np.cumsum(tied) - tied / 2) / tied.sum() * bins).astype(int), return_inverse=True
     )
     group = group[ties]
-    total = np.bincount(group, weights)
+    total = np.bincount(group, weights).astype(float)
     return np.bincount(group, weights * x) / total, np.bincount(group, weights * y) / total, total
 
 
@@ -151,7 +151,7 @@ def _shares(axes: Axes, found: Residuals, index: pd.DataFrame) -> list[tuple[obj
 
 
 def _calibration(axes: Axes, found: Residuals) -> None:
-    bins = int(np.clip(found.count.sum() // 40, 3, 20))
+    bins = int(np.clip(found.count.sum() // 80, 3, 20))
     fitted, observed, count = _binned(found.fitted, found.observed, found.count, bins)
     reach = 2 * np.sqrt(fitted * (1 - fitted).clip(0) / count)
     low, high = (observed - reach).clip(0, 1), (observed + reach).clip(0, 1)

@@ -30,7 +30,7 @@ def effort_figure(run: Run) -> Picture:
     records, years, area = run.records, run.native.index["year"].to_numpy(), _area(run)
     places = (records.years - years[0])[records.year.codes]
     counted = bool((records.effort == 1).all())
-    unit = "Records" if counted else "Effort, in the study's units"
+    unit = "Records" if counted else "Effort (study's units)"
     if area is None:
         with drawing(1, 1, 2.2, simulated=records.simulated) as canvas:
             axes = canvas.panel(0, x="Year", y=unit, left=0.8)
@@ -42,7 +42,7 @@ def effort_figure(run: Run) -> Picture:
             return Picture("effort", "Effort by year", caption, canvas.png())
     name, factor = area
     size = len(factor.levels) * len(years)
-    totals = np.bincount(factor.codes * len(years) + places, records.effort, size)
+    totals = np.bincount(factor.codes * len(years) + places, records.effort, size).astype(float)
     labels, grid = _largest_areas(factor, totals.reshape(-1, len(years)))
     with drawing(1, 1, max(2.1, 0.7 + 0.2 * len(labels)), simulated=records.simulated) as canvas:
         left = 0.55 + 0.075 * max(map(len, labels))
@@ -55,7 +55,7 @@ def effort_figure(run: Run) -> Picture:
         year_axis(axes, years, 12)
         box = axes.get_position()
         bar = canvas.figure.add_axes((box.x1 + 0.015, box.y0, 0.018, box.height))
-        ticks, text = MaxNLocator(5, integer=counted), FuncFormatter(tick_text)
+        ticks, text = MaxNLocator(5, steps=[1, 2, 5, 10], integer=counted), FuncFormatter(tick_text)
         canvas.figure.colorbar(mesh, bar, label=unit, ticks=ticks, format=text)
         caption = (
             f"The total for each year and level of {name}. A blank was not sampled: there the "
@@ -87,8 +87,7 @@ def _largest_areas(factor: Factor, grid: Floats) -> tuple[list[str], Floats]:
 
 def length_figure(run: Run) -> list[Picture]:
     """Nothing unless the study names a length column, and some fish has a length."""
-    lengths = run.records.lengths
-    if lengths is None or (lengths := lengths[lengths["n"] > 0].dropna()).empty:
+    if (lengths := measured(run)) is None:
         return []
     column = run.study.data.length
     label = drawable(column.text, 24, "") if column and not run.masked else ""
@@ -113,13 +112,18 @@ def length_figure(run: Run) -> list[Picture]:
         return [Picture("lengths", "Size of the catch", caption, canvas.png())]
 
 
+def measured(run: Run) -> pd.DataFrame | None:
+    lengths = run.records.lengths
+    return None if lengths is None or (rows := lengths[lengths["n"] > 0].dropna()).empty else rows
+
+
 def size_by_year(lengths: pd.DataFrame) -> pd.DataFrame:
     """The mean and SD of length in each year, weighted by the catch."""
     n, length, year = lengths["n"], lengths["length"], lengths["year"]
     total = n.groupby(year).sum()
     mean = (n * length).groupby(year).sum() / total
     squares = (n * (length - year.map(mean)) ** 2).groupby(year).sum()
-    return pd.DataFrame({"mean": mean, "sd": np.sqrt(squares / total)})
+    return pd.DataFrame({"n": total, "mean": mean, "sd": np.sqrt(squares / total)})
 
 
 def _length_bins(values: Floats) -> Floats:

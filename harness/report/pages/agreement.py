@@ -43,13 +43,14 @@ def pair_table(comparison: Comparison, rows: pd.DataFrame) -> Table:
     columns = [
         Column("Sides", TEXT, "pair"),
         Column("Verdict", VERDICT, "verdict"),
-        Column("Figures compared", NUMBER, "n", whole),
-        Column("Most tolerance used", NUMBER, "share", gaps.share_text),
+        Column("Figures", NUMBER, "n", whole),
+        Column("Worst gap", NUMBER, "share", gaps.share_text),
         Column("Stage and cause", LABEL, "detail"),
     ]
     seen = {pair.verdict for pair in comparison.pairs}
     meanings = (f"{spoken(v).capitalize()}: {t}." for v, t in VERDICT_MEANINGS.items() if v in seen)
-    return table_of(frame, "", columns, note=" ".join(meanings))
+    worst = ["The worst gap is given as a share of its tolerance."] if len(rows) else []
+    return table_of(frame, "", columns, note=" ".join([*worst, *meanings]))
 
 
 def agreement_section(

@@ -1,5 +1,6 @@
 """The audit's page: for each paper its findings, and each printed table with those cells marked."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,25 +27,12 @@ from harness.report.blocks import (
     Text,
     verdict_cell,
 )
-from harness.report.wording import listed, sentence, spoken, whole
+from harness.report.wording import listed, sentence, whole
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE
 
 #: The tone of a cell whose scan is damaged, which is no fault of the paper's.
 DAMAGED = "damaged"
 
-_HEADINGS = {
-    **{"df": "DF", "deviance_per_df": "Deviance / DF", "pct_diff": "%DIFF", "delta_pct": "DELTA%"},
-    **{
-        "chi_square": "Chi-square",
-        "p_value": "p",
-        "aic": "AIC",
-        "bic": "BIC",
-        "n": "N",
-        "sd": "SD",
-    },
-    **{"minus_2_loglik": "-2 log L", "cv": "CV", "lcl": "LCL", "ucl": "UCL"},
-    **{"nominal_cv": "Nominal CV"},
-}
 #: A finding's place in a table: (table, row, column). An empty row is the column's heading.
 Marks = dict[tuple[str, str, str], list[Finding]]
 
@@ -56,7 +44,7 @@ def audit_page(audit: Audit) -> Page:
     ]
     return Page(
         kind="Audit of printed figures",
-        title=audit.papers[0].title if len(sections) == 1 else f"Do {len(sections)} papers add up?",
+        title=audit.papers[0].title if len(sections) == 1 else f"{len(sections)} working papers",
         verdict=audit.verdict,
         headline=digest.audit_headline(audit),
         opening=[paper_table(audit)],
@@ -66,7 +54,7 @@ def audit_page(audit: Audit) -> Page:
 
 def paper_table(audit: Audit) -> Table:
     counted = (DISCREPANCY, EXPLAINED, AGREE, NOT_COMPARABLE)
-    rows = []
+    rows: list[list[str | Cell]] = []
     for summary in audit.summaries:
         verdicts = digest.findings_of(audit, summary.paper)["verdict"].tolist()
         counts = (whole(verdicts.count(verdict)) for verdict in counted)
@@ -77,38 +65,52 @@ def paper_table(audit: Audit) -> Table:
     return Table("", columns, rows, note)
 
 
-def numbered_findings(audit: Audit, paper: str) -> tuple[list[Finding], Marks]:
-    """A paper's inconsistencies, new ones first and damage last, and the cells that they mark."""
-    rows = digest.findings_of(audit, paper)
-    wrong = rows[rows["verdict"].isin((DISCREPANCY, EXPLAINED))].to_dict("records")
-    wrong.sort(key=lambda row: (row["verdict"] == EXPLAINED, row["check"] == READING))
+def numbered_findings(audit: Audit, paper: printed.Paper) -> tuple[list[Finding], Marks]:
+    """A paper's inconsistencies, the weightiest first, and the cells that they mark."""
     findings, marks = [], Marks()
-    for number, row in enumerate(wrong, 1):
+    for number, row in enumerate(digest.weightiest_first(audit, paper.name), 1):
         findings.append(finding := _finding(str(number), row))
-        marks.setdefault((row["table"], row["row"], row["column"]), []).append(finding)
+        for label in (row["row"], *([] if row["row"] else _rows_named(paper, row))):
+            marks.setdefault((row["table"], label, row["column"]), []).append(finding)
     return findings, marks
+
+
+def _rows_named(paper: printed.Paper, finding: dict[Any, Any]) -> list[str]:
+    """A finding on several cells of a column quotes each, and names its row or its damage."""
+    quoted, note = finding["printed"].split("; "), finding["note"].partition(digest.KNOWN)[0]
+
+    def named(cell: printed.Cell) -> bool:
+        if finding["check"] == READING:
+            return bool(cell.reason)
+        return bool(re.search(rf"(: |, |in ){re.escape(cell.row)}(,|\.(?!\d))", note))
+
+    cells = (
+        row[finding["column"]]
+        for table in paper.tables
+        if table.name == finding["table"]
+        for row in table.rows
+    )
+    return [cell.row for cell in cells if cell.printed in quoted and named(cell)]
 
 
 def _finding(label: str, row: dict[Any, Any]) -> Finding:
     text, _, cause = row["note"].partition(digest.KNOWN)
-    column = "" if row["column"] in ("value", "model") else _heading(row["column"])
-    place = ", ".join(filter(None, (row["row"], column)))
     damaged = row["check"] == READING and row["verdict"] == EXPLAINED
     return Finding(
         label,
         DAMAGED if damaged else row["verdict"],
-        f"{row['table']}: {place}" if place else row["table"],
+        digest.place_of(row),
         text,
         sentence(cause),
     )
 
 
 def _paper_section(audit: Audit, paper: printed.Paper, summary: Summary) -> Section:
-    findings, marks = numbered_findings(audit, paper.name)
+    findings, marks = numbered_findings(audit, paper)
     about = [("Name", paper.name), ("Source", paper.citation), ("Transcription", paper.transcribed)]
     key = (
-        "A numbered cell, or a numbered heading for a whole column, belongs to the finding of that "
-        "number. An arrow gives the reading of damaged text."
+        "A numbered cell or column belongs to the finding of that number. "
+        "An arrow gives the reading of damaged text."
     )
     tables = [_printed_table(table, marks) for table in paper.tables]
     blocks: list[Block] = [
@@ -125,15 +127,11 @@ def _listing(sentences: Sequence[str]) -> Block:
     return Bullets(sentences) if sentences else Text("Nothing.")
 
 
-def _heading(column: str) -> str:
-    return _HEADINGS.get(column) or spoken(column).capitalize()
-
-
 def _printed_table(table: printed.Table, marks: Marks) -> Table:
     numbers = layout.LAYOUTS[table.kind].numbers
     columns = [
         Column(
-            _marked(_heading(name), marks.get((table.name, "", name), [])),
+            _marked(digest.heading(name), marks.get((table.name, "", name), [])),
             NUMBER if name in numbers else LABEL,
         )
         for name in table.columns

@@ -11,14 +11,14 @@ from harness.index.residuals import binomial_residuals, positive_residuals
 from harness.index.steps import STEP_COLUMNS, step_indices
 from harness.index.type3 import TYPE3_COLUMNS, type3_tests
 from harness.report import gaps
-from harness.report.blocks import CODE, NUMBER, TEXT, Block, Column, Table, Text, table_of
+from harness.report.blocks import CODE, NUMBER, TEXT, Block, Column, Folded, Table, Text, table_of
 from harness.report.figures.gaps import gap_figure
 from harness.report.figures.index import cv_figure, index_figure
 from harness.report.figures.influence import influence_figure, step_figure
 from harness.report.figures.residuals import binomial_figure, positive_figure
-from harness.report.figures.sampling import effort_figure, length_figure
+from harness.report.figures.sampling import effort_figure, length_figure, measured, size_by_year
 from harness.report.result import Run
-from harness.report.wording import decimals, missing, p_value, percent, whole
+from harness.report.wording import aligned, decimals, missing, p_value, percent, whole
 from harness.study.model import BINOMIAL, PARTS
 
 
@@ -35,10 +35,10 @@ def diagnose(run: Run) -> tuple[dict[str, list[Block]], dict[str, pd.DataFrame]]
             steps = step_indices(run.records, run.native, method)
     nothing = Text("No year has a usable index, so there is none to draw or to export.", "caution")
     extra: dict[str, list[Block]] = {
-        "index": [*(index_figure(run) or [nothing]), *cv_figure(run)],
+        "index": [*index_figure(run), *cv_figure(run)] or [nothing],
         "departure": [*step_figure(steps, simulated), *_influence_blocks(influence, simulated)],
         "residuals": [_residual_figure(run, part, model) for part, model in fitted.items()],
-        "records": [effort_figure(run), *length_figure(run)],
+        "records": [effort_figure(run), *length_figure(run), *_size_table(run)],
     }
     for part in fitted:
         extra[part] = [_type3_table(type3[type3["part"] == part], part, fitted[part])]
@@ -60,6 +60,20 @@ def _residual_figure(run: Run, part: str, model: PartFit) -> Block:
     if part == BINOMIAL:
         return binomial_figure(binomial_residuals(model), run.native.index, run.records.simulated)
     return positive_figure(positive_residuals(run.records, model), run.records.simulated)
+
+
+def _size_table(run: Run) -> list[Block]:
+    if (lengths := measured(run)) is None:
+        return []
+    sizes = size_by_year(lengths).reset_index()
+    length = aligned(sizes["mean"].tolist())
+    columns = [
+        Column("Year", TEXT, "year"),
+        Column("Catch", NUMBER, "n", whole),
+        Column("Mean", NUMBER, "mean", length),
+        Column("SD", NUMBER, "sd", length),
+    ]
+    return [Folded("Length by year", [table_of(sizes, "", columns)])]
 
 
 def _type3_table(rows: pd.DataFrame, part: str, model: PartFit) -> Table:

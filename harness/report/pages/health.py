@@ -36,8 +36,9 @@ def health_line(checks: list[Check]) -> str:
 
 
 def health_section(checks: list[Check]) -> Section:
-    text = (
-        f"{health_line(checks)}. Engines that agree share the model's weaknesses, so a warning "
-        "stands whatever the verdict."
-    )
+    text = f"{health_line(checks)}."
+    if any(check.state == "warning" for check in checks):
+        text += (
+            " Engines that agree share a model's faults, so warnings stand whatever the verdict."
+        )
     return Section("Health checks", [Text(text), Checklist(checks)])

@@ -1,7 +1,9 @@
 """The tables of the index: the fitted one, the printed one beside it, and their CVs."""
 
+import numpy as np
 import pandas as pd
 
+from harness.models.arrays import Floats
 from harness.report.blocks import NUMBER, TEXT, VERDICT, Column, Table, table_of
 from harness.report.outcome import PUBLISHED
 from harness.report.result import Run
@@ -32,11 +34,19 @@ def units_of(run: Run) -> str:
     return run.study.data.units or "catch per unit of effort"
 
 
+def plain_cv(run: Run) -> Floats | None:
+    """The CV without the historical conventions, where those change it."""
+    plain, own = run.native.plain_cv, run.native.index["cv"]
+    if plain is None or np.allclose(plain, own, rtol=1e-9, atol=0, equal_nan=True):
+        return None
+    return plain.to_numpy()
+
+
 def index_table(run: Run, *, brief: bool = False) -> Table:
     """`brief` leaves out the columns that a terminal has no room for."""
     index, method = run.native.index, run.study.analysis.method
-    if run.native.plain_cv is not None:
-        index = index.assign(plain_cv=run.native.plain_cv.to_numpy())
+    if (plain := plain_cv(run)) is not None:
+        index = index.assign(plain_cv=plain)
     amount, cv = aligned(index["index"].tolist()), decimals(3)
     columns = [
         Column("Year", TEXT, "year"),
@@ -63,7 +73,7 @@ def index_table(run: Run, *, brief: bool = False) -> Table:
     if brief:
         left_out = ("nominal_cv", "proportion", "positive_mean")
         columns, notes = [column for column in columns if column.source not in left_out], []
-    if run.native.plain_cv is not None:
+    if plain is not None:
         notes.append('Plain CV is under product_variance = "independent" and lo_df = "residual".')
     if not brief:
         seen = set(index["status"].tolist())
@@ -95,7 +105,7 @@ def published_table(run: Run) -> Table | None:
     both["verdict"] = [overall(verdicts[year]) if year in verdicts else "" for year in years]
     columns = [Column("Year", TEXT, "year", lambda year: f"{year:.0f}")]
     for name in names:
-        fitted = whole if name == "n" else aligned(both[name].tolist(), 5)
+        fitted = whole if name == "n" else aligned(both[name].tolist())
         as_printed = whole if name == "n" else _as_printed(printed[name].dropna().tolist())
         columns.append(Column(f"{_PRINTED[name]}, printed", NUMBER, f"{name}_printed", as_printed))
         columns.append(Column(f"{_PRINTED[name]}, fitted", NUMBER, name, fitted))
@@ -131,7 +141,7 @@ def cv_ratio_table(run: Run) -> Table | None:
             "Printed CV", NUMBER, "printed_cv", _as_printed(run.cv_ratios["printed_cv"].tolist())
         ),
         *(Column(name, NUMBER, name, decimals(2)) for name in PRODUCT_VARIANCES),
-        Column("r that legacy needs", NUMBER, "legacy_r", decimals(3)),
+        Column("r that legacy needs", NUMBER, "legacy_r", significant(3)),
     ]
     medians = ", ".join(f"{name} {ratio:.2f}" for name, ratio in median_cv_ratios(run).items())
     note = (

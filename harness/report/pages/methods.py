@@ -116,7 +116,7 @@ def _estimator(run: Run, part: str) -> str:
         return likelihood if mixed else "least squares"
     if method.estimator == "laplace":
         return "maximum likelihood" + (" with the Laplace approximation" if mixed else "")
-    dispersion = f"estimated at {model.fit.scale:.3g}" if model.fit.scale_estimated else "held at 1"
+    dispersion = f"estimated at {model.fit.scale:.3f}" if model.fit.scale_estimated else "held at 1"
     return (
         f"{'restricted pseudo-likelihood' if mixed else 'quasi-likelihood'} on "
         f"{model.fit.n_rows:,} {method.binomial_rows}, with the dispersion {dispersion}"

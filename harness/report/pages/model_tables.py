@@ -93,7 +93,9 @@ def mixed_table(run: Run, part: str) -> Table | None:
 
 
 def variance_table(run: Run, part: str) -> Table:
-    rows = run.native.result.part(part).variances
+    rows, fit = run.native.result.part(part).variances, run.native.parts[part].model.fit
+    if fit and not fit.scale_estimated:
+        rows = rows[rows["term"] != "dispersion"]
     rows = rows.assign(sd=np.sqrt(rows["variance"].to_numpy(float)))
     rows.loc[rows["term"] == "dispersion", "sd"] = np.nan
     columns = [

@@ -3,32 +3,54 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from harness.report.blocks import Block, Facts, Section, Text
+from harness.report.blocks import Block, Facts, Folded, Section, Text
 from harness.report.wording import missing, spoken
+
+#: A longer list, such as the checksums of the R scripts, is folded away.
+_MOST_ENTRIES = 20
 
 
 def provenance_section(provenance: Mapping[str, Any]) -> Section:
-    """Plain entries come first. Each nested mapping then gets a heading of its own."""
-    nested = {key: value for key, value in provenance.items() if isinstance(value, Mapping)}
+    """Plain entries come first. Each nested one then gets a heading of its own."""
+    nested = {key: value for key, value in provenance.items() if _is_nested(value)}
     plain = {spoken(key): value for key, value in provenance.items() if key not in nested}
     blocks: list[Block] = [Facts(list(_flattened(plain)), code=True)]
     for key, value in nested.items():
-        if pairs := list(_flattened(value)):
-            blocks += [Text(spoken(key).capitalize(), "heading"), Facts(pairs, code=True)]
+        title, pairs = spoken(key).capitalize(), list(_flattened(value))
+        if len(pairs) > _MOST_ENTRIES:
+            blocks.append(Folded(f"{title} (also in result.json)", [Facts(pairs, code=True)]))
+        elif pairs:
+            blocks += [Text(title, "heading"), Facts(pairs, code=True)]
     return Section("Provenance", blocks)
+
+
+def _is_nested(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(isinstance(item, Mapping | list | tuple) for item in value)
+    return isinstance(value, Mapping)
 
 
 def _flattened(value: Any, name: str = "") -> Iterator[tuple[str, str]]:
     if isinstance(value, Mapping):
         for key, item in value.items():
             yield from _flattened(item, f"{name} / {key}" if name else str(key))
+    elif _is_nested(value):
+        for number, item in enumerate(value, 1):
+            yield from _flattened(_named(item, number), name)
     elif isinstance(value, list | tuple):
-        if any(isinstance(item, Mapping | list | tuple) for item in value):
-            yield from _flattened(dict(enumerate(value, 1)), name)
-        elif value:
+        if value:
             yield name, (" " if name == "command" else ", ").join(map(_scalar, value))
     elif not missing(value) and value != "":
         yield name, _scalar(value)
+
+
+def _named(item: Any, number: int) -> dict[Any, Any]:
+    """A listed mapping goes by its first value where that is a word, such as an input's role."""
+    if isinstance(item, Mapping) and len(item) > 1:
+        (_, first), *rest = item.items()
+        if isinstance(first, str):
+            return {first: dict(rest)}
+    return {number: item}
 
 
 def _scalar(value: object) -> str:

@@ -34,10 +34,8 @@ def definitions(run: Run) -> list[Block]:
     return [Facts(pairs), Facts(written, code=True)]
 
 
-def dropped_table(run: Run) -> Block:
+def dropped_table(run: Run) -> Table:
     dropped = run.records.dropped
-    if dropped.empty:
-        return Text("No record was dropped.")
     reasons: dict[str, dict[int | None, int]] = {}
     for reason, year, n in zip(
         *(dropped[c].tolist() for c in ("reason", "year", "n")), strict=True

@@ -94,7 +94,8 @@ def _part_section(run: Run, part: str, extra: Sequence[Block]) -> Section:
         blocks.append(Text(sentence(f"This part has no estimates: {model.message}"), "caution"))
     else:
         size = f"{counted(model.n_records, 'record')}, with {counted(model.rank, 'fixed effect')}"
-        blocks.append(Text(f"Fitted to {size}."))
+        given = "" if run.native.parts[part].selection else " The study gives this formula."
+        blocks.append(Text(f"Fitted to {size}.{given}"))
     blocks += [model_tables.deviance_table(run, part), model_tables.mixed_table(run, part), *extra]
     blocks.append(model_tables.variance_table(run, part))
     if extra and len(model.coefficients):

@@ -59,12 +59,15 @@ def _papers(entries: Sequence[Entry], audit: "Audit", page: str) -> list[Section
     from harness.report.pages.audit import numbered_findings
 
     sections = []
-    for paper in audit.summaries:
-        findings, _ = numbered_findings(audit, paper.paper)
+    for transcription, paper in zip(audit.papers, audit.summaries, strict=True):
+        findings, _ = numbered_findings(audit, transcription)
         count, *confirmed = digest.confirmed(audit, paper, 6) or ["Nothing."]
         blocks: list[Block] = [
             Link("The full audit, with the printed tables", f"audit/{page}"),
-            Section("What was confirmed", [Text(count), Bullets(confirmed)]),
+            Section(
+                "What was confirmed",
+                [Text(count + " Among them:" * bool(confirmed)), Bullets(confirmed)],
+            ),
             Section("What is inconsistent", [Findings(findings) if findings else Text("Nothing.")]),
             Section(
                 "What cannot be checked without the data", [Bullets(digest.unchecked(paper, 3))]
