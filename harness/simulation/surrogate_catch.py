@@ -199,7 +199,7 @@ def _steered(log_catch: Floats, year: Codes, goal: Floats) -> Floats:
     """Whole catches, each year's scaled so that their mean log is nearest to that of `goal`."""
 
     def excess(level: Floats) -> Floats:
-        return np.bincount(year, np.log(_whole(log_catch + level[year])) - goal)
+        return np.bincount(year, np.log(_whole(log_catch + level[year])) - goal).astype(float)
 
     low, high = np.full(year.max() + 1, -30.0), np.full(year.max() + 1, 30.0)
     for _ in range(20):
