@@ -17,9 +17,10 @@ from harness.report.wording import SIMULATED, harmless, shortened, spoken, year_
 
 def usable_years(index: pd.DataFrame) -> pd.DataFrame:
     """year, index, cv and log_se, which is sqrt(ln(1 + CV^2))."""
-    usable = index["status"].isin(USABLE) & (index["index"] > 0) & (index["cv"] > 0)
-    rows = index.loc[usable & np.isfinite(index["cv"]), ["year", "index", "cv"]]
-    return rows.assign(log_se=np.sqrt(np.log1p(rows["cv"] ** 2)))
+    year, value, cv = (index[name].to_numpy() for name in ("year", "index", "cv"))
+    usable = np.isin(index["status"].tolist(), USABLE) & (value > 0) & (cv > 0) & np.isfinite(cv)
+    columns = {"year": year, "index": value, "cv": cv, "log_se": np.sqrt(np.log1p(cv**2))}
+    return pd.DataFrame({name: column[usable] for name, column in columns.items()})
 
 
 def write_exports(run: Run, folder: Path) -> None:
@@ -32,10 +33,12 @@ def write_exports(run: Run, folder: Path) -> None:
     _write_lines(folder / "stock_synthesis.dat", heading + _stock_synthesis(run, rows))
     _write_lines(folder / "bam.dat", heading + _bam(rows))
     # JABBA pairs rows with the catch by position, so a year that is left out keeps an empty row.
-    years = pd.RangeIndex(rows["year"].min(), rows["year"].max() + 1, name="year")
-    padded = rows.set_index("year").reindex(years)
+    given = rows["year"].to_numpy()
+    years = np.arange(given[0], given[-1] + 1)
     for name, column in (("cpue", "index"), ("se", "log_se")):
-        table = padded[column].rename(_series_name(run)).reset_index()
+        values = np.full(len(years), np.nan)
+        values[given - given[0]] = rows[column].to_numpy()
+        table = pd.DataFrame({"year": years, _series_name(run): values})
         write_csv(table, folder / f"jabba_{name}.csv")
 
 

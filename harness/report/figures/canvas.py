@@ -144,6 +144,13 @@ def drawable(text: str, most: int, otherwise: str) -> str:
     return text if covered else otherwise
 
 
+def inches_of(label: str) -> float:
+    """About how wide a tick label is."""
+    return sum(
+        0.112 if c in "MWmw" or c > "\u2e7f" else 0.08 if c.isupper() else 0.064 for c in label
+    )
+
+
 def tick_text(value: float, place: object = None) -> str:
     text = f"{value:z.6g}" if abs(value) < 1e5 else f"{value:.3g}"
     return text.replace("-", "\u2212")

@@ -15,6 +15,7 @@ from harness.report.figures.canvas import (
     drawable,
     drawing,
     from_zero,
+    inches_of,
     largest,
     tick_text,
     year_axis,
@@ -42,10 +43,10 @@ def effort_figure(run: Run) -> Picture:
             return Picture("effort", "Effort by year", caption, canvas.png())
     name, factor = area
     size = len(factor.levels) * len(years)
-    totals = np.bincount(factor.codes * len(years) + places, records.effort, size).astype(float)
-    labels, grid = _largest_areas(factor, totals.reshape(-1, len(years)))
+    totals = np.bincount(factor.codes * len(years) + places, records.effort, size)
+    labels, grid = _largest_areas(factor, totals.reshape(-1, len(years)).astype(float))
     with drawing(1, 1, max(2.1, 0.7 + 0.2 * len(labels)), simulated=records.simulated) as canvas:
-        left = 0.55 + 0.075 * max(map(len, labels))
+        left = 0.5 + max(map(inches_of, labels))
         axes = canvas.panel(0, x="Year", y=drawable(name, 24, "area"), left=left, right=1.15)
         edges = np.append(years, years[-1] + 1) - 0.5, np.arange(len(labels) + 1) - 0.5
         cells = np.ma.masked_equal(grid, 0)

@@ -1,9 +1,8 @@
 """How each part's model was chosen and fitted, in the tables that working papers print."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from harness.index.search import deciding_criterion
@@ -93,17 +92,16 @@ def mixed_table(run: Run, part: str) -> Table | None:
 
 
 def variance_table(run: Run, part: str) -> Table:
-    rows, fit = run.native.result.part(part).variances, run.native.parts[part].model.fit
-    if fit and not fit.scale_estimated:
-        rows = rows[rows["term"] != "dispersion"]
-    rows = rows.assign(sd=np.sqrt(rows["variance"].to_numpy(float)))
-    rows.loc[rows["term"] == "dispersion", "sd"] = np.nan
-    columns = [
-        Column("Term", CODE, "term"),
-        Column("Variance", NUMBER, "variance", aligned(rows["variance"].tolist())),
-        Column("SD", NUMBER, "sd", aligned(rows["sd"].tolist())),
+    """A dispersion that was held at 1 is left out."""
+    table, fit = run.native.result.part(part).variances, run.native.parts[part].model.fit
+    variances = list(zip(table["term"].tolist(), table["variance"].tolist(), strict=True))
+    shown = aligned(variance for _, variance in variances)
+    rows = [
+        (term, shown(variance), "" if term == "dispersion" else shown(variance**0.5))
+        for term, variance in (variances if fit and fit.scale_estimated else variances[:-1])
     ]
-    return table_of(rows, f"Variance parameters, {part} part", columns)
+    columns = [Column("Term", CODE), Column("Variance"), Column("SD")]
+    return Table(f"Variance parameters, {part} part", columns, rows)
 
 
 def coefficient_table(run: Run, part: str) -> Table:
@@ -118,7 +116,7 @@ def coefficient_table(run: Run, part: str) -> Table:
     return table_of(rows.head(MOST_ROWS), "", columns, note=note + cut_note(rows, "coefficients"))
 
 
-def cut_note(rows: pd.DataFrame, file: str) -> str:
+def cut_note(rows: Sized, file: str) -> str:
     if len(rows) <= MOST_ROWS:
         return ""
     return f"These are the first {MOST_ROWS} of {len(rows):,} rows; {file}.csv has them all."

@@ -1,15 +1,25 @@
 """Where the records came from, how they are spread, and what was left out."""
 
+from statistics import median
+from typing import NamedTuple
+
 import pandas as pd
 
-from harness.report.blocks import LABEL, NUMBER, Block, Column, Facts, Folded, Table, Text, table_of
+from harness.report.blocks import LABEL, Block, Column, Facts, Folded, Table, Text
 from harness.report.pages.model_tables import MOST_ROWS, cut_note
 from harness.report.result import Run
-from harness.report.wording import counted, decimals, listed, missing, percent, whole, year_spans
+from harness.report.wording import counted, listed, missing, percent, whole, year_spans
 from harness.study.model import YEAR
 
 #: A factor with more levels than this is summarized, and its table is folded away.
 _MANY_LEVELS = 30
+
+
+class _Level(NamedTuple):
+    level: str
+    n: int
+    percent: float
+    n_positive: int
 
 
 def definitions(run: Run) -> list[Block]:
@@ -53,32 +63,35 @@ def dropped_table(run: Run) -> Table:
 
 def frequency_blocks(frequencies: pd.DataFrame) -> list[Block]:
     """Year is left out, since the index table has its counts."""
-    rows = frequencies[frequencies["factor"] != YEAR]
-    rows = rows.assign(share=rows["n_positive"] / rows["n"])
-    sizes = rows["factor"].value_counts(sort=False)
-    large = sizes.index[sizes > _MANY_LEVELS]
-    few = rows[~rows["factor"].isin(large)]
+    factors: dict[str, list[_Level]] = {}
+    names = ("factor", *_Level._fields)
+    for factor, *level in zip(*(frequencies[name].tolist() for name in names), strict=True):
+        if factor != YEAR:
+            factors.setdefault(factor, []).append(_Level(*level))
+    few = {name: levels for name, levels in factors.items() if len(levels) <= _MANY_LEVELS}
     blocks: list[Block] = [_frequency_table(few, "Frequency by factor and level")]
-    for name in large:
-        own = rows[rows["factor"] == name].sort_values("n", ascending=False, kind="stable")
-        n = own["n"]
+    for name in (name for name in factors if name not in few):
+        levels = sorted(factors[name], key=lambda level: -level.n)
         text = (
-            f"The factor {name} has {counted(len(own), 'level')}, with {n.min():,} to {n.max():,} "
-            f"records each (median {n.median():,.0f}). frequencies.csv lists them."
+            f"The factor {name} has {counted(len(levels), 'level')}, with {levels[-1].n:,} to "
+            f"{levels[0].n:,} records each (median {median(level.n for level in levels):,.0f}). "
+            "frequencies.csv lists them."
         )
-        table = _frequency_table(own.head(MOST_ROWS), "", cut_note(own, "frequencies"))
+        table = _frequency_table({name: levels[:MOST_ROWS]}, "", cut_note(levels, "frequencies"))
         blocks += [Text(text), Folded(f"Levels of {name}, most records first", [table])]
     return blocks
 
 
-def _frequency_table(rows: pd.DataFrame, caption: str, note: str = "") -> Table:
-    columns = [
-        Column("Factor", LABEL, "first"),
-        Column("Level", LABEL, "level"),
-        Column("N", NUMBER, "n", whole),
-        Column("% of records", NUMBER, "percent", decimals(1)),
-        Column("Positive", NUMBER, "n_positive", whole),
-        Column("Share positive", NUMBER, "share", percent),
+def _frequency_table(factors: dict[str, list[_Level]], caption: str, note: str = "") -> Table:
+    rows = [
+        (
+            *("" if place else name, level, whole(n), f"{share:.1f}"),
+            *(whole(positives), percent(positives / n)),
+        )
+        for name, levels in factors.items()
+        for place, (level, n, share, positives) in enumerate(levels)
     ]
-    rows = rows.assign(first=rows["factor"].mask(rows["factor"].duplicated(), ""))
-    return table_of(rows, caption, columns, note=note, groups="factor")
+    counts = map(Column, ("N", "% of records", "Positive", "Share positive"))
+    rules = frozenset(place for place, row in enumerate(rows) if place and row[0])
+    columns = [Column("Factor", LABEL), Column("Level", LABEL), *counts]
+    return Table(caption, columns, rows, note, rules=rules)
