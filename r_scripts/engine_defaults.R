@@ -73,9 +73,9 @@ tmb_default_result <- function(fit, residual) {
 }
 
 tmb_default_binomial <- function(model) {
-  data <- package_data(model, k = model$k, n = model$n)
-  formula <- package_formula("cbind(k, n - k)", model)
-  result <- tmb_default_result(glmmTMB::glmmTMB(formula, data, stats::binomial()), 1)
+  data <- package_data(model, y = model$k / model$n, n = model$n)
+  formula <- package_formula("y", model)
+  result <- tmb_default_result(glmmTMB::glmmTMB(formula, data, stats::binomial(), weights = n), 1)
   result$minus_2_loglik <- result$minus_2_loglik + cell_constant(model)
   result
 }

@@ -41,9 +41,10 @@ tmb_dispersion <- local({
   }
 })
 
+# Proportions with weights, because some versions misread cbind(k, n - k) when it has one row.
 tmb_binomial_setup <- function(model) {
-  tmb_setup(package_formula("cbind(k, n - k)", model), package_data(model, k = model$k, n = model$n),
-            family = stats::binomial())
+  tmb_setup(package_formula("y", model), package_data(model, y = model$k / model$n, n = model$n),
+            family = stats::binomial(), weights = quote(n))
 }
 
 # The logit model without random terms, by Newton's method on glmmTMB's gradient and Hessian.
