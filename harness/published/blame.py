@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import islice
 
-from harness.published.evidence import Evidence, Finding, Relation, place_of
+from harness.published.evidence import Evidence, Finding, Relation, Trial, place_of
 from harness.published.paper import Cell
 from harness.published.printed import Interval
 from harness.published.repair import Repair, best_repair
@@ -47,21 +47,30 @@ def _faults(broken: list[Relation], sound: list[Relation]) -> tuple[list[Finding
     repairs = [best_repair(cell, broken, sound) for cell, count in suspects.items() if count > 1]
     findings, left = [], list(broken)
     for repair in sorted(repairs, key=_strength, reverse=True):
-        if len(repair.mends) > 1 and all(relation in left for relation in repair.mends):
-            findings.append(_blamed(repair))
-            left = [relation for relation in left if relation not in repair.mends]
-    wrong = {finding.cell for finding in findings if finding.verdict == DISCREPANCY}
+        mends = _credited(repair, left)
+        if len(mends) > 1:
+            findings.append(_blamed(replace(repair, mends=mends)))
+            left = [r for r in left if r not in repair.mends and r.cell != repair.cell]
+    repaired = {f.cell: f.expected for f in findings if f.expected}
     columns: dict[tuple[str, ...], list[Relation]] = defaultdict(list)
     for relation in left:
-        # A figure that is wrong twice over may have no single repair. It is still one figure.
-        if not wrong.intersection(relation.cells):
-            columns[relation.cell.table, relation.cell.column, relation.check].append(relation)
+        columns[_column_of(relation)].append(relation)
     for misfits in columns.values():
         if len(misfits) > _MOST_MISFITS and misfits[0].total is None:
             findings.append(_column_fault(misfits))
         else:
-            findings += [_lone_fault(relation, sound) for relation in misfits]
+            findings += [_lone_fault(relation, sound, repaired) for relation in misfits]
     return findings, {f.cell for f in findings if f.verdict == DISCREPANCY}
+
+
+def _column_of(relation: Relation) -> tuple[str, ...]:
+    return relation.cell.table, relation.cell.column, relation.check
+
+
+def _credited(repair: Repair, left: list[Relation]) -> tuple[Relation, ...]:
+    """What a repair still mends, outside columns so full of misfits that a few mend by chance."""
+    remaining = Counter(_column_of(relation) for relation in left if relation not in repair.mends)
+    return tuple(r for r in repair.mends if r in left and remaining[_column_of(r)] <= _MOST_MISFITS)
 
 
 def _strength(repair: Repair) -> tuple[int, int]:
@@ -81,10 +90,10 @@ def _blamed(repair: Repair) -> Finding:
     return Finding(own.check, repair.cell, DISCREPANCY, note, repair.value)
 
 
-def _lone_fault(relation: Relation, sound: Sequence[Relation]) -> Finding:
+def _lone_fault(relation: Relation, sound: Sequence[Relation], repaired: Trial) -> Finding:
     cell, expected = _reported(relation)
-    if relation.total is None and _fits_truncated(relation, cell):
-        return _truncation(relation.check, cell, expected, relation.basis)
+    if relation.total is None and _fits_truncated(relation, cell, given=repaired):
+        return _truncation(relation.check, cell, relation.expected(repaired), relation.basis)
     if relation.total is not None and _fits_truncated(relation, *relation.cells):
         note = f"{relation.basis} is {cell.printed}, which fits only if the figures were truncated."
         return Finding(relation.check, cell, EXPLAINED, _sentence(note), expected)
@@ -100,12 +109,14 @@ def _lone_fault(relation: Relation, sound: Sequence[Relation]) -> Finding:
 
 
 def _column_fault(misfits: Sequence[Relation]) -> Finding:
-    first = misfits[0]
+    first, cell = misfits[0], place_of([relation.cell for relation in misfits])
+    if all(_fits_truncated(relation, relation.cell) for relation in misfits):
+        note = f"{len(misfits)} figures follow from {first.basis} only if truncated, not rounded."
+        return Finding(first.check, cell, EXPLAINED, note)
     note = (
         f"{len(misfits)} figures do not fit: {listed((r.cell.row for r in misfits), most=60)}."
         f" The first is {first.cell.printed}, but {first.expected()} follows from {first.basis}."
     )
-    cell = place_of([relation.cell for relation in misfits])
     return Finding(first.check, cell, DISCREPANCY, note)
 
 
@@ -130,13 +141,13 @@ def _reported(relation: Relation) -> tuple[Cell, Interval | None]:
     return replace(relation.cell, printed=f"{face:.7g}"), allowed
 
 
-def _fits_truncated(relation: Relation, *cells: Cell) -> bool:
+def _fits_truncated(relation: Relation, *cells: Cell, given: Trial | None = None) -> bool:
     trial = {
         cell: cell.number.truncated
         for cell in cells
         if cell.number and cell.quantity and not cell.quantity.count
     }
-    return bool(trial) and relation.holds(trial)
+    return bool(trial) and relation.holds({**(given or {}), **trial})
 
 
 def _truncation(check: str, cell: Cell, expected: Interval | None, basis: str) -> Finding:

@@ -11,7 +11,7 @@ from harness.published.printed import parse_printed
 from harness.published.wording import months_of, years_of
 from harness.study.names import suggestion
 
-MAX_ROWS = 2000
+MAX_ROWS = 500
 #: `35 [3.5: decimal point lost]`: the printed form, the reading, the reason.
 _DAMAGED = re.compile(r"(?P<printed>[^\[\]]*)\[(?P<reading>[^:\[\]]+):(?P<reason>[^\[\]]+)\]")
 _RULED_LINE = re.compile(r"[-|:+= ]+")

@@ -12,6 +12,8 @@ from harness.published.printed import Interval
 
 #: The search for a root walks this many doublings of the last digit away from the printed value.
 _DOUBLINGS = 40
+#: A relation with more inputs than this sums a column, and is slow to solve for each of them.
+_MOST_INPUTS = 8
 
 
 @dataclass(frozen=True)
@@ -26,20 +28,31 @@ class Repair:
 def best_repair(cell: Cell, broken: Sequence[Relation], sound: Sequence[Relation]) -> Repair:
     failing = [relation for relation in broken if cell in relation.cells]
     passing = [relation for relation in sound if cell in relation.cells]
-    needs = {relation: need for relation in failing if (need := _needed(relation, cell))}
+    needs = {r: need for r in _most_telling(failing, cell) if (need := _needed(r, cell))}
     best: tuple[Relation, ...] = ()
     for value in _trial_values(cell, list(needs.values())):
         trial = {cell: Interval.point(value)}
-        mends = tuple(relation for relation in needs if relation.holds(trial))
-        if len(mends) > len(best) and all(relation.holds(trial) for relation in passing):
-            best = mends
+        if any(r.holds(trial) for r in needs) and all(r.holds(trial) for r in passing):
+            best = max(best, tuple(r for r in failing if r.holds(trial)), key=len)
+    # One huge summand can shift a whole column into place. Its own row then gives it away.
+    shifted = sum(len(relation.inputs) > _MOST_INPUTS for relation in best) > 2
+    if shifted and any(r not in best for r in failing if cell in r.cells[:2]):
+        best = ()
     if not best:
         return Repair(cell)
     # Only a two-sided need narrows the value; `<.0001` is met by any large enough chi-square.
-    ranges = [needs[r] for r in best if r.cell.number is None or not r.cell.number.bound]
-    ranges = ranges or [needs[r] for r in best]
+    met = [relation for relation in best if relation in needs]
+    ranges = [needs[r] for r in met if r.cell.number is None or not r.cell.number.bound]
+    ranges = ranges or [needs[r] for r in met]
     low, high = sorted((max(r.low for r in ranges), min(r.high for r in ranges)))
     return Repair(cell, best, Interval(low, high))
+
+
+def _most_telling(failing: list[Relation], cell: Cell) -> list[Relation]:
+    """A few relations are enough to propose values. Those that lead with the cell come first."""
+    ranked = sorted(failing, key=lambda relation: relation.cells.index(cell))
+    sums = [relation for relation in ranked if len(relation.inputs) > _MOST_INPUTS]
+    return [relation for relation in ranked if relation not in sums[2:]]
 
 
 def _trial_values(cell: Cell, needs: list[Interval]) -> list[float]:

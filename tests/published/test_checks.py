@@ -86,6 +86,31 @@ def test_truncation_is_told_from_error():
     assert verdicts("33.3", "66.5") == [("discrepancy", False)]
 
 
+@pytest.mark.parametrize(
+    ("printed", "verdict"),
+    [
+        (lambda percent: f"{percent // 0.1 / 10:.1f}", "explained"),
+        (lambda percent: f"{percent / 100:.3f}", "discrepancy"),
+        (lambda percent: f"{10 - percent:.1f}", "discrepancy"),
+    ],
+    ids=["truncated", "proportions", "unrelated"],
+)
+def test_a_column_that_is_wrong_throughout_is_one_finding_on_that_column(printed, verdict):
+    counts = {1990 + at: 100 + 37 * at for at in range(20)}
+    total = sum(counts.values())
+    years = "\n".join(f"{year}|{n}" for year, n in counts.items())
+    rows = "\n".join(f"YEAR|{year}|{printed(100 * n / total)}" for year, n in counts.items())
+    shares = table("Table 2", "frequency", f"factor|level|percent\n{rows}")
+    found = faults(checked(small_paper(f"year|n\n{years}", shares)))
+    by_year = [(f.cell.row, f.cell.column, f.verdict) for f in found if f.check == "frequency"]
+    assert by_year == [("", "percent", verdict)]
+
+
+def test_a_known_wrong_figure_does_not_hide_a_new_one_that_rests_on_it():
+    found = new_faults(TEXAS, checked(edited(TEXAS, ("| 353.7623", "| 357.7623"))))
+    assert [(f.cell.printed, f.verdict) for f in found] == [("357.7623", "discrepancy")]
+
+
 NO_TEMP = [("YEAR+AREA+SALINITY+TEMP               | 10019.000", "YEAR+AREA+SALINITY | 10019.000")]
 
 
@@ -114,6 +139,7 @@ NO_TEMP = [("YEAR+AREA+SALINITY+TEMP               | 10019.000", "YEAR+AREA+SALI
             ],
             "HOOKTYPE enters although TIME meets the rule with a larger",
         ),
+        (OBSERVER, [("| 857.9", "| 817.9")], "4 richer models exceed this AIC"),
         (TEXAS, [STATED, ("TEMP YEAR*AREA", "TEMP")], "YEAR*AREA has the lowest AIC"),
         (TEXAS, [("TEMP YEAR*AREA", "TEMP YEAR*DO")], "is not among the models"),
         (

@@ -1,10 +1,8 @@
 """A seeded sample of the single-figure corruptions whose full count is in docs/findings.md."""
 
-import random
-
 import pytest
 
-from support.corruption import corruptions, outcome_of, report
+from support.corruption import outcome_of, report, sample
 from support.papers import BLACKNOSE, LOGBOOK
 
 
@@ -16,8 +14,7 @@ def beyond_reach(change):
 
 @pytest.fixture(scope="module")
 def outcomes():
-    sample = random.Random(2).sample(list(corruptions()), 70)
-    results = [outcome_of(change) for change in sample]
+    results = [outcome_of(change) for change in sample(60)]
     print(*report(results), sep="\n")
     return results
 

@@ -1,12 +1,13 @@
 """Change one digit of one figure in a bundled transcription, and see what the audit makes of it.
 
-To corrupt every figure once and print the shares caught:
+To corrupt every figure once, or a seeded sample of COUNT, and print the shares caught:
 
-    PYTHONPATH=tests python -m support.corruption
+    PYTHONPATH=tests python -m support.corruption [COUNT]
 """
 
 import random
 import re
+import sys
 import tomllib
 from collections import defaultdict
 from dataclasses import dataclass
@@ -52,6 +53,12 @@ def corruptions(seed=SEED):
                     if cell.usable and not any(_covers(fault, cell) for fault in wrong):
                         text, last = _one_digit_changed(cell.reading, chance)
                         yield Corruption(name, at, number, cell.column, table.kind, text, last)
+
+
+def sample(count=None):
+    changes = list(corruptions())
+    random.Random(SEED).shuffle(changes)
+    return changes[:count]
 
 
 def outcome_of(corruption):
@@ -110,4 +117,5 @@ def report(outcomes):
 
 
 if __name__ == "__main__":
-    print(*report([outcome_of(corruption) for corruption in corruptions()]), sep="\n")
+    count = int(sys.argv[1]) if sys.argv[1:] else None
+    print(*report([outcome_of(change) for change in sample(count)]), sep="\n")

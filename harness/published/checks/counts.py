@@ -174,7 +174,7 @@ def _pooled_deviance(
         yield Finding("null_deviance", cell, NOT_COMPARABLE, note, allowed)
     else:
         note = f"Printed {cell.printed}, but the counts allow at most {most.high:.5g}."
-        yield Finding("null_deviance", cell, DISCREPANCY, note, allowed, counts)
+        yield Finding("null_deviance", cell, DISCREPANCY, note, allowed, (cell, *counts))
 
 
 def _rows(null_df: Operand) -> str:

@@ -64,33 +64,36 @@ def _pct_diff(null: Row, row: Row) -> Iterator[Relation]:
     yield from [option for option in options if option.holds()][:1] or options[:1]
 
 
-def _delta_pcts(implied: Implied) -> Iterator[Relation]:
+def _delta_pcts(implied: Implied) -> list[Relation]:
     """DELTA% is a share of the null model's deviance/DF or of the previous one's, table-wide."""
-    null = implied.null
     pairs = [(s.row, s.base) for s in implied.steps if s.base and s.row.has("delta_pct")]
-    of_null, of_previous = {}, {}
-    for row, base in pairs:
-        if null.has(PER_DF) and base.has(PER_DF) and row.has(PER_DF):
-            ratios = (base[PER_DF], row[PER_DF])
-            of_null[row.label] = _delta(row, base, "null", share_of_null, (*ratios, null[PER_DF]))
-            of_previous[row.label] = _delta(row, base, "previous", reduction, ratios)
-    if sum(r.holds() for r in of_previous.values()) > sum(r.holds() for r in of_null.values()):
-        yield from of_previous.values()
-        return
-    for row, base in pairs:  # %DIFF has more digits than deviance/DF, so it is the sharper test
-        if row.has("pct_diff") and base is null:
-            yield _delta(row, base, "null", same, (row["pct_diff"],))
-        elif row.has("pct_diff") and base.has("pct_diff"):
-            yield _delta(row, base, "null", operator.sub, (row["pct_diff"], base["pct_diff"]))
-        elif row.label in of_null:
-            yield of_null[row.label]
+    options = [
+        [found for row, base in pairs if (found := _delta_pct(row, base, implied.null, of))]
+        for of in ("null", "previous")
+    ]
+    return max(options, key=lambda relations: sum(relation.holds() for relation in relations))
 
 
-def _delta(
-    row: Row, base: Row, of: str, formula: Callable[..., float], inputs: tuple[Cell, ...]
-) -> Relation:
+def _delta_pct(row: Row, base: Row, null: Row, of: str) -> Relation | None:
+    """From %DIFF where it is printed, since that has more digits than deviance/DF."""
+    formula: Callable[..., float]
+    inputs: tuple[Cell, ...]
+    if row.has("pct_diff") and base is null:
+        formula, inputs = same, (row["pct_diff"],)
+    elif row.has("pct_diff") and base.has("pct_diff"):
+        formula = operator.sub if of == "null" else _share_of_rest
+        inputs = (row["pct_diff"], base["pct_diff"])
+    elif row.has(PER_DF) and base.has(PER_DF) and null.has(PER_DF):
+        formula = share_of_null
+        inputs = (base[PER_DF], row[PER_DF], (null if of == "null" else base)[PER_DF])
+    else:
+        return None
     basis = f"the gain over {base.label}, as a share of the {of} model's deviance/DF"
     return Relation("delta_pct", row["delta_pct"], basis, formula, inputs)
+
+
+def _share_of_rest(after: float, before: float) -> float:
+    return 100 * (after - before) / (100 - before)
 
 
 def share_of_null(before: float, after: float, null: float) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc
 
+from harness.limits import MAX_MODEL_COLUMNS
 from harness.published import layout
 from harness.published.checks.design import possible_df
 from harness.published.evidence import Operand, interval_of, span
@@ -20,7 +21,7 @@ from harness.published.paper import Row, Series, Table, terms_of
 from harness.published.printed import Interval
 from harness.study.model import BINOMIAL
 
-_DF = np.arange(1, 2001)
+_DF = np.arange(1, MAX_MODEL_COLUMNS + 1)
 #: Row counts are sought between neighbours on this grid, which lie 0.2% apart.
 _ROWS = np.geomspace(2, 1e8, 9000)
 PER_DF = "deviance_per_df"

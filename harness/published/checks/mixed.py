@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from harness.published.checks.design import levels_of
 from harness.published.checks.implied import Implied
 from harness.published.evidence import Evidence, Finding, Operand, Relation, agree_if, span
-from harness.published.paper import FinalModel, Row, Rule, Series, Table, formula_of
+from harness.published.paper import Cell, FinalModel, Row, Rule, Series, Table, formula_of
 from harness.published.printed import Interval
 from harness.study.model import BINOMIAL, POSITIVE, Formula
 from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE
@@ -20,7 +21,7 @@ def check_mixed(
 ) -> Iterator[Evidence]:
     for row in table.rows:
         yield from _criteria(series, table.part, row, implied)
-        yield from _against_simpler(table, row)
+        yield from _against_richer(table, row)
         if _terms(formula_of(row.label))[0] != _terms(formula_of(table.rows[0].label))[0]:
             note = "Its fixed terms differ from the first row's; REML criteria cannot rank those."
             yield Finding("mixed_choice", row["model"], NOT_COMPARABLE, note)
@@ -78,23 +79,34 @@ def _rows_left(null_df: float, parameters: float) -> float:
     return max(null_df + 1 - parameters, 1)
 
 
-def _against_simpler(table: Table, row: Row) -> Iterator[Finding]:
+def _against_richer(table: Table, simple: Row) -> Iterator[Finding]:
     """One more variance cannot lower a maximised likelihood, so it adds at most 2 to the AIC."""
-    fixed, random = _terms(formula_of(row.label))
-    for other in table.rows:
-        other_fixed, other_random = _terms(formula_of(other.label))
-        if other_fixed != fixed or not other_random < random:
-            continue
-        if not (row.has("aic") and other.has("aic")):
-            continue
-        most = other["aic"].interval.high + 2 * len(random - other_random)
-        fits = row["aic"].interval.low <= most + 1e-9
-        change = row["aic"].value - other["aic"].value
-        note = f"The random term changes AIC by {change:+.6g}; a likelihood allows at most +2."
-        if not fits and table.part == BINOMIAL:
-            note += " If these are pseudo-likelihoods, they cannot rank the models."
-        allowed, used = Interval(-math.inf, most), (other["aic"], row["aic"])
-        yield Finding("nested_aic", row["aic"], agree_if(fits), note, allowed, used)
+    fixed, random = _terms(formula_of(simple.label))
+    findings = []
+    for row in table.rows:
+        its_fixed, its_random = _terms(formula_of(row.label))
+        if its_fixed == fixed and random < its_random and row.has("aic") and simple.has("aic"):
+            findings.append(_rise(row["aic"], simple["aic"], len(its_random - random), table.part))
+    failed = [finding for finding in findings if finding.verdict == DISCREPANCY]
+    if len(failed) > 1:  # the simpler model is the odd one out
+        note = f"{len(failed)} richer models exceed this AIC by more than 2 a random term."
+        findings = [finding for finding in findings if finding not in failed]
+        yield replace(failed[0], cell=simple["aic"], note=note + _caveat(table.part), expected=None)
+    yield from findings
+
+
+def _rise(richer: Cell, simple: Cell, terms: int, part: str) -> Finding:
+    allowed = Interval(-math.inf, simple.interval.high + 2 * terms)
+    fits = allowed.overlaps(richer.interval)
+    note = (
+        f"The random term changes AIC by {richer.value - simple.value:+.6g};"
+        f" a likelihood allows at most +{2 * terms}.{'' if fits else _caveat(part)}"
+    )
+    return Finding("nested_aic", richer, agree_if(fits), note, allowed, (simple, richer))
+
+
+def _caveat(part: str) -> str:
+    return " If these are pseudo-likelihoods, they cannot rank the models." * (part == BINOMIAL)
 
 
 def _choice(table: Table, final: FinalModel | None, rule: Rule) -> Iterator[Finding]:
