@@ -141,11 +141,16 @@ def _normal(
 ) -> Evaluation:
     design, fit = model.design, model.fit
     assert design is not None and fit is not None
-    held = response.scale is not None
-    own = response if profiled or held else replace(response, scale=point.scale)
+    is_derived = profiled or response.scale is not None
+    own = response if is_derived else replace(response, scale=point.scale)
     if model.random is None:
         here = LeastSquares(design, own).fit(restricted)
-        best, full = LeastSquares(design, response).minus_2_loglik(restricted), here.covariance
+        # The scale is RSS / (n - rank) under ML too, but the ML likelihood is at RSS / n.
+        share = 1.0 if restricted else 1 - design.rank / response.n_rows
+        searched = LeastSquares(design, replace(response, scale=share * here.scale))
+        here = replace(here, minus_2_loglik=searched.minus_2_loglik(restricted))
+        best = LeastSquares(design, response).minus_2_loglik(restricted)
+        full = share * here.covariance
     else:
         mixed, ratios = MixedDesign(design, model.random), point.variances / point.scale
         free = MixedModel(mixed, response, restricted)

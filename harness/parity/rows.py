@@ -183,10 +183,15 @@ def outcome_of(left: str, right: str, rows: Sequence[Row]) -> PairOutcome:
     verdict = verdict_of((row.verdict, row.quantity, row.right, row.left_value) for row in rows)
     if verdict == AGREE:
         return PairOutcome(left, right, verdict)
-    first = min((r for r in rows if r.verdict == verdict), key=lambda r: r.place, default=None)
+    first = min((row for row in rows if row.verdict == verdict), key=_precedence, default=None)
     if first is None:
         return PairOutcome(left, right, verdict, cause="no figure of the index was compared")
     return PairOutcome(left, right, verdict, first.stage, _summary(first))
+
+
+def _precedence(row: Row) -> tuple[int, bool]:
+    """Within a stage, a choice comes after the figures that it was made from."""
+    return row.place, row.quantity.endswith("_selected")
 
 
 def _summary(row: Row) -> str:

@@ -14,7 +14,7 @@ from harness.parity.conventions import FINISHES, Indices, Settings, choices_of
 from harness.parity.printed import published_rows
 from harness.parity.rows import Row
 from harness.parity.target import Target, is_round
-from harness.parity.tolerances import Tolerances
+from harness.parity.tolerances import INDEX_KEYS, Tolerances
 from harness.parity.trace_search import FACTOR, Search
 from harness.parity.trace_summary import summary_lines
 from harness.published.tables import PublishedTables, load_published
@@ -52,10 +52,11 @@ def trace(study: Study, records: Records) -> Trace:
     tables = _tables(study, records)
     indices, choices = Indices(records, study.analysis), choices_of(study.analysis)
     target = Target.of(tables, indices.yearly)
-    if not set(target.names) - {"n", "n_positive"}:
+    if not set(target.names) & set(INDEX_KEYS):
         raise InputError(
-            "The published table has no figure to trace in the years of the records "
-            f"({indices.yearly.years[0]} to {indices.yearly.years[-1]}). Check [data] year."
+            "The published table has no standardized figure in the years of the records "
+            f"({indices.yearly.years[0]} to {indices.yearly.years[-1]}). "
+            "Check its columns, and [data] year."
         )
     silent = [name for name, columns in FINISHES.items() if not set(columns) & set(target.names)]
     tried = {name: values for name, values in choices.items() if name not in silent}
@@ -65,6 +66,8 @@ def trace(study: Study, records: Records) -> Trace:
     document = _document(study, {name: best[name] for name in tried}, best[FACTOR])
     rows, notices = _verified(revised(study, document), records, best[FACTOR], tables)
     fits = not any(row.verdict in (DISCREPANCY, NOT_RUN) for row in rows)
+    if not fits:  # The search sees neither blanks, missing years nor tables of estimates.
+        table["fits"] = False
     seen = _values_that_fit(table, list(tried)) | {n: choices[n] for n in silent} if fits else {}
     identified = {name: values[0] for name, values in seen.items() if len(values) == 1}
     undecided = {name: values for name, values in seen.items() if len(values) > 1}
