@@ -116,7 +116,12 @@ def aligned(values: Iterable[float], digits: int = 4) -> Format:
         return decimals(0)
     typical, least = (math.floor(math.log10(size)) for size in (sizes[len(sizes) // 2], sizes[0]))
     places = max(digits - 1 - typical, 1 - least, 0)
-    return decimals(places) if places <= 7 else significant(digits)
+    if places > 7:
+        return significant(digits)
+    # Another column may borrow the format, and its small values must not read as 0.
+    return lambda value: (
+        f"{value:.0e}" if 0 < abs(value) < 10.0**-places else decimals(places)(value)
+    )
 
 
 def p_value(value: Any) -> str:

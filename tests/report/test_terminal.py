@@ -101,6 +101,7 @@ def test_one_pairs_many_gaps_do_not_hide_anothers():
         (wording.year_spans([2004, 1998, 1999, 2000]), "1998-2000 and 2004"),
         (wording.aligned([0.00008, 0.0104, 0.008])(0.00008), "0.000080"),
         (wording.aligned([1e-12, 1.0])(1e-12), "1e-12"),
+        (wording.aligned([1.0])(2e-7), "2e-07"),
         (wording.decimals(2)(-0.001), "0.00"),
         (wording.p_value(0.0), "<0.0001"),
         (gaps.share_text(1.004), "100.4%"),
