@@ -197,11 +197,11 @@ def test_rs_default_settings_leave_nothing_unexplained(model, engine):
 
 
 @pytest.mark.r
-@pytest.mark.parametrize("name", ["fixed", "mixed"])
-def test_glmmtmbs_default_ml_fit_is_accounted_for(name):
+@pytest.mark.parametrize(("name", "verdict"), [("fixed", "explained"), ("mixed", "agree")])
+def test_glmmtmbs_default_ml_fit_is_accounted_for(name, verdict):
     model = with_method(ANALYSES[name], reml=False)
     comparison = compared(model, run("glmmtmb", model, tight=False), tight=False)
-    assert comparison.verdict == "explained", comparison.pairs
+    assert comparison.verdict == verdict, comparison.pairs
 
 
 @pytest.mark.parametrize("engine", R_ENGINES)

@@ -40,10 +40,10 @@ def test_red_drum_from_the_default_preset(shared):
 
 def test_legacy_conventions_in_another_unit_of_effort(tmp_path):
     method = {"preset": "sas", "product_variance": "legacy", "scale": "max", "nominal_cv": "sd"}
-    truth = document(MIXED, "effort * 10", method=method)
+    truth = document(MIXED, "effort / 10", method=method)
     columns = ["index", "cv", "lcl", "scaled", "nominal_cv"]
     result = traced(tmp_path, truth, columns, document(MIXED))
-    assert result.fits and result.document["data"]["effort"] == "(effort) * 10"
+    assert result.fits and result.document["data"]["effort"] == "(effort) / 10"
     expected = {**method, "lo_df": "containment", "binomial_rows": "cells", "reml": True}
     del expected["preset"]
     assert expected.items() <= result.identified.items()
