@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from harness.errors import Notice
 from harness.index.combine import Yearly, combine
@@ -23,6 +24,7 @@ CHECKS = {
     "effort_varies": "The yearly median effort varies less than twofold.",
     "separation": "No level of a binomial factor is all zero or all positive.",
     "sparse_levels": "Each level of a binomial factor has at least 5 zeros and 5 positives.",
+    "overdispersion": "No binomial cells large enough to tell show scatter that the CVs ignore.",
     "not_estimable": "The design separates each fitted year from the other terms.",
     "aliased": "No column of a design depends on the others.",
     "candidate_passed_over": "No candidate term had to be passed over.",
@@ -36,6 +38,8 @@ CHECKS = {
 }
 _FEW = 5
 _EFFORT_RATIO = 2.0
+_DISPERSION = 1.5
+_CELL_VARIANCE = 0.5
 
 
 def _listed(items: Iterable[object], most: int = 12) -> str:
@@ -92,6 +96,9 @@ def model_notices(
     if model.design is not None and model.fit is not None:
         yield from _design_notices(model, model.design, method)
         yield from _variance_notices(model, model.fit, method)
+        allowed_for = model.fit.scale_estimated and method.binomial_rows == "cells"
+        if model.part == BINOMIAL and not allowed_for:
+            yield from _scatter_notices(model.design, model.fit)
 
 
 def _separation_notices(n_records: int, model: PartFit) -> Iterator[Notice]:
@@ -158,6 +165,27 @@ def _variance_notices(model: PartFit, fit: Fit, method: Method) -> Iterator[Noti
             "dispersion_held",
             "The binomial model has no residual DF, so its dispersion was held at 1.",
             'Set binomial_rows = "records" to estimate it.',
+        )
+
+
+def _scatter_notices(design: Design, fit: Fit) -> Iterator[Notice]:
+    """Pearson's chi-square over the cells that are large enough for it, against its own SE."""
+    cells = design.cells
+    chance = expit(design.matrix.sparse @ fit.coefficients + fit.effects)
+    variance = cells.count * chance * (1 - chance)
+    large = variance >= _CELL_VARIANCE
+    df = large.sum() * (1 - design.rank / len(cells))
+    if df < 1:
+        return
+    chi_square = ((cells.total - cells.count * chance)[large] ** 2 / variance[large]).sum()
+    spread = np.sqrt((2 + 1 / variance[large] - 6 / cells.count[large]).sum() * df / large.sum())
+    if chi_square > max(_DISPERSION * df, df + 4 * spread):
+        yield Notice(
+            "overdispersion",
+            f"The binomial cells scatter {chi_square / df:.1f} times as much as the model allows "
+            f"(the threshold is {_DISPERSION}), so the CVs are too small.",
+            'Add a random year interaction, or set estimator = "pseudo", dispersion = "estimated" '
+            'and binomial_rows = "cells".',
         )
 
 

@@ -140,3 +140,18 @@ def test_varying_effort_warns_until_it_is_a_covariate():
     data["x"] = np.log(data["effort"])
     assert "effort_varies" in codes(standardize_records(records_of(data), analysis("year")))
     assert "effort_varies" not in codes(standardize_records(records_of(data), analysis("year x")))
+
+
+@pytest.mark.parametrize(
+    ("spread", "random", "preset", "warned"),
+    [
+        (0.6, "", "likelihood", True),
+        (0.0, "", "likelihood", False),
+        (0.6, "year:area", "likelihood", False),
+        (0.6, "", "sas", False),
+    ],
+)
+def test_scatter_between_cells_warns_unless_the_model_allows_for_it(spread, random, preset, warned):
+    records = records_of(survey(n=6000, spread=spread))
+    result = standardize_records(records, analysis("year area", random, PRESETS[preset]))
+    assert ("overdispersion" in codes(result)) == warned
