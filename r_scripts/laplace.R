@@ -3,7 +3,10 @@
 # A `model` has X, `groups`, and k positives out of n for each row. A package supplies
 # deviance(beta, sd), which is -2 log L on the 0/1 scale, and perhaps gradient(beta, sd).
 
-LARGEST_SD <- 500
+LARGEST_SD <- 20
+# An optimum with a larger SD than this is likely to be an artefact of the approximation, so it
+# counts only when no other is found.
+CREDIBLE_SD <- 5
 
 # Packages count the orders in which a cell's k positives could fall; the 0/1 scale does not.
 cell_constant <- function(model) 2 * sum(lchoose(model$n, model$k))
@@ -39,7 +42,7 @@ round_coordinates <- function(model, beta, sd) {
 # The deviance and its gradient as functions of x.
 in_coordinates <- function(objective, map) {
   f <- function(x) {
-    if (max(map$sd(x)) > 2 * LARGEST_SD) return(Inf)
+    if (!isTRUE(max(map$sd(x)) <= 2 * LARGEST_SD)) return(Inf)
     value <- objective$deviance(map$beta(x), map$sd(x))
     if (is.finite(value)) value else Inf
   }
@@ -101,7 +104,7 @@ laplace_starts <- function(model) {
   count <- length(model$groups)
   if (sum(model$n) > 2000) return(list(rep(0.4, count)))
   one_large <- lapply(seq_len(count), function(i) replace(rep(0.1, count), i, 2.5))
-  c(list(rep(0.5, count)), one_large)
+  c(list(rep(0.5, count)), one_large, list(rep(0.03, count)))
 }
 
 tight_binomial <- function(package, model) {
@@ -110,14 +113,25 @@ tight_binomial <- function(package, model) {
   if (length(model$groups) == 0) return(without)
   objective <- package$laplace(model)
   optima <- lapply(laplace_starts(model), function(sd) {
-    tryCatch(descend_laplace(objective, model, without$coef, sd), error = identity)
+    found <- tryCatch(descend_laplace(objective, model, without$coef, sd), error = identity)
+    # A search that strays far can leave NaN in the package's state, which spoils all later calls.
+    if (is.finite(objective$deviance(without$coef, sd))) return(found)
+    objective <<- package$laplace(model)
+    simpleError("the likelihood could not be evaluated at the large variances that it rises to")
   })
   broken <- vapply(optima, inherits, TRUE, "error")
   if (all(broken)) stop(optima[[1]])
-  best <- lowest(optima[!broken])
-  if (without$minus_2_loglik <= best$value + negligible(best$value)) return(without)
+  credible <- Filter(function(o) max(o$surface$map$sd(o$x)) <= CREDIBLE_SD, optima[!broken])
+  best <- lowest(if (length(credible) > 0) credible else optima[!broken])
+  if (without$minus_2_loglik <= best$value + negligible(best$value)) {
+    # The searches may have broken down, so see that the likelihood does not rise away from 0.
+    count <- length(model$groups)
+    nearby <- apply(diag(0.05, count), 1, function(sd) objective$deviance(without$coef, sd))
+    if (any(nearby < without$minus_2_loglik - 1e-6)) refuse("no convergence: 0 is not the optimum")
+    return(without)
+  }
   map <- best$surface$map
-  if (max(map$sd(best$x)) > LARGEST_SD) refuse("a random term's variance grows without limit")
+  if (max(map$sd(best$x)) > LARGEST_SD) refuse("the random terms separate the records")
   optimum <- snap_to_zero(best$surface$f, polish_laplace(best), map$random)
   if (sum(optimum$x[map$random] == 0) > sum(best$x[map$random] == 0)) {
     optimum <- polish_laplace(c(optimum, best["surface"]))

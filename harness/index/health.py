@@ -14,6 +14,7 @@ from harness.index.results import BROKEN, USABLE, PartResult
 from harness.index.separation import fixed_factors, level_counts
 from harness.models.design import Design
 from harness.models.fit import Fit
+from harness.models.laplace import CREDIBLE_SD
 from harness.models.lsmeans import lsmean_contrasts
 from harness.records.table import Covariate, Records
 from harness.study.method import Method
@@ -30,6 +31,7 @@ CHECKS = {
     "candidate_passed_over": "No candidate term had to be passed over.",
     "search_fit_failed": "No fit in the search over random terms failed.",
     "boundary": "No random term has a variance of 0.",
+    "large_variance": "No binomial random term has an SD above 5 on the logit scale.",
     "flat_likelihood": "No variance is left undetermined by the likelihood.",
     "dispersion_held": "No dispersion had to be held at 1 for want of residual DF.",
     "pseudo_aic": "No model was chosen by comparing pseudo-likelihoods.",
@@ -153,6 +155,14 @@ def _variance_notices(model: PartFit, fit: Fit, method: Method) -> Iterator[Noti
     if zero:
         message = f"In the {model.part} part the variance of {_listed(zero)} is 0."
         yield Notice("boundary", message, "The fit is valid, and the same without that term.")
+    largest = np.sqrt(fit.variances.max(initial=0))
+    if model.part == BINOMIAL and largest > CREDIBLE_SD:
+        yield Notice(
+            "large_variance",
+            f"A binomial random term has an SD of {largest:.3g} (the threshold is {CREDIBLE_SD:g}): its "
+            f"levels nearly separate the records, and the approximate likelihood is unreliable.",
+            "Remove that term, or merge its levels.",
+        )
     if fit.ending.flat:
         yield Notice(
             "flat_likelihood",

@@ -23,6 +23,7 @@ from harness.models.sparse import crossed, if_sparse
 _RUNAWAY = 1e6
 #: A residual sum of squares below this share of the response's is rounding noise.
 _PERFECT = 1e-24
+NO_RESIDUAL = "the random terms leave no residual variance to estimate"
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,18 +102,22 @@ class MixedModel:
     def at(self, ratios: Floats, near: "MixedPoint | None" = None) -> "MixedPoint":
         return MixedPoint(self, ratios)
 
+    @cached_property
+    def _newton(self) -> "Newton[MixedPoint]":
+        ceiling = _RUNAWAY * self.response.n_rows / self.response.weights.sum()
+        return Newton(self.at, self.shifts, ceiling)
+
     def descend(self, ratios: Floats | None = None) -> "Optimum[MixedPoint]":
         """The nearest optimum."""
-        start = self.at(self.shifts if ratios is None else ratios)
-        return Newton(self._guarded, self.shifts).descend(start)
+        if self.response.scale is None and self.plain.rss == 0:
+            raise FitFailed("the fixed terms fit exactly, so the residual variance is 0")
+        start = np.minimum(self.shifts if ratios is None else ratios, self._newton.ceiling)
+        return self._newton.descend(self.at(start))
 
     def best(self, optimum: "Optimum[MixedPoint]") -> "Optimum[MixedPoint]":
-        return Newton(self._guarded, self.shifts).best(optimum)
-
-    def _guarded(self, ratios: Floats, near: "MixedPoint") -> "MixedPoint":
-        if near.parameters.max() * self.response.weights.sum() > _RUNAWAY * self.response.n_rows:
-            raise FitFailed("the random terms leave no residual variance to estimate")
-        return self.at(ratios)
+        """A small, unbalanced design can have several optima."""
+        newton = self._newton
+        return newton.best([optimum, *newton.from_each(newton.dips(optimum.point))])
 
 
 class MixedPoint:
@@ -127,7 +132,7 @@ class MixedPoint:
         self.rss = model.plain.rss - absorbed[-1, -1] + self.shift @ absorbed[:-1, -1]
         self.scale = model.response.scale or self.rss / model.df
         if not self.scale > 0:
-            raise FitFailed("the model leaves no residual variance to estimate")
+            raise np.linalg.LinAlgError(NO_RESIDUAL)
         determinants = self.shrinkage.log_determinant
         determinants += model.restricted * self.factor.log_determinant
         self.value = model.response.minus_2_loglik(model.df, self.rss, determinants) / 2
@@ -200,4 +205,6 @@ def fit_normal(design: Design, random: RandomDesign | None, restricted: bool) ->
         return LeastSquares(design, response).fit(restricted)
     model = MixedModel(MixedDesign(design, random), response, restricted)
     optimum = model.best(model.descend())
+    if optimum.runaway:
+        raise FitFailed(NO_RESIDUAL)
     return optimum.point.fit(optimum.ending)

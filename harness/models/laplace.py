@@ -7,6 +7,7 @@ With eta = X beta + Z b, the objective over beta and the variances G is
 at the b that minimizes its first two terms. There b = G s, with s = Z'(k - n mu).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,6 +26,12 @@ from harness.models.sparse import crossed
 _MODE_ITERATIONS = 100
 #: After a Newton move this short, the error left in the mode is of the order of its square.
 _LAST_MOVE = 1e-6
+#: An SD this large means that the random terms separate the records, and the fit is refused.
+_LARGEST_SD = 20.0
+#: The approximation is poor past this SD, so an optimum there is taken only if there is no other.
+CREDIBLE_SD = 5.0
+#: A variance is held down by the records that differ from the rest of their level. These are few.
+_FEW_DISSENTERS = 50
 
 
 class LaplaceModel(MixedDesign):
@@ -143,6 +150,21 @@ class LaplacePoint:
         return gradient, hessian
 
 
+def _other_starts(start: LogisticSolution, random: RandomDesign) -> Iterator[Floats]:
+    """Where random levels nearly separate the records, there can be several optima."""
+    cells, size = start.design.cells, len(random.spans)
+    positives, counts = (random.to_levels(random.by_group(x)) for x in (cells.total, cells.count))
+    dissenters = np.minimum(positives, counts - positives) @ random.membership
+    rarer = min(cells.total.sum(), cells.n_records - cells.total.sum())
+    if dissenters.min() > max(_FEW_DISSENTERS, rarer / 2):
+        return
+    for deviations in (np.zeros(size), np.full(size, 0.5), *(0.1 + 2.4 * np.eye(size))):
+        # Random effects flatten the marginal curve, so the coefficients that match it grow.
+        yield np.append(
+            start.coefficients * np.sqrt(1 + 0.35 * deviations @ deviations), deviations**2
+        )
+
+
 def fit_laplace(start: LogisticSolution, random: RandomDesign) -> Fit:
     """Maximize the approximate likelihood, starting from the fit with no random term."""
     design = start.design
@@ -156,9 +178,18 @@ def fit_laplace(start: LogisticSolution, random: RandomDesign) -> Fit:
     excess = ratios @ random.membership / random.membership.sum(axis=0) - 0.8
     variances = np.minimum(shifts * np.maximum(excess, 0.2), 2.0)
 
-    newton = Newton(model.at, shifts)
-    first = model.at(np.concatenate([start.coefficients, variances]))
-    optimum = newton.best(newton.descend(first))
+    newton = Newton(model.at, shifts, _LARGEST_SD**2)
+    optima = newton.from_each(
+        [np.append(start.coefficients, variances), *_other_starts(start, random)]
+    )
+    if not optima:
+        raise FitFailed("Newton's method found no optimum")
+    credible = [
+        each for each in optima if each.point.parameters[design.rank :].max() <= CREDIBLE_SD**2
+    ]
+    optimum = newton.best(credible or optima)
+    if optimum.runaway:
+        raise FitFailed(f"the random terms separate the records: an SD passes {_LARGEST_SD:g}")
     try:
         covariance = Cholesky.of(optimum.hessian).inverse()[: design.rank, : design.rank]
     except np.linalg.LinAlgError:

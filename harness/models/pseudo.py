@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 from harness.models.arrays import Floats
 from harness.models.design import Design
 from harness.models.fit import Fit, FitFailed
-from harness.models.gaussian import LeastSquares, MixedModel, Response
+from harness.models.gaussian import NO_RESIDUAL, LeastSquares, MixedModel, Response
 from harness.models.logistic import LogisticSolution
 from harness.models.random_terms import MixedDesign, RandomDesign
 
@@ -17,6 +17,10 @@ _MAX_PASSES = 500
 _SETTLED = 1e-9
 #: Beyond this the weights vanish in rounding, and the passes are running away.
 _LARGEST_PREDICTOR = 700.0
+#: The dispersion can run to 0 in an early pass and recover, but not after this many in a row.
+_RUNAWAY_PASSES = 5
+#: While a pass moves the predictor this far, the best optimum may change from one to the next.
+_UNSETTLED = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +77,7 @@ def fit_quasibinomial(solution: LogisticSolution, data: PseudoData) -> Fit:
 def fit_pseudo(data: PseudoData, random: RandomDesign) -> Fit:
     mixed = MixedDesign(data.design, random)
     response, ratios, predictor = data.first(), None, np.inf
-    searching = True
+    searching, runaways = True, 0
     for passes in range(1, _MAX_PASSES + 1):
         model = MixedModel(mixed, response, restricted=True)
         optimum = model.descend(ratios)
@@ -83,9 +87,13 @@ def fit_pseudo(data: PseudoData, random: RandomDesign) -> Fit:
         predictor = data.design.matrix.sparse @ point.coefficients + point.effects
         if not np.abs(predictor).max() < _LARGEST_PREDICTOR:
             raise FitFailed("the pseudo-likelihood passes diverge")
-        settled = bool(np.abs(predictor - previous).max() < _SETTLED)
+        move = float(np.abs(predictor - previous).max())
+        settled, runaways = move < _SETTLED, (runaways + 1) * optimum.runaway
+        if runaways >= (1 if settled and searching else _RUNAWAY_PASSES):
+            raise FitFailed(NO_RESIDUAL)
         if settled and searching:
             return point.fit(replace(optimum.ending, name="pseudo-likelihood", iterations=passes))
-        # Other optima are looked for in the first pass and the last; the rest only follow one.
-        response, ratios, searching = data.at(predictor), point.parameters, settled
+        # Other optima are looked for in the early passes and the last; the rest only follow one.
+        response, searching = data.at(predictor), settled or move > _UNSETTLED
+        ratios = None if optimum.runaway else point.parameters
     raise FitFailed(f"no convergence in {_MAX_PASSES} pseudo-likelihood passes")

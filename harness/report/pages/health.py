@@ -10,7 +10,7 @@ from harness.study.model import PARTS
 #: These look at estimates. Where a part has none, their silence confirms nothing.
 _NEED_ESTIMATES = (
     *("not_estimable", "aliased", "boundary", "flat_likelihood", "dispersion_held"),
-    *("overdispersion", "historical_variance", "no_number"),
+    *("overdispersion", "large_variance", "historical_variance", "no_number"),
 )
 
 
