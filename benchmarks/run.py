@@ -1,4 +1,4 @@
-"""Time the native engine beside the others, on one thread each: `python benchmarks/run.py`.
+"""Time the native engine beside the others, all on one core: `python benchmarks/run.py`.
 
 It prints Markdown tables, and fails if the engines' answers differ. A missed target is shown,
 and is no failure.
@@ -7,6 +7,7 @@ and is no failure.
 import os
 
 os.environ |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
 
 import argparse
 import json
@@ -20,7 +21,7 @@ from pathlib import Path
 
 import pandas as pd
 from shapes import EVERGLADES, LOGBOOK, SHAPES, TEXAS, Shape
-from timing import best_of, whole_process
+from timing import best_of, use_one_core, whole_process
 
 from harness.bundled import R_SCRIPTS
 from harness.engines.run import r_request, run_engine, write_r_records
@@ -213,6 +214,7 @@ def main() -> None:
     parser.add_argument("--only", choices=SECTIONS, help="run one table")
     parser.add_argument("--limit", type=float, default=60, help="seconds for each fit in R")
     arguments = parser.parse_args()
+    use_one_core()
     print(f"Simulated records. {platform.machine()}, Python {platform.python_version()}.")
     with tempfile.TemporaryDirectory() as folder:
         for name in [arguments.only] if arguments.only else SECTIONS:

@@ -30,15 +30,31 @@ class Process:
     megabytes: float
 
 
+#: A child starts with its parent's peak memory on its record, so a small process launches it.
+_LAUNCHER = """
+import os, subprocess, sys, time
+started = time.perf_counter()
+child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+_, status, usage = os.wait4(child.pid, 0)
+unit = 2**20 if sys.platform == "darwin" else 2**10
+print(time.perf_counter() - started, usage.ru_maxrss / unit)
+sys.exit(bool(status))
+"""
+
+
 def whole_process(command: Sequence[str | Path]) -> Process:
     """Time a command from start to exit, with its peak memory."""
+    runs: list[Process] = []
 
-    def once() -> float:
-        quiet = subprocess.DEVNULL
-        with subprocess.Popen(command, stdout=quiet, stderr=quiet) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise SystemExit(f"This failed: {' '.join(map(str, command))}")
-        return usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    def once() -> None:
+        printed = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *command])
+        runs.append(Process(*map(float, printed.split())))
 
-    return Process(*best_of(once))
+    best_of(once)
+    return min(runs, key=lambda run: run.seconds)
+
+
+def use_one_core() -> None:
+    """Hold this process and its children to one core: pandas would read on several."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})

@@ -1,10 +1,12 @@
 """Arguments in, exit status out."""
 
+import gc
 import io
 import os
 import signal
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
 from harness.arguments import build_parser
 from harness.errors import CpueParityError, InputError
@@ -24,9 +26,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if arguments.command is None:
         parser.print_help(sys.stderr)
         return BAD_INPUT
-    if argv is None:
-        _set_up_process()
     try:
+        if argv is None:
+            _set_up_process()
         from harness.workflow.commands import COMMANDS
 
         outcome = COMMANDS[arguments.command](arguments)
@@ -53,3 +55,8 @@ def _set_up_process() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Importing is most of a short run, and the collector would only search it over and over.
+    gc.disable()
+    import_module("harness.workflow.commands")
+    gc.freeze()
+    gc.enable()

@@ -55,7 +55,9 @@ def effort_notices(records: Records, binomial: PartFit) -> Iterator[Notice]:
     effort = records.effort
     if effort.max() <= _EFFORT_RATIO * effort.min():
         return
-    medians = pd.Series(effort).groupby(records.year.codes).median().to_numpy()
+    codes = records.year.codes
+    by_year = effort[np.argsort(codes.astype(np.int16), kind="stable")]
+    medians = np.array([np.median(x) for x in np.split(by_year, np.bincount(codes).cumsum()[:-1])])
     ratio = medians.max() / medians.min()
     if ratio <= _EFFORT_RATIO:
         return
@@ -159,8 +161,8 @@ def _variance_notices(model: PartFit, fit: Fit, method: Method) -> Iterator[Noti
     if model.part == BINOMIAL and largest > CREDIBLE_SD:
         yield Notice(
             "large_variance",
-            f"A binomial random term has an SD of {largest:.3g} (the threshold is {CREDIBLE_SD:g}): its "
-            f"levels nearly separate the records, and the approximate likelihood is unreliable.",
+            f"A binomial random term's SD is {largest:.3g} (the threshold is {CREDIBLE_SD:g}): "
+            f"its levels nearly separate the records, so the approximation is unreliable.",
             "Remove that term, or merge its levels.",
         )
     if fit.ending.flat:

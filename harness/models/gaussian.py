@@ -114,6 +114,9 @@ class MixedModel:
         start = np.minimum(self.shifts if ratios is None else ratios, self._newton.ceiling)
         return self._newton.descend(self.at(start))
 
+    def improve(self, ratios: Floats) -> "MixedPoint":
+        return self._newton.improve(self.at(ratios))
+
     def best(self, optimum: "Optimum[MixedPoint]") -> "Optimum[MixedPoint]":
         """A small, unbalanced design can have several optima."""
         newton = self._newton

@@ -70,17 +70,19 @@ class Newton(Generic[P]):
         previous = np.inf
         for iteration in range(_MAX_ITERATIONS):
             gradient, hessian, free = self._in_log_scale(point)
-            step = np.zeros(len(gradient))
-            block = hessian if free.all() else hessian[np.ix_(free, free)]
-            step[free] = _downhill(gradient[free], block)
-            distance = float(np.sqrt(abs(gradient @ step)))
+            step, distance = _step(gradient, hessian, free)
             if distance < _CLOSE or previous / 2 < distance < _STALLED:
                 largest = float(np.abs(gradient[free]).max(initial=0))
                 ending = Ending("newton", iteration, distance, largest, self._is_flat(hessian))
                 runaway = bool(self._variances(point).max() >= self.ceiling)
-                return Optimum(point, block, ending, runaway)
+                return Optimum(point, _block(hessian, free), ending, runaway)
             point, previous = self._advance(point, step, distance), distance
         raise FitFailed(f"no convergence in {_MAX_ITERATIONS} Newton steps")
+
+    def improve(self, point: P) -> P:
+        """One step, for a point that is known to be near the minimum."""
+        step, distance = _step(*self._in_log_scale(point))
+        return point if distance < _CLOSE else self._advance(point, step, distance)
 
     def from_each(self, starts: Iterable[Floats]) -> list[Optimum[P]]:
         """The minimum below each start from which one can be reached."""
@@ -171,6 +173,17 @@ def _with(parameters: Floats, places: int | np.ndarray, values: float | Floats) 
     changed = parameters.copy()
     changed[places] = values
     return changed
+
+
+def _block(hessian: Floats, free: Mask) -> Floats:
+    return hessian if free.all() else hessian[np.ix_(free, free)]
+
+
+def _step(gradient: Floats, hessian: Floats, free: Mask) -> tuple[Floats, float]:
+    """The step in the free parameters, and its length in SEs."""
+    step = np.zeros(len(gradient))
+    step[free] = _downhill(gradient[free], _block(hessian, free))
+    return step, float(np.sqrt(abs(gradient @ step)))
 
 
 def _downhill(gradient: Floats, hessian: Floats) -> Floats:

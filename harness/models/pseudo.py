@@ -14,13 +14,15 @@ from harness.models.random_terms import MixedDesign, RandomDesign
 
 _MAX_PASSES = 500
 #: Stop when no linear predictor moves by more than this.
-_SETTLED = 1e-9
+_SETTLED = 1e-8
 #: Beyond this the weights vanish in rounding, and the passes are running away.
 _LARGEST_PREDICTOR = 700.0
 #: The dispersion can run to 0 in an early pass and recover, but not after this many in a row.
 _RUNAWAY_PASSES = 5
 #: While a pass moves the predictor this far, the best optimum may change from one to the next.
 _UNSETTLED = 0.3
+#: With this curvature in the log variances, one Newton step a pass keeps up with their optimum.
+_SHARP = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,25 +77,33 @@ def fit_quasibinomial(solution: LogisticSolution, data: PseudoData) -> Fit:
 
 
 def fit_pseudo(data: PseudoData, random: RandomDesign) -> Fit:
+    """Other optima are looked for in the first pass and the last, and while they are in doubt."""
     mixed = MixedDesign(data.design, random)
     response, ratios, predictor = data.first(), None, np.inf
-    searching, runaways = True, 0
+    move, sharp, runaways = np.inf, False, 0
     for passes in range(1, _MAX_PASSES + 1):
         model = MixedModel(mixed, response, restricted=True)
-        optimum = model.descend(ratios)
-        if searching:
-            optimum = model.best(optimum)
-        point, previous = optimum.point, predictor
-        predictor = data.design.matrix.sparse @ point.coefficients + point.effects
+        confirming = move < _SETTLED
+        if ratios is not None and sharp and not confirming:
+            point = model.improve(ratios)
+        else:
+            optimum = model.descend(ratios)
+            if confirming or move > _UNSETTLED:
+                optimum = model.best(optimum)
+            point, runaways = optimum.point, (runaways + 1) * optimum.runaway
+            curvatures = np.linalg.eigvalsh(optimum.hessian)
+            sharp = len(curvatures) == len(random.spans) and curvatures.min() > _SHARP
+        previous, predictor = (
+            predictor,
+            data.design.matrix.sparse @ point.coefficients + point.effects,
+        )
         if not np.abs(predictor).max() < _LARGEST_PREDICTOR:
             raise FitFailed("the pseudo-likelihood passes diverge")
         move = float(np.abs(predictor - previous).max())
-        settled, runaways = move < _SETTLED, (runaways + 1) * optimum.runaway
-        if runaways >= (1 if settled and searching else _RUNAWAY_PASSES):
+        done = confirming and move < 10 * _SETTLED
+        if runaways >= (1 if done else _RUNAWAY_PASSES):
             raise FitFailed(NO_RESIDUAL)
-        if settled and searching:
+        if done:
             return point.fit(replace(optimum.ending, name="pseudo-likelihood", iterations=passes))
-        # Other optima are looked for in the early passes and the last; the rest only follow one.
-        response, searching = data.at(predictor), settled or move > _UNSETTLED
-        ratios = None if optimum.runaway else point.parameters
+        response, ratios = data.at(predictor), None if runaways else point.parameters
     raise FitFailed(f"no convergence in {_MAX_PASSES} pseudo-likelihood passes")

@@ -1,6 +1,7 @@
 """One compared figure, and the rules by which two figures agree."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -189,9 +190,10 @@ def outcome_of(left: str, right: str, rows: Sequence[Row]) -> PairOutcome:
     return PairOutcome(left, right, verdict, first.stage, _summary(first))
 
 
-def _precedence(row: Row) -> tuple[int, bool]:
-    """Within a stage, a choice comes after the figures that it was made from."""
-    return row.place, row.quantity.endswith("_selected")
+def _precedence(row: Row) -> tuple[int, int, bool]:
+    """A choice comes after the figures that it was made from, and before the next step's."""
+    step = re.match(r"step (\d+):", row.term) if row.stage == "selection" else None
+    return row.place, int(step[1]) if step else 0, row.quantity.endswith("_selected")
 
 
 def _summary(row: Row) -> str:

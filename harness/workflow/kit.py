@@ -57,7 +57,7 @@ def write_kit(run: Run, folder: Path) -> None:
 def stored_records(folder: Path, manifest: dict[str, Any]) -> Records:
     """The cleaned records that a result was asked to include."""
     request = json.loads((folder / REQUEST).read_text(encoding="utf-8"))
-    table = pd.read_csv(folder / RECORDS, float_precision="round_trip")
+    table = pd.read_csv(folder / RECORDS, engine="pyarrow")  # It reads every digit exactly.
     codes, years = pd.factorize(table["year"], sort=True)
     variables: dict[str, Factor | Covariate] = {"year": Factor(codes, tuple(map(str, years)))}
     for variable in request["variables"]:
