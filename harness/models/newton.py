@@ -80,9 +80,9 @@ class Newton(Generic[P]):
         raise FitFailed(f"no convergence in {_MAX_ITERATIONS} Newton steps")
 
     def improve(self, point: P) -> P:
-        """One step, for a point that is known to be near the minimum."""
+        """One step, however short, for a point that is known to be near the minimum."""
         step, distance = _step(*self._in_log_scale(point))
-        return point if distance < _CLOSE else self._advance(point, step, distance)
+        return self._advance(point, step, distance) if distance else point
 
     def from_each(self, starts: Iterable[Floats]) -> list[Optimum[P]]:
         """The minimum below each start from which one can be reached."""

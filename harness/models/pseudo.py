@@ -13,8 +13,11 @@ from harness.models.logistic import LogisticSolution
 from harness.models.random_terms import MixedDesign, RandomDesign
 
 _MAX_PASSES = 500
-#: Stop when no linear predictor moves by more than this.
-_SETTLED = 1e-8
+#: Stop when no linear predictor moves by more than this. The -2RLL is not stationary in the
+#: pseudo-data: it moves by about the number of rows times as much.
+_SETTLED = 1e-10
+#: A move this short that has stopped shrinking is rounding noise.
+_NOISE = 1e-7
 #: Beyond this the weights vanish in rounding, and the passes are running away.
 _LARGEST_PREDICTOR = 700.0
 #: The dispersion can run to 0 in an early pass and recover, but not after this many in a row.
@@ -80,11 +83,10 @@ def fit_pseudo(data: PseudoData, random: RandomDesign) -> Fit:
     """Other optima are looked for in the first pass and the last, and while they are in doubt."""
     mixed = MixedDesign(data.design, random)
     response, ratios, predictor = data.first(), None, np.inf
-    move, sharp, runaways = np.inf, False, 0
+    move, sharp, confirming, runaways = np.inf, False, False, 0
     for passes in range(1, _MAX_PASSES + 1):
         model = MixedModel(mixed, response, restricted=True)
-        confirming = move < _SETTLED
-        if ratios is not None and sharp and not confirming:
+        if ratios is not None and (sharp or move < _NOISE * 100) and not confirming:
             point = model.improve(ratios)
         else:
             optimum = model.descend(ratios)
@@ -99,8 +101,9 @@ def fit_pseudo(data: PseudoData, random: RandomDesign) -> Fit:
         )
         if not np.abs(predictor).max() < _LARGEST_PREDICTOR:
             raise FitFailed("the pseudo-likelihood passes diverge")
-        move = float(np.abs(predictor - previous).max())
-        done = confirming and move < 10 * _SETTLED
+        last, move = move, float(np.abs(predictor - previous).max())
+        done = confirming and move < _NOISE
+        confirming = move < _SETTLED or last <= move < _NOISE
         if runaways >= (1 if done else _RUNAWAY_PASSES):
             raise FitFailed(NO_RESIDUAL)
         if done:

@@ -9,6 +9,9 @@ from harness.errors import InputError
 from harness.index.parts import fit_part
 from harness.index.standardize import standardize_records
 from harness.index.tabulate import tabulate
+from harness.models.gaussian import MixedModel
+from harness.models.pseudo import PseudoData
+from harness.models.random_terms import MixedDesign
 from harness.records.table import Covariate
 from harness.study.method import PRESETS, Method
 from harness.study.model import Analysis, PartSpec
@@ -155,3 +158,21 @@ def test_scatter_between_cells_warns_unless_the_model_allows_for_it(spread, rand
     records = records_of(survey(n=6000, spread=spread))
     result = standardize_records(records, analysis("year area", random, PRESETS[preset]))
     assert ("overdispersion" in codes(result)) == warned
+
+
+def test_the_pseudo_likelihood_is_settled_far_inside_its_tolerance():
+    """Its -2RLL follows the pseudo-data to first order, so many rows magnify an early stop."""
+    records, model = (
+        records_of(survey(n=100_000, vessels=40)),
+        formula("year area", "vessel year:area"),
+    )
+    method = Method(estimator="pseudo", dispersion="estimated")
+    fitted = fit_part(records, "binomial", model, method)
+    fit, design = fitted.fit, fitted.design
+    data, mixed = PseudoData(design, True, True), MixedDesign(design, fitted.random)
+    point, ratios = fit, fit.variances / fit.scale
+    for _ in range(30):
+        response = data.at(design.matrix.sparse @ point.coefficients + point.effects)
+        point = MixedModel(mixed, response, restricted=True).improve(ratios)
+        ratios = point.parameters
+    assert fit.minus_2_loglik == pytest.approx(2 * point.value, abs=1e-6)
