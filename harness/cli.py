@@ -5,6 +5,7 @@ import io
 import os
 import signal
 import sys
+import traceback
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -41,6 +42,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print(f"{parser.prog}: interrupted. No result was written.", file=sys.stderr)
         return _INTERRUPTED
+    except Exception:  # noqa: BLE001 (Python would exit with 1, which here means a discrepancy)
+        traceback.print_exc()
+        print(f"{parser.prog}: this is a fault in the program. Please report it.", file=sys.stderr)
+        return exit_status(NOT_RUN)
     try:
         print(outcome.text, flush=True)
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.

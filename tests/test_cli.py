@@ -14,6 +14,7 @@ import pytest
 import harness
 from harness.workflow.manifest import files_in, intact
 from support.command import COMMAND, STUDY, manifest, project, publish, run
+from support.tasks import cluster
 
 NO_R = ("--engines", "native,statsmodels", "--tables-only")
 
@@ -121,6 +122,23 @@ def test_without_r_the_verdict_is_not_run_and_the_rest_is_written(tmp_path):
     assert manifest(tmp_path / "out")["verdict"] == "not_run"
     engines = set(pd.read_csv(tmp_path / "out/coefficients.csv")["engine"])
     assert engines == {"native", "statsmodels"}
+
+
+def test_a_fault_in_the_program_is_no_verdict(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("harness.workflow.runs.standardize_in_full", lambda *_: 1 / 0)
+    assert run("verify", project(tmp_path), "--out", tmp_path / "out") == 3
+    assert "a fault in the program" in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_studies_run_on_a_cluster_as_they_do_here(tmp_path):
+    studies = [project(tmp_path, name) for name in ("first", "second")]
+    assert run("verify", *studies, "--out", tmp_path / "here", *NO_R) == 0
+    with cluster(tmp_path, workers=1) as running:
+        there = ("--out", tmp_path / "there", "--scheduler", running.address)
+        assert run("verify", *studies, *there, *NO_R) == 0
+    tables = [(tmp_path / out / "second/comparisons.csv").read_text() for out in ("here", "there")]
+    assert tables[0] == tables[1]
 
 
 def r_worker_of(process):

@@ -62,7 +62,7 @@ HARD = {
         ),
         NO_FIT,
     ),
-    "the likelihood has two optima": (
+    "an early pass has a second optimum, with a dispersion of 0": (
         Case(
             seed=23340,
             n=300,
