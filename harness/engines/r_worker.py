@@ -50,7 +50,9 @@ def start_r() -> Any:
     from rpy2 import rinterface
     from rpy2.rinterface_lib import embedded
 
-    embedded.set_initoptions(("rpy2", "--quiet", "--no-save", "--no-restore", "--no-init-file"))
+    # Some versions of rpy2 declare that they take a single option.
+    options: Any = ("rpy2", "--quiet", "--no-save", "--no-restore", "--no-init-file")
+    embedded.set_initoptions(options)
     rinterface.initr(interactive=False)
     return rinterface
 

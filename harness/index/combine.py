@@ -118,7 +118,8 @@ def combine(
     error = np.sqrt(np.where((variance > 0) & np.isfinite(variance), variance, np.nan))
     cv = error / index
     spread = np.exp(method.interval_z * np.sqrt(np.log1p(cv**2)))
-    unit = (np.mean if method.scale == "mean" else np.max)(index[given]) if given.any() else np.nan
+    values = index[given] if given.any() else index
+    unit = values.mean() if method.scale == "mean" else values.max()
     nominal_error = {
         "se": yearly.deviation / np.sqrt(yearly.n),
         "sd": yearly.deviation,

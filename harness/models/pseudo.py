@@ -94,7 +94,7 @@ def fit_pseudo(data: PseudoData, random: RandomDesign) -> Fit:
                 optimum = model.best(optimum)
             point, runaways = optimum.point, (runaways + 1) * optimum.runaway
             curvatures = np.linalg.eigvalsh(optimum.hessian)
-            sharp = len(curvatures) == len(random.spans) and curvatures.min() > _SHARP
+            sharp = len(curvatures) == len(random.spans) and bool(curvatures.min() > _SHARP)
         previous, predictor = (
             predictor,
             data.design.matrix.sparse @ point.coefficients + point.effects,

@@ -72,7 +72,7 @@ def guess_catches(profiles: list[Profile], year: Indexes) -> list[Profile]:
             bool((values == 0).any()) or profile.missing > 0.1,
             is_named and profile.called(_WEAK_CATCH_WORDS),
             bool(values.mean() > np.median(values)),
-            years_with_catch > 0.8 * year.max(),
+            bool(years_with_catch > 0.8 * year.max()),
         )
 
     possible = [

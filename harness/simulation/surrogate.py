@@ -125,7 +125,7 @@ def _by_fish(
     if data.catch_where:
         passes, measured = truth(data.catch_where, pool.rows) == 1, data.catch_where.columns
         for among, fish, verb in ((passes, is_counted, "passes"), (~passes, is_other, "fails")):
-            drawn = pool.draw(among, fish.sum(), f"that {verb} catch_where", rng, measured)
+            drawn = pool.draw(among, int(fish.sum()), f"that {verb} catch_where", rng, measured)
             for name, values in drawn.items():
                 columns[name][fish] = values
         for name in measured:

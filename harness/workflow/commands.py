@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from harness.errors import InputError
 from harness.study.load import bundled_studies
@@ -97,7 +98,7 @@ def simulate(arguments: Namespace) -> Outcome:
     from harness.simulation.options import SimulationOptions
     from harness.workflow.experiments import simulate_into
 
-    given = vars(arguments) | {"jobs": _jobs(arguments)}
+    given: dict[str, Any] = vars(arguments) | {"jobs": _jobs(arguments)}
     known = (field.name for field in fields(SimulationOptions))
     settings = SimulationOptions(**{key: given[key] for key in known if given[key] is not None})
     # Here these two flags are about the replicates, and not about the study's own records.

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -16,7 +16,7 @@ from harness.study.study import Study
 from harness.workflow.options import Options
 
 StudySource = Study | str | Path | Mapping[str, Any]
-DataSource = pd.DataFrame | str | Path | None
+DataSource: TypeAlias = pd.DataFrame | str | Path | None
 
 
 @dataclass(frozen=True, eq=False)
