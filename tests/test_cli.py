@@ -88,6 +88,15 @@ def test_several_studies_and_the_order_of_exit_statuses(tmp_path):
     assert run("verify", good, good, "--out", out, *NO_R) == 2
 
 
+@pytest.mark.parametrize(("cell", "status"), [("see note 2", 0), ("0.25", 2), ("<.01", 2)])
+def test_an_unknown_published_column_may_hold_remarks_but_no_figures(tmp_path, cell, status):
+    study = publish(project(tmp_path))
+    header, *rows = (tmp_path / "printed.csv").read_text().splitlines()
+    lines = [f"{header},Remarks", f"{rows[0]},{cell}", *(f"{row}," for row in rows[1:])]
+    (tmp_path / "printed.csv").write_text("\n".join(lines))
+    assert run("verify", study, "--out", tmp_path / "out", *NO_R) == status
+
+
 def test_junit_never_keeps_an_old_pass_nor_replaces_another_file(tmp_path):
     study, junit = project(tmp_path), tmp_path / "junit.xml"
     assert run("verify", study, "--out", tmp_path / "out", "--junit", junit, *NO_R) == 0

@@ -123,12 +123,28 @@ class _Reader:
         printed = read_printed(path, self.reading, expected=(*keys, *figures), labels=labels)
         self.notices.extend(printed.notices)
         self.sources.update(printed.sources)
-        frame = printed.frame.set_axis(_headings(printed.frame, path, keys, figures), axis=1)
+        frame = self._without_remarks(printed.frame, path, (*keys, *figures, "level", *_UNUSED))
+        frame = frame.set_axis(_headings(frame, path, keys, figures), axis=1)
         columns = [name for name in figures if name in frame and (frame[name] != "").any()]
         rows = dict(_parsed(frame, path, keys, columns))
         if not any(any(numbers.values()) for numbers in rows.values()):
             raise InputError(f"{path} has no figures. Give it any of: {', '.join(figures)}.")
         return list(rows.items())
+
+    def _without_remarks(
+        self, frame: pd.DataFrame, path: Path, known: tuple[str, ...]
+    ) -> pd.DataFrame:
+        """An unknown column is set aside if no cell in it starts like a number."""
+        remarks = [
+            _heading(written) not in known and not cells.str.match(r"\W*\d").any()
+            for written, cells in frame.items()
+        ]
+        for written in frame.columns[remarks]:
+            message = f"The column {quoted(written)} of {path.name} has no figures to compare."
+            self.notices.append(
+                Notice("published_column", message, "Remove it if it is not needed.")
+            )
+        return frame.loc[:, [not remark for remark in remarks]]
 
     def estimates(self, path: Path, key: str) -> tuple[Estimate, ...]:
         rows = self.rows(path, ("part", key), _ESTIMATE_FIGURES)
