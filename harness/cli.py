@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from harness.arguments import build_parser
-from harness.errors import CpueParityError, InputError
-from harness.verdicts import BAD_INPUT, NOT_RUN, exit_status
+from harness.errors import CpueParityError
+from harness.verdicts import BAD_INPUT, NOT_RUN, error_status, exit_status
 
 _INTERRUPTED = 130
 
@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         outcome = COMMANDS[arguments.command](arguments)
     except CpueParityError as error:
         print(f"{parser.prog}: {error}", file=sys.stderr)
-        return BAD_INPUT if isinstance(error, InputError) else exit_status(NOT_RUN)
+        return error_status(error)
     except MemoryError:
         print(f"{parser.prog}: out of memory. Use fewer levels, or fewer jobs.", file=sys.stderr)
         return exit_status(NOT_RUN)

@@ -47,6 +47,11 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+def require_jobs(jobs: int) -> None:
+    if not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"The number of jobs must be from 1 to {MAX_JOBS}, not {jobs}.")
+
+
 def _our_version() -> str:
     return version(_DISTRIBUTION)
 
@@ -72,8 +77,7 @@ class Executor:
 @contextlib.contextmanager
 def open_executor(jobs: int = 1, scheduler: str | None = None) -> Iterator[Executor]:
     """The cluster at `scheduler` if one is given, or else up to `jobs` local processes."""
-    if not 1 <= jobs <= MAX_JOBS:
-        raise InputError(f"The number of jobs must be from 1 to {MAX_JOBS}, not {jobs}.")
+    require_jobs(jobs)
     if scheduler is not None:
         executor: Executor = _Cluster(scheduler)
     else:

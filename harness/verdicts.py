@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from harness.errors import CpueParityError, InputError
+
 AGREE = "agree"
 EXPLAINED = "explained"
 DISCREPANCY = "discrepancy"
@@ -21,6 +23,11 @@ def overall(verdicts: Iterable[str]) -> str:
 def exit_status(verdict: str | None) -> int:
     """1 for an unexplained discrepancy, 3 for an engine that could not run, otherwise 0."""
     return {DISCREPANCY: 1, NOT_RUN: 3}.get(verdict or "", 0)
+
+
+def error_status(error: CpueParityError) -> int:
+    """2 for bad input; any other error means that something could not run."""
+    return BAD_INPUT if isinstance(error, InputError) else exit_status(NOT_RUN)
 
 
 def worst_status(statuses: Iterable[int]) -> int:

@@ -19,6 +19,7 @@ from harness.models.lsmeans import lsmean_contrasts
 from harness.records.table import Covariate, Records
 from harness.study.method import Method
 from harness.study.model import BINOMIAL, YEAR, term_label
+from harness.study.names import listed
 
 CHECKS = {
     "fit_failed": "Both final models converged.",
@@ -44,10 +45,8 @@ _DISPERSION = 1.5
 _CELL_VARIANCE = 0.5
 
 
-def _listed(items: Iterable[object], most: int = 12) -> str:
-    names = [str(item) for item in items]
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+def _listed(items: Iterable[object]) -> str:
+    return listed(items, most=12)
 
 
 def effort_notices(records: Records, binomial: PartFit) -> Iterator[Notice]:

@@ -2,10 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 
 import pandas as pd
-from threadpoolctl import ThreadpoolController
 
 from harness.errors import Notice
 from harness.index import health
@@ -15,6 +13,7 @@ from harness.index.results import EngineResult, PartResult
 from harness.index.search import choose, try_random_interactions
 from harness.index.selection import Selection, select_forward
 from harness.index.tabulate import tabulate
+from harness.models.threads import one_thread
 from harness.records.table import Records
 from harness.study.model import BINOMIAL, PARTS, POSITIVE, Analysis, Formula
 
@@ -57,16 +56,10 @@ def choose_model(records: Records, part: str, analysis: Analysis) -> ChosenModel
     return ChosenModel(choose(tried, method), selection, tuple(tried))
 
 
-@cache
-def _threads() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def standardize_in_full(records: Records, analysis: Analysis) -> Standardization:
     """Both parts, the index and the warnings."""
     method = analysis.method
-    # The matrices are small: NumPy's and SciPy's separate thread pools would only fight over them.
-    with _threads().limit(limits=1, user_api="blas"):
+    with one_thread():
         parts = {part: choose_model(records, part, analysis) for part in PARTS}
         results: dict[str, PartResult] = {
             part: tabulate(chosen.model, method, chosen.selection, chosen.tried)

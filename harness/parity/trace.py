@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from harness.errors import InputError, Notice
 from harness.index.standardize import standardize_in_full
+from harness.models.threads import one_thread
 from harness.parity.conventions import FINISHES, Indices, Settings, choices_of
 from harness.parity.printed import published_rows
 from harness.parity.rows import Row
@@ -60,7 +60,7 @@ def trace(study: Study, records: Records) -> Trace:
         )
     silent = [name for name, columns in FINISHES.items() if not set(columns) & set(target.names)]
     tried = {name: values for name, values in choices.items() if name not in silent}
-    with threadpool_limits(limits=1, user_api="blas"), np.errstate(all="ignore"):
+    with one_thread(), np.errstate(all="ignore"):
         table = _ranked(study, Search(study, indices, target).trials(tried), list(tried))
     best = table.head(1).to_dict("records")[0]
     document = _document(study, {name: best[name] for name in tried}, best[FACTOR])

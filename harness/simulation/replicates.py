@@ -1,14 +1,11 @@
 """The work of a simulation: draw or resample the records, and refit them under each convention."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
 from harness.errors import InputError
 from harness.index.combine import Yearly, combine
@@ -17,6 +14,7 @@ from harness.index.results import BROKEN, PartResult
 from harness.index.standardize import choose_model
 from harness.index.tabulate import tabulate
 from harness.models.arrays import Floats
+from harness.models.threads import one_thread
 from harness.records.table import Records
 from harness.simulation.population import Draw, Population
 from harness.study.method import Method
@@ -53,26 +51,16 @@ class Experiment:
         return self.population.resample(self._generator(replicate, 1))
 
 
-@cache
-def _threads() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def _one_thread() -> AbstractContextManager[object]:
-    """The order of a threaded sum varies with the number of threads, and its last bit with it."""
-    return _threads().limit(limits=1, user_api="blas")
-
-
 def own_estimates(experiment: Experiment) -> Floats:
     """The study's own records, fitted as a replicate's are: (conventions, `ESTIMATES`, years)."""
-    with _one_thread():
+    with one_thread():
         return np.array(_refit(experiment, experiment.population.records)["estimates"])
 
 
 def run_batch(experiment: Experiment, task: tuple[str, Sequence[int]]) -> Batch:
     """Some replicates of one kind, `DRAWS` or `RESAMPLES`."""
     kind, numbers = task
-    with _one_thread():
+    with one_thread():
         outcomes = [_replicate(experiment, kind, number) for number in numbers]
     batch = {name: np.array([outcome[name] for outcome in outcomes]) for name in outcomes[0]}
     return batch | {"replicate": np.array(numbers)}

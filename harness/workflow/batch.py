@@ -10,7 +10,7 @@ from harness.report.result import Run
 from harness.report.summary import Entry
 from harness.report.terminal import audit_text, run_text, summary_text
 from harness.report.write import write_summary
-from harness.verdicts import BAD_INPUT, NOT_RUN, exit_status, overall, worst_status
+from harness.verdicts import NOT_RUN, error_status, exit_status, overall, worst_status
 from harness.workflow.folder import result_folder
 from harness.workflow.manifest import seal
 from harness.workflow.prepare import Prepared
@@ -70,9 +70,7 @@ class Batch:
             except CpueParityError as error:
                 self.progress(f"{name}: {error}")
                 entries[name] = Entry(name, None, str(error))
-                statuses.append(
-                    BAD_INPUT if isinstance(error, InputError) else exit_status(NOT_RUN)
-                )
+                statuses.append(error_status(error))
         names = list(ready)
         with result_folder(self.target, inputs) as folder:
             for place, run in self._finish(list(ready.values())):

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 
 from harness.engines.run import ENGINES, require_engine, run_engine, stop_workers
 from harness.errors import InputError
-from harness.executors import MAX_JOBS, open_executor
+from harness.executors import open_executor, require_jobs
 from harness.index.results import EngineFailure, EngineResult
 from harness.index.standardize import NATIVE
 from harness.records.table import Records
@@ -36,8 +36,7 @@ def witness(
     progress: Callable[[str], None],
 ) -> Iterator[tuple[int, References]]:
     """Yield each study's place and its engines' results, as soon as they are all in."""
-    if not 1 <= jobs <= MAX_JOBS:
-        raise InputError(f"The number of jobs must be from 1 to {MAX_JOBS}, not {jobs}.")
+    require_jobs(jobs)
     wanted = [reference_engines(study.options) for study in studies]
     places = [place for place, engines in enumerate(wanted) for _ in engines]
     tasks = [

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from harness.index.influence import INFLUENCE_COLUMNS, influences, overall_influence
 from harness.index.parts import PartFit
 from harness.index.residuals import binomial_residuals, positive_residuals
 from harness.index.steps import STEP_COLUMNS, step_indices
 from harness.index.type3 import TYPE3_COLUMNS, type3_tests
+from harness.models.threads import one_thread
 from harness.report import gaps
 from harness.report.blocks import CODE, NUMBER, TEXT, Block, Column, Folded, Table, Text, table_of
 from harness.report.figures.gaps import gap_figure
@@ -27,7 +27,7 @@ def diagnose(run: Run) -> tuple[dict[str, list[Block]], dict[str, pd.DataFrame]]
     models = {part: run.native.parts[part].model for part in PARTS}
     fitted = {part: model for part, model in models.items() if model.fit is not None}
     simulated, method = run.records.simulated, run.study.analysis.method
-    with threadpool_limits(1, "blas"):
+    with one_thread():
         type3 = _by_part(type3_tests, fitted, TYPE3_COLUMNS)
         influence = _by_part(influences, fitted, INFLUENCE_COLUMNS)
         steps = pd.DataFrame(columns=STEP_COLUMNS)
