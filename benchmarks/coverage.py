@@ -15,11 +15,11 @@ import pandas as pd
 
 from harness.executors import available_cores
 from harness.index.standardize import standardize_in_full
-from harness.records.load import load_records
-from harness.simulation.options import SimulationOptions, named_conventions
-from harness.simulation.outcome import Simulation
-from harness.simulation.simulate import simulate
-from harness.simulation.surrogate import surrogate_table
+from harness.records.clean.load import load_records
+from harness.simulation.coverage.options import SimulationOptions, named_conventions
+from harness.simulation.coverage.outcome import Simulation
+from harness.simulation.coverage.simulate import simulate
+from harness.simulation.surrogate.table import surrogate_table
 from harness.study.load import load_study
 from harness.study.method import PRESETS
 

@@ -29,7 +29,7 @@ from harness.index.parts import FixedModel, fit_part, part_cells
 from harness.index.results import EngineFailure
 from harness.index.standardize import standardize_records
 from harness.index.tabulate import tabulate
-from harness.records.load import load_records
+from harness.records.clean.load import load_records
 from harness.study.load import load_study
 
 #: R runs at its default settings here, its quickest, and stops about this far from the optimum.

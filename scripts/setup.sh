@@ -83,7 +83,7 @@ set_up_r() {
 }
 
 rpy2_loads() {
-    [[ $("$VENV_PYTHON" -P harness/engines/r_worker.py r_scripts </dev/null 2>&1) == *'{"value"'* ]]
+    [[ $("$VENV_PYTHON" -P harness/engines/r/worker.py r_scripts </dev/null 2>&1) == *'{"value"'* ]]
 }
 
 build_rpy2() {

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import harness
-from harness.workflow.manifest import files_in, intact
+from harness.workflow.storage.manifest import files_in, intact
 from support.command import COMMAND, STUDY, manifest, project, publish, run
 from support.tasks import cluster
 
@@ -156,7 +156,7 @@ def r_worker_of(process):
         for children in Path(f"/proc/{process.pid}/task").glob("*/children"):
             try:
                 for child in children.read_text().split():
-                    if b"r_worker" in Path(f"/proc/{child}/cmdline").read_bytes():
+                    if b"worker.py" in Path(f"/proc/{child}/cmdline").read_bytes():
                         return int(child)
             except OSError:  # It ended while it was being looked at.
                 continue

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.engines import remedies
-from harness.engines.r_bridge import call_r
-from harness.engines.r_process import find_rscript
-from harness.engines.r_reply import Malformed, field, parse_json
+from harness.engines.r.bridge import call_r
+from harness.engines.r.process import find_rscript
+from harness.engines.r.reply import Malformed, field, parse_json
 from harness.engines.run import ENGINES, R_ENGINES, require_engine, run_engine
 from harness.errors import EngineError
 from harness.index.results import EngineFailure
-from harness.records.table import Factor, Records
+from harness.models.design.variables import Factor
+from harness.records.cleaned import Records
 from harness.study.method import Method
 from harness.study.model import YEAR, Analysis, Formula, PartSpec
 

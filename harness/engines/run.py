@@ -1,11 +1,11 @@
 """Run any engine by name. Each gives the same result type, or says why it could not."""
 
-from harness.engines.r_bridge import example_data, standardize_in_r
-from harness.engines.r_pool import stop_workers
-from harness.engines.r_request import r_request, write_r_records
+from harness.engines.r.bridge import example_data, standardize_in_r
+from harness.engines.r.pool import stop_workers
+from harness.engines.r.request import r_request, write_r_records
 from harness.errors import EngineError, InputError
 from harness.index.results import EngineFailure, EngineResult
-from harness.records.table import Records
+from harness.records.cleaned import Records
 from harness.study.model import Analysis
 
 __all__ = [
@@ -57,6 +57,6 @@ def _standardize_in_python(name: str, records: Records, analysis: Analysis) -> E
         from harness.index.standardize import standardize_records
 
         return standardize_records(records, analysis)
-    from harness.engines.fixed_effects.engine import standardize_with_statsmodels
+    from harness.engines.statsmodels.engine import standardize_with_statsmodels
 
     return standardize_with_statsmodels(records, analysis)

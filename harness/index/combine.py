@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from harness.index.finney import finney
 from harness.index.results import INDEX_COLUMNS, USABLE, PartResult
 from harness.models.arrays import Codes, Floats, Mask
-from harness.records.table import Records
+from harness.models.finney import finney
+from harness.records.cleaned import Records
 from harness.study.method import Method
 
 

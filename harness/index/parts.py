@@ -7,16 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from harness.errors import InputError
-from harness.index.separation import drop_separated
-from harness.models.cells import Cells, take
-from harness.models.design import Design, build_design
-from harness.models.fit import Fit, FitFailed
-from harness.models.gaussian import fit_normal
-from harness.models.laplace import fit_laplace
-from harness.models.logistic import LogisticSolution, solve_logistic
-from harness.models.pseudo import PseudoData, fit_pseudo, fit_quasibinomial
-from harness.models.random_terms import RandomDesign
-from harness.records.table import Records
+from harness.models.design.cells import Cells
+from harness.models.design.fixed import Design, build_design
+from harness.models.design.random import RandomDesign
+from harness.models.design.separation import drop_separated
+from harness.models.design.variables import take
+from harness.models.solve.fit import Fit, FitFailed
+from harness.models.solve.glm import LogisticSolution, solve_logistic
+from harness.models.solve.laplace import fit_laplace
+from harness.models.solve.normal import fit_normal
+from harness.models.solve.pseudo import PseudoData, fit_pseudo, fit_quasibinomial
+from harness.records.cleaned import Records
 from harness.study.method import Method
 from harness.study.model import BINOMIAL, Formula, Term
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import pandas as pd
 
 from harness.errors import Notice
-from harness.index import health
+from harness.index.choose.random_search import choose, try_random_interactions
+from harness.index.choose.selection import Selection, select_forward
 from harness.index.combine import Yearly, combine
+from harness.index.diagnostics import health
 from harness.index.parts import FixedModel, PartFit, part_cells
 from harness.index.results import EngineResult, PartResult
-from harness.index.search import choose, try_random_interactions
-from harness.index.selection import Selection, select_forward
 from harness.index.tabulate import tabulate
 from harness.models.threads import one_thread
-from harness.records.table import Records
+from harness.records.cleaned import Records
 from harness.study.model import BINOMIAL, PARTS, POSITIVE, Analysis, Formula
 
 NATIVE = "native"

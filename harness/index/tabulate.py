@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from harness.index.choose.random_search import criteria
+from harness.index.choose.selection import Selection
 from harness.index.parts import PartFit, weights_of
 from harness.index.results import PART_TABLES, PartResult
-from harness.index.search import criteria
-from harness.index.selection import Selection
-from harness.models.design import Design
-from harness.models.fit import Fit
-from harness.models.lsmeans import lsmean_contrasts
-from harness.models.random_terms import MixedDesign, RandomDesign
+from harness.models.design.fixed import Design
+from harness.models.design.lsmeans import lsmean_contrasts
+from harness.models.design.random import MixedDesign, RandomDesign
+from harness.models.solve.fit import Fit
 from harness.study.method import Method
 from harness.study.model import BINOMIAL, YEAR, Formula, term_label
 

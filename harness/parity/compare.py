@@ -6,14 +6,14 @@ from dataclasses import replace
 from harness.errors import Notice
 from harness.index.results import BROKEN, EngineFailure, EngineResult
 from harness.index.standardize import NATIVE, Standardization
-from harness.parity.causes import judged_rows
+from harness.parity.causes.explain import judged_rows
 from harness.parity.comparison import PUBLISHED, Comparison
 from harness.parity.pair import Pair
-from harness.parity.printed import published_rows
 from harness.parity.rows import Row, Sheet, outcome_of, table_of
+from harness.parity.tables.all_tables import published_rows
 from harness.parity.tolerances import Tolerances
 from harness.published.tables import load_published
-from harness.records.table import Records
+from harness.records.cleaned import Records
 from harness.study.model import PARTS, Analysis
 from harness.study.study import Study
 from harness.verdicts import NOT_COMPARABLE, NOT_RUN

@@ -5,7 +5,7 @@ from typing import Any
 
 from harness.index.results import EngineResult, PartResult
 from harness.parity.tolerances import Tolerances
-from harness.records.table import Records
+from harness.records.cleaned import Records
 from harness.study.model import Analysis
 
 #: The engine that fits models with no random term only.

@@ -10,10 +10,10 @@ from pathlib import Path
 import pandas as pd
 
 from harness.errors import InputError, Notice
+from harness.published.audit.register import Known, read_register, register_path
 from harness.published.printed import Printed, parse_printed
-from harness.published.register import Known, read_register, register_path
-from harness.published.transcription import load_paper
-from harness.records.printed import read_printed
+from harness.published.transcription.load import load_paper
+from harness.records.read.printed_table import read_printed
 from harness.study.data import Published, Reading
 from harness.study.model import PARTS
 from harness.study.names import folded, quoted, suggestion

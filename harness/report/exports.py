@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from harness.index.results import USABLE
-from harness.report.csv_files import field, write_csv
-from harness.report.result import Run
-from harness.report.wording import SIMULATED, harmless, shortened, spoken, year_spans
+from harness.report.render.csv_files import field, write_csv
+from harness.report.render.wording import SIMULATED, harmless, shortened, spoken, year_spans
+from harness.report.run import Run
 
 
 def usable_years(index: pd.DataFrame) -> pd.DataFrame:

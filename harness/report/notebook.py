@@ -2,24 +2,25 @@
 
 from typing import TYPE_CHECKING
 
-from harness.report import gaps, outcome
-from harness.report.blocks import Block, Checklist, Findings, Folded, Page
+from harness.report import headlines
 from harness.report.pages.agreement import pair_table
 from harness.report.pages.health import checklist
-from harness.report.pages.index_tables import index_table
 from harness.report.pages.run import key_facts
-from harness.report.result import Run
-from harness.report.webpage import fragment
-from harness.report.wording import SIMULATED, counted
+from harness.report.render.blocks import Block, Checklist, Findings, Folded, Page
+from harness.report.render.webpage import fragment
+from harness.report.render.wording import SIMULATED, counted
+from harness.report.run import Run
+from harness.report.tables import gaps
+from harness.report.tables.index import index_table
 
 if TYPE_CHECKING:
-    from harness.published.audit import Audit
+    from harness.published.audit.run import Audit
 
 _WORST_ROWS = 8
 
 
 def run_fragment(run: Run) -> str:
-    from harness.report.figures.index import index_figure
+    from harness.report.plots.index import index_figure
 
     checks = checklist(run)
     blocks: list[Block] = key_facts(run, checks)
@@ -32,12 +33,12 @@ def run_fragment(run: Run) -> str:
     if warnings := [check for check in checks if check.state == "warning"]:
         blocks.append(Checklist(warnings))
     banner = SIMULATED if run.records.simulated else ""
-    verdict, headline = outcome.shown_verdict(run), outcome.headline(run)
+    verdict, headline = headlines.shown_verdict(run), headlines.headline(run)
     return fragment(Page("", run.study.title, verdict, headline, (), banner=banner), blocks)
 
 
 def audit_fragment(audit: "Audit") -> str:
-    from harness.report.digest import audit_headline
+    from harness.report.audit_digest import audit_headline
     from harness.report.pages.audit import numbered_findings, paper_table
 
     blocks: list[Block] = [paper_table(audit)]

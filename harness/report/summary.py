@@ -9,8 +9,16 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from harness.index.standardize import NATIVE
-from harness.report import gaps
-from harness.report.blocks import (
+from harness.report.headlines import (
+    NOT_VERIFIED,
+    PUBLISHED,
+    REFUSED,
+    headline,
+    pair_detail,
+    shown_verdict,
+    tolerance_line,
+)
+from harness.report.render.blocks import (
     LABEL,
     NUMBER,
     TEXT,
@@ -20,22 +28,14 @@ from harness.report.blocks import (
     Table,
     table_of,
 )
-from harness.report.outcome import (
-    NOT_VERIFIED,
-    PUBLISHED,
-    REFUSED,
-    headline,
-    pair_detail,
-    shown_verdict,
-    tolerance_line,
-)
-from harness.report.pages.index_tables import PRODUCT_VARIANCES, median_cv_ratios
-from harness.report.result import Run
-from harness.report.wording import counted, listed, spoken, whole
+from harness.report.render.wording import counted, listed, spoken, whole
+from harness.report.run import Run
+from harness.report.tables import gaps
+from harness.report.tables.index import PRODUCT_VARIANCES, median_cv_ratios
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE, NOT_RUN
 
 if TYPE_CHECKING:
-    from harness.published.audit import Audit
+    from harness.published.audit.run import Audit
 
 SUMMARY_COLUMNS = [
     *("study", "title", "verdict", "simulated", "records", "compared", "discrepancies"),

@@ -4,16 +4,17 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from harness.report import gaps, outcome, summary
-from harness.report.blocks import NUMBER, Table, as_cell
-from harness.report.pages.index_tables import index_table, median_cv_ratios
-from harness.report.result import Run
+from harness.report import headlines, summary
+from harness.report.render.blocks import NUMBER, Table, as_cell
+from harness.report.render.wording import SIMULATED, harmless, shortened, spoken
+from harness.report.run import Run
 from harness.report.summary import Entry
-from harness.report.wording import SIMULATED, harmless, shortened, spoken
+from harness.report.tables import gaps
+from harness.report.tables.index import index_table, median_cv_ratios
 from harness.study.model import PARTS
 
 if TYPE_CHECKING:
-    from harness.published.audit import Audit
+    from harness.published.audit.run import Audit
 
 _WIDTH = 100
 _WORST_ROWS = 8
@@ -26,14 +27,14 @@ def run_text(run: Run) -> str:
     """The verdict, the gaps or else the index, the models, what was dropped, and the warnings."""
     title = ("[SIMULATED] " if run.records.simulated else "") + run.study.title
     notes = [SIMULATED] if run.records.simulated else []
-    notes.append(outcome.tolerance_line(run))
-    groups = [_opening(outcome.shown_verdict(run), title, [*outcome.headline(run), *notes])]
+    notes.append(headlines.tolerance_line(run))
+    groups = [_opening(headlines.shown_verdict(run), title, [*headlines.headline(run), *notes])]
     if run.comparison is None:
         groups.append(_table(index_table(run, brief=True)))
     else:
         groups += [_pairs(run), _worst_gaps(run)]
-    facts = [(part.capitalize(), outcome.formula_line(run, part)) for part in PARTS]
-    facts += [("Records", outcome.records_line(run)), ("Dropped", outcome.dropped_line(run))]
+    facts = [(part.capitalize(), headlines.formula_line(run, part)) for part in PARTS]
+    facts += [("Records", headlines.records_line(run)), ("Dropped", headlines.dropped_line(run))]
     if ratios := median_cv_ratios(run):
         medians = ", ".join(f"{name} {ratio:.2f}" for name, ratio in ratios.items())
         facts.append(("CVs", f"median of fitted / printed: {medians}"))
@@ -44,15 +45,17 @@ def run_text(run: Run) -> str:
 
 def audit_text(audit: "Audit") -> str:
     """Every inconsistency with its cause, and in short what holds and what is out of reach."""
-    from harness.report import digest
+    from harness.report import audit_digest
 
-    groups = [_opening(audit.verdict, "Audit of printed figures", digest.audit_headline(audit))]
+    groups = [
+        _opening(audit.verdict, "Audit of printed figures", audit_digest.audit_headline(audit))
+    ]
     for paper in audit.summaries:
         lines = _wrapped(f"{paper.paper}: {spoken(paper.verdict).upper()}")
         lines += _wrapped(paper.title, "  ")
         lines += _labelled("Inconsistent", paper.inconsistent or ["Nothing."])
-        lines += _labelled("Confirmed", digest.confirmed(audit, paper, 8) or ["Nothing."])
-        groups.append(lines + _labelled("Not checked", digest.unchecked(paper, 3)))
+        lines += _labelled("Confirmed", audit_digest.confirmed(audit, paper, 8) or ["Nothing."])
+        groups.append(lines + _labelled("Not checked", audit_digest.unchecked(paper, 3)))
     return _joined(groups)
 
 
@@ -72,13 +75,15 @@ def summary_text(entries: Sequence[Entry], audit: "Audit | None") -> str:
 
 
 def _papers(entries: Sequence[Entry], audit: "Audit") -> Iterable[list[str]]:
-    from harness.report import digest
+    from harness.report import audit_digest
 
     for paper in audit.summaries:
         lines = _wrapped(f"{paper.paper}: audit {spoken(paper.verdict).upper()}")
-        lines += _labelled("Confirmed", [" ".join(digest.confirmed(audit, paper, 1)) or "Nothing."])
         lines += _labelled(
-            "Inconsistent", digest.inconsistent(audit, paper.paper, 5) or ["Nothing."]
+            "Confirmed", [" ".join(audit_digest.confirmed(audit, paper, 1)) or "Nothing."]
+        )
+        lines += _labelled(
+            "Inconsistent", audit_digest.inconsistent(audit, paper.paper, 5) or ["Nothing."]
         )
         lines += _labelled("Needs the data", paper.unchecked[:1])
         if own := [entry for entry in entries if entry.paper == paper.paper]:
@@ -100,7 +105,7 @@ def _pairs(run: Run) -> list[str]:
     lines = []
     for name, pair in zip(names, pairs, strict=True):
         label = f"  {name:<{width}}  {spoken(pair.verdict):<16}"
-        lines += _wrapped(outcome.pair_detail(pair), label) or [label.rstrip()]
+        lines += _wrapped(headlines.pair_detail(pair), label) or [label.rstrip()]
     return lines
 
 

@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from harness.report.blocks import Block, Page
-from harness.report.csv_files import write_csv
 from harness.report.exports import write_exports
-from harness.report.markdown import markdown
 from harness.report.pages.run import run_page
-from harness.report.result import Run
+from harness.report.render.blocks import Block, Page
+from harness.report.render.csv_files import write_csv
+from harness.report.render.markdown import markdown
+from harness.report.render.wording import SIMULATED
+from harness.report.run import Run
 from harness.report.summary import Entry, summary_frame
-from harness.report.wording import SIMULATED
 
 if TYPE_CHECKING:
-    from harness.parity.trace import Trace
-    from harness.published.audit import Audit
-    from harness.simulation.outcome import Simulation
+    from harness.published.audit.run import Audit
+    from harness.simulation.coverage.outcome import Simulation
+    from harness.trace.run import Trace
 
 
 def write_run(
@@ -86,7 +86,7 @@ def _write_pages(folder: Path, plain: Page, web: Page | None) -> None:
     _write_text(folder / "report.md", markdown(plain))
     if web is None:
         return
-    from harness.report.webpage import webpage
+    from harness.report.render.webpage import webpage
 
     _write_text(folder / "report.html", webpage(web))
     for picture in web.pictures():

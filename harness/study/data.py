@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from harness.errors import InputError
-from harness.study.expression import Expression, Name, parse_condition, parse_value
 from harness.study.names import tidy
 from harness.study.section import Section
+from harness.study.syntax.expression import Expression, Name, parse_condition, parse_value
 
 _DATA_KEYS = (
     *("path", "example", "sheet", "encoding", "decimal", "date_order", "missing"),

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from harness.errors import InputError
-from harness.study.clock import CLOCK_UNITS, minutes_by_level
-from harness.study.expression import Expression, parse_condition, parse_value
 from harness.study.model import YEAR
 from harness.study.names import folded, quoted, tidy
 from harness.study.section import Section, describe, is_number
+from harness.study.syntax.clock import CLOCK_UNITS, minutes_by_level
+from harness.study.syntax.expression import Expression, parse_condition, parse_value
 
 
 @dataclass(frozen=True)

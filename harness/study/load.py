@@ -15,14 +15,14 @@ from harness.decoding import read_bytes, text_of
 from harness.errors import InputError
 from harness.limits import MAX_EXPRESSION_DEPTH
 from harness.study.data import DataSpec, parse_data, parse_export, parse_published
-from harness.study.expression import Expression, Name, Operation
 from harness.study.factors import Continuous, Definition, parse_factors
-from harness.study.formula import LOG_EFFORT, STUDY_EFFORT, Vocabulary, parse_part
 from harness.study.method import parse_method
 from harness.study.model import BINOMIAL, PARTS, POSITIVE, YEAR, Analysis
 from harness.study.names import folded, quoted, suggestion, tidy
 from harness.study.section import Section
 from harness.study.study import Study
+from harness.study.syntax.expression import Expression, Name, Operation
+from harness.study.syntax.formula import LOG_EFFORT, STUDY_EFFORT, Vocabulary, parse_part
 
 FORMAT = 1
 TOLERANCES = ("coefficient", "lsmean", "se", "index", "cv", "limits", "loglik", "sd")

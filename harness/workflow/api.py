@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from harness.report.result import Result, Run
-from harness.workflow.folder import result_folder
+from harness.report.run import Result, Run
 from harness.workflow.options import Options
 from harness.workflow.prepare import DataSource, StudySource, prepare
-from harness.workflow.provenance import input_paths
 from harness.workflow.runs import fitted, ready_to_verify, verified
-from harness.workflow.saving import save_audit, save_run
+from harness.workflow.storage.folder import result_folder
+from harness.workflow.storage.provenance import input_paths
+from harness.workflow.storage.saving import save_audit, save_run
 
 if TYPE_CHECKING:
-    from harness.report.result import AuditResult
+    from harness.report.run import AuditResult
 
 
 def standardize(
@@ -70,8 +70,8 @@ def audit(
     *papers: str | Path, out: str | Path | None = None, tables_only: bool = False
 ) -> "AuditResult":
     """Recompute the arithmetic of transcribed papers, given by name or path; by default all."""
-    from harness.published.audit import audit as audit_papers
-    from harness.report.result import AuditResult
+    from harness.published.audit.run import audit as audit_papers
+    from harness.report.run import AuditResult
 
     audited = audit_papers(*papers)
     if out is not None:

@@ -6,20 +6,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from harness.errors import CpueParityError, InputError
-from harness.report.result import Run
+from harness.report.run import Run
 from harness.report.summary import Entry
 from harness.report.terminal import audit_text, run_text, summary_text
 from harness.report.write import write_summary
 from harness.verdicts import NOT_RUN, error_status, exit_status, overall, worst_status
-from harness.workflow.folder import result_folder
-from harness.workflow.manifest import seal
 from harness.workflow.prepare import Prepared
-from harness.workflow.provenance import base_provenance, input_paths
 from harness.workflow.runs import fitted, ready_to_verify, verified
-from harness.workflow.saving import save_audit, save_run
+from harness.workflow.storage.folder import result_folder
+from harness.workflow.storage.manifest import seal
+from harness.workflow.storage.provenance import base_provenance, input_paths
+from harness.workflow.storage.saving import save_audit, save_run
 
 if TYPE_CHECKING:
-    from harness.published.audit import Audit
+    from harness.published.audit.run import Audit
 
 AUDIT_FOLDER = "audit"
 
@@ -126,7 +126,7 @@ def _check_names(names: Sequence[str]) -> None:
 
 
 def audit_into(papers: Sequence[str | Path], target: Path, tables_only: bool) -> Outcome:
-    from harness.published.audit import audit
+    from harness.published.audit.run import audit
 
     audited = audit(*papers)
     with result_folder(target, map(Path, audited.sources)) as folder:

@@ -51,7 +51,7 @@ def _studies(arguments: Namespace, batch: Batch) -> Outcome:
         return _with_report(batch.one(prepared), batch.target, options.tables_only)
     audited = None
     if arguments.bundled and batch.command == "verify":
-        from harness.published.audit import audit
+        from harness.published.audit.run import audit
 
         audited = audit()
     studies = [(Path(s).stem, partial(prepare, s, arguments.data, options)) for s in sources]
@@ -66,7 +66,7 @@ def fit(arguments: Namespace) -> Outcome:
 def verify(arguments: Namespace) -> Outcome:
     from harness.report.summary import Entry
     from harness.workflow.junit import check_junit_path, write_junit
-    from harness.workflow.witnesses import reference_engines
+    from harness.workflow.references import reference_engines
 
     reference_engines(Options.of(vars(arguments)))
     batch = Batch("verify", _target(arguments), _jobs(arguments), arguments.scheduler, _progress)
@@ -95,7 +95,7 @@ def trace(arguments: Namespace) -> Outcome:
 
 
 def simulate(arguments: Namespace) -> Outcome:
-    from harness.simulation.options import SimulationOptions
+    from harness.simulation.coverage.options import SimulationOptions
     from harness.workflow.experiments import simulate_into
 
     given: dict[str, Any] = vars(arguments) | {"jobs": _jobs(arguments)}
@@ -128,7 +128,7 @@ def replay(arguments: Namespace) -> Outcome:
 
 
 def init(arguments: Namespace) -> Outcome:
-    from harness.records.starter import starter_study
+    from harness.records.starter.study_text import starter_study
 
     path: Path = arguments.out
     if path.suffix.lower() != ".toml":

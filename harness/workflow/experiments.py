@@ -7,18 +7,18 @@ from pathlib import Path
 
 import tomli_w
 
-from harness.parity.trace import trace
 from harness.report.write import write_run, write_trace
-from harness.simulation.options import SimulationOptions
-from harness.simulation.simulate import simulate
+from harness.simulation.coverage.options import SimulationOptions
+from harness.simulation.coverage.simulate import simulate
+from harness.trace.run import trace
 from harness.verdicts import exit_status
 from harness.workflow.batch import Outcome
-from harness.workflow.folder import result_folder
 from harness.workflow.prepare import Prepared
-from harness.workflow.provenance import input_paths, published_inputs
 from harness.workflow.runs import fitted
-from harness.workflow.saving import seal_run
-from harness.workflow.study_copy import relocated
+from harness.workflow.storage.folder import result_folder
+from harness.workflow.storage.provenance import input_paths, published_inputs
+from harness.workflow.storage.saving import seal_run
+from harness.workflow.storage.study_copy import relocated
 
 CHECKPOINTS = ".cpue-parity-checkpoints"
 

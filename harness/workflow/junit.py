@@ -10,10 +10,10 @@ from pathlib import Path
 import pandas as pd
 
 from harness.errors import InputError
-from harness.published.audit import Audit
+from harness.published.audit.run import Audit
 from harness.report.summary import Entry
 from harness.verdicts import DISCREPANCY, EXPLAINED, NOT_COMPARABLE, NOT_RUN
-from harness.workflow.manifest import PROGRAM
+from harness.workflow.storage.manifest import PROGRAM
 
 _ELEMENTS = {DISCREPANCY: "failure", NOT_RUN: "error", NOT_COMPARABLE: "skipped"}
 _COUNTS = {"failures": "failure", "errors": "error", "skipped": "skipped"}

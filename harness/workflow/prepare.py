@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from harness.errors import InputError
-from harness.records.load import load_records
-from harness.records.table import Records
+from harness.records.clean.load import load_records
+from harness.records.cleaned import Records
 from harness.study.load import load_study
 from harness.study.study import Study
 from harness.workflow.options import Options
@@ -46,7 +46,7 @@ def prepare(source: StudySource, data: DataSource, options: Options) -> Prepared
 
         data, origin = example_data(study.data.example), "example"
     elif data is None and study.data.path is None and study.surrogate is not None:
-        from harness.simulation.surrogate import surrogate_table
+        from harness.simulation.surrogate.table import surrogate_table
 
         data, origin = surrogate_table(study, options.seed), "simulated"
     records = load_records(study, data, mask=options.mask)

@@ -9,11 +9,11 @@ from typing import Any
 from harness.errors import InputError
 from harness.verdicts import DISCREPANCY, NOT_RUN, exit_status, worst_status
 from harness.workflow.batch import Batch, Outcome, audit_into
-from harness.workflow.differences import table_differences
-from harness.workflow.folder import recover
-from harness.workflow.manifest import MARKER, intact, read_manifest
 from harness.workflow.options import Options
-from harness.workflow.stored import Stored
+from harness.workflow.storage.differences import table_differences
+from harness.workflow.storage.folder import recover
+from harness.workflow.storage.manifest import MARKER, intact, read_manifest
+from harness.workflow.storage.stored import Stored
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class Replay:
         prepared = stored.prepared(options)
         if command in ("fit", "verify"):
             return Batch(command, out, self.jobs, progress=self.progress).one(prepared)
-        from harness.simulation.options import SimulationOptions
+        from harness.simulation.coverage.options import SimulationOptions
         from harness.workflow.experiments import simulate_into, trace_into
 
         if command == "trace":

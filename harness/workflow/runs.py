@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from harness.index.standardize import standardize_in_full
-from harness.report.result import Run
+from harness.report.run import Run
 from harness.workflow.prepare import Prepared
-from harness.workflow.provenance import study_provenance
+from harness.workflow.storage.provenance import study_provenance
 
 
 def fitted(prepared: Prepared) -> Run:
@@ -19,7 +19,7 @@ def fitted(prepared: Prepared) -> Run:
 def ready_to_verify(prepared: Prepared) -> Run:
     """The native run, once all that could be refused as bad input has been looked at."""
     from harness.parity.compare import check_published
-    from harness.workflow.witnesses import reference_engines
+    from harness.workflow.references import reference_engines
 
     reference_engines(prepared.options)
     check_published(prepared.study)
@@ -34,8 +34,8 @@ def verified(
 ) -> Iterator[tuple[int, Run]]:
     """Yield each study's place and its run with the comparison, in order of completion."""
     from harness.parity.compare import compare
-    from harness.simulation.cv_ratios import cv_ratios
-    from harness.workflow.witnesses import witness
+    from harness.simulation.surrogate.cv_ratios import cv_ratios
+    from harness.workflow.references import witness
 
     for place, references in witness(
         [prepared for prepared, _ in studies], jobs, scheduler, progress

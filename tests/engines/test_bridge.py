@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from harness.engines import r_bridge
+from harness.engines.r import bridge as r_bridge
 from harness.engines.run import run_engine, stop_workers
 from harness.index.results import EngineFailure, EngineResult
 from support.stand_in_r import ANALYSIS, RECORDS, StandIn, break_rpy2, has_ended, wait_until
@@ -21,7 +21,7 @@ import sys
 from pathlib import Path
 from concurrent.futures import ThreadPoolExecutor
 sys.path.insert(0, sys.argv[2])
-from harness.engines import r_bridge
+from harness.engines.r import bridge as r_bridge
 from harness.engines.run import run_engine
 from support.stand_in_r import ANALYSIS, RECORDS
 r_bridge.R_SCRIPTS = Path(sys.argv[1])

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import pytest
 
-from harness.engines import doctor, r_bridge, remedies
+from harness.engines import doctor, remedies
 from harness.engines.doctor import check_engines
+from harness.engines.r import bridge
 from harness.engines.run import ENGINES, run_engine
 from harness.errors import InputError
 from support.stand_in_r import StandIn, break_rpy2
@@ -16,7 +17,7 @@ from support.stand_in_r import StandIn, break_rpy2
 def r_doctor(tmp_path, monkeypatch, fresh_workers):
     """Makes R's own checks give this R expression."""
     scripts = StandIn(tmp_path / "scripts").folder
-    monkeypatch.setattr(r_bridge, "R_SCRIPTS", scripts)
+    monkeypatch.setattr(bridge, "R_SCRIPTS", scripts)
 
     def define(body):
         with (scripts / "load.R").open("a") as file:

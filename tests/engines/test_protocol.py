@@ -6,7 +6,7 @@ import math
 import pandas as pd
 import pytest
 
-from harness.engines.r_reply import read_reply
+from harness.engines.r.reply import read_reply
 from harness.engines.run import example_data, r_request, run_engine, write_r_records
 from harness.errors import EngineError, InputError
 from harness.index.results import INDEX_COLUMNS, PART_TABLES, EngineFailure
@@ -131,7 +131,7 @@ def test_without_r_there_is_no_example_data(no_r):
 
 
 def test_a_fault_in_a_python_engine_is_its_failure(monkeypatch):
-    monkeypatch.setattr("harness.engines.fixed_effects.engine.fit_part", lambda *_: 1 / 0)
+    monkeypatch.setattr("harness.engines.statsmodels.engine.fit_part", lambda *_: 1 / 0)
     assert run_engine("statsmodels", RECORDS, ANALYSIS) == EngineFailure(
         "statsmodels", "It stopped with ZeroDivisionError: division by zero"
     )

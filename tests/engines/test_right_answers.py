@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from harness.engines.run import run_engine
-from harness.records.load import load_records
+from harness.records.clean.load import load_records
 from harness.study.load import load_study
 
 

@@ -15,7 +15,7 @@ case "$*" in
     "-m pip install"*rpy2*) echo "$*" >>pip.log; [[ ! -e no-compiler ]] && echo >rpy2-built ;;
     "-m pip"*) echo "$*" >>pip.log ;;
     "-c import pip") ;;
-    *r_worker.py*) [[ -e rpy2-built ]] && echo '{{"value": "3"}}' ;;
+    *worker.py*) [[ -e rpy2-built ]] && echo '{{"value": "3"}}' ;;
     *) exec '{sys.executable}' "$@" ;;
 esac
 """

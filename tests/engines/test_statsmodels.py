@@ -11,9 +11,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit, logit
 
-from harness.engines.fixed_effects.engine import standardize_with_statsmodels as standardize
-from harness.engines.fixed_effects.index import back_transform
-from harness.records.table import Covariate
+from harness.engines.statsmodels.engine import standardize_with_statsmodels as standardize
+from harness.engines.statsmodels.index import back_transform
+from harness.models.design.variables import Covariate
 from harness.study.method import PRESETS, Method
 from harness.study.model import Analysis, PartSpec
 from support.build import analysis, formula, records_of, survey, terms
@@ -212,7 +212,8 @@ def test_random_terms_are_not_comparable_and_the_other_part_is_still_fitted():
 
 
 def test_it_imports_none_of_the_native_numerics():
-    code = "import sys, harness.engines.fixed_effects.engine; print(*sys.modules)"
+    code = "import sys, harness.engines.statsmodels.engine; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    native = [name for name in loaded if name.startswith(("harness.models", "harness.index."))]
-    assert native == ["harness.index.results"]
+    native = {name for name in loaded if name.startswith(("harness.models.", "harness.index."))}
+    containers = ("index.results", "models.arrays", "models.design", "models.design.variables")
+    assert native == {f"harness.{name}" for name in containers}

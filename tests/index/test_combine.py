@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from harness.index.combine import back_transform, product_variance, trend_correlation
-from harness.index.finney import finney
 from harness.index.standardize import standardize_records
+from harness.models.finney import finney
 from harness.study.method import Method
 from support.build import analysis, records_of, survey
 

@@ -10,12 +10,12 @@ import statsmodels.formula.api as smf
 from scipy import stats
 from scipy.special import expit
 
-from harness.index.influence import influences, overall_influence
+from harness.index.diagnostics.influence import influences, overall_influence
+from harness.index.diagnostics.residuals import binomial_residuals, positive_residuals
+from harness.index.diagnostics.steps import step_indices
+from harness.index.diagnostics.type3 import type3_tests
 from harness.index.parts import fit_part
-from harness.index.residuals import binomial_residuals, positive_residuals
 from harness.index.standardize import standardize_in_full
-from harness.index.steps import step_indices
-from harness.index.type3 import type3_tests
 from harness.study.method import PRESETS
 from support.build import analysis, formula, records_of, survey
 

@@ -6,12 +6,12 @@ from hypothesis import given, settings
 
 from harness.index.parts import fit_part
 from harness.index.standardize import standardize_in_full, standardize_records
-from harness.models.cells import Cells
-from harness.models.design import build_design
-from harness.models.gaussian import fit_normal
-from harness.models.laplace import fit_laplace
-from harness.models.logistic import solve_logistic
-from harness.models.random_terms import RandomDesign
+from harness.models.design.cells import Cells
+from harness.models.design.fixed import build_design
+from harness.models.design.random import RandomDesign
+from harness.models.solve.glm import solve_logistic
+from harness.models.solve.laplace import fit_laplace
+from harness.models.solve.normal import fit_normal
 from harness.study.method import Method
 from support.build import analysis, formula, records_of, survey
 from support.designs import cases

@@ -9,10 +9,10 @@ from harness.errors import InputError
 from harness.index.parts import fit_part
 from harness.index.standardize import standardize_records
 from harness.index.tabulate import tabulate
-from harness.models.gaussian import MixedModel
-from harness.models.pseudo import PseudoData
-from harness.models.random_terms import MixedDesign
-from harness.records.table import Covariate
+from harness.models.design.random import MixedDesign
+from harness.models.design.variables import Covariate
+from harness.models.solve.normal import MixedModel
+from harness.models.solve.pseudo import PseudoData
 from harness.study.method import PRESETS, Method
 from harness.study.model import Analysis, PartSpec
 from support.build import analysis, formula, records_of, survey, terms

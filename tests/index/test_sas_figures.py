@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pandas as pd
 
+from harness.index.choose.random_search import criteria
 from harness.index.parts import fit_part
-from harness.index.search import criteria
 from harness.index.tabulate import tabulate
 from harness.study.method import PRESETS
 from support.build import formula, records_of

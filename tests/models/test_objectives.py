@@ -6,11 +6,11 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from harness.index.parts import part_cells
-from harness.models.design import build_design
-from harness.models.gaussian import MixedModel, Response
-from harness.models.laplace import LaplaceModel
-from harness.models.logistic import solve_logistic
-from harness.models.random_terms import MixedDesign, RandomDesign
+from harness.models.design.fixed import build_design
+from harness.models.design.random import MixedDesign, RandomDesign
+from harness.models.solve.glm import solve_logistic
+from harness.models.solve.laplace import LaplaceModel
+from harness.models.solve.normal import MixedModel, Response
 from support.build import formula, records_of, survey
 
 CASES = [

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from harness.models.rank import dependencies
+from harness.models.design.rank import dependencies
 
 
 @given(st.integers(0, 10**6), st.integers(1, 12), st.integers(1, 10))

@@ -8,9 +8,9 @@ import pytest
 from harness.errors import EngineError
 from harness.index.parts import fit_part
 from harness.index.tabulate import tabulate
-from harness.models.gaussian import MixedModel, normal_response
-from harness.models.random_terms import MixedDesign
-from harness.parity import fit_causes
+from harness.models.design.random import MixedDesign
+from harness.models.solve.normal import MixedModel, normal_response
+from harness.parity.causes import fit as fit_causes
 from harness.study.model import PartSpec
 from support.build import analysis, formula, records_of
 from support.parity import (
@@ -216,9 +216,9 @@ def test_rs_default_settings_do_not_excuse_a_wrong_se(model, engine):
 @pytest.mark.parametrize("estimator", ["laplace", "pseudo"])
 @pytest.mark.parametrize("random", ["", "year:area vessel"])
 def test_r_scores_the_native_estimates_as_the_native_engine_does(engine, estimator, random):
+    from harness.parity.causes.engine_queries import score_in_r
     from harness.parity.pair import Pair
     from harness.parity.tolerances import Tolerances
-    from harness.parity.witness import score_in_r
 
     records = records_of(FRAME.assign(catch=FRAME.catch.where(FRAME.season != 0, 0)))
     model = with_method(analysis("year season x", random), estimator=estimator)

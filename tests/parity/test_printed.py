@@ -5,7 +5,7 @@ import pytest
 
 from harness.errors import InputError
 from harness.parity.compare import check_published
-from harness.parity.labels import Vocabulary, label_of
+from harness.parity.tables.labels import Vocabulary, label_of
 from harness.study.load import load_study
 from support.build import records_of, terms
 from support.parity import FRAME, RECORDS, gaps

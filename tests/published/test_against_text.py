@@ -5,8 +5,8 @@ from collections import Counter
 
 import pytest
 
-from harness.published.paper import terms_of
-from harness.published.transcription import bundled_papers, load_paper
+from harness.published.transcription.load import bundled_papers, load_paper
+from harness.published.transcription.paper import terms_of
 from support.papers import BLACKNOSE, EVERGLADES, LOGBOOK, OBSERVER, TEXAS, source_of
 
 NUMBER = re.compile(r"(?<![\w.,])[<>]?-?(?:\d[\d,]*\.?\d*|\.\d+)(?:E\d+)?(?<![.,])")

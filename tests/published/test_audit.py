@@ -8,10 +8,10 @@ import pytest
 
 import harness.published
 from harness.errors import InputError
-from harness.published.audit import audit
-from harness.published.register import BUNDLED, read_register
-from harness.published.summary import CHECKS
-from harness.published.transcription import paper_path
+from harness.published.audit.register import BUNDLED, read_register
+from harness.published.audit.run import audit
+from harness.published.audit.summary import CHECKS
+from harness.published.transcription.load import paper_path
 from support.papers import BLACKNOSE, EVERGLADES, OBSERVER, TEXAS, edited, small_paper, table
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness.errors import InputError
-from harness.published.checks.run import run_checks
-from harness.published.summary import summarize
-from harness.published.transcription import paper_from
+from harness.published.audit.all_checks import run_checks
+from harness.published.audit.summary import summarize
+from harness.published.transcription.load import paper_from
 from support.papers import BLACKNOSE, OBSERVER, TEXAS, source_of
 
 ODD = ["", "-", "0", "0.000", "1", "-1", "2.5", "<.0001", ">5", "<-3", "1e14", "1e-320", "1e999"]

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from harness.published.printed import Interval, parse_printed
-from harness.published.wording import months_of, spans_in_words, years_of
+from harness.published.transcription.spans import months_of, spans_in_words, years_of
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import pytest
 
 from harness.errors import InputError
-from harness.published.transcription import bundled_papers, load_paper
+from harness.published.transcription.load import bundled_papers, load_paper
 from support.papers import BLACKNOSE, EVERGLADES, LOGBOOK, OBSERVER, TEXAS, edited, small_paper
 from support.papers import source_of as source
 

@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness.errors import InputError
-from harness.records import delimited
-from harness.records.files import read_sheet
-from harness.records.header import Request
-from harness.records.printed import read_printed
+from harness.records.read import delimited
+from harness.records.read.files import read_sheet
+from harness.records.read.header import Request
+from harness.records.read.printed_table import read_printed
 from harness.study.data import Reading
 from support.catch_files import assert_same, cleaned, codes, drops, labels, saved
 

@@ -7,7 +7,7 @@ import pyreadstat
 import pytest
 
 from harness.errors import InputError
-from harness.records.load import load_records
+from harness.records.clean.load import load_records
 from harness.study.load import load_study
 from support.catch_files import assert_same, cleaned, codes, drops, labels, saved
 

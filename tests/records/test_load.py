@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from harness.errors import InputError
-from harness.records.load import load_records
+from harness.records.clean.load import load_records
 from harness.study.load import load_study
 from support.catch_files import cleaned, codes, document, drops, frame, labels
 

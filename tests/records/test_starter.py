@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from harness.errors import InputError
-from harness.records.load import load_records
-from harness.records.starter import starter_study
+from harness.records.clean.load import load_records
+from harness.records.starter.study_text import starter_study
 from harness.study.load import load_study
 from support.catch_files import saved
 

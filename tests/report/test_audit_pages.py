@@ -4,11 +4,11 @@ from urllib.parse import unquote
 import pandas as pd
 import pytest
 
-from harness.published.audit import audit as audit_papers
-from harness.published.transcription import paper_path
-from harness.report.blocks import Section, Table, as_cell
+from harness.published.audit.run import audit as audit_papers
+from harness.published.transcription.load import paper_path
 from harness.report.pages.audit import audit_page, numbered_findings
-from harness.report.result import AuditResult
+from harness.report.render.blocks import Section, Table, as_cell
+from harness.report.run import AuditResult
 from harness.report.summary import SUMMARY_COLUMNS, Entry
 from harness.report.terminal import audit_text, summary_text
 from harness.report.write import write_audit, write_summary

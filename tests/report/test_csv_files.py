@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from harness.report.csv_files import field, write_csv
+from harness.report.render.csv_files import field, write_csv
 
 
 def test_the_form_of_a_file(tmp_path):

@@ -15,17 +15,17 @@ import pytest
 from hypothesis import given, settings
 from PIL import Image
 
-from harness.index.health import CHECKS
+from harness.index.diagnostics.health import CHECKS
 from harness.index.standardize import standardize_in_full
-from harness.report.figures.canvas import Canvas, drawable
-from harness.report.figures.index import index_figure
-from harness.report.figures.sampling import size_by_year
-from harness.report.markdown import escaped
 from harness.report.pages.health import checklist
-from harness.report.result import Result, Run
+from harness.report.plots.canvas import Canvas, drawable
+from harness.report.plots.index import index_figure
+from harness.report.plots.sampling import size_by_year
+from harness.report.render.markdown import escaped
+from harness.report.run import Result, Run
 from harness.report.write import write_run
-from harness.simulation.options import SimulationOptions
-from harness.simulation.simulate import simulate
+from harness.simulation.coverage.options import SimulationOptions
+from harness.simulation.coverage.simulate import simulate
 from support.build import survey
 from support.designs import cases
 from support.reports import HOSTILE, Html, broken_run, compared, fit_run, hostile_run, twin
@@ -123,7 +123,7 @@ def test_tables_only_imports_no_drawing_or_template_library(tmp_path):
         "import sys, pathlib; from support.reports import fit_run;"
         "from harness.report.write import write_run;"
         "write_run(fit_run(), pathlib.Path(sys.argv[1]), tables_only=True);"
-        "print({'matplotlib', 'jinja2', 'harness.index.steps'} & set(sys.modules))"
+        "print({'matplotlib', 'jinja2', 'harness.index.diagnostics.steps'} & set(sys.modules))"
     )
     command = [sys.executable, "-c", script, tmp_path]
     done = subprocess.run(command, cwd=Path(__file__).parents[1], capture_output=True, text=True)

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from harness.index.results import EngineFailure
-from harness.report import gaps, wording
+from harness.report.render import wording
 from harness.report.summary import Entry, summary_verdict
+from harness.report.tables import gaps
 from harness.report.terminal import run_text, summary_text
 from support.build import survey
 from support.reports import broken_run, compared, fit_run, twin

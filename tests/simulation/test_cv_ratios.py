@@ -8,7 +8,7 @@ import pytest
 
 from harness.index.combine import trend_correlation
 from harness.index.standardize import standardize_records
-from harness.simulation.cv_ratios import (
+from harness.simulation.surrogate.cv_ratios import (
     CONVENTIONS,
     CV_RATIO_COLUMNS,
     cv_ratios,

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from harness.errors import InputError
-from harness.simulation.options import SimulationOptions, named_conventions
+from harness.simulation.coverage.options import SimulationOptions, named_conventions
 from harness.study.method import PRESETS
 
 LIKELIHOOD, SAS = PRESETS["likelihood"], PRESETS["sas"]

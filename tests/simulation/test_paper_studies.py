@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 import harness
-from harness.published.transcription import bundled_papers
-from harness.records.coding import code_variable
-from harness.records.evaluate import truth, value
-from harness.records.load import load_records
-from harness.simulation.surrogate_design import rows_of
+from harness.published.transcription.load import bundled_papers
+from harness.records.clean.coding import code_variable
+from harness.records.clean.load import load_records
+from harness.records.values.evaluate import truth, value
+from harness.simulation.surrogate.design import rows_of
 from harness.study.model import PARTS
 from support.surrogates import (
     PAPER_STUDIES,

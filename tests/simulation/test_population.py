@@ -6,8 +6,8 @@ from scipy.special import expit, logit
 
 from harness.errors import EngineError, InputError
 from harness.index.standardize import standardize_in_full
-from harness.records.table import Covariate
-from harness.simulation.population import Population
+from harness.models.design.variables import Covariate
+from harness.simulation.coverage.population import Population
 from harness.study.method import PRESETS, Method
 from harness.study.model import Analysis, PartSpec
 from support.build import analysis, formula, records_of, survey

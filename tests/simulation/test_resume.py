@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from harness.errors import InputError
-from harness.simulation import checkpoint
+from harness.simulation.coverage import checkpoint
 from harness.study.method import Method
 from support import tasks
 from support.build import analysis

@@ -6,10 +6,10 @@ import pytest
 
 from harness.errors import InputError
 from harness.index.standardize import standardize_in_full
-from harness.simulation import replicates
-from harness.simulation.options import SimulationOptions, named_conventions
-from harness.simulation.replicates import DRAWS, ESTIMATES, run_batch
-from harness.simulation.simulate import design_experiment
+from harness.simulation.coverage import replicates
+from harness.simulation.coverage.options import SimulationOptions, named_conventions
+from harness.simulation.coverage.replicates import DRAWS, ESTIMATES, run_batch
+from harness.simulation.coverage.simulate import design_experiment
 from harness.study.method import PRESETS, Method
 from harness.study.model import Analysis, PartSpec
 from support.build import analysis, formula, records_of, survey, terms

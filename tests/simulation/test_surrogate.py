@@ -7,8 +7,8 @@ import pytest
 from harness.errors import InputError
 from harness.index.combine import residual_variance
 from harness.index.standardize import standardize_records
-from harness.records.load import load_records
-from harness.simulation.surrogate import surrogate_table
+from harness.records.clean.load import load_records
+from harness.simulation.surrogate.table import surrogate_table
 from harness.study.load import revised
 from support.surrogates import (
     PAPER_STUDIES,
@@ -163,7 +163,7 @@ def test_other_seeds_follow_the_paper_too(seed):
 
 
 def test_the_printed_cvs_have_no_effect(tmp_path):
-    from harness.published.transcription import paper_path
+    from harness.published.transcription.load import paper_path
 
     study, text = study_of(BLACKNOSE), paper_path(BLACKNOSE).read_text(encoding="utf-8")
     assert "0.78" in text

@@ -1,7 +1,7 @@
 import pytest
 
 from harness.errors import InputError
-from harness.study.formula import Vocabulary, parse_formula, parse_part
+from harness.study.syntax.formula import Vocabulary, parse_formula, parse_part
 
 FACTORS = dict.fromkeys(["year", "a", "b", "c", "net type"], False)
 WORDS = Vocabulary(FACTORS | dict.fromkeys(["x", "z", "log(effort)"], True))

@@ -8,14 +8,14 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from harness.errors import InputError
-from harness.records.evaluate import truth, value
-from harness.records.frames import sheet_of_frame
-from harness.records.header import Request
-from harness.records.rows import Rows
+from harness.records.read.header import Request
+from harness.records.read.typed_tables import sheet_of_frame
+from harness.records.values.evaluate import truth, value
+from harness.records.values.rows import Rows
 from harness.study.data import Reading
-from harness.study.expression import parse_condition, parse_value
-from harness.study.formula import Vocabulary, parse_formula
 from harness.study.load import load_study
+from harness.study.syntax.expression import parse_condition, parse_value
+from harness.study.syntax.formula import Vocabulary, parse_formula
 from support.catch_files import cleaned, document, frame
 
 TABLE = frame(a=[1.0, 0.0, None, -2.0], b=["N", "NA", "", "3"], c=["2001-02-03"] * 4)

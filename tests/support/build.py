@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from harness.records.table import Covariate, Factor, Records
+from harness.models.design.variables import Covariate, Factor
+from harness.records.cleaned import Records
 from harness.study.method import PRESETS
 from harness.study.model import Analysis, Formula, PartSpec
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from harness.records.load import load_records
-from harness.records.table import Factor
+from harness.models.design.variables import Factor
+from harness.records.clean.load import load_records
 from harness.study.load import load_study
 
 

@@ -12,8 +12,8 @@ import tomllib
 from collections import defaultdict
 from dataclasses import dataclass
 
-from harness.published.checks.run import run_checks
-from harness.published.transcription import bundled_papers, load_paper, paper_from, paper_path
+from harness.published.audit.all_checks import run_checks
+from harness.published.transcription.load import bundled_papers, load_paper, paper_from, paper_path
 from support.papers import key_of, new_faults, source_of, standing_faults
 
 SEED = 1

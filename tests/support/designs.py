@@ -11,7 +11,7 @@ from harness.engines.run import ENGINES, run_engine
 from harness.index.results import BROKEN, EngineResult
 from harness.index.standardize import standardize_records
 from harness.parity.compare import compare_engines
-from harness.records.load import load_records
+from harness.records.clean.load import load_records
 from harness.study.load import load_study
 from harness.study.model import PARTS
 

@@ -4,8 +4,8 @@ import tomllib
 from functools import cache
 from pathlib import Path
 
-from harness.published.checks.run import run_checks
-from harness.published.transcription import load_paper, paper_from, paper_path
+from harness.published.audit.all_checks import run_checks
+from harness.published.transcription.load import load_paper, paper_from, paper_path
 
 BLACKNOSE = "drift-gillnet-blacknose"
 EVERGLADES = "everglades-blacktip"

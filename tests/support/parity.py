@@ -11,10 +11,10 @@ from harness.index.combine import Yearly, combine
 from harness.index.parts import fit_part
 from harness.index.results import EngineResult
 from harness.index.tabulate import tabulate
-from harness.models.gaussian import MixedModel, normal_response
-from harness.models.laplace import LaplaceModel
-from harness.models.logistic import minus_loglik
-from harness.models.random_terms import MixedDesign
+from harness.models.design.random import MixedDesign
+from harness.models.solve.glm import minus_loglik
+from harness.models.solve.laplace import LaplaceModel
+from harness.models.solve.normal import MixedModel, normal_response
 from harness.parity.compare import compare_engines
 from harness.study.method import PRESETS
 from harness.study.model import Analysis, PartSpec

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from harness.index.standardize import standardize_in_full
 from harness.parity.compare import compare
-from harness.records.load import load_records
+from harness.records.clean.load import load_records
 from harness.study.load import load_study
 from support.parity import FRAME
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from harness.index.standardize import standardize_in_full
 from harness.parity.compare import compare
-from harness.records.load import load_records
-from harness.report.result import Run
+from harness.records.clean.load import load_records
+from harness.report.run import Run
 from harness.study.load import load_study
 from support.build import survey
 

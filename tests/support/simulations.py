@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.special import expit
 
 from harness.index.standardize import standardize_in_full
-from harness.simulation.options import SimulationOptions
-from harness.simulation.simulate import simulate
+from harness.simulation.coverage.options import SimulationOptions
+from harness.simulation.coverage.simulate import simulate
 from support.build import records_of
 
 

@@ -3,9 +3,9 @@
 from functools import cache
 
 from harness.index.standardize import standardize_in_full
-from harness.published.transcription import load_paper
-from harness.records.load import load_records
-from harness.simulation.surrogate import surrogate_table
+from harness.published.transcription.load import load_paper
+from harness.records.clean.load import load_records
+from harness.simulation.surrogate.table import surrogate_table
 from harness.study.load import bundled_studies, load_study
 
 study_of = cache(load_study)

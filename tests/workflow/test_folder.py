@@ -7,8 +7,8 @@ import sys
 import pytest
 
 from harness.errors import InputError
-from harness.workflow.folder import EARLIER, recover, result_folder
-from harness.workflow.manifest import files_in, intact, read_manifest, seal
+from harness.workflow.storage.folder import EARLIER, recover, result_folder
+from harness.workflow.storage.manifest import files_in, intact, read_manifest, seal
 
 OLD = {"index.csv": "old", "figures/a.png": "old", "same.csv": "same", "stale.csv": "old"}
 NEW = {"index.csv": "new", "figures/a.png": "new", "same.csv": "same", "fresh.csv": "new"}
@@ -91,8 +91,8 @@ def test_a_later_format_is_left_alone(tmp_path):
 DIES = """
 import os, sys
 from pathlib import Path
-from harness.workflow.folder import result_folder
-from harness.workflow.manifest import seal
+from harness.workflow.storage.folder import result_folder
+from harness.workflow.storage.manifest import seal
 left = int(sys.argv[2])
 def count(event, arguments):
     global left

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import harness
-from harness.workflow.manifest import checksum
+from harness.workflow.storage.manifest import checksum
 from support.command import manifest, project, publish, run
 
 

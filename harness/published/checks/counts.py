@@ -3,10 +3,8 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from harness.published import layout
 from harness.published.checks.design import levels_of, was_sampled
-from harness.published.checks.implied import PER_DF, Implied
-from harness.published.evidence import (
+from harness.published.checks.evidence import (
     Evidence,
     Finding,
     Operand,
@@ -16,8 +14,10 @@ from harness.published.evidence import (
     interval_of,
     span,
 )
-from harness.published.paper import Cell, Series, Table
+from harness.published.checks.implied import PER_DF, Implied
 from harness.published.printed import Interval
+from harness.published.transcription import layout
+from harness.published.transcription.paper import Cell, Series, Table
 from harness.study.model import BINOMIAL, POSITIVE, YEAR
 from harness.verdicts import DISCREPANCY, NOT_COMPARABLE
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from harness.published import layout
-from harness.published.paper import Row, Series
 from harness.published.printed import Interval
+from harness.published.transcription import layout
+from harness.published.transcription.paper import Row, Series
 from harness.study.model import BINOMIAL, YEAR
 
 _MEASURES = ("index", "scaled", "nominal")

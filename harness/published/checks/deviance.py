@@ -8,8 +8,7 @@ from functools import partial
 from scipy.special import chdtrc
 
 from harness.published.checks.design import levels_of, possible_df
-from harness.published.checks.implied import PER_DF, Implied, Step, chi_square_of
-from harness.published.evidence import (
+from harness.published.checks.evidence import (
     Evidence,
     Finding,
     Relation,
@@ -18,8 +17,9 @@ from harness.published.evidence import (
     place_of,
     same,
 )
-from harness.published.paper import Cell, Row, Series, terms_of
+from harness.published.checks.implied import PER_DF, Implied, Step, chi_square_of
 from harness.published.printed import Interval
+from harness.published.transcription.paper import Cell, Row, Series, terms_of
 from harness.study.model import BINOMIAL, YEAR
 from harness.verdicts import DISCREPANCY, NOT_COMPARABLE
 

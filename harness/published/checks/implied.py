@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from scipy.special import chdtrc
 
 from harness.limits import MAX_MODEL_COLUMNS
-from harness.published import layout
 from harness.published.checks.design import possible_df
-from harness.published.evidence import Operand, interval_of, span
-from harness.published.paper import Row, Series, Table, terms_of
+from harness.published.checks.evidence import Operand, interval_of, span
 from harness.published.printed import Interval
+from harness.published.transcription import layout
+from harness.published.transcription.paper import Row, Series, Table, terms_of
 from harness.study.model import BINOMIAL
 
 _DF = np.arange(1, MAX_MODEL_COLUMNS + 1)

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 
 from harness.published.checks.design import has_catch
-from harness.published.evidence import Evidence, Finding, Relation, add
-from harness.published.paper import Cell, Row, Series, Table
+from harness.published.checks.evidence import Evidence, Finding, Relation, add
 from harness.published.printed import Interval
+from harness.published.transcription.paper import Cell, Row, Series, Table
 from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE
 
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
-from harness.published import layout
-from harness.published.evidence import Evidence, Finding, Relation, agree_if
-from harness.published.paper import Cell, Paper, Row, Table
+from harness.published.checks.evidence import Evidence, Finding, Relation, agree_if
 from harness.published.printed import Interval
+from harness.published.transcription import layout
+from harness.published.transcription.paper import Cell, Paper, Row, Table
 from harness.verdicts import AGREE, NOT_COMPARABLE
 
 _SIDES = (("lcl", -1), ("ucl", 1))

@@ -5,10 +5,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from harness.published.checks.design import levels_of
+from harness.published.checks.evidence import Evidence, Finding, Operand, Relation, agree_if, span
 from harness.published.checks.implied import Implied
-from harness.published.evidence import Evidence, Finding, Operand, Relation, agree_if, span
-from harness.published.paper import Cell, FinalModel, Row, Rule, Series, Table, formula_of
 from harness.published.printed import Interval
+from harness.published.transcription.paper import (
+    Cell,
+    FinalModel,
+    Row,
+    Rule,
+    Series,
+    Table,
+    formula_of,
+)
 from harness.study.model import BINOMIAL, POSITIVE, Formula
 from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE
 

@@ -3,11 +3,11 @@
 import operator
 from collections.abc import Iterator
 
-from harness.published import layout
 from harness.published.checks.counts import yearly_counts
-from harness.published.evidence import Evidence, Finding, Relation, add, place_of, same
-from harness.published.paper import Paper, Row, Series
+from harness.published.checks.evidence import Evidence, Finding, Relation, add, place_of, same
 from harness.published.printed import Interval
+from harness.published.transcription import layout
+from harness.published.transcription.paper import Paper, Row, Series
 from harness.verdicts import DISCREPANCY
 
 _MEASURED = ("index", "cv", "lcl", "ucl", "nominal", "nominal_cv")

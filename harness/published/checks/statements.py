@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 
 from harness.published.checks.design import counted_levels, sampled_years
-from harness.published.evidence import Finding, agree_if
-from harness.published.paper import Row, Series
+from harness.published.checks.evidence import Finding, agree_if
 from harness.published.printed import Interval
-from harness.published.wording import months_of, spans_in_words, years_of
+from harness.published.transcription.paper import Row, Series
+from harness.published.transcription.spans import months_of, spans_in_words, years_of
 from harness.study.names import folded
 from harness.verdicts import DISCREPANCY
 

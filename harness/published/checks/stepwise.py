@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from harness.published import layout
 from harness.published.checks.deviance import reduction, share_of_null
+from harness.published.checks.evidence import Finding, span
 from harness.published.checks.implied import PER_DF, Implied, Step
-from harness.published.evidence import Finding, span
-from harness.published.paper import Cell, Rule, Series, formula_of
 from harness.published.printed import Interval, parse_printed
+from harness.published.transcription import layout
+from harness.published.transcription.paper import Cell, Rule, Series, formula_of
 from harness.study.model import YEAR
 from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE
 

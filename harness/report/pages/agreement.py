@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from harness.parity.comparison import Comparison
-from harness.report import gaps
-from harness.report.blocks import (
+from harness.report.headlines import pair_detail
+from harness.report.render.blocks import (
     LABEL,
     NUMBER,
     TEXT,
@@ -21,9 +21,9 @@ from harness.report.blocks import (
     table_of,
     verdict_cell,
 )
-from harness.report.outcome import pair_detail
-from harness.report.pages.model_tables import MOST_ROWS, cut_note
-from harness.report.wording import VERDICT_MEANINGS, counted, spoken, whole, words
+from harness.report.render.wording import VERDICT_MEANINGS, counted, spoken, whole, words
+from harness.report.tables import gaps
+from harness.report.tables.models import MOST_ROWS, cut_note
 
 _WORST_ROWS = 12
 

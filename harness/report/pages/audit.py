@@ -4,13 +4,13 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from harness.published import layout
-from harness.published import paper as printed
-from harness.published.audit import Audit
-from harness.published.checks.figures import READING
-from harness.published.summary import Summary
-from harness.report import digest
-from harness.report.blocks import (
+from harness.published.audit.run import Audit
+from harness.published.audit.summary import Summary
+from harness.published.checks.single_figures import READING
+from harness.published.transcription import layout
+from harness.published.transcription import paper as printed
+from harness.report import audit_digest
+from harness.report.render.blocks import (
     LABEL,
     NUMBER,
     VERDICT,
@@ -27,7 +27,7 @@ from harness.report.blocks import (
     Text,
     verdict_cell,
 )
-from harness.report.wording import listed, sentence, whole
+from harness.report.render.wording import listed, sentence, whole
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE
 
 #: The tone of a cell whose scan is damaged, which is no fault of the paper's.
@@ -46,7 +46,7 @@ def audit_page(audit: Audit) -> Page:
         kind="Audit of printed figures",
         title=audit.papers[0].title if len(sections) == 1 else f"{len(sections)} working papers",
         verdict=audit.verdict,
-        headline=digest.audit_headline(audit),
+        headline=audit_digest.audit_headline(audit),
         opening=[paper_table(audit)],
         sections=[*sections, Section("Provenance", [Facts(list(audit.sources.items()), True)])],
     )
@@ -56,7 +56,7 @@ def paper_table(audit: Audit) -> Table:
     counted = (DISCREPANCY, EXPLAINED, AGREE, NOT_COMPARABLE)
     rows: list[list[str | Cell]] = []
     for summary in audit.summaries:
-        verdicts = digest.findings_of(audit, summary.paper)["verdict"].tolist()
+        verdicts = audit_digest.findings_of(audit, summary.paper)["verdict"].tolist()
         counts = (whole(verdicts.count(verdict)) for verdict in counted)
         rows.append([summary.title, verdict_cell(summary.verdict), *counts])
     headings = ("New findings", "Known findings", "Checks that hold", "Not checked")
@@ -68,7 +68,7 @@ def paper_table(audit: Audit) -> Table:
 def numbered_findings(audit: Audit, paper: printed.Paper) -> tuple[list[Finding], Marks]:
     """A paper's inconsistencies, the weightiest first, and the cells that they mark."""
     findings, marks = [], Marks()
-    for number, row in enumerate(digest.weightiest_first(audit, paper.name), 1):
+    for number, row in enumerate(audit_digest.weightiest_first(audit, paper.name), 1):
         findings.append(finding := _finding(str(number), row))
         for label in (row["row"], *([] if row["row"] else _rows_named(paper, row))):
             marks.setdefault((row["table"], label, row["column"]), []).append(finding)
@@ -77,7 +77,7 @@ def numbered_findings(audit: Audit, paper: printed.Paper) -> tuple[list[Finding]
 
 def _rows_named(paper: printed.Paper, finding: dict[Any, Any]) -> list[str]:
     """A finding on several cells of a column quotes each, and names its row or its damage."""
-    quoted, note = finding["printed"].split("; "), finding["note"].partition(digest.KNOWN)[0]
+    quoted, note = finding["printed"].split("; "), finding["note"].partition(audit_digest.KNOWN)[0]
 
     def named(cell: printed.Cell) -> bool:
         if finding["check"] == READING:
@@ -94,12 +94,12 @@ def _rows_named(paper: printed.Paper, finding: dict[Any, Any]) -> list[str]:
 
 
 def _finding(label: str, row: dict[Any, Any]) -> Finding:
-    text, _, cause = row["note"].partition(digest.KNOWN)
+    text, _, cause = row["note"].partition(audit_digest.KNOWN)
     damaged = row["check"] == READING and row["verdict"] == EXPLAINED
     return Finding(
         label,
         DAMAGED if damaged else row["verdict"],
-        digest.place_of(row),
+        audit_digest.place_of(row),
         text,
         sentence(cause),
     )
@@ -131,7 +131,7 @@ def _printed_table(table: printed.Table, marks: Marks) -> Table:
     numbers = layout.LAYOUTS[table.kind].numbers
     columns = [
         Column(
-            _marked(digest.heading(name), marks.get((table.name, "", name), [])),
+            _marked(audit_digest.heading(name), marks.get((table.name, "", name), [])),
             NUMBER if name in numbers else LABEL,
         )
         for name in table.columns

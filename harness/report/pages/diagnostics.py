@@ -4,21 +4,31 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from harness.index.influence import INFLUENCE_COLUMNS, influences, overall_influence
+from harness.index.diagnostics.influence import INFLUENCE_COLUMNS, influences, overall_influence
+from harness.index.diagnostics.residuals import binomial_residuals, positive_residuals
+from harness.index.diagnostics.steps import STEP_COLUMNS, step_indices
+from harness.index.diagnostics.type3 import TYPE3_COLUMNS, type3_tests
 from harness.index.parts import PartFit
-from harness.index.residuals import binomial_residuals, positive_residuals
-from harness.index.steps import STEP_COLUMNS, step_indices
-from harness.index.type3 import TYPE3_COLUMNS, type3_tests
 from harness.models.threads import one_thread
-from harness.report import gaps
-from harness.report.blocks import CODE, NUMBER, TEXT, Block, Column, Folded, Table, Text, table_of
-from harness.report.figures.gaps import gap_figure
-from harness.report.figures.index import cv_figure, index_figure
-from harness.report.figures.influence import influence_figure, step_figure
-from harness.report.figures.residuals import binomial_figure, positive_figure
-from harness.report.figures.sampling import effort_figure, length_figure, measured, size_by_year
-from harness.report.result import Run
-from harness.report.wording import aligned, decimals, missing, p_value, percent, whole
+from harness.report.plots.gaps import gap_figure
+from harness.report.plots.index import cv_figure, index_figure
+from harness.report.plots.influence import influence_figure, step_figure
+from harness.report.plots.residuals import binomial_figure, positive_figure
+from harness.report.plots.sampling import effort_figure, length_figure, measured, size_by_year
+from harness.report.render.blocks import (
+    CODE,
+    NUMBER,
+    TEXT,
+    Block,
+    Column,
+    Folded,
+    Table,
+    Text,
+    table_of,
+)
+from harness.report.render.wording import aligned, decimals, missing, p_value, percent, whole
+from harness.report.run import Run
+from harness.report.tables import gaps
 from harness.study.model import BINOMIAL, PARTS
 
 

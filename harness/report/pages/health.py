@@ -1,10 +1,10 @@
 """The health checklist: each warning with its next step, then what was checked and found sound."""
 
-from harness.index.health import CHECKS
+from harness.index.diagnostics.health import CHECKS
 from harness.index.results import BROKEN
-from harness.report.blocks import Check, Checklist, Section, Text
-from harness.report.result import Run
-from harness.report.wording import counted
+from harness.report.render.blocks import Check, Checklist, Section, Text
+from harness.report.render.wording import counted
+from harness.report.run import Run
 from harness.study.model import PARTS
 
 #: These look at estimates. Where a part has none, their silence confirms nothing.

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import asdict
 
-from harness.records.table import Covariate
-from harness.report.blocks import Block, Facts, Folded, Section, Text
-from harness.report.csv_files import field
-from harness.report.result import Run
-from harness.report.wording import counted, listed, missing
+from harness.models.design.variables import Covariate
+from harness.report.render.blocks import Block, Facts, Folded, Section, Text
+from harness.report.render.csv_files import field
+from harness.report.render.wording import counted, listed, missing
+from harness.report.run import Run
 from harness.study.method import Method
 from harness.study.model import BINOMIAL, PARTS, POSITIVE, term_label
 

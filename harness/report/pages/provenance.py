@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from harness.report.blocks import Block, Facts, Folded, Section, Text
-from harness.report.wording import missing, spoken
+from harness.report.render.blocks import Block, Facts, Folded, Section, Text
+from harness.report.render.wording import missing, spoken
 
 #: A longer list, such as the checksums of the R scripts, is folded away.
 _MOST_ENTRIES = 20

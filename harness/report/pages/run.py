@@ -6,16 +6,19 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from harness.report import gaps, outcome
-from harness.report.blocks import Block, Check, Facts, Folded, Page, Section, Text
-from harness.report.csv_files import field
-from harness.report.pages import index_tables, model_tables, record_tables
+from harness.report import headlines
 from harness.report.pages.agreement import agreement_section, pair_table
 from harness.report.pages.health import checklist, health_line, health_section
 from harness.report.pages.methods import methods_section
 from harness.report.pages.provenance import provenance_section
-from harness.report.result import Run
-from harness.report.wording import SIMULATED, counted, listed, sentence
+from harness.report.render.blocks import Block, Check, Facts, Folded, Page, Section, Text
+from harness.report.render.csv_files import field
+from harness.report.render.wording import SIMULATED, counted, listed, sentence
+from harness.report.run import Run
+from harness.report.tables import gaps
+from harness.report.tables import index as index_tables
+from harness.report.tables import models as model_tables
+from harness.report.tables import records as record_tables
 from harness.study.method import PRESETS, Method
 from harness.study.model import BINOMIAL, PARTS
 
@@ -55,8 +58,8 @@ def run_page(run: Run, frequencies: pd.DataFrame, extra: Mapping[str, Sequence[B
     return Page(
         kind="Delta-lognormal CPUE index",
         title=run.study.title,
-        verdict=outcome.shown_verdict(run),
-        headline=outcome.headline(run),
+        verdict=headlines.shown_verdict(run),
+        headline=headlines.headline(run),
         sections=[section for section in sections if section.blocks],
         opening=opening,
         banner=SIMULATED if run.records.simulated else "",
@@ -65,13 +68,13 @@ def run_page(run: Run, frequencies: pd.DataFrame, extra: Mapping[str, Sequence[B
 
 def key_facts(run: Run, checks: list[Check]) -> list[Block]:
     pairs = [
-        ("Records", outcome.records_line(run)),
-        ("Dropped", outcome.dropped_line(run)),
-        *((f"{part.capitalize()} model", outcome.formula_line(run, part)) for part in PARTS),
+        ("Records", headlines.records_line(run)),
+        ("Dropped", headlines.dropped_line(run)),
+        *((f"{part.capitalize()} model", headlines.formula_line(run, part)) for part in PARTS),
         ("Settings", settings_line(run.study.analysis.method)),
         ("Health", health_line(checks)),
     ]
-    tolerances = outcome.tolerance_line(run)
+    tolerances = headlines.tolerance_line(run)
     return [*([Text(tolerances, "caution")] if tolerances else []), Facts(pairs)]
 
 

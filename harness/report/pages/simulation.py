@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from harness.report.blocks import (
+from harness.report.headlines import tally
+from harness.report.render.blocks import (
     CODE,
     LABEL,
     NUMBER,
@@ -20,11 +21,18 @@ from harness.report.blocks import (
     Text,
     table_of,
 )
-from harness.report.outcome import tally
-from harness.report.pages.model_tables import MOST_ROWS, cut_note
-from harness.report.result import Run
-from harness.report.wording import aligned, counted, decimals, missing, percent, spoken, whole
-from harness.simulation.outcome import Simulation
+from harness.report.render.wording import (
+    aligned,
+    counted,
+    decimals,
+    missing,
+    percent,
+    spoken,
+    whole,
+)
+from harness.report.run import Run
+from harness.report.tables.models import MOST_ROWS, cut_note
+from harness.simulation.coverage.outcome import Simulation
 from harness.verdicts import overall
 
 _FIGURES = {
@@ -43,7 +51,7 @@ def with_simulation(page: Page, run: Run, simulation: Simulation, *, figures: bo
         checks = [Check("warning", n.message, n.next_step) for n in simulation.notices]
         blocks.append(Checklist(checks))
     if figures:
-        from harness.report.figures.coverage import coverage_figure
+        from harness.report.plots.coverage import coverage_figure
 
         blocks += coverage_figure(simulation)
     blocks += [_models_table(simulation.models), _bootstrap_table(simulation)]

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from harness.report import summary
-from harness.report.blocks import (
+from harness.report.headlines import PUBLISHED, shown_verdict
+from harness.report.render.blocks import (
     LABEL,
     TEXT,
     VERDICT,
@@ -22,14 +23,13 @@ from harness.report.blocks import (
     Text,
     verdict_cell,
 )
-from harness.report.outcome import PUBLISHED, shown_verdict
-from harness.report.pages.index_tables import PRODUCT_VARIANCES, median_cv_ratios
+from harness.report.render.wording import decimals
 from harness.report.summary import Entry
-from harness.report.wording import decimals
+from harness.report.tables.index import PRODUCT_VARIANCES, median_cv_ratios
 from harness.verdicts import overall
 
 if TYPE_CHECKING:
-    from harness.published.audit import Audit
+    from harness.published.audit.run import Audit
 
 _BANNER = (
     "SIMULATED DATA in the studies so marked. They test the method and the engines. They say "
@@ -55,13 +55,13 @@ def summary_page(
 
 
 def _papers(entries: Sequence[Entry], audit: "Audit", page: str) -> list[Section]:
-    from harness.report import digest
+    from harness.report import audit_digest
     from harness.report.pages.audit import numbered_findings
 
     sections = []
     for transcription, paper in zip(audit.papers, audit.summaries, strict=True):
         findings, _ = numbered_findings(audit, transcription)
-        count, *confirmed = digest.confirmed(audit, paper, 6) or ["Nothing."]
+        count, *confirmed = audit_digest.confirmed(audit, paper, 6) or ["Nothing."]
         blocks: list[Block] = [
             Link("The full audit, with the printed tables", f"audit/{page}"),
             Section(
@@ -70,7 +70,8 @@ def _papers(entries: Sequence[Entry], audit: "Audit", page: str) -> list[Section
             ),
             Section("What is inconsistent", [Findings(findings) if findings else Text("Nothing.")]),
             Section(
-                "What cannot be checked without the data", [Bullets(digest.unchecked(paper, 3))]
+                "What cannot be checked without the data",
+                [Bullets(audit_digest.unchecked(paper, 3))],
             ),
         ]
         if own := [entry for entry in entries if entry.paper == paper.paper]:

@@ -1,7 +1,7 @@
 """The page on a search for the conventions behind a published table."""
 
-from harness.parity.trace import Trace
-from harness.report.blocks import LABEL, Bullets, Column, Link, Page, Section, Table
+from harness.report.render.blocks import LABEL, Bullets, Column, Link, Page, Section, Table
+from harness.trace.run import Trace
 
 _SHOWN = 5
 

@@ -1,0 +1,133 @@
+"""The R side's JSON as an `EngineResult`. Anything malformed or incomplete is refused."""
+
+import json
+import math
+from typing import Any
+
+import pandas as pd
+
+from harness.engines.r.request import FORMAT
+from harness.errors import EngineError
+from harness.index.results import (
+    BROKEN,
+    FITTED,
+    INDEX_COLUMNS,
+    PART_TABLES,
+    EngineResult,
+    PartResult,
+)
+from harness.records.cleaned import Records
+from harness.study.model import BINOMIAL, POSITIVE, Formula, Term
+
+_YEAR_STATUSES = {"ok", "all_positive", "no_positives", "not_estimable", "dropped", "not_sampled"}
+#: The columns that do not hold a real number or null.
+_COLUMN_TYPES: dict[str, type] = {
+    **dict.fromkeys(("term", "formula", "status", "kind", "quantity"), str),
+    **dict.fromkeys(("year", "step", "df", "n", "n_positive"), int),
+    "selected": bool,
+}
+
+
+class Malformed(EngineError):
+    def __init__(self, fault: str) -> None:
+        super().__init__(f"R's reply is malformed or incomplete: {fault}.")
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        raise Malformed(f"it is not JSON ({error})") from None
+
+
+def field(source: Any, key: str, kind: type) -> Any:
+    """The value under a key, if it is of that kind. A null real number is NaN."""
+    if not isinstance(source, dict) or key not in source:
+        raise Malformed(f"`{key}` is missing")
+    value = source[key]
+    if kind is float and (value is None or type(value) is int):
+        return math.nan if value is None else float(value)
+    if kind is int and type(value) is float and value.is_integer():
+        return int(value)
+    if kind is dict and value == []:  # R has one empty list for both
+        return {}
+    if type(value) is not kind:
+        raise Malformed(f"`{key}` is {json.dumps(value)[:60]}, not of type {kind.__name__}")
+    return value
+
+
+def read_reply(text: str, engine: str, records: Records) -> EngineResult:
+    reply = parse_json(text)
+    if field(reply, "format", int) != FORMAT:
+        raise Malformed(f"its format is {reply['format']}, not {FORMAT}")
+    if field(reply, "engine", str) != engine:
+        raise Malformed(f"it comes from {reply['engine']}, not {engine}")
+    return EngineResult(
+        engine=engine,
+        binomial=_part(field(reply, BINOMIAL, dict), BINOMIAL),
+        positive=_part(field(reply, POSITIVE, dict), POSITIVE),
+        index=_index(reply, records),
+        versions=read_versions(field(reply, "versions", dict)),
+    )
+
+
+def read_versions(versions: Any) -> dict[str, str]:
+    """The versions of R and of those of its packages that are installed."""
+    field(versions, "R", str)
+    return {name: text for name, text in versions.items() if isinstance(text, str)}
+
+
+def _table(source: Any, name: str, columns: list[str]) -> pd.DataFrame:
+    rows = field(source, name, list)
+    kinds = {column: _COLUMN_TYPES.get(column, float) for column in columns}
+    return pd.DataFrame(
+        {
+            column: pd.Series([field(row, column, kind) for row in rows], dtype=kind)
+            for column, kind in kinds.items()
+        }
+    )
+
+
+def _terms(source: Any, key: str) -> tuple[Term, ...]:
+    terms = field(source, key, list)
+    for term in terms:
+        if not (term and isinstance(term, list) and all(isinstance(name, str) for name in term)):
+            raise Malformed(f"`{key}` holds {json.dumps(term)[:60]}, which is not a term")
+    return tuple(map(tuple, terms))
+
+
+def _part(source: dict[str, Any], name: str) -> PartResult:
+    source = source | {"alternative_se": source.get("alternative_se") or []}
+    part = PartResult(
+        formula=Formula(_terms(source, "fixed"), _terms(source, "random")),
+        status=field(source, "status", str),
+        message=field(source, "message", str),
+        n_records=field(source, "n_records", int),
+        n_rows=field(source, "n_rows", int),
+        rank=field(source, "rank", int),
+        minus_2_loglik=field(source, "minus_2_loglik", float),
+        lo_df=field(source, "lo_df", float),
+        separated=tuple(
+            (field(row, "factor", str), field(row, "level", str))
+            for row in field(source, "separated", list)
+        ),
+        optimizer=field(source, "optimizer", dict),
+        **{table: _table(source, table, columns) for table, columns in PART_TABLES.items()},
+    )
+    if part.status not in (*FITTED, *BROKEN, "empty"):
+        raise Malformed(f"the {name} part has the unknown status {part.status!r}")
+    if part.status in FITTED:
+        for table in ("coefficients", "lsmeans", "variances", "mixed_models"):
+            if getattr(part, table).empty:
+                raise Malformed(f"the {name} part is {part.status} but has no {table}")
+    return part
+
+
+def _index(reply: Any, records: Records) -> pd.DataFrame:
+    index = _table(reply, "index", INDEX_COLUMNS)
+    years = [*records.years.tolist(), *records.dropped_years]
+    if index["year"].tolist() != list(range(min(years), max(years) + 1)):
+        raise Malformed(f"its index does not have one row a year, {min(years)} to {max(years)}")
+    if unknown := set(index["status"]) - _YEAR_STATUSES:
+        raise Malformed(f"a year has the unknown status {min(unknown)!r}")
+    return index

@@ -1,0 +1,79 @@
+"""What the R side is given: settings, level lists and plain vectors, and nothing fitted."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from harness.models.design.variables import Factor
+from harness.records.cleaned import Records
+from harness.study.model import PARTS, YEAR, Analysis, PartSpec
+
+FORMAT = 1
+
+
+def r_request(engine: str, records: Records, analysis: Analysis, tight: bool) -> dict[str, Any]:
+    """The request as JSON values. Without `tight`, R keeps each package's default optimizer."""
+    method = asdict(analysis.method)
+    del method["preset"]
+    return {
+        "format": FORMAT,
+        "engine": engine,
+        "tight": bool(tight),
+        "dropped_years": [int(year) for year in records.dropped_years],
+        "variables": [_variable(records, *named) for named in _column_names(records).items()],
+        **{part: _part(analysis.spec(part)) for part in PARTS},
+        "method": method,
+    }
+
+
+def r_columns(records: Records) -> dict[str, NDArray[Any]]:
+    """The records as C ints and doubles. A factor is its level number, counted from 1."""
+    columns: dict[str, NDArray[Any]] = {
+        YEAR: records.years[records.year.codes].astype(np.intc),
+        "catch": np.asarray(records.catch, dtype=float),
+        "effort": np.asarray(records.effort, dtype=float),
+    }
+    for name, column in _column_names(records).items():
+        variable = records.variables[name]
+        if isinstance(variable, Factor):
+            columns[column] = (variable.codes + 1).astype(np.intc)
+        else:
+            columns[column] = np.asarray(variable.values, dtype=float)
+    return columns
+
+
+def write_r_records(records: Records, path: Path | str) -> None:
+    """Write the CSV that `run.R` reads: numbers only, each to full precision."""
+    columns = r_columns(records)
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    with Path(path).open("w", encoding="ascii", newline="\n") as file:
+        file.write(",".join(columns) + "\n")
+        file.writelines(",".join(map(repr, row)) + "\n" for row in rows)
+
+
+def _column_names(records: Records) -> dict[str, str]:
+    """Users' names never become R names: the columns are v1, v2, ..."""
+    names = [name for name in records.variables if name != YEAR]
+    return {name: f"v{number}" for number, name in enumerate(names, start=1)}
+
+
+def _variable(records: Records, name: str, column: str) -> dict[str, Any]:
+    variable = records.variables[name]
+    if isinstance(variable, Factor):
+        return {"name": name, "column": column, "levels": list(variable.levels)}
+    at = None if variable.at is None else float(variable.at)
+    return {"name": name, "column": column, "levels": None, "at": at}
+
+
+def _part(spec: PartSpec) -> dict[str, Any]:
+    formula = spec.formula
+    return {
+        "fixed": [list(term) for term in formula.fixed] if formula else None,
+        "random": [list(term) for term in formula.random] if formula else [],
+        "candidates": None if formula else [list(term) for term in spec.candidates],
+        "keep": [list(term) for term in spec.keep],
+        "search_random": formula is None and spec.search_random,
+    }

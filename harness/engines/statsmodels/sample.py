@@ -1,0 +1,105 @@
+"""The records of one part, and their merging into cells."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from harness.models.design.variables import Covariate, Factor
+from harness.records.cleaned import Records
+from harness.study.model import BINOMIAL, Formula
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The occupied combinations of some variables.
+
+    `first` is one record of each cell, `n` its number of records, `total` the sum of their
+    responses, and `within` the sum of squares about the cell means, over all cells.
+    """
+
+    first: NDArray[np.intp]
+    n: Floats
+    total: Floats
+    within: float
+
+    def __len__(self) -> int:
+        return len(self.n)
+
+    @property
+    def mean(self) -> Floats:
+        return self.total / self.n
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A response (0 or 1, or ln CPUE) and the variables, with only the levels that occur."""
+
+    part: str
+    response: Floats
+    variables: Mapping[str, Factor | Covariate]
+
+    def __len__(self) -> int:
+        return len(self.response)
+
+    def where(self, keep: Mask) -> "Sample":
+        variables = {name: _subset(variable, keep) for name, variable in self.variables.items()}
+        return Sample(self.part, self.response[keep], variables)
+
+    def factor(self, name: str) -> Factor | None:
+        variable = self.variables[name]
+        return variable if isinstance(variable, Factor) else None
+
+    def cells(self, names: Iterable[str]) -> Cells:
+        cell = np.zeros(len(self), dtype=np.intp)
+        for name in names:
+            variable = self.variables[name]
+            codes = variable.codes if isinstance(variable, Factor) else _ranks(variable.values)
+            cell = _ranks(cell * (codes.max() + 1) + codes)
+        first = np.unique(cell, return_index=True)[1]
+        n = np.bincount(cell).astype(float)
+        total = np.bincount(cell, self.response).astype(float)
+        return Cells(first, n, total, float(np.sum((self.response - (total / n)[cell]) ** 2)))
+
+
+def sample_of(records: Records, part: str) -> Sample:
+    caught = records.catch > 0
+    if part == BINOMIAL:
+        return Sample(part, caught.astype(float), records.variables)
+    sample = Sample(part, records.cpue, records.variables).where(caught)
+    return replace(sample, response=np.log(sample.response))
+
+
+def without_separated_levels(
+    sample: Sample, formula: Formula
+) -> tuple[Sample, tuple[tuple[str, str], ...]]:
+    """Leave out each fixed factor's levels that are all 0 or all 1, until none is left."""
+    separated: list[tuple[str, str]] = []
+    names = Formula(formula.fixed).variables
+    while len(sample):
+        leave = np.zeros(len(sample), dtype=bool)
+        for name in names:
+            if factor := sample.factor(name):
+                positives = np.bincount(factor.codes, sample.response)
+                pure = (positives == 0) | (positives == np.bincount(factor.codes))
+                separated += [(name, factor.levels[code]) for code in np.flatnonzero(pure)]
+                leave |= pure[factor.codes]
+        if not leave.any():
+            break
+        sample = sample.where(~leave)
+    return sample, tuple(separated)
+
+
+def _ranks(values: NDArray[np.number]) -> NDArray[np.intp]:
+    return np.unique(values, return_inverse=True)[1]
+
+
+def _subset(variable: Factor | Covariate, keep: Mask) -> Factor | Covariate:
+    if isinstance(variable, Covariate):
+        return replace(variable, values=variable.values[keep])
+    occurring, codes = np.unique(variable.codes[keep], return_inverse=True)
+    return Factor(codes, tuple(variable.levels[code] for code in occurring))

@@ -1,0 +1,1 @@
+"""Choosing a part's model: its fixed terms first, and then a random one."""

@@ -1,0 +1,1 @@
+"""Warnings, tests, influence and residuals of the final models."""

@@ -1,0 +1,1 @@
+"""Variables, cells and design matrices: all that is settled before anything is estimated."""

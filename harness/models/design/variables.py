@@ -1,0 +1,84 @@
+"""Factors and covariates, and the numbering of their combinations."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from harness.models.arrays import Codes, Floats, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A level number for each record, from 0. Every level occurs; the first is the reference."""
+
+    codes: Codes
+    levels: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    """A number for each record, and the value for LS-means where that is not the mean."""
+
+    values: Floats
+    at: float | None = None
+
+
+Variable = Factor | Covariate
+
+#: Up to this many possible keys for each row, counting them beats sorting them.
+_KEYS_PER_ROW = 8
+
+
+def number_combinations(columns: Iterable[tuple[Codes, int]], length: int) -> tuple[Codes, int]:
+    """Number the occupied combinations of some (codes, level count) columns, in sorted order."""
+    key, span = np.zeros(length, dtype=np.intp), 1
+    for codes, size in columns:
+        if span * size >= 2**62:
+            key, span = _compact(key, span)
+        key *= size
+        key += codes
+        span *= size
+    return _compact(key, span)
+
+
+def _compact(key: Codes, span: int) -> tuple[Codes, int]:
+    if span > _KEYS_PER_ROW * len(key) + 4096:
+        occupied, codes = np.unique(key, return_inverse=True)
+        return codes, len(occupied)
+    seen = np.zeros(span, dtype=bool)
+    seen[key] = True
+    occupied = np.flatnonzero(seen)
+    if len(occupied) == span:
+        return key, span
+    number = np.empty(span, dtype=np.intp)
+    number[occupied] = np.arange(len(occupied))
+    return number[key], len(occupied)
+
+
+def representatives(codes: Codes, size: int) -> Codes:
+    """For each code, one row that has it."""
+    rows = np.empty(size, dtype=np.intp)
+    rows[codes] = np.arange(len(codes))
+    return rows
+
+
+def take(variable: Variable, rows: Codes | Mask) -> Variable:
+    """A variable on some of its rows, without the levels that no longer occur."""
+    if isinstance(variable, Covariate):
+        return Covariate(variable.values[rows], variable.at)
+    codes = variable.codes[rows]
+    present = np.bincount(codes, minlength=len(variable.levels)) > 0
+    if present.all():
+        return Factor(codes, variable.levels)
+    levels = tuple(level for level, kept in zip(variable.levels, present, strict=True) if kept)
+    return Factor((np.cumsum(present) - 1)[codes], levels)
+
+
+def coded(variable: Variable) -> tuple[Codes, int]:
+    """A number for each row's level or distinct value, and how many of those there are."""
+    if isinstance(variable, Factor):
+        return variable.codes, len(variable.levels)
+    codes, values = pd.factorize(variable.values)
+    return codes, len(values)

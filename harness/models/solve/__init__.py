@@ -1,0 +1,1 @@
+"""The estimators, the optimizer that they share, and the scoring of given estimates."""

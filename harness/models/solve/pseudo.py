@@ -1,0 +1,112 @@
+"""The binomial GLMM by restricted pseudo-likelihood: REML on a working response, repeated."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from harness.models.arrays import Floats
+from harness.models.design.fixed import Design
+from harness.models.design.random import MixedDesign, RandomDesign
+from harness.models.solve.fit import Fit, FitFailed
+from harness.models.solve.glm import LogisticSolution
+from harness.models.solve.normal import NO_RESIDUAL, LeastSquares, MixedModel, Response
+
+_MAX_PASSES = 500
+#: Stop when no linear predictor moves by more than this. The -2RLL is not stationary in the
+#: pseudo-data: it moves by about the number of rows times as much.
+_SETTLED = 1e-10
+#: A move this short that has stopped shrinking is rounding noise.
+_NOISE = 1e-7
+#: Beyond this the weights vanish in rounding, and the passes are running away.
+_LARGEST_PREDICTOR = 700.0
+#: The dispersion can run to 0 in an early pass and recover, but not after this many in a row.
+_RUNAWAY_PASSES = 5
+#: While a pass moves the predictor this far, the best optimum may change from one to the next.
+_UNSETTLED = 0.3
+#: With this curvature in the log variances, one Newton step a pass keeps up with their optimum.
+_SHARP = 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class PseudoData:
+    """Makes the working response. The rows are the records, or else the cells."""
+
+    design: Design
+    on_records: bool
+    estimate_dispersion: bool
+
+    @property
+    def n_rows(self) -> int:
+        return self.design.cells.n_records if self.on_records else len(self.design.cells)
+
+    @property
+    def _scale(self) -> float | None:
+        """Held at 1 where asked, and where there are no residual DF to estimate it from."""
+        return None if self.estimate_dispersion and self.n_rows > self.design.rank else 1.0
+
+    def at(self, predictor: Floats) -> Response:
+        """z = eta + (k/n - mu)/(mu (1 - mu)), with weights n mu (1 - mu)."""
+        cells = self.design.cells
+        mean, other = expit(predictor), expit(-predictor)
+        share, variance = cells.mean, mean * other
+        values = predictor + share / mean - (1 - share) / other
+        weights = cells.count * variance
+        if self.on_records:
+            scatter = float((cells.total * (1 - share) / variance).sum())
+            log_weights = float(cells.count @ np.log(variance))
+        else:
+            scatter, log_weights = 0.0, float(np.log(weights).sum())
+        return Response(values, weights, self.n_rows, scatter, log_weights, self._scale)
+
+    def first(self) -> Response:
+        """The working response at mu = (k + 0.5)/(n + 1) for each row."""
+        cells = self.design.cells
+        if not self.on_records:
+            return self.at(logit((cells.total + 0.5) / (cells.count + 1)))
+        # A record starts at 1/4 or 3/4, which gives it this weight and +- this response.
+        weight, size = 3 / 16, np.log(3) + 4 / 3
+        scatter = float(4 * weight * size**2 * cells.total @ (1 - cells.mean))
+        values, log_weights = size * (2 * cells.mean - 1), self.n_rows * np.log(weight)
+        return Response(
+            values, weight * cells.count, self.n_rows, scatter, log_weights, self._scale
+        )
+
+
+def fit_quasibinomial(solution: LogisticSolution, data: PseudoData) -> Fit:
+    """With no random term the passes end at the GLM, and phi is Pearson's chi-square over DF."""
+    fit = LeastSquares(data.design, data.at(solution.predictor)).fit(restricted=True)
+    return replace(fit, ending=solution.ending)
+
+
+def fit_pseudo(data: PseudoData, random: RandomDesign) -> Fit:
+    """Other optima are looked for in the first pass and the last, and while they are in doubt."""
+    mixed = MixedDesign(data.design, random)
+    response, ratios, predictor = data.first(), None, np.inf
+    move, sharp, confirming, runaways = np.inf, False, False, 0
+    for passes in range(1, _MAX_PASSES + 1):
+        model = MixedModel(mixed, response, restricted=True)
+        if ratios is not None and (sharp or move < _NOISE * 100) and not confirming:
+            point = model.improve(ratios)
+        else:
+            optimum = model.descend(ratios)
+            if confirming or move > _UNSETTLED:
+                optimum = model.best(optimum)
+            point, runaways = optimum.point, (runaways + 1) * optimum.runaway
+            curvatures = np.linalg.eigvalsh(optimum.hessian)
+            sharp = len(curvatures) == len(random.spans) and bool(curvatures.min() > _SHARP)
+        previous, predictor = (
+            predictor,
+            data.design.matrix.sparse @ point.coefficients + point.effects,
+        )
+        if not np.abs(predictor).max() < _LARGEST_PREDICTOR:
+            raise FitFailed("the pseudo-likelihood passes diverge")
+        last, move = move, float(np.abs(predictor - previous).max())
+        done = confirming and move < _NOISE
+        confirming = move < _SETTLED or last <= move < _NOISE
+        if runaways >= (1 if done else _RUNAWAY_PASSES):
+            raise FitFailed(NO_RESIDUAL)
+        if done:
+            return point.fit(replace(optimum.ending, name="pseudo-likelihood", iterations=passes))
+        response, ratios = data.at(predictor), None if runaways else point.parameters
+    raise FitFailed(f"no convergence in {_MAX_PASSES} pseudo-likelihood passes")

@@ -1,0 +1,193 @@
+"""The native objectives at another side's estimates, and what follows from those estimates."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from harness.index.parts import PartFit
+from harness.models.arrays import Floats
+from harness.models.design.fixed import Design
+from harness.models.design.random import MixedDesign
+from harness.models.solve.fit import FitFailed
+from harness.models.solve.glm import minus_loglik
+from harness.models.solve.laplace import LaplaceModel
+from harness.models.solve.normal import LeastSquares, MixedModel, Response, normal_response
+from harness.models.solve.pseudo import PseudoData
+from harness.study.method import Method
+from harness.study.model import BINOMIAL
+
+#: SEs that take the variances as known, and those that allow for their being estimated.
+CONDITIONAL, FULL_HESSIAN = "conditional", "full_hessian"
+_MAX_PASSES = 500
+#: The step of the differences in the logarithms of the variances.
+_STEP = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Estimates on the native design: coefficients, random variances, residual or dispersion."""
+
+    coefficients: Floats
+    variances: Floats
+    scale: float
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """`value` is -2 log L or -2RLL at a point, and `shortfall` how far that is above the optimum.
+
+    `implied` is the point with whatever the estimator derives from the rest derived afresh.
+    `covariances` holds, for each kind of SE, the ways in which programs compute it; the method's
+    kind comes first.
+    """
+
+    value: float
+    shortfall: float
+    implied: Point
+    covariances: Mapping[str, list[Floats]]
+
+
+def evaluate(
+    model: PartFit,
+    method: Method,
+    point: Point,
+    *,
+    profiled: bool = True,
+    linearized_at: Floats | None = None,
+) -> Evaluation:
+    """Score a point. `model` is the native fit of the same formula.
+
+    A program that is not `profiled` searches for the scale too, and under ML for the coefficients.
+    `linearized_at` are the logits from which it took its last weights, if not from the point.
+    """
+    design, fit = model.design, model.fit
+    assert design is not None and fit is not None
+    if model.part != BINOMIAL:
+        return _normal(model, normal_response(design), method.reml, point, profiled)
+    if method.estimator == "laplace":
+        return _laplace(model, point) if model.random else _logistic(model, point, linearized_at)
+    data = PseudoData(design, method.binomial_rows == "records", method.dispersion != "fixed")
+    settled = _settled_predictor(model, data, point)
+    if linearized_at is not None and not np.abs(linearized_at - settled).max() < 0.05:
+        raise FitFailed("its last pseudo-data are not those of its estimates")
+    response = data.at(settled if linearized_at is None else linearized_at)
+    return _normal(model, response, True, point, profiled)
+
+
+def _weights(design: Design, predictor: Floats) -> Response:
+    return PseudoData(design, on_records=False, estimate_dispersion=False).at(predictor)
+
+
+def _logistic(model: PartFit, point: Point, linearized_at: Floats | None) -> Evaluation:
+    design, fit = model.design, model.fit
+    assert design is not None and fit is not None
+    predictor = design.matrix.sparse @ point.coefficients
+    weights = _weights(design, predictor if linearized_at is None else linearized_at).weights
+    covariance = np.linalg.inv(design.matrix.gram(weights))
+    value = 2 * minus_loglik(design.cells, predictor)
+    # Near the optimum the quadratic form keeps the digits that a difference of values loses.
+    offset = point.coefficients - fit.coefficients
+    shortfall = float(offset @ np.linalg.solve(fit.covariance, offset))
+    if shortfall > 1e-4:
+        shortfall = value - fit.minus_2_loglik
+    kinds: dict[str, list[Floats]] = {FULL_HESSIAN: [np.asarray(covariance, dtype=float)]}
+    return Evaluation(value, shortfall, replace(point, scale=1.0), kinds)
+
+
+def _laplace(model: PartFit, point: Point) -> Evaluation:
+    design, random, fit = model.design, model.random, model.fit
+    assert design is not None and random is not None and fit is not None
+    objective, rank = LaplaceModel(design, random), design.rank
+    here = objective.at(np.concatenate([point.coefficients, point.variances]))
+    gradient, hessian = here.derivatives()
+    inside = np.flatnonzero(point.variances > 0)
+    free = np.concatenate([np.arange(rank), rank + inside])
+    full = []
+    # Off the optimum the Hessian depends on whether a program works in v, its root or its log.
+    for bend in (0.0, 0.5, 1.0):
+        bent = hessian[np.ix_(free, free)]
+        own = np.arange(rank, len(free))
+        bent[own, own] += bend * gradient[rank + inside] / point.variances[inside]
+        cross = bent[:rank, rank:]
+        absorbed = cross @ np.linalg.pinv(bent[rank:, rank:], rcond=1e-10) @ cross.T
+        full.append(np.linalg.inv(bent[:rank, :rank] - absorbed))
+    effects = random.to_groups(here.mode)[random.group]
+    response = _weights(design, design.matrix.sparse @ point.coefficients + effects)
+    conditional = MixedModel(objective, response, True).at(point.variances).factor.inverse()
+    kinds = {FULL_HESSIAN: full, CONDITIONAL: [conditional]}
+    value = 2 * here.value
+    return Evaluation(value, value - fit.minus_2_loglik, replace(point, scale=1.0), kinds)
+
+
+def _settled_predictor(model: PartFit, data: PseudoData, point: Point) -> Floats:
+    """Repeat the pseudo-likelihood passes with the variance ratios held at the point's."""
+    design, fit = model.design, model.fit
+    assert design is not None and fit is not None
+    predictor = design.matrix.sparse @ fit.coefficients + fit.effects
+    if model.random is None:
+        return predictor
+    mixed = MixedDesign(design, model.random)
+    for _ in range(_MAX_PASSES):
+        here = MixedModel(mixed, data.at(predictor), True).at(point.variances / point.scale)
+        previous, predictor = predictor, design.matrix.sparse @ here.coefficients + here.effects
+        if np.abs(predictor - previous).max() < 1e-10:
+            return predictor
+    raise FitFailed("the pseudo-data do not settle at its variances")
+
+
+def _normal(
+    model: PartFit, response: Response, restricted: bool, point: Point, profiled: bool
+) -> Evaluation:
+    design, fit = model.design, model.fit
+    assert design is not None and fit is not None
+    is_derived = profiled or response.scale is not None
+    own = response if is_derived else replace(response, scale=point.scale)
+    if model.random is None:
+        here = LeastSquares(design, own).fit(restricted)
+        # The scale is RSS / (n - rank) under ML too, but the ML likelihood is at RSS / n.
+        share = 1.0 if restricted else 1 - design.rank / response.n_rows
+        searched = LeastSquares(design, replace(response, scale=share * here.scale))
+        here = replace(here, minus_2_loglik=searched.minus_2_loglik(restricted))
+        best = LeastSquares(design, response).minus_2_loglik(restricted)
+        full = share * here.covariance
+    else:
+        mixed, ratios = MixedDesign(design, model.random), point.variances / point.scale
+        free = MixedModel(mixed, response, restricted)
+        here = MixedModel(mixed, own, restricted).at(ratios).fit(fit.ending)
+        best = 2 * free.best(free.descend(ratios)).point.value
+        if model.part != BINOMIAL:  # Only here do all sides fit the same response.
+            best = min(best, fit.minus_2_loglik)
+        full = here.covariance + _drift(mixed, response, restricted, point)
+    value, implied = here.minus_2_loglik, Point(here.coefficients, point.variances, here.scale)
+    if not (profiled or restricted):
+        offset = point.coefficients - here.coefficients
+        value += float(offset @ np.linalg.solve(here.covariance, offset))
+        implied = replace(implied, coefficients=point.coefficients)
+    kinds = {CONDITIONAL: [here.covariance], FULL_HESSIAN: [full]}
+    return Evaluation(value, value - best if np.isfinite(best) else 0.0, implied, kinds)
+
+
+def _drift(mixed: MixedDesign, response: Response, restricted: bool, point: Point) -> Floats:
+    """What estimating the variances adds to the covariance: D H^-1 D', in their logarithms."""
+    start = np.append(point.variances, point.scale)
+    free = np.flatnonzero((start > 0) & np.append(point.variances > 0, response.scale is None))
+
+    def at(move: Floats) -> Floats:
+        moved = start.copy()
+        moved[free] *= np.exp(move)
+        model = MixedModel(mixed, replace(response, scale=moved[-1]), restricted)
+        here = model.at(moved[:-1] / moved[-1])
+        return np.append(here.coefficients, here.value)
+
+    if not len(free):
+        return np.zeros((mixed.design.rank,) * 2)
+    origin = np.zeros(len(free))
+    slopes = _slopes(at, origin)[:-1]
+    hessian = _slopes(lambda move: _slopes(at, move)[-1], origin)
+    return slopes @ np.linalg.pinv(hessian, rcond=1e-10) @ slopes.T
+
+
+def _slopes(function: Callable[[Floats], Floats], at: Floats) -> Floats:
+    steps = _STEP * np.eye(len(at))
+    return np.column_stack([(function(at + h) - function(at - h)) / (2 * _STEP) for h in steps])

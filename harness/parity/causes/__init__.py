@@ -1,0 +1,1 @@
+"""Tests, by computation, of why two engines differ."""

@@ -1,0 +1,103 @@
+"""Going back to an engine to test a cause: to score estimates, or to fit one more model.
+
+This is the only place where R is shown estimates, and its own fits are complete by then.
+"""
+
+import json
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from harness.engines.r.bridge import call_r
+from harness.engines.r.reply import field, parse_json
+from harness.engines.run import r_request, run_engine, write_r_records
+from harness.errors import EngineError
+from harness.index.results import EngineFailure, EngineResult, PartResult
+from harness.models.arrays import Floats
+from harness.models.design.cells import Cells
+from harness.models.design.variables import Factor, Variable
+from harness.parity.pair import Pair
+from harness.records.cleaned import Records
+from harness.study.model import BINOMIAL, POSITIVE, YEAR, Analysis, Formula, PartSpec
+
+_YEAR_ALONE = Formula(((YEAR,),))
+
+
+@dataclass(frozen=True, eq=False)
+class Shortcuts:
+    """What a package's own way of computing gives at its own estimates; see r_scripts/score.R."""
+
+    minus_2_loglik: float
+    covariance: Floats | None
+    predictor: Floats | None
+
+
+def given(analysis: Analysis, formulas: Mapping[str, Formula]) -> Analysis:
+    """The analysis that fits just these formulas. A part with none gets year alone."""
+    specs = (PartSpec(formulas.get(part, _YEAR_ALONE)) for part in (BINOMIAL, POSITIVE))
+    return replace(analysis, binomial=next(specs), positive=next(specs))
+
+
+def refit(pair: Pair, engine: str, analysis: Analysis) -> EngineResult:
+    """Raises `EngineError` if the engine gives no result."""
+    key = ("refit", engine, analysis)
+    if key not in pair.memo:
+        settings: dict[str, Any] = {"timeout": pair.timeout, "tight": pair.tight}
+        pair.memo[key] = run_engine(engine, pair.records, analysis, **settings)
+    result: EngineResult | EngineFailure = pair.memo[key]
+    if isinstance(result, EngineFailure):
+        raise EngineError(result.cause)
+    return result
+
+
+def score_in_r(pair: Pair, engine: str, part: str, side: PartResult) -> float:
+    """-2 log L or -2RLL at a side's estimates, by an R package's own likelihood."""
+    value: float = field(_ask(pair, engine, part, side, "score"), "minus_2_loglik", float)
+    return value
+
+
+def shortcuts_of(pair: Pair, engine: str, side: PartResult, cells: Cells) -> Shortcuts:
+    """For a binomial fit. The covariance is of the coefficients as reported."""
+    reply = _ask(pair, engine, BINOMIAL, side, "shortcuts")
+    covariance = np.array(field(reply, "covariance", list), dtype=float)
+    by_record = reply.get("predictor")
+    return Shortcuts(
+        field(reply, "minus_2_loglik", float),
+        covariance.reshape(side.rank, side.rank) if covariance.size else None,
+        _by_cell(by_record, pair.records, cells) if by_record else None,
+    )
+
+
+def _ask(pair: Pair, engine: str, part: str, side: PartResult, task: str) -> Any:
+    request = r_request(
+        engine, pair.records, given(pair.analysis, {part: side.formula}), pair.tight
+    )
+    point = {
+        "part": part,
+        "coefficients": side.coefficients["estimate"].tolist(),
+        "variances": side.variances["variance"].tolist(),
+    }
+    with tempfile.TemporaryDirectory(prefix="cpue-parity-") as name:
+        folder = Path(name)
+        (folder / "request.json").write_text(json.dumps(request), encoding="ascii")
+        (folder / "point.json").write_text(json.dumps(point), encoding="ascii")
+        write_r_records(pair.records, folder / "records.csv")
+        return parse_json(call_r("cpue_score_json", name, task, timeout=pair.timeout).text)
+
+
+def _by_cell(by_record: list[float | None], records: Records, cells: Cells) -> Floats:
+    """The value that the records of each cell share."""
+    keys = zip(*(_values(records.variables[name]) for name in cells.variables), strict=True)
+    found = dict(zip(keys, by_record, strict=True))
+    wanted = zip(*map(_values, cells.variables.values()), strict=True)
+    return np.array([found[key] for key in wanted], dtype=float)
+
+
+def _values(variable: Variable) -> list[Any]:
+    if isinstance(variable, Factor):
+        return [variable.levels[code] for code in variable.codes]
+    return list(variable.values.tolist())

@@ -1,0 +1,183 @@
+"""Follow a pair's gaps from the first stage to the last, and account for those that can be.
+
+A gap is explained only if every gap before it is, and if each side's figure follows from that
+side's own earlier figures. So a second fault cannot hide behind an explained one.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from harness.errors import EngineError
+from harness.index.combine import Yearly, combine
+from harness.index.results import FITTED, EngineResult
+from harness.parity.causes.choice import explain_search, explain_selection, is_as_chosen
+from harness.parity.causes.engine_queries import given, refit
+from harness.parity.causes.fit import diagnose, explain_fit
+from harness.parity.causes.reconstruction import is_same
+from harness.parity.pair import Pair
+from harness.parity.rows import PLACE, Row, labelled, outcome_of
+from harness.parity.stages.all_stages import staged_rows
+from harness.parity.stages.index import PART_OF
+from harness.parity.tolerances import DEFAULTS
+from harness.study.model import PARTS
+from harness.verdicts import DISCREPANCY, EXPLAINED, NOT_COMPARABLE, NOT_RUN, overall
+
+_CHOICES = ("selection_selected", "search_selected")
+
+
+def judged_rows(pair: Pair) -> list[Row]:
+    """Every row of a pair, each gap with its cause or its origin."""
+    rows = staged_rows(pair)
+    if not any(row.is_gap for row in rows):
+        return rows
+    yearly = [row for row in rows if not row.part]
+    if _first_gap(yearly, before="selection"):
+        return _with_origins(rows)
+    parts = {part: _explain_part(pair, part, [r for r in rows if r.part == part]) for part in PARTS}
+    rows = [*(row for own in parts.values() for row in own), *yearly]
+    if choices := [r for r in rows if r.quantity in _CHOICES and r.verdict in (EXPLAINED, NOT_RUN)]:
+        rows = _explain_other_models(pair, rows, choices)
+    else:
+        rows = _explain_index(pair, rows)
+    return _with_origins(sorted(rows, key=lambda row: row.place))
+
+
+def _first_gap(rows: Iterable[Row], before: str) -> Row | None:
+    gaps = (row for row in rows if row.is_gap and row.place < PLACE[before])
+    return min(gaps, key=lambda row: row.place, default=None)
+
+
+def _explain_part(pair: Pair, part: str, rows: list[Row]) -> list[Row]:
+    """Each stage's causes are tested only if all before it is accounted for."""
+    for explain, stage in (
+        (explain_selection, "selection"),
+        (explain_search, "search"),
+        (explain_fit, "log-likelihood"),
+    ):
+        is_tied = any(row.quantity in _CHOICES and row.verdict == EXPLAINED for row in rows)
+        left, right = (side.formula for side in pair.parts(part))
+        if _first_gap(rows, before=stage) or (is_tied and left != right):
+            break
+        rows = explain(pair, part, rows)
+    return rows
+
+
+def _explain_other_models(pair: Pair, rows: list[Row], choices: Sequence[Row]) -> list[Row]:
+    """Where the choice of model is accounted for, each side must match the other on its model."""
+    if any(row.is_gap and row.stage in ("records", "selection") for row in rows):
+        return rows
+    parts, origin = {row.part for row in choices}, min(choices, key=lambda row: row.place)
+    tied = {p for p in parts if pair.left.part(p).formula.fixed != pair.right.part(p).formula.fixed}
+    verdict, finding = _crossed(pair, parts)
+    verdict = overall([verdict, *(row.verdict for row in choices)])
+    cause = f"the sides' models differ from the {origin.part} {origin.stage} on; {finding}"
+
+    def judged(row: Row) -> Row:
+        if not row.is_gap or row.part not in (*parts, ""):
+            return row
+        if row.stage == "search":
+            other = "the sides search from different fixed terms"
+            return row.judged(NOT_COMPARABLE, other) if row.part in tied else row
+        return row.judged(verdict, cause)
+
+    return [judged(row) for row in rows]
+
+
+def _crossed(pair: Pair, parts: set[str]) -> tuple[str, str]:
+    """Have each side fit the other's formulas, and compare."""
+    verdicts = [EXPLAINED]
+    for kept, other in (pair.sides, pair.sides[::-1]):
+        if not all(is_as_chosen(kept.part(part)) for part in parts):
+            return DISCREPANCY, f"{kept.engine}'s formula is not the one that it chose"
+        analysis = given(pair.analysis, {part: kept.part(part).formula for part in PARTS})
+        try:
+            again = refit(pair, other.engine, analysis)
+        except EngineError as error:
+            return NOT_RUN, f"{other.engine} could not fit the other's: {error}"
+        left, right = (kept, again) if kept is pair.left else (again, kept)
+        rows = judged_rows(replace(pair, analysis=analysis, left=left, right=right))
+        outcome = outcome_of(left.engine, right.engine, rows)
+        if outcome.verdict == DISCREPANCY:
+            return DISCREPANCY, f"on {kept.engine}'s model they differ too, at {outcome.cause}"
+        verdicts.append(outcome.verdict)
+    if NOT_RUN in verdicts:
+        return NOT_RUN, "one could not fit the other's"
+    return EXPLAINED, "refitted with the other's formula, each reproduces the other"
+
+
+def _explain_index(pair: Pair, rows: list[Row]) -> list[Row]:
+    """Recombine each side's own LS-means. A gap that this reproduces came from the parts."""
+    first = PLACE["proportion"]
+    gaps = [row for row in rows if row.is_gap and row.place >= first]
+    fitted = all(side.status in (*FITTED, "empty") for p in PARTS for side in pair.parts(p))
+    if not gaps or not fitted or _first_gap(rows, before="proportion"):
+        return rows
+    if any(side.index is None or side.index.empty for side in pair.sides):
+        return rows
+    strays = {**_stray_figures(pair, pair.left), **_stray_figures(pair, pair.right)}
+    earliest = min(
+        (row.place for row in gaps if (row.quantity, row.term) in strays), default=math.inf
+    )
+    origins = {p: [r for r in rows if r.part == p and r.verdict == EXPLAINED] for p in PARTS}
+
+    def judged(row: Row) -> Row:
+        if not row.is_gap or not first <= row.place <= earliest:
+            return row
+        if engine := strays.get((row.quantity, row.term)):
+            return row.judged(DISCREPANCY, f"{engine}'s value does not follow from its LS-means")
+        parts = [PART_OF[row.quantity]] if row.quantity in PART_OF else PARTS
+        return row.judged(*_inherited(pair, {part: origins[part] for part in parts}))
+
+    return [judged(row) for row in rows]
+
+
+def _inherited(pair: Pair, explained: dict[str, list[Row]]) -> tuple[str, str]:
+    """The verdict and cause of a yearly gap that lies wholly in these parts."""
+    origins = [
+        row
+        for rows in explained.values()
+        for row in rows
+        if row.place >= PLACE["log-likelihood"] and row.quantity != "boundary"
+    ]
+    if origins:
+        origin = min(origins, key=lambda row: row.place)
+        return EXPLAINED, f"follows from the {origin.part} {origin.stage}: {origin.cause}"
+    causes = []
+    for part in explained:
+        if pair.left.part(part).status in FITTED:
+            found = diagnose(pair, part)
+            if not found.confirmed or found.strays:
+                stray = next(iter(found.strays.values()), "")
+                return DISCREPANCY, f"{part} part: {stray if found.confirmed else found.cause}"
+            causes.append(f"{part} part: {found.whole}")
+    return EXPLAINED, f"follows from LS-means that are within tolerance; {'; '.join(causes)}"
+
+
+def _stray_figures(pair: Pair, side: EngineResult) -> dict[tuple[str, str], str]:
+    """The yearly figures that recombining a side's own parts does not give."""
+    assert side.index is not None
+    rebuilt = combine(Yearly.of(pair.records), side.binomial, side.positive, pair.analysis.method)
+    reported, relative = dict(labelled(side.index, "year")), DEFAULTS["index"][False]
+    return {
+        ("nominal_model_cv" if column == "nominal_cv" else column, year): side.engine
+        for year, row in labelled(rebuilt.drop(columns="status"), "year")
+        for column, value in row.items()
+        if not is_same(value, reported.get(year, {}).get(column, math.nan), relative * abs(value))
+    }
+
+
+def _with_origins(rows: list[Row]) -> list[Row]:
+    """Each unexplained gap names the first one that it may be a consequence of."""
+    gaps = [row for row in rows if row.is_gap]
+    firsts = {part: next((row for row in gaps if row.part in (part, "")), None) for part in PARTS}
+
+    def traced(row: Row) -> Row:
+        part = row.part or PART_OF.get(row.quantity)
+        origin = firsts[part] if part else gaps[0]
+        if origin is None or origin.place >= row.place:
+            return row
+        stage = " ".join(filter(None, (origin.part, origin.stage)))
+        return row.judged(DISCREPANCY, f"comes after the first gap, at the {stage}")
+
+    return [traced(row) if row.is_gap else row for row in rows]

@@ -1,0 +1,237 @@
+"""One side's fit, rebuilt from its own estimates: what is reproduced, and how good it is."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from harness.engines.run import R_ENGINES
+from harness.index.parts import PartFit, fit_part
+from harness.index.results import PartResult
+from harness.index.standardize import NATIVE
+from harness.index.tabulate import tabulate
+from harness.models.arrays import Floats
+from harness.models.solve.fit import FitFailed
+from harness.models.solve.scoring import Evaluation, Point, evaluate
+from harness.parity.causes.engine_queries import shortcuts_of
+from harness.parity.pair import Pair
+from harness.parity.rows import labelled, rows_of, within
+from harness.parity.stages.fit import scale_name
+from harness.parity.tolerances import Tolerances
+from harness.study.model import BINOMIAL
+
+#: A figure's quantity and term.
+Key = tuple[str, str]
+_TABLES = {"coefficient": ("coefficients", "term"), "lsmean": ("lsmeans", "year")}
+#: A cause is confirmed to the default tolerances, whatever a study's own may be.
+_STRICT = Tolerances()
+#: With no random term, the optimum is known to half of the tolerance on a coefficient.
+_LOGISTIC_NOISE = (_STRICT.of("coefficient", mixed=False) / 2) ** 2
+
+
+def noise(value: float) -> float:
+    """The rounding error of a -2 log L of this size."""
+    return 5e-8 + 1e-12 * abs(value) if math.isfinite(value) else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """`value` and `shortfall` are the native objective's, at this side's estimates.
+
+    `reproduced` says whether that, or the side's own shortcut, gives the -2 log L that it reported.
+    `strays` are its figures that do not follow from its estimates, each with the reason.
+    `shortcut` and `convention` say what had to be allowed for to reproduce the rest.
+    """
+
+    engine: str
+    value: float
+    shortfall: float
+    is_short: bool
+    reproduced: bool
+    strays: Mapping[Key, str]
+    shortcut: str = ""
+    convention: str = ""
+
+
+def standing_of(pair: Pair, engine: str, part: str, side: PartResult) -> Standing:
+    """Raises `FitFailed` if the estimates cannot be scored, and `EngineError` if R is lost."""
+    key = ("standing", engine, side)
+    if key not in pair.memo:
+        try:
+            with np.errstate(all="ignore"):
+                pair.memo[key] = _Examiner(pair, engine, side, _native_fit(pair, part, side)).run()
+        except np.linalg.LinAlgError:
+            raise FitFailed(f"the likelihood has no value at {engine}'s estimates") from None
+    standing: Standing = pair.memo[key]
+    return standing
+
+
+def _native_fit(pair: Pair, part: str, side: PartResult) -> PartFit:
+    """Made afresh from the records, so that a fault in the native result is not carried in."""
+    key = ("fit", part, side.formula)
+    if key not in pair.memo:
+        pair.memo[key] = fit_part(pair.records, part, side.formula, pair.analysis.method)
+    model: PartFit = pair.memo[key]
+    if model.fit is None:
+        raise FitFailed(f"the native engine has no fit of this model ({model.message})")
+    return model
+
+
+@dataclass(frozen=True, eq=False)
+class _Examiner:
+    pair: Pair
+    engine: str
+    side: PartResult
+    model: PartFit
+
+    def run(self) -> Standing:
+        point, method = self._point(), self.pair.analysis.method
+        profiled = self.pair.tight or self.engine != "glmmtmb"
+        plain = evaluate(self.model, method, point, profiled=profiled)
+        standing = self._standing(plain, point, plain.value)
+        takes_shortcuts = not self.pair.tight or method.estimator == "pseudo"
+        in_r = self.engine in R_ENGINES and self.model.part == BINOMIAL
+        if (standing.reproduced and not standing.strays) or not (in_r and takes_shortcuts):
+            return standing
+        assert self.model.design is not None
+        own = shortcuts_of(self.pair, self.engine, self.side, self.model.design.cells)
+        found = evaluate(self.model, method, point, profiled=profiled, linearized_at=own.predictor)
+        if own.covariance is not None:
+            (kind, ways), *others = found.covariances.items()
+            centring = np.linalg.inv(self._uncentring())
+            ways = [*ways, centring @ own.covariance @ centring.T]
+            found = replace(found, covariances={kind: ways, **dict(others)})
+        value = own.minus_2_loglik if math.isfinite(own.minus_2_loglik) else found.value
+        retried = self._standing(found, point, value)
+        is_better = retried.reproduced > standing.reproduced or len(retried.strays) < len(
+            standing.strays
+        )
+        if not is_better:
+            return standing
+        return replace(retried, value=plain.value, shortcut=self._shortcut(value - plain.value))
+
+    def _shortcut(self, shift: float) -> str:
+        if self.pair.analysis.method.estimator == "pseudo":
+            return (
+                f"{self.engine}'s last pseudo-data lag behind its estimates, which moves its -2RLL "
+                f"by {shift:.2g}"
+            )
+        if self.engine == "glmmtmb":
+            return "glmmtmb's default SEs come from a differenced Hessian"
+        if self.model.random is None:
+            return "glm takes its default SEs from the weights of the step before its last"
+        return (
+            f"glmer's default search for the random effects ends early, which moves its -2 log L "
+            f"by {shift:.2g} and its SEs with it"
+        )
+
+    def _uncentring(self) -> Floats:
+        """Takes coefficients from the native design, whose covariates are centred, to the usual."""
+        assert self.model.design is not None
+        matrix = np.eye(self.model.design.rank)
+        matrix[0] = self.model.design.origin
+        return matrix
+
+    def _point(self) -> Point:
+        assert self.model.design is not None
+        coefficients, variances = self.side.coefficients, self.side.variances["variance"]
+        values, spread = coefficients["estimate"].to_numpy(float), variances.to_numpy(float)
+        if (
+            coefficients["term"].tolist() != self.model.design.labels
+            or len(spread) != len(self.side.formula.random) + 1
+        ):
+            raise FitFailed(f"{self.engine}'s parameters are not those of this model")
+        if not (np.isfinite([*values, *spread]).all() and spread.min() >= 0 and spread[-1] > 0):
+            raise FitFailed(f"{self.engine}'s estimates cannot be scored")
+        return Point(np.linalg.solve(self._uncentring(), values), spread[:-1], float(spread[-1]))
+
+    def _standing(self, found: Evaluation, point: Point, value: float) -> Standing:
+        plain_logistic = self.model.random is None and len(found.covariances) == 1
+        floor = noise(found.value)
+        # The slack shrinks with the shortfall, or altered estimates could pass for an early stop.
+        slack = max(floor, min(found.shortfall / 10, 2 * _STRICT.of("loglik", self._is_mixed)))
+        covariance = next(iter(found.covariances.values()))[0]
+        strays = dict(self._stray_estimates(found.implied, point, covariance))
+        convention, stray_ses = self._ses(found, point)
+        return Standing(
+            self.engine,
+            found.value,
+            found.shortfall,
+            is_short=not found.shortfall <= (_LOGISTIC_NOISE if plain_logistic else floor),
+            reproduced=within(value, self.side.minus_2_loglik, slack),
+            strays=strays | stray_ses,
+            convention=convention,
+        )
+
+    @property
+    def _is_mixed(self) -> bool:
+        return self.model.random is not None
+
+    def _figures(self, coefficients: Floats, covariance: Floats) -> dict[Key, float]:
+        assert self.model.fit is not None
+        fit = replace(self.model.fit, coefficients=coefficients, covariance=covariance)
+        return _figures_of(tabulate(replace(self.model, fit=fit), self.pair.analysis.method))
+
+    def _stray_estimates(
+        self, implied: Point, point: Point, covariance: Floats
+    ) -> Iterator[tuple[Key, str]]:
+        reported, whose = _figures_of(self.side), f"{self.engine}'s value does not follow from its"
+        if not math.isclose(implied.scale, point.scale, rel_tol=2 * _STRICT.of("sd", False)):
+            yield ("sd", scale_name(self.model.part)), f"{whose} other estimates"
+        for quantity, source, mixed, basis in (
+            ("coefficient", implied, self._is_mixed, "variances and the records"),
+            ("lsmean", point, False, "coefficients"),
+        ):
+            rebuilt = self._figures(source.coefficients, covariance)
+            for (name, term), value in rebuilt.items():
+                if name == quantity:
+                    tolerance = _STRICT.in_ses(name, mixed, value, rebuilt[f"{name}_se", term])
+                    if not is_same(value, reported.get((name, term), math.nan), tolerance):
+                        yield (name, term), f"{whose} {basis}"
+
+    def _ses(self, found: Evaluation, point: Point) -> tuple[str, dict[Key, str]]:
+        """Another kind of SE than the method's counts only if the engine says that it gave it."""
+        reported = {key: se for key, se in _figures_of(self.side).items() if "_se" in key[0]}
+
+        def misses(kind: str, ses: Mapping[Key, float]) -> list[Key]:
+            ways = (self._figures(point.coefficients, way) for way in found.covariances[kind])
+            return min((self._missed(ses, rebuilt) for rebuilt in ways), key=len)
+
+        own, *others = found.covariances
+        missed = misses(own, reported)
+        other = next((kind for kind in others if missed and not misses(kind, reported)), None)
+        if other is None:
+            cause = f"{self.engine}'s value does not follow from its estimates"
+            return "", dict.fromkeys(missed, cause)
+        said = f"{self.engine} gives {other} SEs where the method has {own} ones".replace("_", " ")
+        if self.engine == NATIVE or self.side.optimizer.get("se_kind") != other:
+            return "", dict.fromkeys(missed, f"{said}, and does not say so")
+        listed = {
+            (f"{row['quantity']}_se", str(row["term"])): row["se"]
+            for row in rows_of(self.side.alternative_se)
+            if row["kind"] == own
+        }
+        if misses(own, listed):
+            return "", dict.fromkeys(missed, f"{said}, and those that it lists as such are not")
+        return said, {}
+
+    def _missed(self, ses: Mapping[Key, float], rebuilt: Mapping[Key, float]) -> list[Key]:
+        relative = _STRICT.of("se", self._is_mixed)
+        return [
+            k for k, se in ses.items() if not is_same(se, rebuilt.get(k, math.nan), relative * se)
+        ]
+
+
+def is_same(first: float, second: float, tolerance: float) -> bool:
+    """Whether two figures are within a tolerance, or are both absent."""
+    return within(first, second, tolerance) or not (math.isfinite(first) or math.isfinite(second))
+
+
+def _figures_of(side: PartResult) -> dict[Key, float]:
+    figures = {}
+    for quantity, (table, column) in _TABLES.items():
+        for label, row in labelled(getattr(side, table), column):
+            figures[quantity, label] = row["estimate"]
+            figures[f"{quantity}_se", label] = row["se"]
+    return figures

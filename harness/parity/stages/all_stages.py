@@ -1,0 +1,18 @@
+"""Set two engines' results side by side, stage by stage, before any cause is looked for."""
+
+from harness.parity.pair import Pair
+from harness.parity.rows import Row, Sheet
+from harness.parity.stages.choice import compare_search, compare_selection
+from harness.parity.stages.fit import compare_fit
+from harness.parity.stages.index import compare_index
+from harness.study.model import PARTS
+
+
+def staged_rows(pair: Pair) -> list[Row]:
+    """Every row of a pair, in the order of the stages."""
+    sheet = Sheet(pair.left.engine, pair.right.engine)
+    for part in PARTS:
+        for stage in (compare_selection, compare_search, compare_fit):
+            stage(sheet.of_part(part), pair)
+    compare_index(sheet, pair)
+    return sorted(sheet.rows, key=lambda row: row.place)

@@ -1,0 +1,104 @@
+"""The stages of one part's final model, from its records to its LS-means."""
+
+import math
+
+from harness.index.results import BROKEN, FITTED, PartResult
+from harness.parity.pair import Pair
+from harness.parity.rows import Figures, Sheet, labelled
+from harness.parity.stages.choice import NO_ESTIMATOR, status_verdict
+from harness.study.model import BINOMIAL, term_label
+from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE, NOT_RUN
+
+
+def scale_name(part: str) -> str:
+    return "dispersion" if part == BINOMIAL else "residual"
+
+
+def compare_fit(sheet: Sheet, pair: Pair) -> None:
+    """Records, formula and status, and then the estimates if both sides have some."""
+    left, right = pair.parts(sheet.part)
+    beyond = pair.is_beyond_right(sheet.part)
+    if right.status != NOT_COMPARABLE or not beyond:
+        _compare_records(sheet, left, right)
+    sheet.members("fixed_term", *([*map(term_label, x.formula.fixed)] for x in (left, right)))
+    if beyond:
+        sheet.note("status", "", NOT_COMPARABLE, NO_ESTIMATOR)
+        return
+    sheet.members("random_term", *([*map(term_label, x.formula.random)] for x in (left, right)))
+    verdict, cause = status_verdict(sheet, left.status, right.status)
+    if verdict == AGREE and left.status in BROKEN:
+        verdict = NOT_RUN
+    reasons = dict.fromkeys(side.message for side in (left, right) if side.status in BROKEN)
+    sheet.note("status", "", verdict, "; ".join(filter(None, (cause, *reasons))))
+    if left.status in FITTED and right.status in FITTED:
+        _compare_estimates(sheet, pair)
+
+
+def _compare_records(sheet: Sheet, left: PartResult, right: PartResult) -> None:
+    levels = ([f"{name}={level}" for name, level in side.separated] for side in (left, right))
+    sheet.members("separated", *levels)
+    quantity = "n_records" if sheet.part == BINOMIAL else "n_positive_records"
+    sheet.number(quantity, "", left.n_records, right.n_records)
+
+
+def _compare_estimates(sheet: Sheet, pair: Pair) -> None:
+    left, right = pair.parts(sheet.part)
+    sheet.number("n_rows", "", left.n_rows, right.n_rows)
+    sheet.number("rank", "", left.rank, right.rank)
+    # Only an exact fit, whose SEs are all 0, has no finite likelihood.
+    exact = all((side.coefficients["se"] == 0).all() for side in (left, right))
+    tolerance = pair.tolerances.of("loglik", pair.is_mixed(sheet.part))
+    logliks = -left.minus_2_loglik / 2, -right.minus_2_loglik / 2
+    sheet.number("loglik", "", *logliks, tolerance, needed=not exact)
+    _compare_sds(sheet, pair)
+    _compare_table(
+        sheet, pair, "coefficient", *(labelled(x.coefficients, "term") for x in (left, right))
+    )
+    _compare_table(sheet, pair, "lsmean", *(labelled(x.lsmeans, "year") for x in (left, right)))
+    if sheet.part != BINOMIAL:
+        sheet.number("lo_df", "", left.lo_df, right.lo_df, needed=True)
+
+
+def sds_of(side: PartResult, part: str) -> list[tuple[str, Figures]]:
+    """Each variance's root. A random factor that is itself named `residual` is told apart."""
+    rows, name = labelled(side.variances, "term"), scale_name(part)
+    if (name,) in side.formula.random:
+        rows[:-1] = [(f"(1 | {name})" if label == name else label, row) for label, row in rows[:-1]]
+    return [
+        (label, {"sd": math.sqrt(row["variance"]) if row["variance"] >= 0 else math.nan})
+        for label, row in rows
+    ]
+
+
+def _compare_sds(sheet: Sheet, pair: Pair) -> None:
+    parts, name = pair.parts(sheet.part), scale_name(sheet.part)
+    left, right = (sds_of(side, sheet.part) for side in parts)
+    scales = [row["sd"] for label, row in (*left, *right) if label == name]
+    if not scales:
+        sheet.note("sd", name, DISCREPANCY, "both sides lack it")
+    for label, first, second in sheet.matched("sd", left, right):
+        units = [1.0] if sheet.part == BINOMIAL and label != name else scales
+        tolerance = pair.tolerances.sd(pair.is_mixed(sheet.part), *units)
+        sheet.number("sd", label, first["sd"], second["sd"], tolerance, needed=True)
+    if any(side.status == "boundary" for side in parts):
+        sheet.words("boundary", "", parts[0].status, parts[1].status)
+
+
+def _compare_table(
+    sheet: Sheet,
+    pair: Pair,
+    quantity: str,
+    left: list[tuple[str, Figures]],
+    right: list[tuple[str, Figures]],
+) -> None:
+    """Estimates and their SEs. A year that neither side can estimate has no row."""
+    mixed, tolerances = pair.is_mixed(sheet.part), pair.tolerances
+    if not left and not right:
+        sheet.note(quantity, "", DISCREPANCY, "both sides' tables are empty")
+    for label, first, second in sheet.matched(quantity, left, right):
+        estimates, ses = (first["estimate"], second["estimate"]), (first["se"], second["se"])
+        needed = quantity == "coefficient" or any(map(math.isfinite, estimates))
+        tolerance = tolerances.in_ses(quantity, mixed, estimates[0], *ses)
+        sheet.number(quantity, label, *estimates, tolerance, needed=needed)
+        tolerance = tolerances.relative("se", mixed, *ses)
+        sheet.number(f"{quantity}_se", label, *ses, tolerance, needed=needed)

@@ -1,0 +1,59 @@
+"""The yearly figures: what the records say, and the index."""
+
+from collections.abc import Mapping
+
+from harness.parity.pair import Pair
+from harness.parity.rows import Sheet, labelled
+from harness.parity.stages.choice import NO_ESTIMATOR
+from harness.parity.tolerances import INDEX_KEYS, ROUNDING, Tolerances, smaller
+from harness.study.method import Method
+from harness.study.model import BINOMIAL, PARTS, POSITIVE
+from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE, overall
+
+#: The columns that depend on one part alone.
+PART_OF = {"proportion": BINOMIAL, "positive_mean": POSITIVE}
+
+
+def yearly_tolerance(
+    column: str, mixed: Mapping[str, bool], tolerances: Tolerances, method: Method, *values: float
+) -> float:
+    """For a column of the index table. `mixed` says which parts have random terms."""
+    if column in ("n", "n_positive"):
+        return 0.0
+    if column == "nominal":
+        return ROUNDING * smaller(*values)
+    if column == "nominal_cv" and method.nominal_cv != "model_se":
+        return ROUNDING * max(smaller(*values), 1.0)
+    wide = mixed[PART_OF[column]] if column in PART_OF else any(mixed.values())
+    return tolerances.relative(INDEX_KEYS.get(column, "cv"), wide, *values)
+
+
+def compare_index(sheet: Sheet, pair: Pair) -> None:
+    """The parts' rows must be on the sheet already: they tell whether both were fitted."""
+    unfitted = [row for row in sheet.rows if row.quantity == "status" and row.verdict != AGREE]
+    if any(map(pair.is_beyond_right, PARTS)):
+        sheet.note("index", "", NOT_COMPARABLE, NO_ESTIMATOR)
+    elif unfitted:
+        parts = " and ".join(row.part for row in unfitted)
+        cause = f"a side has no {parts} fit"
+        sheet.note("index", "", overall(row.verdict for row in unfitted), cause)
+    elif lacking := [side.engine for side in pair.sides if side.index is None or side.index.empty]:
+        sheet.note("index", "", DISCREPANCY, f"no index from {' or '.join(lacking)}")
+        return
+    if pair.left.index is None or pair.right.index is None:
+        return
+    method, mixed = pair.analysis.method, {part: pair.is_mixed(part) for part in PARTS}
+    quantities = {name: name for name in ("n", "n_positive", "nominal")}
+    if method.nominal_cv != "model_se":
+        quantities["nominal_cv"] = "nominal_cv"
+    if not unfitted:
+        quantities |= {name: name for name in INDEX_KEYS}
+        quantities.setdefault("nominal_cv", "nominal_model_cv")
+    tables = labelled(pair.left.index, "year"), labelled(pair.right.index, "year")
+    for year, first, second in sheet.matched("n", *tables):
+        if not unfitted:
+            sheet.words("year_status", year, first["status"], second["status"])
+        for column, quantity in quantities.items():
+            values = first[column], second[column]
+            tolerance = yearly_tolerance(column, mixed, pair.tolerances, method, *values)
+            sheet.number(quantity, year, *values, tolerance)

@@ -1,0 +1,1 @@
+"""The native figures against those that someone published."""

@@ -1,0 +1,109 @@
+"""The native index against a printed one, figure by figure."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from statistics import median_low
+
+import pandas as pd
+
+from harness.index.standardize import NATIVE
+from harness.parity.comparison import PUBLISHED
+from harness.parity.rows import Row, rows_of, within
+from harness.parity.stages.index import yearly_tolerance
+from harness.parity.tolerances import Tolerances
+from harness.published.audit.register import Known
+from harness.published.printed import Printed
+from harness.published.tables import Numbers, PublishedTables
+from harness.study.method import Method
+from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED
+
+_COUNTS = ("n", "n_positive")
+
+
+def printed_row(
+    quantity: str, part: str, term: str, value: float, printed: Printed | None, tolerance: float
+) -> Row:
+    """Half of the last printed digit is allowed on top of the tolerance."""
+    row = Row(quantity, part, term, NATIVE, PUBLISHED, float(value))
+    if printed is None:
+        return row._replace(cause="the table is blank here")
+    row = row._replace(right_value=printed.value)
+    if not math.isfinite(value):
+        return row._replace(cause=f"printed {printed.text}, but {NATIVE} has no value")
+    if quantity not in _COUNTS:
+        tolerance += printed.unit / 2
+    fits = value in printed.interval if printed.bound else within(value, printed.value, tolerance)
+    if printed.bound:
+        return row.judged(AGREE if fits else DISCREPANCY, f"printed {printed.text}")
+    row = row._replace(difference=printed.value - value, tolerance=tolerance)
+    return row.judged(AGREE, "") if fits else row.judged(DISCREPANCY, f"printed {printed.text}")
+
+
+def index_rows(
+    tables: PublishedTables,
+    index: pd.DataFrame,
+    mixed: Mapping[str, bool],
+    method: Method,
+    tolerances: Tolerances,
+) -> list[Row]:
+    """A row for each printed figure, for each blank where there is a value, and for each year
+    that has records and is not in the table. No row's verdict depends on another's."""
+    ours = {int(row["year"]): row for row in rows_of(index)}
+    printed, rows = with_sharp_zeros(tables.index), []
+    for year in sorted({*ours, *printed}) if printed else ():
+        own = ours.get(year, {})
+        status = own.get("status", "outside the years of the records")
+        if year not in printed:
+            if own["n"]:
+                row = Row("index", "", str(year), NATIVE, PUBLISHED, float(own["index"]))
+                rows.append(row._replace(cause="the table lacks this year"))
+            continue
+        for column, number in printed[year].items():
+            value = float(own.get(column, 0 if column in _COUNTS else math.nan))
+            tolerance = yearly_tolerance(column, mixed, tolerances, method, value)
+            row = printed_row(column, "", str(year), value, number, tolerance)
+            known = tables.known.get((year, column))
+            if judged := _gap(row, number, status, known) if row.is_gap else row:
+                rows.append(judged)
+    return rows
+
+
+def _gap(row: Row, number: Printed | None, status: str, known: Known | None) -> Row | None:
+    """What becomes of a figure that does not simply match. None if there is nothing to compare."""
+    nothing = row.left_value == 0 or not math.isfinite(row.left_value)
+    if status == "no_positives" and (number is None or (number.value == 0 and nothing)):
+        shown = number or row.quantity == "index"
+        return row._replace(verdict=AGREE, cause="no positive catch") if shown else None
+    if nothing and number is None:
+        return None
+    if known and number and _is_as_registered(row, number, known):
+        return row.judged(EXPLAINED, f"in the register of known discrepancies: {known.cause}")
+    return row.judged(DISCREPANCY, f"the year is {status}" if nothing else "")
+
+
+def _is_as_registered(row: Row, number: Printed, known: Known) -> bool:
+    """Where the register says what should have been printed, the native figure must be that."""
+    if known.expected is None or not math.isfinite(row.left_value):
+        return math.isfinite(row.left_value)
+    tolerance = max(row.tolerance - number.unit / 2, 0) + max(number.unit, known.expected.unit) / 2
+    return within(row.left_value, known.expected.value, tolerance)
+
+
+def with_sharp_zeros(index: Mapping[int, Numbers]) -> dict[int, Numbers]:
+    """A bare 0 has its column's digits: among figures like 0.312 it does not stand for 0.4."""
+    units: dict[str, list[float]] = {}
+    for numbers in index.values():
+        for column, number in numbers.items():
+            if number and number.value:
+                units.setdefault(column, []).append(number.unit)
+
+    def sharpened(column: str, number: Printed | None) -> Printed | None:
+        if number is None or number.value or column not in units:
+            return number
+        return replace(number, unit=min(number.unit, median_low(units[column])))
+
+    return {
+        year: {column: sharpened(column, number) for column, number in numbers.items()}
+        for year, numbers in index.items()
+    }

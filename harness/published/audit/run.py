@@ -1,0 +1,100 @@
+"""Recompute what can be recomputed in transcribed papers, and consult the register."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from types import MappingProxyType
+
+import pandas as pd
+
+from harness.decoding import read_bytes
+from harness.errors import InputError
+from harness.published.audit.all_checks import run_checks
+from harness.published.audit.register import apply_register, read_register, register_path
+from harness.published.audit.summary import Summary, summarize
+from harness.published.checks.evidence import Finding
+from harness.published.transcription.load import bundled_papers, load_paper
+from harness.published.transcription.paper import Paper
+from harness.verdicts import overall
+
+FINDINGS_COLUMNS = (
+    "paper",
+    "table",
+    "row",
+    "column",
+    "check",
+    "printed",
+    "expected_low",
+    "expected_high",
+    "verdict",
+    "note",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """The audit of one or more papers.
+
+    In `findings`, `table`, `row` and `column` name a cell of one of `papers`; an empty `row` means
+    the whole column. `sources` maps each file that was read to its SHA-256.
+    """
+
+    findings: pd.DataFrame
+    verdict: str
+    papers: tuple[Paper, ...]
+    summaries: tuple[Summary, ...]
+    sources: Mapping[str, str]
+
+    def __repr__(self) -> str:
+        counts = self.findings["verdict"].value_counts()
+        tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
+        return f"<Audit of {', '.join(p.name for p in self.papers)}: {self.verdict} ({tally})>"
+
+
+def audit(*papers: str | Path) -> Audit:
+    """Audit papers, each named by its path or, if bundled, its name. With none: all bundled ones.
+
+    A discrepancy is `explained` if it stands in the register, the file known_discrepancies.toml
+    beside the transcription. An entry for an audited paper that no longer occurs is a discrepancy.
+    """
+    loaded = _load(papers or bundled_papers())
+    rows, summaries, files = [], [], []
+    for paper in loaded:
+        register = register_path(paper)
+        entries = [
+            e for e in (read_register(register) if register else ()) if e.paper == paper.name
+        ]
+        findings = apply_register(run_checks(paper), entries)
+        rows += [_row(paper, finding) for finding in findings]
+        summaries.append(summarize(paper, findings))
+        files += [paper.path, *([register] if register else [])]
+    sources = {str(file.resolve()): hashlib.sha256(read_bytes(file)).hexdigest() for file in files}
+    return Audit(
+        findings=pd.DataFrame(rows, columns=list(FINDINGS_COLUMNS)),
+        verdict=overall(summary.verdict for summary in summaries),
+        papers=loaded,
+        summaries=tuple(summaries),
+        sources=MappingProxyType(sources),
+    )
+
+
+def _load(names: tuple[str | Path, ...]) -> tuple[Paper, ...]:
+    papers: dict[str, Paper] = {}
+    for paper in map(load_paper, names):
+        other = papers.setdefault(paper.name, paper)
+        if not other.path.samefile(paper.path):
+            raise InputError(
+                f"{other.path} and {paper.path} have the same name, so their findings could not be"
+                " told apart. Rename one, or audit them one at a time."
+            )
+    return tuple(papers.values())
+
+
+def _row(paper: Paper, finding: Finding) -> tuple[str | float, ...]:
+    cell, expected = finding.cell, finding.expected
+    ends = (expected.low, expected.high) if expected else (math.nan, math.nan)
+    low, high = (float(end) if math.isfinite(end) else math.nan for end in ends)
+    place = (paper.name, cell.table, cell.row, cell.column)
+    return (*place, finding.check, cell.printed, low, high, finding.verdict, finding.note)

@@ -1,0 +1,127 @@
+"""A paper's audit in words: what was confirmed, what is inconsistent, and what needs the data."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from harness.published.checks.evidence import Finding
+from harness.published.checks.single_figures import READING, UNREACHED
+from harness.published.transcription import layout
+from harness.published.transcription.paper import Paper
+from harness.study.names import listed
+from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE, overall
+
+#: What each check confirms. Those with no phrase are few, and are quoted one by one.
+CHECKS = {
+    "deviance_per_df": "Deviance/DF follows from the deviance and DF",
+    "df": "Residual DF fall by each term's DF",
+    "pct_diff": "%DIFF follows from deviance/DF",
+    "delta_pct": "DELTA% follows from %DIFF or deviance/DF",
+    "chi_square": "Chi-squares fit the changes in deviance",
+    "p_value": "P-values follow from chi-square and DF",
+    "term_df": "The DF that a term's figures imply fit its levels",
+    "rows": "The number of rows fitted fits the number of records",
+    "null_deviance": "",
+    "aic_step": "Steps in AIC fit the chi-squares",
+    "aic": "AIC follows from -2 log L",
+    "bic": "BIC fits -2 log L",
+    "nested_aic": "A random term adds no more than 2 to the AIC",
+    "stepwise": "Stepwise choices follow the stated rule",
+    "mixed_choice": "The stated final model has the lowest criterion",
+    "total": "",
+    "percent_positive": "",
+    "frequency": "Frequencies by year follow from yearly N",
+    "frequency_sum": "A factor's frequencies sum to 100",
+    "levels": "Stated counts of levels fit the tables",
+    "years": "Stated years fit the tables",
+    "peak": "Stated peaks are in the tables",
+    "limits": "Limits and index fit each other and the CV",
+    "interval_z": "",
+    "enclosure": "The index lies within its limits",
+    "scaled": "Scaled series are scaled as stated",
+    "nominal_cv": "Nominal CVs follow from index, CV and nominal mean",
+    "nominal_cv_definition": "",
+    "nominal_cv_bound": "Nominal CVs are possible for their N",
+    "year_status": "",
+    "same_records": "Figures for the same records are the same",
+    "subset": "A subset has no more records than the whole",
+    "repeated": "",
+    "excluded_share": "",
+    "scaled_to": "Text and captions agree on the scaling",
+    "subject": "Text and captions agree on the subject",
+    "months": "A season's months are the same wherever stated",
+    "table_number": "",
+    "impossible": "",
+    READING: "Readings of damaged text are borne out by other figures",
+}
+_NEEDS_RECORDS = (
+    "Whether the index and its CV follow from the records by the stated method:"
+    " an audit sees only printed figures."
+)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Sentences on one paper. `inconsistent` begins with whatever is not yet explained."""
+
+    paper: str
+    title: str
+    verdict: str
+    confirmed: tuple[str, ...]
+    inconsistent: tuple[str, ...]
+    unchecked: tuple[str, ...]
+
+
+def summarize(paper: Paper, findings: Sequence[Finding]) -> Summary:
+    wrong = [f for f in findings if f.verdict in (DISCREPANCY, EXPLAINED)]
+    wrong.sort(key=lambda finding: (finding.verdict == EXPLAINED, finding.check == READING))
+    return Summary(
+        paper=paper.name,
+        title=paper.title,
+        verdict=overall(finding.verdict for finding in findings),
+        confirmed=_confirmed(findings),
+        inconsistent=tuple(map(_quoted, wrong)),
+        unchecked=_unchecked(paper, [f for f in findings if f.verdict == NOT_COMPARABLE]),
+    )
+
+
+def _confirmed(findings: Sequence[Finding]) -> tuple[str, ...]:
+    agreed = [finding for finding in findings if finding.verdict == AGREE]
+    passed = Counter(finding.check for finding in agreed)
+    failed = Counter(f.check for f in findings if f.verdict in (DISCREPANCY, EXPLAINED))
+    sentences = [_quoted(finding) for finding in agreed if not CHECKS[finding.check]]
+    for check, phrase in CHECKS.items():
+        if phrase and passed[check]:
+            cases = f"{passed[check]} case{'s' * (passed[check] > 1)}"
+            exception = ", apart from what is listed as inconsistent" * bool(failed[check])
+            sentences.append(f"{phrase} ({cases}{exception}).")
+    return tuple(sentences)
+
+
+def _unchecked(paper: Paper, findings: Sequence[Finding]) -> tuple[str, ...]:
+    kinds = {table.name: table.kind for table in paper.tables}
+    tables_by_column: dict[str, list[str]] = defaultdict(list)
+    places_by_note: dict[str, list[str]] = defaultdict(list)
+    for finding in findings:
+        cell = finding.cell
+        if finding.check != UNREACHED:
+            places_by_note[finding.note].append(cell.table)
+        elif kinds[cell.table] != layout.STATEMENTS:
+            tables_by_column[cell.column].append(cell.table)
+    unreached = [
+        f"No check reaches some or all of the column {column} in {_tables(tables)}."
+        for column, tables in tables_by_column.items()
+    ]
+    others = [f"{_tables(places)}: {note}" for note, places in places_by_note.items()]
+    return (_NEEDS_RECORDS, *unreached, *others)
+
+
+def _tables(names: list[str]) -> str:
+    names = list(dict.fromkeys(names))
+    return " and ".join(names) if len(names) < 3 else f"{len(names)} tables"
+
+
+def _quoted(finding: Finding) -> str:
+    cell = finding.cell
+    place = listed(part for part in (cell.row, cell.column) if part not in ("", "value", "model"))
+    return f"{cell.table} ({place}): {finding.note}"

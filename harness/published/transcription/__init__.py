@@ -1,0 +1,1 @@
+"""A paper's tables and statements, read from the file into which they were transcribed."""

@@ -1,0 +1,1 @@
+"""From a file's rows to records, with a count of what was dropped."""

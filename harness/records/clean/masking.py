@@ -1,0 +1,50 @@
+"""Hiding the levels of a confidential factor."""
+
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.models.design.variables import Factor
+from harness.records.read.columns import Floats
+from harness.study.factors import Continuous, Plain
+from harness.study.model import YEAR
+from harness.study.names import folded, quoted, suggestion
+from harness.study.study import Study
+
+
+def masked_names(study: Study, mask: Sequence[str]) -> frozenset[str]:
+    """The factors asked for, and any other that would show the same column's values."""
+    factors = {
+        folded(n): n for n, kind in study.factors.items() if not isinstance(kind, Continuous)
+    }
+    names = set()
+    for written in [mask] if isinstance(mask, str) else mask:
+        if folded(written) not in factors:
+            kind = "is the index's own axis" if folded(written) == YEAR else "is not a factor"
+            raise InputError(
+                f"{quoted(written)} {kind}, so it cannot be masked. "
+                f"{suggestion(written, factors.values())}"
+            )
+        names.add(factors[folded(written)])
+    plain = {n: folded(d.column.text) for n, d in study.factors.items() if isinstance(d, Plain)}
+    hidden = {plain[name] for name in names & plain.keys()}
+    return frozenset(names | {name for name, column in plain.items() if column in hidden})
+
+
+def masked(name: str, factor: Factor, catch: Floats) -> Factor:
+    """The factor with levels `name-001`, ... in an order that says nothing of the real names.
+
+    The order is that of a hash keyed by the records themselves, so it is the same on every run,
+    and a list of the fleet is not enough to undo it.
+    """
+    order = np.lexsort((catch, factor.codes))
+    secret = hashlib.sha256(factor.codes[order].astype("<i8").tobytes())
+    secret.update(catch[order].astype("<f4").tobytes())
+    key = secret.digest()
+    hashes = [hashlib.blake2b(level.encode(), key=key).hexdigest() for level in factor.levels]
+    rank = np.argsort(np.argsort(hashes))
+    digits = max(3, len(str(len(rank))))
+    levels = tuple(f"{name}-{number:0{digits}}" for number in range(1, len(rank) + 1))
+    return Factor(rank[factor.codes], levels)

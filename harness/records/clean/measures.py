@@ -1,0 +1,149 @@
+"""The year, catch and effort of each row, checked."""
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.limits import MAX_YEAR_SPAN
+from harness.records.read.columns import Floats
+from harness.records.values.evaluate import bound, truth, value
+from harness.records.values.rows import Rows
+from harness.study.data import DataSpec
+from harness.study.names import quoted
+from harness.study.syntax.expression import (
+    Chain,
+    Expression,
+    Name,
+    Node,
+    Operation,
+    columns_of,
+    walk,
+)
+
+
+def years_of(expression: Expression, rows: Rows, *, lenient: bool = False) -> Floats:
+    """Whole years, or NaN. `lenient` is for rows that are only counted: a bad year is NaN too."""
+    root = bound(expression, rows)
+    if isinstance(root, Name):
+        years = rows.date_part(root.name, "year", lenient=lenient)
+    else:
+        try:
+            years = value(expression, rows)
+        except InputError:
+            if not lenient:
+                raise
+            years = np.full(len(rows), np.nan)
+        bad = ~np.isnan(years) & ((years != np.round(years)) | (years < 0) | (years > 9999))
+        if bad.any() and not lenient:
+            raise rows.error(bad, f"{expression.place} gives {years[bad][0]:g}, not a whole year.")
+        years = np.where(bad, np.nan, years)
+    if not (lenient or np.isnan(years).all()):
+        _check_span(years, rows)
+    return years
+
+
+def _check_span(years: Floats, rows: Rows) -> None:
+    first, last = np.nanmin(years), np.nanmax(years)
+    if last - first > MAX_YEAR_SPAN:
+        middle = np.nanmedian(years)
+        odd = first if middle - first > last - middle else last
+        raise rows.error(
+            years == odd,
+            f"the year {odd:.0f} makes the series span more than {MAX_YEAR_SPAN} years. "
+            "Correct it, or list it under [data] missing.",
+        )
+    if last < 100 and np.diff(np.unique(years[~np.isnan(years)])).max(initial=0) > 50:
+        raise rows.error(
+            years == first,
+            f"the two-digit years run from {first:02.0f} to {last:.0f} with a long gap, so they "
+            'cross a century. Give four digits, as in year = "yy + 1900 + 100 * (yy < 50)".',
+        )
+
+
+def amounts(expression: Expression, rows: Rows, *, blank_is_zero: bool = False) -> Floats:
+    """A catch or an effort: finite and not negative, or else NaN."""
+    root = bound(expression, rows)
+    values = value(expression, rows, _counts(root) if blank_is_zero else ())
+    parts = [(f"{expression.place} = {quoted(expression.text)}", values)]
+    if not isinstance(root, Name) and _only_adds(root):
+        # A code such as -9 can hide in a sum, or cancel in a product.
+        parts += [(f"column {quoted(name)}", rows.numbers(name)) for name in columns_of(root)]
+    for name, numbers in reversed(parts):
+        if (numbers < 0).any() and (bad := (numbers < 0) & np.isfinite(numbers)).any():
+            code = f"{numbers[bad][0]:g}"
+            raise rows.error(
+                bad,
+                f"{name} is negative ({code}). Correct it, or if that stands for no value "
+                f'add missing = ["{code}"] to [data].',
+            )
+    if (bad := np.isinf(values)).any():
+        raise rows.error(
+            bad,
+            f"{parts[0][0]} has no finite value: it divides by 0, or takes the log of 0 or less. "
+            "Correct the data, or leave such rows out with `where`.",
+        )
+    return values
+
+
+def _only_adds(root: Node) -> bool:
+    return not any(
+        isinstance(node, Operation) or (isinstance(node, Chain) and "-" in node.operators)
+        for node in walk(root)
+    )
+
+
+def _counts(node: Node) -> tuple[str, ...]:
+    """The columns whose blank means that none was caught: each term's first.
+
+    In `number * mean_weight` a blank weight beside a real number is missing, not 0.
+    """
+    if isinstance(node, Name):
+        return (node.name,)
+    if isinstance(node, Chain) and node.operators[0] in "*/":
+        return next(filter(None, map(_counts, node.operands)), ())
+    if isinstance(node, Chain) or (isinstance(node, Operation) and node.operator in _ARITHMETIC):
+        return tuple(name for operand in node.operands for name in _counts(operand))
+    return ()
+
+
+_ARITHMETIC = ("log", "sqrt", "abs", "negate", "^")
+
+
+def zeroed_columns(data: DataSpec, rows: Rows) -> tuple[str, ...]:
+    """A blank that is a catch of 0 is 0 to a filter too, or `catch < 100` would drop the zeros."""
+    return _counts(bound(data.catch, rows)) if data.blank_catch == "zero" else ()
+
+
+def catches(expression: Expression, blank_catch: str | None, rows: Rows) -> Floats:
+    catch = amounts(expression, rows, blank_is_zero=blank_catch == "zero")
+    if blank_catch is None and np.isnan(catch).any() and not (catch == 0).any():
+        blank = np.isnan(catch) & ~np.isnan(amounts(expression, rows, blank_is_zero=True))
+        if blank.any():
+            raise rows.error(
+                blank,
+                "the catch is blank, and no row has a catch of 0. If a blank means that none was "
+                'caught, set [data] blank_catch = "zero"; if it is unknown, "missing".',
+            )
+    return catch
+
+
+def counted_catch(data: DataSpec, rows: Rows) -> Floats:
+    """The study's catch, which is 0 in a row that `catch_where` does not select."""
+    if not (columns_of(bound(data.catch, rows)) or data.record or data.catch_where):
+        raise InputError(
+            f"[data] catch = {quoted(data.catch)} names no column of {rows.sheet.name}. "
+            "Name the column that holds the catch."
+        )
+    catch = catches(data.catch, data.blank_catch, rows)
+    if data.catch_where is None:
+        return catch
+    counts = truth(data.catch_where, rows)
+    undecided = np.isnan(counts) & (catch > 0)
+    if undecided.any():
+        rows.warn(
+            "catch_where_undecided",
+            f"catch_where cannot be decided in {undecided.sum():,} of the rows with a catch, for a "
+            f"missing value. They stay with a catch of 0, and so lose "
+            f"{catch[undecided].sum() / np.nansum(catch):.1%} of the total.",
+            "To count them, add `or missing(column)` to catch_where.",
+        )
+    return np.where((counts == 1) | (np.isnan(counts) & np.isnan(catch)), catch, 0.0)

@@ -1,0 +1,56 @@
+"""Refusing cleaned records that no index can be made from, or only at an absurd cost."""
+
+import math
+import re
+
+from harness.errors import InputError
+from harness.limits import MAX_FRACTIONAL_LEVELS, MAX_MODEL_COLUMNS
+from harness.models.design.variables import Factor
+from harness.records.clean.coding import MEASUREMENT_REMEDY
+from harness.records.cleaned import Records
+from harness.study.model import PARTS, YEAR, Term, term_label
+from harness.study.names import quoted
+from harness.study.study import Study
+
+
+def check_records(study: Study, records: Records, source: str, drops: str) -> None:
+    dropped = f" Dropped: {drops}." if drops else ""
+    if not (records.catch > 0).any():
+        raise InputError(
+            f"{source} has no positive catch in its {len(records):,} records, so there is no index "
+            f"to fit. Check [data] catch = {quoted(study.data.catch)} and any filter.{dropped}"
+        )
+    if len(records.year.levels) < 2:
+        raise InputError(
+            f"{source} has records in a single year, {records.year.levels[0]}, and an index needs "
+            f"two or more. Check [data] year = {quoted(study.data.year)} and any filter.{dropped}"
+        )
+    for part in PARTS:
+        spec = study.analysis.spec(part)
+        if spec.formula:
+            _check_width(spec.formula.fixed, records, f"[{part}] formula")
+        _check_width(((YEAR,), *spec.keep, *spec.candidates), records, f"[{part}] candidates")
+
+
+def check_levels(name: str, factor: Factor) -> None:
+    fractional = sum(bool(re.fullmatch(r"-?[0-9]+\.[0-9]+", level)) for level in factor.levels)
+    if fractional > MAX_FRACTIONAL_LEVELS:
+        raise InputError(
+            f"[factors] {name} has {len(factor.levels):,} levels that are measured numbers, and "
+            f"the limit for such a factor is {MAX_FRACTIONAL_LEVELS}. {MEASUREMENT_REMEDY}"
+        )
+
+
+def _check_width(terms: tuple[Term, ...], records: Records, place: str) -> None:
+    def columns(name: str) -> int:
+        variable = records.variables[name]
+        return len(variable.levels) - 1 if isinstance(variable, Factor) else 1
+
+    widths = {term: math.prod(map(columns, term)) for term in terms}
+    if (total := 1 + sum(widths.values())) > MAX_MODEL_COLUMNS:
+        widest = max(widths, key=widths.__getitem__)
+        raise InputError(
+            f"{place}: the model would have {total:,} columns, and the limit is "
+            f"{MAX_MODEL_COLUMNS:,}. {term_label(widest)} alone has {widths[widest]:,}: merge its "
+            f"levels or make it a random term. {MEASUREMENT_REMEDY}"
+        )

@@ -1,0 +1,56 @@
+"""The cleaned records: what every engine is given."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from harness.errors import Notice
+from harness.models.design.variables import Covariate, Factor
+
+DROPPED_COLUMNS = ["reason", "year", "n"]
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """One entry for each set, tow or trip that survived cleaning.
+
+    `variables` holds `year` first (a factor whose levels are ascending whole years), then each
+    variable that either part names. `dropped` counts what was left out, by reason and year.
+    `dropped_years` had rows after the filter and lost them all. `lengths` has the columns year,
+    length and n where the study names a length column. `sources` maps each file read to its
+    SHA-256. `rows_read` is the sum of the records, those dropped, and `rows_merged`: the rows that
+    were added into another row of the same record.
+    """
+
+    catch: NDArray[np.float64]
+    effort: NDArray[np.float64]
+    variables: Mapping[str, Factor | Covariate]
+    rows_read: int = 0
+    dropped: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=DROPPED_COLUMNS))
+    dropped_years: tuple[int, ...] = ()
+    notices: tuple[Notice, ...] = ()
+    lengths: pd.DataFrame | None = None
+    sources: Mapping[str, str] = field(default_factory=dict)
+    simulated: bool = False
+    rows_merged: int = 0
+
+    def __len__(self) -> int:
+        return len(self.catch)
+
+    @property
+    def year(self) -> Factor:
+        year = self.variables["year"]
+        assert isinstance(year, Factor)
+        return year
+
+    @property
+    def years(self) -> NDArray[np.intp]:
+        """The calendar year of each level of `year`."""
+        return np.array([int(level) for level in self.year.levels])
+
+    @property
+    def cpue(self) -> NDArray[np.float64]:
+        return self.catch / self.effort

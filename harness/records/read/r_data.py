@@ -1,0 +1,141 @@
+"""R's `.rda`, `.RData` and `.rds` files, read without R."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harness.decoding import decode
+from harness.errors import Notice
+from harness.records.read.columns import Sheet
+from harness.records.read.header import Request
+from harness.records.read.table_choice import choose_part
+from harness.records.read.typed_tables import sheet_of_frame
+from harness.study.names import folded, quoted
+
+_NO_ZONE = "no time zone"
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """A data frame's columns as the library gives them. Any may be a matrix or a list."""
+
+    columns: Mapping[str, Any]
+
+
+def read_r(content: bytes, name: str, request: Request) -> Sheet:
+    import rdata
+
+    classes: dict[str | bytes, Any] = {
+        "data.frame": lambda columns, _: _Frame(columns if isinstance(columns, dict) else {}),
+        "factor": _factor,
+        "ordered": _factor,
+        "Date": lambda days, _: pd.to_datetime(np.floor(_floats(days)), unit="D"),
+        "POSIXct": _instants,
+        "difftime": _durations,
+        "hms": _durations,
+        "integer64": _long_integers,
+    }
+    with warnings.catch_warnings():
+        # It warns of each class that it does not know, such as tibble's, and uses the next.
+        warnings.simplefilter("ignore")
+        suffix = ".rda" if content.startswith(b"RD") else ".rds"
+        parsed = rdata.parser.parse_data(content, extension=suffix)
+        _keep_only_data(parsed.object, rdata.parser.RObjectType)
+        objects = rdata.conversion.convert(
+            parsed, classes, default_encoding=request.reading.encoding
+        )
+    frames = _frames(objects, name)
+
+    def read(key: str) -> Sheet:
+        source = name if len(frames) == 1 else f"{name} (object {key})"
+        columns = {str(h): _series(c, source) for h, c in frames[key].columns.items()}
+        frame = pd.DataFrame({h: column for h, column in columns.items() if column is not None})
+        zoneless = [h for h, c in frames[key].columns.items() if getattr(c, "name", "") == _NO_ZONE]
+        sheet = sheet_of_frame(frame, source, request)
+        used = {folded(each) for each in sheet.columns}
+        notices = [_no_zone(heading, source) for heading in zoneless if folded(heading) in used]
+        return replace(sheet, notices=tuple(notices))
+
+    return choose_part(list(frames), read, request, name)
+
+
+def _keep_only_data(root: Any, kinds: Any) -> None:
+    """Turn a workspace's functions, environments and calls into NULL: the library trips on them."""
+    plain = ("LIST", "VEC", "STR", "CHAR", "INT", "REAL", "LGL", "SYM")
+    pending = [root]
+    while pending:
+        node = pending.pop()
+        if (node.referenced_object or node).info.type.name not in plain:
+            node.info.type, node.attributes, node.referenced_object = kinds.NILVALUE, None, None
+        elif node.info.type.name in ("LIST", "VEC"):
+            pending.extend(node.value)
+        if node.attributes is not None:
+            pending.append(node.attributes)
+
+
+def _frames(value: object, name: str, prefix: str = "") -> dict[str, _Frame]:
+    """The data frames in an object, those inside a named list as `list$name`."""
+    if isinstance(value, _Frame):
+        return {prefix or name: value}
+    frames: dict[str, _Frame] = {}
+    for key, item in value.items() if isinstance(value, dict) else ():
+        frames |= _frames(item, name, f"{prefix}${key}" if prefix else str(key))
+    return frames
+
+
+def _series(column: Any, source: str) -> pd.Series | None:
+    """None for what is no plain column. `scale()` leaves a matrix of one column, which is one."""
+    if isinstance(column, pd.Index):
+        return pd.Series(column)
+    values = np.asanyarray(column) if hasattr(column, "shape") else None
+    if values is None or values.size != len(values):
+        return None
+    values = values.reshape(-1)
+    if values.dtype.kind in "if":
+        return pd.Series(_floats(values))
+    cells = values.tolist()
+    return pd.Series(
+        [decode(cell, source).text if isinstance(cell, bytes) else cell for cell in cells],
+        dtype=object,
+    )
+
+
+def _floats(values: Any) -> np.ndarray:
+    return np.ma.filled(np.ma.asarray(values).astype(float), np.nan).reshape(-1)
+
+
+def _factor(codes: Any, attributes: Mapping[str, Any]) -> np.ndarray:
+    labels = np.array([None, *attributes["levels"].tolist()], dtype=object)
+    return labels[np.nan_to_num(_floats(codes)).astype(int)]
+
+
+def _instants(seconds: Any, attributes: Mapping[str, Any]) -> pd.Index:
+    """Times as their own zone's clock showed them. With no zone saved, that is taken as UTC."""
+    instants = pd.to_datetime(np.round(_floats(seconds)), unit="s", utc=True)
+    zone = str(next(iter(attributes.get("tzone", ())), ""))
+    return instants.tz_convert(zone or "UTC").tz_localize(None).rename(zone or _NO_ZONE)
+
+
+def _no_zone(heading: str, source: str) -> Notice:
+    return Notice(
+        "no_time_zone",
+        f"Column {quoted(heading)} of {source} was saved with no time zone, and is read as UTC.",
+        'If it is local time, set its "tzone" attribute in R and save it again.',
+    )
+
+
+def _durations(amounts: Any, attributes: Mapping[str, Any]) -> Any:
+    """A time of day as such, and any other duration as the number that R prints."""
+    if "hms" in attributes["class"]:
+        return pd.to_timedelta(_floats(amounts), unit="s")
+    return _floats(amounts)
+
+
+def _long_integers(bits: Any, _: Mapping[str, Any]) -> pd.Index:
+    """The bit64 package keeps each integer's bits in a double, and the lowest stands for NA."""
+    integers = np.asarray(bits, dtype=np.float64).view(np.int64).tolist()
+    return pd.Index([None if each == -(2**63) else each for each in integers], dtype=object)

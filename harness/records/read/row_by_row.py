@@ -1,0 +1,105 @@
+"""From rows of cells to columns, one row at a time: the careful way, for any untidy table."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness.errors import InputError, Notice
+from harness.records.fields import as_cell
+from harness.records.read.columns import Column, Indexes, column_of_cells
+from harness.records.read.header import Header
+from harness.study.names import listed
+
+#: What a last row of sums starts with.
+TOTAL = re.compile(r" *(?:(?:grand )?totals?|sum|mean|average):? *", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """What lies below a header."""
+
+    columns: Mapping[str, Column]
+    row_numbers: Indexes
+    notices: tuple[Notice, ...] = ()
+
+
+def rows_named(numbers: Sequence[int] | Indexes) -> str:
+    """`row 7`, or `rows 7, 9, 12 and 40 more`."""
+    shown = listed(numbers[:5])
+    more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
+    return f"row{'s' * (len(numbers) > 1)} {shown}{more}"
+
+
+def gather(
+    rows: Iterable[Sequence[object]],
+    header: Header,
+    positions: Mapping[str, int],
+    source: str,
+    is_printed: bool = False,
+) -> Body:
+    """The wanted columns of the rows below the header. An empty row is no record.
+
+    A printed table may well end with a short row, such as a year with no index.
+    """
+    width = len(header.names)
+    named = max(at for at, name in enumerate(header.names) if name) + 1
+    kept: list[list[object]] = []
+    numbers: list[int] = []
+    short: list[int] = []
+    remarks: list[int] = []
+    totals: list[int] = []
+    for number, row in enumerate(rows, header.first_data + 1):
+        if not _holds_something(row):
+            continue
+        if len(row) > width and _holds_something(row[width:]):
+            raise InputError(
+                f"{source}, row {number}: it has {len(row)} fields, and the header has {width}. "
+                "Put quotes around any value that holds the separator, a decimal comma included."
+            )
+        if named > 2 and _is_remark(row):
+            remarks.append(number)
+            continue
+        if isinstance(row[0], str) and TOTAL.fullmatch(row[0]):
+            totals.append(number)
+        if len(row) < named:
+            short.append(number)
+        kept.append([row[at] if at < len(row) else "" for at in positions.values()])
+        numbers.append(number)
+    if totals == numbers[-1:] and len(numbers) > 1:
+        remarks.append(numbers.pop())
+        kept.pop()
+        short = [number for number in short if number not in totals]
+    if short == numbers[-1:] and len(numbers) > 1 and not is_printed:
+        raise InputError(
+            f"{source}, row {short[0]}: the last row has fewer fields than the header, so the file "
+            "may have been cut short. Export it again, or complete that row."
+        )
+    columns = {
+        name: column_of_cells([row[at] for row in kept]) for at, name in enumerate(positions)
+    }
+    return Body(columns, np.array(numbers, dtype=np.intp), _notices(short, remarks, source))
+
+
+def _holds_something(row: Sequence[object]) -> bool:
+    return any(cell != "" and as_cell(cell) != "" for cell in row)
+
+
+def _is_remark(row: Sequence[object]) -> bool:
+    """A comment or a footnote: a sentence in the first cell, and nothing beside it."""
+    if _holds_something(row[1:]):
+        return False
+    first = as_cell(row[0])
+    return isinstance(first, str) and (first.startswith("#") or " " in first) and len(first) > 5
+
+
+def _notices(short: list[int], remarks: list[int], source: str) -> tuple[Notice, ...]:
+    notices = []
+    if short:
+        message = f"{source}, {rows_named(short)}: the last fields are absent, and read as blank."
+        notices.append(Notice("short_rows", message, "Check that no value has slipped a column."))
+    if remarks:
+        message = f"{source}, {rows_named(remarks)}: read as a remark or a total, not as a record."
+        notices.append(Notice("remark_rows", message, "If it is a record, correct it in the file."))
+    return tuple(notices)

@@ -1,0 +1,1 @@
+"""The starter study that `init` guesses from a data file."""

@@ -1,0 +1,253 @@
+"""The value of an expression in each row.
+
+A condition is 1, 0 or NaN, which stands for "cannot be decided". As in SQL and R, `false and NaN`
+is false and `true or NaN` is true.
+"""
+
+import datetime
+import operator
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.records.fields import NOT_AVAILABLE, Cell, exact_number, is_absent, is_number, key_of
+from harness.records.read.columns import Coded, Flags, Floats
+from harness.records.read.header import whole_heading
+from harness.records.values.rows import Rows
+from harness.study.names import listed, quoted
+from harness.study.syntax.expression import (
+    Chain,
+    Constant,
+    Expression,
+    Name,
+    Node,
+    Operation,
+    columns_of,
+)
+
+_BINARY: dict[str, Callable[[Any, Any], Any]] = {
+    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv},
+    **{"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge},
+    **{"==": operator.eq, "!=": operator.ne},
+}
+_UNARY = {"negate": np.negative, "log": np.log, "sqrt": np.sqrt, "abs": np.abs}
+_TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1"), 1.0)
+_TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0"), 0.0)
+
+
+def bound(expression: Expression, rows: Rows) -> Node:
+    """The expression's tree, or one column if its whole text turned out to be a heading."""
+    heading = whole_heading(expression)
+    return Name(heading) if heading in rows.sheet.columns else expression.root
+
+
+def value(expression: Expression, rows: Rows, zeroed: Collection[str] = ()) -> Floats:
+    """NaN where a column is missing, and infinite where the arithmetic has no answer.
+
+    A blank in one of the `zeroed` columns counts as 0.
+    """
+    root = bound(expression, rows)
+    evaluator = _Evaluator(rows, expression, zeroed)
+    with np.errstate(all="ignore"):
+        values = evaluator.number(root)
+        if not isinstance(root, Name) and np.isnan(values).any():
+            lacking = [evaluator.lacks(name) for name in columns_of(root)]
+            values = np.where(np.isnan(values) & ~np.any(lacking, axis=0), np.inf, values)
+    return values
+
+
+def truth(expression: Expression, rows: Rows, zeroed: Collection[str] = ()) -> Floats:
+    with np.errstate(all="ignore"):
+        return _Evaluator(rows, expression, zeroed).truth(bound(expression, rows))
+
+
+@dataclass(frozen=True)
+class _Evaluator:
+    rows: Rows
+    expression: Expression
+    zeroed: Collection[str]
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.expression.place} = {quoted(self.expression.text)}: {problem}")
+
+    def lacks(self, name: str) -> Flags:
+        if not isinstance(self.rows.column(name), Coded):
+            return np.isnan(self.rows.numbers(name))
+        column = self.rows.cells(name)
+        return np.array([is_absent(cell) for cell in column.cells])[column.codes]
+
+    def number(self, node: Node) -> Floats:
+        if isinstance(node, Name):
+            return self.rows.numbers(node.name, 0.0 if node.name in self.zeroed else np.nan)
+        if isinstance(node, Constant):
+            digits = exact_number(node.value, ".")
+            if digits is None:
+                raise self.error(
+                    f"{quoted(node.value)} is not a number. A column's name takes `back ticks`, "
+                    "not quotes, and text can be compared only by ==, != and in."
+                )
+            return np.full(
+                len(self.rows), float(digits) if isinstance(node.value, str) else node.value
+            )
+        if isinstance(node, Chain):
+            return self._chain(node)
+        name, operands = node.operator, node.operands
+        if name in _UNARY:
+            return _UNARY[name](self.number(operands[0]))
+        if name == "^":
+            base, exponent = map(self.number, operands)
+            return np.where(np.isnan(base) | np.isnan(exponent), np.nan, base**exponent)
+        if name in ("year", "month"):
+            return self.rows.date_part(columns_of(node)[0], name)
+        return self.truth(node)
+
+    def _chain(self, node: Chain) -> Floats:
+        total = self.number(node.operands[0])
+        for symbol, operand in zip(node.operators, node.operands[1:], strict=True):
+            other = self.number(operand)
+            result = _BINARY[symbol](total, other)
+            if symbol in "*/":
+                # No fish have no mean weight, and their total weight is still 0.
+                result[(total == 0) & np.isnan(other)] = 0
+            if symbol == "*":
+                result[(other == 0) & np.isnan(total)] = 0
+            total = result
+        return total
+
+    def truth(self, node: Node) -> Floats:
+        if isinstance(node, Name):
+            return self._yes_or_no(node.name)
+        if isinstance(node, Constant) and node.value in (0.0, 1.0):
+            return self.number(node)
+        name, operands = (node.operator, node.operands) if isinstance(node, Operation) else ("", ())
+        if name == "not":
+            return 1 - self.truth(operands[0])
+        if name == "and":
+            return reduce(_both, map(self.truth, operands))
+        if name == "or":
+            return 1 - reduce(_both, (1 - self.truth(operand) for operand in operands))
+        if name == "missing":
+            return self._is_missing(columns_of(node)[0]).astype(float)
+        if name == "in":
+            return self._among(operands[0], operands[1:])
+        if name in _BINARY:
+            return self._compare(name, *operands)
+        raise self.error("`and`, `or` and `not` join conditions, such as depth > 10.")
+
+    def _is_missing(self, name: str) -> Flags:
+        if not isinstance(self.rows.column(name), Coded):
+            return self.lacks(name)
+        column = self._labels(name)
+        return np.array([cell == "" for cell in column.cells])[column.codes]
+
+    def _yes_or_no(self, name: str) -> Floats:
+        column = self.rows.cells(name)
+        keys = [key_of(cell, ".") for cell in column.cells]
+        unread = [not (key in _TRUTH or is_absent(key)) for key in keys]
+        if (bad := np.array(unread)[column.codes]).any():
+            problem = f"column {quoted(name)} is not true or false. Compare it with something."
+            raise self.rows.error(bad, problem)
+        return np.array([_TRUTH.get(key, np.nan) for key in keys])[column.codes]
+
+    def _compare(self, symbol: str, left: Node, right: Node) -> Floats:
+        dated = any(isinstance(side, Constant) and _day(side.value) for side in (left, right))
+        if symbol in ("==", "!=") and not dated:
+            subject, other = (right, left) if isinstance(left, Constant) else (left, right)
+            same = None
+            if isinstance(other, Constant):
+                same = self._among(subject, (other,))
+            elif isinstance(subject, Name) and isinstance(other, Name):
+                same = self._same_cells(subject.name, other.name)
+            if same is not None:
+                return same if symbol == "==" else 1 - same
+        first, second = map(self._days if dated else self.number, (left, right))
+        return np.where(np.isnan(first) | np.isnan(second), np.nan, _BINARY[symbol](first, second))
+
+    def _days(self, node: Node) -> Floats:
+        """Dates as yyyymmdd, which keeps their order."""
+        if isinstance(node, Constant) and (day := _day(node.value)):
+            return np.full(len(self.rows), float(f"{day:%Y%m%d}"))
+        if not isinstance(node, Name):
+            raise self.error("a date can be compared only with a column of dates.")
+        year, month, day_of_month = (
+            self.rows.date_part(node.name, part) for part in ("year", "month", "day")
+        )
+        return year * 10_000 + month * 100 + day_of_month
+
+    def _among(self, subject: Node, options: tuple[Node, ...]) -> Floats:
+        constants = [option.value for option in options if isinstance(option, Constant)]
+        if isinstance(subject, Name) and not self._is_numeric(subject.name, constants):
+            return self._among_labels(subject.name, constants)
+        values = self.number(subject)
+        numbers = [self.number(option)[0] for option in options] if len(values) else []
+        return np.where(np.isnan(values), np.nan, np.isin(values, numbers))
+
+    def _is_numeric(self, name: str, constants: list[float | str]) -> bool:
+        if any(isinstance(constant, str) for constant in constants):
+            return False
+        column = self.rows.column(name)
+        return not isinstance(column, Coded) or all(
+            is_number(cell) or is_absent(cell) for cell in self.rows.cells(name).cells
+        )
+
+    def _labels(self, name: str, named: Collection[str] = ()) -> Coded:
+        """`NA` is missing among numbers, and a code among words or where the study names it."""
+        column = self.rows.cells(name)
+        unsure = {cell for cell in column.cells if str(cell).lower() in NOT_AVAILABLE}
+        unsure = {cell for cell in unsure if str(cell).lower() not in named}
+        if not unsure:
+            return column
+        if all(is_absent(c) or is_number(c) or c in ("TRUE", "FALSE") for c in column.cells):
+            return Coded(column.codes, ["" if cell in unsure else cell for cell in column.cells])
+        self.rows.warn(
+            "na_is_a_level",
+            f"{self.expression.place} takes NA in column {quoted(name)} for a code like any other.",
+            "If it stands for no value, list it under [data] missing.",
+        )
+        return column
+
+    def _among_labels(self, name: str, constants: list[float | str]) -> Floats:
+        wanted = {key_of(constant, ".") for constant in constants}
+        column = self._labels(name, wanted)
+        keys = [key_of(cell, self.rows.sheet.mark) for cell in column.cells]
+        if not wanted.isdisjoint(("0", "1")) and {"true", "false", "t", "f"}.intersection(keys):
+            keys = [f"{_TRUTH[key]:.0f}" if key in _TRUTH else key for key in keys]
+        if "" in wanted:
+            return np.array([float(key in wanted) for key in keys])[column.codes]
+        if absent := sorted(wanted.difference(keys)):
+            self.rows.warn(
+                "value_not_found",
+                f"{self.expression.place} names a value that column {quoted(name)} never has: "
+                f"{listed(map(quoted, absent))}.",
+                "Check its spelling.",
+            )
+        return np.array([float(key in wanted) if key else np.nan for key in keys])[column.codes]
+
+    def _same_cells(self, left: str, right: str) -> Floats | None:
+        if self._is_numeric(left, []) and self._is_numeric(right, []):
+            return None
+        first, second = (
+            np.array([key_of(cell, self.rows.sheet.mark) for cell in side.cells], object)[
+                side.codes
+            ]
+            for side in map(self._labels, (left, right))
+        )
+        return np.where((first == "") | (second == ""), np.nan, first == second)
+
+
+def _both(left: Floats, right: Floats) -> Floats:
+    return np.where((left == 0) | (right == 0), 0.0, left * right)
+
+
+def _day(constant: Cell) -> datetime.date | None:
+    if not (isinstance(constant, str) and re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", constant)):
+        return None
+    try:
+        return datetime.date.fromisoformat(constant)
+    except ValueError:
+        return None

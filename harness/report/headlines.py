@@ -1,0 +1,133 @@
+"""A run's verdict in words, and the few facts that every kind of report opens with."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from harness.index.results import BROKEN, USABLE
+from harness.index.standardize import NATIVE
+from harness.parity.comparison import PairOutcome
+from harness.report.render.wording import counted, listed, sentence, spoken, words
+from harness.report.run import Run
+from harness.report.tables.gaps import COMPARED
+from harness.study.model import PARTS
+from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE, NOT_RUN, SEVERITY
+
+#: What a report shows in the place of a verdict: after `fit`, and for a study that was refused.
+NOT_VERIFIED = "not_verified"
+REFUSED = "bad_input"
+PUBLISHED = "published"
+
+_CLAUSES = {
+    DISCREPANCY: "The native fit differs from {}, and no cause was confirmed.",
+    NOT_RUN: "The comparison with {} could not be completed.",
+    EXPLAINED: "The native fit differs from {} for a known cause.",
+    AGREE: "The native fit agrees with {}.",
+    NOT_COMPARABLE: "Its index cannot be compared with {}.",
+}
+
+
+def shown_verdict(run: Run) -> str:
+    return run.verdict or NOT_VERIFIED
+
+
+def headline(run: Run) -> list[str]:
+    """What the verdict rests on, worst news first, and then how much was compared."""
+    said = [
+        sentence(f"The native {part} model has no estimates, so there is no index: {model.message}")
+        for part in PARTS
+        if (model := run.native.result.part(part)).status in BROKEN
+    ]
+    if run.comparison is None:
+        return [*said, "Only the native engine ran. The verify command checks it against others."]
+    for verdict in SEVERITY:
+        said += _clauses(run, verdict, first=not said)
+    lines = [" ".join(said)] if said else []
+    return [*lines, tally(run.comparison.table["verdict"].tolist())]
+
+
+def _clauses(run: Run, verdict: str, *, first: bool) -> list[str]:
+    assert run.comparison is not None
+    pairs = [pair for pair in run.comparison.pairs if pair.verdict == verdict]
+    others = [_other_side(pair) for pair in pairs if NATIVE in (pair.left, pair.right)]
+    clauses = []
+    if others:
+        names = listed(others)
+        clause = _CLAUSES[verdict].format(
+            names.replace(" and ", " or ") if verdict == NOT_COMPARABLE else names
+        )
+        clauses.append(clause.replace("Its ", "The native ", 1) if first else clause)
+    if verdict in (DISCREPANCY, EXPLAINED):
+        why = "for a known cause" if verdict == EXPLAINED else "for no confirmed cause"
+        between = (pair for pair in pairs if NATIVE not in (pair.left, pair.right))
+        clauses += [f"{pair.left} and {pair.right} differ {why}." for pair in between]
+    return clauses
+
+
+def _other_side(pair: PairOutcome) -> str:
+    side = pair.right if pair.left == NATIVE else pair.left
+    return "the published figures" if side == PUBLISHED else side
+
+
+def tally(verdicts: Iterable[str], noun: str = "figure") -> str:
+    counts = Counter(verdicts)
+    compared = sum(counts[verdict] for verdict in COMPARED)
+    if not compared:
+        text = f"No {noun} was compared."
+    elif counts[AGREE] == compared:
+        text = f"{counted(compared, noun)} compared, all within tolerance."
+    else:
+        kinds = {DISCREPANCY: "unexplained", EXPLAINED: "explained", AGREE: "within tolerance"}
+        parts = (
+            f"{counts[verdict]:,} {name}" for verdict, name in kinds.items() if counts[verdict]
+        )
+        text = f"{counted(compared, noun)} compared: {listed(parts)}."
+    rest = [f"{counts[v]:,} {spoken(v)}" for v in (NOT_RUN, NOT_COMPARABLE) if counts[v]]
+    return f"{text} Not counted: {listed(rest)}." if rest else text
+
+
+def pair_detail(pair: PairOutcome) -> str:
+    """Where two sides part, and why."""
+    differs = pair.first_stage and pair.verdict in (DISCREPANCY, EXPLAINED)
+    stage = f"First differs at: {spoken(pair.first_stage)}." if differs else ""
+    cause = sentence(words(pair.cause))
+    if cause.startswith(("the ", "a ", "no ", *PARTS)):
+        cause = cause[0].upper() + cause[1:]
+    return f"{stage} {cause}".strip()
+
+
+def records_line(run: Run) -> str:
+    index = run.native.index
+    n, positives = len(run.records), int(index["n_positive"].sum())
+    usable = int((index["status"].isin(USABLE) & index["index"].notna()).sum())
+    return (
+        f"{n:,}{' simulated' if run.records.simulated else ''}, of which {positives:,} "
+        f"({positives / n:.1%}) positive; {index['year'].min()}-{index['year'].max()}, "
+        f"with a usable index in {usable} of {counted(len(index), 'year')}"
+    )
+
+
+def dropped_line(run: Run) -> str:
+    dropped = run.records.dropped
+    totals: Counter[str] = Counter()
+    for reason, n in zip(dropped["reason"].tolist(), dropped["n"].tolist(), strict=True):
+        totals[reason] += n
+    if not totals:
+        return "none"
+    if len(totals) == 1:
+        return f"{totals.total():,} ({next(iter(totals))})"
+    reasons = "; ".join(f"{reason}: {n:,}" for reason, n in totals.most_common())
+    return f"{totals.total():,} ({reasons})"
+
+
+def formula_line(run: Run, part: str) -> str:
+    model = run.native.result.part(part)
+    status = "" if model.status == "converged" else f"  [{spoken(model.status)}]"
+    return f"{model.formula}{status}"
+
+
+def tolerance_line(run: Run) -> str:
+    """Empty unless the study sets tolerances of its own and something was compared."""
+    if not run.study.tolerances or run.comparison is None:
+        return ""
+    own = listed(f"{name} = {value:g}" for name, value in run.study.tolerances.items())
+    return f"This study sets its own tolerances in place of the defaults: {own}."

@@ -1,0 +1,191 @@
+"""What the figures share: colours, a fixed layout, safe labels, and one rendering to PNG.
+
+The layout is set in inches, because measuring the labels would mean drawing each figure twice.
+"""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from PIL import Image
+
+from harness.report.render.wording import harmless, shortened
+
+# Okabe and Ito's colours, which stay apart under each common kind of colour blindness.
+BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
+SKY, PURPLE, INK, GREY = "#56b4e9", "#cc79a7", "#1c2530", "#7d8791"
+_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
+_MARKERS = "os^Dv<>Ph"
+
+WIDTH = 8.4
+_DPI = 160
+#: Fonts that are used, where installed, for scripts that matplotlib's own font lacks.
+_FALLBACKS = (
+    *("Noto Sans CJK JP", "Noto Sans CJK SC", "Hiragino Sans", "Yu Gothic"),
+    *("Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS"),
+)
+_STYLE = {
+    **{"font.size": 8.5, "axes.titlesize": 9, "xtick.labelsize": 8, "ytick.labelsize": 8},
+    **{"text.parse_math": False, "text.color": INK, "axes.labelcolor": INK},
+    **{"axes.spines.top": False, "axes.spines.right": False, "axes.edgecolor": GREY},
+    **{"xtick.color": GREY, "ytick.color": GREY, "xtick.labelcolor": INK, "ytick.labelcolor": INK},
+    **{"axes.titlelocation": "left", "axes.titleweight": "bold", "axes.titley": 1.0},
+    **{"axes.axisbelow": True, "grid.color": "#e6e9ed", "axes.formatter.useoffset": False},
+    **{"lines.markersize": 3.5, "lines.linewidth": 1.3, "legend.frameon": False},
+}
+
+
+class Canvas:
+    """A grid of panels. `left`, `right` and `top` are each panel's margins, in inches."""
+
+    def __init__(
+        self, rows: int, columns: int, height: float, legend: float, simulated: bool
+    ) -> None:
+        self._head = legend + (0.26 if simulated else 0.0)
+        self._height = rows * height + self._head
+        self._cell, self._columns = (WIDTH / columns, height), columns
+        self.figure = Figure(figsize=(WIDTH, self._height), dpi=_DPI)
+        self._legend_top = 1 - (self._head - legend) / self._height
+        if simulated:
+            stamp: dict[str, Any] = {"ha": "center", "va": "top", "weight": "bold", "size": 10}
+            top = 1 - 0.05 / self._height
+            self.figure.text(0.5, top, "SIMULATED DATA", color="#6b2d8f", **stamp)
+
+    def panel(
+        self,
+        place: int,
+        title: str = "",
+        x: str = "",
+        y: str = "",
+        *,
+        left: float = 0.68,
+        right: float = 0.14,
+    ) -> Axes:
+        """The panel at a place, counted along the rows. Its texts must be `drawable`."""
+        (width, height), (row, column) = self._cell, divmod(place, self._columns)
+        top, bottom = 0.3 if title else 0.08, 0.5 if x else 0.3
+        inner = width - left - right, height - top - bottom
+        base = self._height - self._head - (row + 1) * height + bottom
+        box = (column * width + left) / WIDTH, base / self._height
+        axes = self.figure.add_axes((*box, inner[0] / WIDTH, inner[1] / self._height))
+        axes.set(title=title, xlabel=x, ylabel=y)
+        axes.xaxis.set_label_coords(0.5, -0.27 / inner[1])
+        axes.yaxis.set_label_coords((0.18 - left) / inner[0], 0.5)
+        for axis, inches in zip((axes.xaxis, axes.yaxis), inner, strict=True):
+            axis.set_major_locator(MaxNLocator(min(int(inches * 2.2) + 2, 7), steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(FuncFormatter(tick_text))
+        return axes
+
+    def legend(self, entries: Sequence[tuple[Any, str]], columns: int = 4) -> None:
+        """Above the panels, where it covers no data."""
+        handles, labels = zip(*entries, strict=True)
+        # A label that starts with an underscore would be left out.
+        texts = [f" {label}" for label in labels]
+        anchor = (0.5, self._legend_top)
+        self.figure.legend(
+            handles, texts, loc="upper center", bbox_to_anchor=anchor, ncols=columns, borderpad=0
+        )
+
+    def png(self) -> bytes:
+        canvas = FigureCanvasAgg(self.figure)
+        canvas.draw()
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        content = io.BytesIO()
+        image.save(content, "png", dpi=(_DPI, _DPI), compress_level=4)
+        return content.getvalue()
+
+
+@contextmanager
+def drawing(
+    rows: int, columns: int, height: float, *, simulated: bool, legend: float = 0.0
+) -> Iterator[Canvas]:
+    """A canvas in the report's style, whatever the user's own matplotlib settings are.
+
+    `height` is that of a row of panels and `legend` that of the strip above them, in inches.
+    """
+    with matplotlib.rc_context(_settings()), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=r"Glyph \d+|Matplotlib currently does not")
+        yield Canvas(rows, columns, height, legend, simulated)
+
+
+@cache
+def _settings() -> Any:
+    defaults = {k: v for k, v in matplotlib.rcParamsDefault.items() if k != "backend"}
+    return {**defaults, **_STYLE, "font.family": list(_families())}
+
+
+@cache
+def _families() -> tuple[str, ...]:
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return ("DejaVu Sans", *(name for name in _FALLBACKS if name in installed))
+
+
+def drawable(text: str, most: int, otherwise: str) -> str:
+    """A user's text, cut to `most` characters; `otherwise` if no font here can draw it."""
+    text = shortened(harmless(text), most)
+    if text.isascii():
+        return text
+    paths = (
+        font_manager.findfont(font_manager.FontProperties(family=[name])) for name in _families()
+    )
+    fonts = list(map(font_manager.get_font, paths))
+    covered = all(any(font.get_char_index(ord(letter)) for font in fonts) for letter in text)
+    return text if covered else otherwise
+
+
+def inches_of(label: str) -> float:
+    """About how wide a tick label is."""
+    return sum(
+        0.112 if c in "MWmw" or c > "\u2e7f" else 0.08 if c.isupper() else 0.064 for c in label
+    )
+
+
+def tick_text(value: float, place: object = None) -> str:
+    text = f"{value:z.6g}" if abs(value) < 1e5 else f"{value:.3g}"
+    return text.replace("-", "\u2212")
+
+
+def year_axis(axes: Axes, years: Any, most: int = 7) -> None:
+    axes.set_xlim(min(years) - 0.7, max(years) + 0.7)
+    axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
+
+
+def from_zero(axes: Axes, top: float) -> None:
+    axes.set_ylim(0, top * 1.06 if math.isfinite(top) and top > 0 else 1)
+    axes.grid(axis="y")
+
+
+def series_style(number: int) -> dict[str, Any]:
+    """A colour with a marker of its own, so that series differ in grey too."""
+    return {"color": _COLOURS[number % len(_COLOURS)], "marker": _MARKERS[number % len(_MARKERS)]}
+
+
+def largest(*series: Any) -> float:
+    values = np.concatenate([np.ravel(np.asarray(each, dtype=float)) for each in series])
+    return float(values[np.isfinite(values)].max(initial=0))
+
+
+def ratio_axis(axes: Axes, low: float, high: float) -> None:
+    """A logarithmic y axis with plain numbers, over a range that may be narrow or wide."""
+    margin = max(high / low, 1.01) ** 0.07
+    low, high = low / margin, high * margin
+    axes.set_yscale("log")
+    axes.set_ylim(low, high)
+    axes.yaxis.set_minor_locator(NullLocator())
+    if high / low < 5:
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    else:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,)))
+    axes.yaxis.set_major_formatter(FuncFormatter(tick_text))
+    axes.grid(visible=True, axis="y")

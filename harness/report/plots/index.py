@@ -1,0 +1,142 @@
+"""The index with its limits, beside the nominal and the published series, and its CVs."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from harness.models.arrays import Floats, Mask
+from harness.report.plots.canvas import (
+    BLUE,
+    GREEN,
+    GREY,
+    VERMILION,
+    Canvas,
+    drawable,
+    drawing,
+    from_zero,
+    largest,
+    ratio_axis,
+    tick_text,
+    year_axis,
+)
+from harness.report.render.blocks import Picture
+from harness.report.run import Run
+from harness.report.tables.index import plain_cv, published_index, units_of
+
+#: An upper limit beyond this many times the highest point would flatten the series, and is cut.
+_HEADROOM = 2.5
+_PUBLISHED: dict[str, Any] = {
+    **{"color": VERMILION, "marker": "D", "markerfacecolor": "none"},
+    **{"markersize": 5.5, "linestyle": "none"},
+}
+
+
+def index_figure(run: Run) -> list[Picture]:
+    """Nothing where no year has an index."""
+    if not run.native.index["scaled"].notna().any():
+        return []
+    with drawing(1, 1, 3.5, simulated=run.records.simulated, legend=0.3) as canvas:
+        caption = draw_index(canvas, run)
+        return [Picture("index", "The standardized index", caption, canvas.png())]
+
+
+def draw_index(canvas: Canvas, run: Run) -> str:
+    """Draw into a canvas of one panel, and give the caption."""
+    index, method = run.native.index, run.study.analysis.method
+    years, usable = index["year"].to_numpy(), index["scaled"].notna().to_numpy()
+    by = "mean" if method.scale == "mean" else "maximum"
+    unit = _unit(index["index"].to_numpy(), usable, by)
+    fitted, low, high = (index[name].to_numpy() / unit for name in ("index", "lcl", "ucl"))
+    nominal = index["nominal"].to_numpy() / _unit(index["nominal"].to_numpy(), usable, by)
+    axes = canvas.panel(0, x="Year", y=f"Index over its {by}", right=0.8)
+    band = axes.fill_between(years, low, high, color=BLUE, alpha=0.13, linewidth=0)
+    axes.vlines(years, low, high, color=BLUE, alpha=0.45, linewidth=0.9)
+    (plain,) = axes.plot(years, nominal, "s--", color=GREY, linewidth=1, markersize=3)
+    (line,) = axes.plot(years, fitted, "o-", color=BLUE, linewidth=1.7, markersize=4)
+    level = f"{math.erf(method.interval_z / math.sqrt(2)):.0%}"
+    entries = [(line, "Standardized"), (band, f"{level} limits"), (plain, "Nominal")]
+    printed = _published_series(run, by, unit)
+    if printed is not None:
+        entries.append((axes.plot(years, printed, **_PUBLISHED)[0], "Published"))
+    top = largest(fitted, nominal, () if printed is None else printed)
+    from_zero(axes, min(max(top, largest(high)), _HEADROOM * top))
+    year_axis(axes, years, 12)
+    _own_units(axes, unit, drawable(units_of(run), 44, "the study's units"))
+    canvas.legend(entries)
+    caption = (
+        f"Each series is divided by its own {by}, over the years with a usable index. The "
+        f"right-hand axis gives the standardized index in {units_of(run)}."
+    )
+    if printed is not None:
+        caption += " The published series is scaled alike, so a constant factor would not show."
+    if printed is not None and run.records.simulated:
+        caption += " The simulated records were made to follow it, so closeness shows nothing."
+    cut = largest(high) > axes.get_ylim()[1]
+    return caption + (" Upper limits that run off the top are in the table." if cut else "")
+
+
+def _unit(values: Floats, years: Mask, by: str) -> float:
+    return float(np.mean(values[years]) if by == "mean" else np.max(values[years]))
+
+
+def _own_units(axes: Axes, unit: float, label: str) -> None:
+    right = axes.secondary_yaxis(
+        "right", (lambda y: np.asarray(y) * unit, lambda y: np.asarray(y) / unit)
+    )
+    right.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    right.yaxis.set_major_formatter(FuncFormatter(tick_text))
+    right.set_ylabel(f"Index ({label})")
+
+
+def _published_column(run: Run, *names: str) -> Floats | None:
+    """The first of some printed columns that has figures, on the index's years."""
+    printed = published_index(run)
+    for name in names:
+        if printed is not None and name in printed and (printed[name] > 0).any():
+            by_year = pd.Series(printed[name].to_numpy(float), printed["year"].to_numpy(int))
+            return by_year.groupby(level=0).first().reindex(run.native.index["year"]).to_numpy()
+    return None
+
+
+def _published_series(run: Run, by: str, unit: float) -> Floats | None:
+    """A table of fewer years has another mean, so the scale is matched on the years in common."""
+    printed, index = _published_column(run, "index", "scaled"), run.native.index
+    if printed is None:
+        return None
+    common = (printed > 0) & index["scaled"].notna().to_numpy()
+    if not common.any():
+        return None
+    return (
+        printed / _unit(printed, common, by) * _unit(index["index"].to_numpy(), common, by) / unit
+    )
+
+
+def cv_figure(run: Run) -> list[Picture]:
+    """Only where there is another CV to set the fitted one against."""
+    index, plain, printed = run.native.index, plain_cv(run), _published_column(run, "cv")
+    if (plain is None and printed is None) or not index["cv"].notna().any():
+        return []
+    years, cvs = index["year"].to_numpy(), [index["cv"].to_numpy()]
+    with drawing(1, 1, 2.2, simulated=run.records.simulated, legend=0.3) as canvas:
+        axes = canvas.panel(0, x="Year", y="CV (SE over index)", right=0.8)
+        entries = [(axes.plot(years, cvs[0], "o-", color=BLUE)[0], "The study's conventions")]
+        if plain is not None:
+            cvs.append(plain)
+            entries.append((axes.plot(years, cvs[-1], "^--", color=GREEN)[0], "Plain"))
+        if printed is not None:
+            cvs.append(printed)
+            entries.append((axes.plot(years, printed, **_PUBLISHED)[0], "Published"))
+        from_zero(axes, largest(*cvs))
+        values = np.concatenate(cvs)
+        if largest(values) > 30 * (least := values[values > 0].min()):
+            ratio_axis(axes, least, largest(values))
+        year_axis(axes, years, 12)
+        canvas.legend(entries)
+        caption = "The coefficient of variation, by year."
+        if plain is not None:
+            caption += " The plain CV takes the parts as independent, and uses the residual DF."
+        return [Picture("cv", "Precision of the index", caption, canvas.png())]

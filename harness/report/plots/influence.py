@@ -1,0 +1,76 @@
+"""Why the index departs from the nominal: the step plot, and each term's influence by year."""
+
+from itertools import pairwise
+
+import pandas as pd
+
+from harness.report.plots.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    drawable,
+    drawing,
+    from_zero,
+    largest,
+    ratio_axis,
+    series_style,
+    year_axis,
+)
+from harness.report.render.blocks import Picture
+from harness.study.model import BINOMIAL
+
+
+def step_figure(steps: pd.DataFrame, simulated: bool) -> list[Picture]:
+    """A panel for each step, with the series before it and after it."""
+    if not steps["relative"].notna().any():
+        return []
+    series = [rows for _, rows in steps.groupby("step")]
+    columns = 1 if len(series) == 2 else 2 if len(series) in (3, 5) else 3
+    rows = -(-(len(series) - 1) // columns)
+    with drawing(rows, columns, 1.95, simulated=simulated, legend=0.3) as canvas:
+        for place, (before, after) in enumerate(pairwise(series)):
+            added = drawable(after["added"].iloc[0], 66 // columns, "the next term")
+            title = f"{place + 1}. + {added}" if place else "1. year alone"
+            y = "" if place % columns else "Relative index"
+            axes = canvas.panel(place, title, y=y, left=0.58)
+            old = axes.plot(before["year"], before["relative"], "s--", color=GREY, lw=1, ms=2)
+            new = axes.plot(after["year"], after["relative"], "o-", color=BLUE, ms=2.5)
+            from_zero(axes, largest(steps["relative"]))
+            year_axis(axes, steps["year"], 12 // columns)
+        canvas.legend([(old[0], "Before the step (at step 1, the nominal)"), (new[0], "After it")])
+        caption = (
+            "The index by year, refitted as each term enters whichever parts have it, over its "
+            "geometric mean. Where the two lines part, that term changes the trend. The last "
+            "panel is the final index. A step's effect depends on the terms before it."
+        )
+        return [Picture("steps", "Step plot", caption, canvas.png())]
+
+
+def influence_figure(influence: pd.DataFrame, simulated: bool) -> list[Picture]:
+    """A panel for each part, on one scale. A term has the same colour in both."""
+    given = influence["influence"].dropna()
+    if given.empty:
+        return []
+    terms, parts = influence["term"].unique().tolist(), influence["part"].unique().tolist()
+    legend = 0.12 + 0.19 * -(-len(terms) // 3)
+    years, lines = range(influence["year"].min(), influence["year"].max() + 1), {}
+    with drawing(1, len(parts), 2.7, simulated=simulated, legend=legend) as canvas:
+        for place, part in enumerate(parts):
+            y = "Factor on the odds of a catch" if part == BINOMIAL else "Factor on positive CPUE"
+            axes = canvas.panel(place, f"{part.capitalize()} part", "Year", y)
+            axes.axhline(1, linestyle="--", color=INK, linewidth=0.9)
+            for term, rows in influence[influence["part"] == part].groupby("term", sort=False):
+                style = series_style(terms.index(term))
+                values = rows.set_index("year")["influence"].reindex(years)
+                (lines[term],) = axes.plot(years, values, linewidth=1.1, **style)
+            ratio_axis(axes, min(given.min(), 0.95), max(given.max(), 1.05))
+            year_axis(axes, years)
+        canvas.legend(
+            [(lines[t], drawable(t, 30, f"term {n}")) for n, t in enumerate(terms, 1)], columns=3
+        )
+        caption = (
+            "Above 1, a year's records fell where that term favours a catch, so the nominal "
+            "series flatters the year and the standardization lowers it (Bentley et al. 2012). "
+            "A term matters to the trend only if its line drifts or jumps."
+        )
+        return [Picture("influence", "Influence of each term", caption, canvas.png())]

@@ -1,0 +1,135 @@
+"""What was sampled: effort by year and area, and the sizes of the catch."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from harness.models.arrays import Floats
+from harness.models.design.variables import Factor
+from harness.report.plots.canvas import (
+    BLUE,
+    SKY,
+    drawable,
+    drawing,
+    from_zero,
+    inches_of,
+    largest,
+    tick_text,
+    year_axis,
+)
+from harness.report.render.blocks import Picture
+from harness.report.run import Run
+
+_AREA_NAME = re.compile("area|strat|zone|region|bay|site|locat|estuar", re.IGNORECASE)
+_MOST_AREAS = 24
+
+
+def effort_figure(run: Run) -> Picture:
+    """By year and area, or by year alone where the study has no factor for area."""
+    records, years, area = run.records, run.native.index["year"].to_numpy(), _area(run)
+    places = (records.years - years[0])[records.year.codes]
+    counted = bool((records.effort == 1).all())
+    unit = "Records" if counted else "Effort (study's units)"
+    if area is None:
+        with drawing(1, 1, 2.2, simulated=records.simulated) as canvas:
+            axes = canvas.panel(0, x="Year", y=unit, left=0.8)
+            totals = np.bincount(places, records.effort, len(years))
+            axes.bar(years, totals, color=SKY)
+            from_zero(axes, largest(totals))
+            year_axis(axes, years, 12)
+            caption = "Name a factor under [data] area to see it by area too."
+            return Picture("effort", "Effort by year", caption, canvas.png())
+    name, factor = area
+    size = len(factor.levels) * len(years)
+    totals = np.bincount(factor.codes * len(years) + places, records.effort, size)
+    labels, grid = _largest_areas(factor, totals.reshape(-1, len(years)).astype(float))
+    with drawing(1, 1, max(2.1, 0.7 + 0.2 * len(labels)), simulated=records.simulated) as canvas:
+        left = 0.5 + max(map(inches_of, labels))
+        axes = canvas.panel(0, x="Year", y=drawable(name, 24, "area"), left=left, right=1.15)
+        edges = np.append(years, years[-1] + 1) - 0.5, np.arange(len(labels) + 1) - 0.5
+        cells = np.ma.masked_equal(grid, 0)
+        mesh = axes.pcolormesh(*edges, cells, cmap="viridis_r", vmin=0, edgecolor="w", lw=0.5)
+        axes.set_yticks(range(len(labels)), labels)
+        axes.invert_yaxis()
+        year_axis(axes, years, 12)
+        box = axes.get_position()
+        bar = canvas.figure.add_axes((box.x1 + 0.015, box.y0, 0.018, box.height))
+        ticks, text = MaxNLocator(5, steps=[1, 2, 5, 10], integer=counted), FuncFormatter(tick_text)
+        canvas.figure.colorbar(mesh, bar, label=unit, ticks=ticks, format=text)
+        caption = (
+            f"The total for each year and level of {name}. A blank was not sampled: there the "
+            "index rests on the model alone."
+        )
+        return Picture("effort", "Effort by year and area", caption, canvas.png())
+
+
+def _area(run: Run) -> tuple[str, Factor] | None:
+    """The factor that the study names as its area, or else one whose name suggests it."""
+    variables = run.records.variables
+    for name in (run.study.data.area or "", *filter(_AREA_NAME.search, variables)):
+        if isinstance(factor := variables.get(name), Factor):
+            return name, factor
+    return None
+
+
+def _largest_areas(factor: Factor, grid: Floats) -> tuple[list[str], Floats]:
+    """Past `_MOST_AREAS` levels, only those with the most effort keep a row of their own."""
+    kept = np.arange(len(grid))
+    if len(kept) > _MOST_AREAS:
+        kept = np.sort(np.argsort(-grid.sum(axis=1), kind="stable")[: _MOST_AREAS - 1])
+    labels = [drawable(factor.levels[level], 24, f"level {level + 1}") for level in kept]
+    if others := len(grid) - len(kept):
+        rest = np.delete(grid, kept, axis=0).mean(axis=0)
+        return [*labels, f"mean of {others:,} others"], np.vstack([grid[kept], rest])
+    return labels, grid
+
+
+def length_figure(run: Run) -> list[Picture]:
+    """Nothing unless the study names a length column, and some fish has a length."""
+    if (lengths := measured(run)) is None:
+        return []
+    column = run.study.data.length
+    label = drawable(column.text, 24, "") if column and not run.masked else ""
+    unit = f"Length ({label})" if label and label.lower() != "length" else "Length, as recorded"
+    sizes = size_by_year(lengths).reindex(run.native.index["year"])
+    with drawing(1, 2, 2.6, simulated=run.records.simulated) as canvas:
+        axes = canvas.panel(0, "Mean size by year", "Year", unit)
+        low, high = sizes["mean"] - sizes["sd"], sizes["mean"] + sizes["sd"]
+        axes.vlines(sizes.index, low, high, color=SKY)
+        axes.plot(sizes.index, sizes["mean"], "o-", color=BLUE)
+        axes.grid(axis="y")
+        year_axis(axes, sizes.index)
+        axes = canvas.panel(1, "Length frequency", unit, "Catch")
+        values = lengths["length"].to_numpy(float)
+        counts, edges = np.histogram(values, _length_bins(values), weights=lengths["n"])
+        axes.stairs(counts, edges, fill=True, color=SKY)
+        from_zero(axes, largest(counts))
+        caption = (
+            f"The catch that counts towards the index and has a length: {lengths['n'].sum():,.0f} "
+            "in all. Bars reach one standard deviation each way."
+        )
+        return [Picture("lengths", "Size of the catch", caption, canvas.png())]
+
+
+def measured(run: Run) -> pd.DataFrame | None:
+    lengths = run.records.lengths
+    return None if lengths is None or (rows := lengths[lengths["n"] > 0].dropna()).empty else rows
+
+
+def size_by_year(lengths: pd.DataFrame) -> pd.DataFrame:
+    """The mean and SD of length in each year, weighted by the catch."""
+    n, length, year = lengths["n"], lengths["length"], lengths["year"]
+    total = n.groupby(year).sum()
+    mean = (n * length).groupby(year).sum() / total
+    squares = (n * (length - year.map(mean)) ** 2).groupby(year).sum()
+    return pd.DataFrame({"n": total, "mean": mean, "sd": np.sqrt(squares / total)})
+
+
+def _length_bins(values: Floats) -> Floats:
+    """A whole number of the measuring step wide, or else some bins would hold more classes."""
+    distinct = np.unique(values)
+    step = float(np.diff(distinct).min()) if len(distinct) > 1 else 1.0
+    width = step * max(np.ceil(np.ptp(distinct) / step / 36), 1)
+    return distinct[0] - step / 2 + width * np.arange(int((np.ptp(distinct) + step) / width) + 2)

@@ -1,0 +1,1 @@
+"""A report's building blocks, and their rendering as Markdown, HTML and CSV."""

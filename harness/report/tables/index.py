@@ -1,0 +1,161 @@
+"""The tables of the index: the fitted one, the printed one beside it, and their CVs."""
+
+import numpy as np
+import pandas as pd
+
+from harness.models.arrays import Floats
+from harness.report.headlines import PUBLISHED
+from harness.report.render.blocks import NUMBER, TEXT, VERDICT, Column, Table, table_of
+from harness.report.render.wording import (
+    Format,
+    aligned,
+    decimals,
+    significant,
+    spoken,
+    whole,
+    words,
+)
+from harness.report.run import Run
+from harness.verdicts import overall
+
+PRODUCT_VARIANCES = ("independent", "goodman", "correlated", "legacy")
+
+_STATUSES = {
+    "all_positive": "every record is positive, so the share positive is 1 and has no variance",
+    "no_positives": "no record is positive, so the index is 0 and has no CV",
+    "not_estimable": "the models give no mean for the year",
+    "dropped": "all of the year's records were dropped",
+    "not_sampled": "the year has no records",
+}
+_NOMINAL_CVS = {
+    "se": "its standard error",
+    "sd": "the records' standard deviation",
+    "model_se": "the standard error of the index",
+}
+_PRINTED = {
+    **{"n": "N", "index": "Index", "scaled": "Scaled", "cv": "CV"},
+    **{"lcl": "Lower", "ucl": "Upper", "nominal": "Nominal", "nominal_cv": "Nominal CV"},
+}
+
+
+def units_of(run: Run) -> str:
+    return run.study.data.units or "catch per unit of effort"
+
+
+def plain_cv(run: Run) -> Floats | None:
+    """The CV without the historical conventions, where those change it."""
+    plain, own = run.native.plain_cv, run.native.index["cv"]
+    if plain is None or np.allclose(plain, own, rtol=1e-9, atol=0, equal_nan=True):
+        return None
+    return plain.to_numpy()
+
+
+def index_table(run: Run, *, brief: bool = False) -> Table:
+    """`brief` leaves out the columns that a terminal has no room for."""
+    index, method = run.native.index, run.study.analysis.method
+    if (plain := plain_cv(run)) is not None:
+        index = index.assign(plain_cv=plain)
+    amount, cv = aligned(index["index"].tolist()), decimals(3)
+    columns = [
+        Column("Year", TEXT, "year"),
+        Column("N", NUMBER, "n", whole),
+        Column("Positive", NUMBER, "n_positive", whole),
+        Column("Nominal", NUMBER, "nominal", aligned(index["nominal"].tolist())),
+        Column("Nominal CV", NUMBER, "nominal_cv", cv),
+        Column("Share positive", NUMBER, "proportion", aligned(index["proportion"].tolist(), 3)),
+        Column("Positive mean", NUMBER, "positive_mean", aligned(index["positive_mean"].tolist())),
+        Column("Index", NUMBER, "index", amount),
+        Column("CV", NUMBER, "cv", cv),
+        Column("Plain CV", NUMBER, "plain_cv", cv),
+        Column("Lower", NUMBER, "lcl", amount),
+        Column("Upper", NUMBER, "ucl", amount),
+        Column("Scaled", NUMBER, "scaled", cv),
+        Column("Status", TEXT, "status", lambda status: "" if status == "ok" else spoken(status)),
+    ]
+    notes = [
+        f"Nominal, index and limits are in {units_of(run)}. The index is the standardized share "
+        f"positive times the positive mean. Limits are lognormal, at z = {method.interval_z:g}. "
+        f"Scaled is the index over its {'mean' if method.scale == 'mean' else 'maximum'}. "
+        f"Nominal CV is {_NOMINAL_CVS[method.nominal_cv]} over the nominal mean."
+    ]
+    if brief:
+        left_out = ("nominal_cv", "proportion", "positive_mean")
+        columns, notes = [column for column in columns if column.source not in left_out], []
+    if plain is not None:
+        notes.append('Plain CV is under product_variance = "independent" and lo_df = "residual".')
+    if not brief:
+        seen = set(index["status"].tolist())
+        notes += [f"{spoken(s).capitalize()}: {why}." for s, why in _STATUSES.items() if s in seen]
+    return table_of(index, "Standardized and nominal index", columns, note=" ".join(notes))
+
+
+def published_index(run: Run) -> pd.DataFrame | None:
+    """The printed table, if it has figures by year."""
+    printed = run.comparison.published if run.comparison else None
+    return None if printed is None or printed.empty or "year" not in printed else printed
+
+
+def published_table(run: Run) -> Table | None:
+    """Up to four printed columns, each beside the fitted one, with each year's worst verdict."""
+    printed = published_index(run)
+    if printed is None or run.comparison is None:
+        return None
+    names = [name for name in _PRINTED if name in printed and printed[name].notna().any()][:4]
+    both = printed[["year", *names]].merge(
+        run.native.index[["year", *names]], on="year", how="outer", suffixes=("_printed", "")
+    )
+    table = run.comparison.table
+    rows = table[(table["left"] == PUBLISHED) | (table["right"] == PUBLISHED)]
+    verdicts: dict[str, list[str]] = {}
+    for term, verdict in zip(rows["term"].tolist(), rows["verdict"].tolist(), strict=True):
+        verdicts.setdefault(words(term), []).append(verdict)
+    years = map(str, both["year"].astype(int).tolist())
+    both["verdict"] = [overall(verdicts[year]) if year in verdicts else "" for year in years]
+    columns = [Column("Year", TEXT, "year", lambda year: f"{year:.0f}")]
+    for name in names:
+        fitted = whole if name == "n" else aligned(both[name].tolist())
+        as_printed = whole if name == "n" else _as_printed(printed[name].dropna().tolist())
+        columns.append(Column(f"{_PRINTED[name]}, printed", NUMBER, f"{name}_printed", as_printed))
+        columns.append(Column(f"{_PRINTED[name]}, fitted", NUMBER, name, fitted))
+    note = "The verdict is the worst over all of the year's printed figures."
+    if run.records.simulated:
+        note = "The fitted figures come from simulated records, so closeness here shows nothing."
+    columns.append(Column("Verdict", VERDICT, "verdict"))
+    return table_of(both, "Printed figures beside the fitted ones", columns, note=note)
+
+
+def _as_printed(values: list[float]) -> Format:
+    """The fewest decimals that lose no digit of a column."""
+    fitting = (n for n in range(8) if all(round(value, n) == value for value in values))
+    places = next(fitting, None)
+    return significant(8) if places is None else decimals(places)
+
+
+def median_cv_ratios(run: Run) -> dict[str, float]:
+    """The median over years of fitted CV / printed CV, under each product variance that has one."""
+    ratios = run.cv_ratios
+    if ratios is None:
+        return {}
+    given = (name for name in PRODUCT_VARIANCES if name in ratios and ratios[name].notna().any())
+    return {name: float(ratios[name].median()) for name in given}
+
+
+def cv_ratio_table(run: Run) -> Table | None:
+    if run.cv_ratios is None or run.cv_ratios.empty:
+        return None
+    columns = [
+        Column("Year", TEXT, "year"),
+        Column(
+            "Printed CV", NUMBER, "printed_cv", _as_printed(run.cv_ratios["printed_cv"].tolist())
+        ),
+        *(Column(name, NUMBER, name, decimals(2)) for name in PRODUCT_VARIANCES),
+        Column("r that legacy needs", NUMBER, "legacy_r", significant(3)),
+    ]
+    medians = ", ".join(f"{name} {ratio:.2f}" for name, ratio in median_cv_ratios(run).items())
+    note = (
+        f"Medians: {medians or 'none'}. The simulated records were not tuned to the printed CVs. "
+        "A blank means that the variance is not positive. The last column is the correlation at "
+        "which the legacy formula would give the printed CV; one beyond -1 or 1 is impossible."
+    )
+    caption = "Fitted CV over printed CV, under each product variance (simulated records)"
+    return table_of(run.cv_ratios, caption, columns, note=note)

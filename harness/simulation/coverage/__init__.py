@@ -1,0 +1,1 @@
+"""Bias and coverage, measured by refitting records drawn from the fitted model."""

@@ -1,0 +1,146 @@
+"""One part of a fitted model as tables of effects, to draw from and to take true means of.
+
+The true means are plain averages of these tables. They owe nothing to the contrasts that give the
+LS-means, so a fault in those shows as bias.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from harness.index.parts import PartFit
+from harness.models.arrays import Codes, Floats
+from harness.models.design.fixed import Design
+from harness.models.design.variables import Covariate, Factor, Variable, number_combinations, take
+from harness.records.cleaned import Records
+from harness.study.model import YEAR, Term
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """A term's values by year (one row if it lacks year) and by its other factors' levels.
+
+    `column` is each record's. The values are slopes if there are `covariates`.
+    """
+
+    term: Term
+    table: Floats
+    column: Codes
+    covariates: tuple[Covariate, ...] = ()
+
+    def by_record(self, year: Codes) -> Floats:
+        values = self.table[year if YEAR in self.term else 0, self.column]
+        for covariate in self.covariates:
+            values = values * covariate.values
+        return values
+
+    def by_year(self, shares: Floats, weights: str) -> Floats:
+        """The average over the other factors. `shares` are the records' shares of the part."""
+        if weights == "equal":
+            mean = self.table.mean(axis=1)
+        else:
+            mean = (self.table * np.bincount(self.column, shares, self.table.shape[1])).sum(axis=1)
+        for covariate in self.covariates:
+            at = (shares * covariate.values).sum() if covariate.at is None else covariate.at
+            mean = mean * at
+        return mean
+
+
+@dataclass(frozen=True, eq=False)
+class PartEffects:
+    """A part's linear predictor on `rows`, the records whose outcome in that part is drawn.
+
+    Each table of `random` holds its term's SD throughout.
+    """
+
+    rows: Codes
+    year: Codes
+    n_years: int
+    fixed: tuple[Effect, ...] = ()
+    random: tuple[Effect, ...] = ()
+
+    @classmethod
+    def of(cls, records: Records, rows: Codes, model: PartFit) -> "PartEffects":
+        part = cls(rows, records.year.codes[rows], len(records.year.levels))
+        design, fit = model.design, model.fit
+        if design is None or fit is None:
+            return part
+        variables = {name: take(records.variables[name], rows) for name in model.formula.variables}
+        variables[YEAR] = Factor(part.year, records.year.levels)
+        coefficients = np.zeros(design.full_width)
+        coefficients[design.kept] = fit.coefficients
+        fixed = (
+            _fixed_effect(term, coefficients[span], design, variables)
+            for term, span in design.spans.items()
+        )
+        random = (
+            _random_effect(term, variance, variables)
+            for term, variance in zip(model.formula.random, fit.variances, strict=True)
+        )
+        return replace(part, fixed=tuple(fixed), random=tuple(random))
+
+    @property
+    def random_variance(self) -> float:
+        return float(sum(effect.table[0, 0] ** 2 for effect in self.random))
+
+    def drawn(self, rng: np.random.Generator) -> tuple[Effect, ...]:
+        """New random effects. An interaction with year gets one for unsampled combinations too."""
+        return tuple(
+            replace(effect, table=effect.table * rng.standard_normal(effect.table.shape))
+            for effect in self.random
+        )
+
+    def predictor(self, drawn: tuple[Effect, ...] = ()) -> Floats:
+        values = (effect.by_record(self.year) for effect in self.fixed + drawn)
+        return sum(values, np.zeros(len(self.rows)))
+
+    def year_means(self, shares: Floats, weights: str, drawn: tuple[Effect, ...] = ()) -> Floats:
+        """Each year's mean on the link scale, with those drawn effects that involve year."""
+        effects = (*self.fixed, *(effect for effect in drawn if YEAR in effect.term))
+        return sum((effect.by_year(shares, weights) for effect in effects), np.zeros(self.n_years))
+
+
+def _fixed_effect(
+    term: Term, coefficients: Floats, design: Design, variables: Mapping[str, Variable]
+) -> Effect:
+    """A level that the fit never saw gets the mean of the others, which moves no LS-mean."""
+    factors = {name: v for name in term if isinstance(v := variables[name], Factor)}
+    fitted = [design.cells.factor(name).levels for name in factors]
+    table = coefficients.reshape([len(levels) - 1 for levels in fitted], order="F")
+    for axis, (levels, factor) in enumerate(zip(fitted, factors.values(), strict=True)):
+        table = np.insert(table, 0, 0.0, axis)
+        table = np.concatenate([table, table.mean(axis, keepdims=True)], axis)
+        place = {level: number for number, level in enumerate(levels)}
+        table = table.take([place.get(level, len(levels)) for level in factor.levels], axis)
+    if YEAR in factors:
+        table = np.moveaxis(table, list(factors).index(YEAR), 0)
+    column = np.zeros(len(_year(variables).codes), dtype=np.intp)
+    for name, factor in factors.items():
+        if name != YEAR:
+            column = column * len(factor.levels) + factor.codes
+    covariates = tuple(
+        _centred(v, design.means[name] if len(term) == 1 else 0.0)
+        for name in term
+        if isinstance(v := variables[name], Covariate)
+    )
+    return Effect(term, table.reshape(len(table) if YEAR in term else 1, -1), column, covariates)
+
+
+def _centred(covariate: Covariate, centre: float) -> Covariate:
+    at = None if covariate.at is None else covariate.at - centre
+    return Covariate(covariate.values - centre, at)
+
+
+def _random_effect(term: Term, variance: float, variables: Mapping[str, Variable]) -> Effect:
+    year = _year(variables)
+    others = (v for name in term if name != YEAR and isinstance(v := variables[name], Factor))
+    column, size = number_combinations(((f.codes, len(f.levels)) for f in others), len(year.codes))
+    shape = (len(year.levels) if YEAR in term else 1, size)
+    return Effect(term, np.broadcast_to(np.sqrt(variance), shape), column)
+
+
+def _year(variables: Mapping[str, Variable]) -> Factor:
+    year = variables[YEAR]
+    assert isinstance(year, Factor)
+    return year

@@ -1,0 +1,154 @@
+"""What a simulation must say in words: which quantity is the truth, and what deserves a look."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from harness.errors import Notice
+from harness.index.results import BROKEN
+from harness.index.standardize import Standardization
+from harness.models.design.separation import fixed_factors
+from harness.models.design.variables import Factor, take
+from harness.simulation.coverage.options import REALISED, SimulationOptions
+from harness.simulation.coverage.population import Population
+from harness.simulation.coverage.replicates import Batch
+from harness.study.model import BINOMIAL, PARTS, POSITIVE, YEAR, Term, term_label
+from harness.study.names import listed
+
+
+def _random_terms(native: Standardization) -> list[Term]:
+    return [*dict.fromkeys(t for part in PARTS for t in native.parts[part].model.formula.random)]
+
+
+def truth_statement(native: Standardization, truth: str) -> str:
+    random = _random_terms(native)
+    with_year = listed(term_label(term) for term in random if YEAR in term)
+    others = listed(term_label(term) for term in random if YEAR not in term)
+    sentences = [
+        "The truth is expit(a) exp(b + s2/2), where a and b are a year's LS-means in the model "
+        "that was drawn from, under each convention's own weights, and s2 is its residual variance."
+    ]
+    if with_year and truth == REALISED:
+        sentences.append(
+            f"The {with_year} effects are drawn afresh in each replicate, and their average in a "
+            "year is part of that replicate's a and b: the truth is the year's realised mean."
+        )
+    elif with_year:
+        sentences.append(
+            f"The {with_year} effects are drawn afresh in each replicate and count as error: the "
+            "truth is the fixed-effect year mean."
+        )
+    else:
+        sentences.append("No random term involves year, so the fixed and realised truths are one.")
+    if others:
+        sentences.append(f"The {others} effects are drawn afresh too, and are 0 in the truth.")
+    return " ".join(sentences)
+
+
+def population_notices(population: Population, native: Standardization) -> Iterator[Notice]:
+    """Where the draws are not simply the fitted model's."""
+    binomial = native.parts[BINOMIAL].model
+    if not population.judged.all():
+        years = listed(population.records.years[~population.judged])
+        message = (
+            f"The study has no positive index for {years}, so there is no truth to test there."
+        )
+        yield Notice("years_not_judged", message, "The figures cover the other years.")
+    if binomial.separated:
+        levels = listed(f"{name} {level}" for name, level in binomial.separated)
+        yield Notice(
+            "outcomes_held",
+            f"The records at {levels} have a fitted chance of 0 or 1, and keep their outcome in "
+            "every replicate.",
+            "The coverage leaves out the doubt about them; merge levels to bring it in.",
+        )
+    if population.overdispersion:
+        yield Notice(
+            "dispersion_drawn",
+            "The cells are drawn beta-binomial, at the fitted dispersion of "
+            f"{population.overdispersion.dispersion:.3f}.",
+            "A convention that holds the dispersion at 1 does not allow for this.",
+        )
+    elif binomial.fit is not None and binomial.fit.scale != 1:
+        yield Notice(
+            "dispersion_not_drawn",
+            f"The fitted dispersion of {binomial.fit.scale:.3f} is not drawn, since independent "
+            "0/1 records cannot have it.",
+            "The replicates have a dispersion of 1.",
+        )
+    if unseen := _levels_without_a_catch(population, native):
+        yield Notice(
+            "levels_filled",
+            f"There is no catch at {unseen}, so a catch drawn there has the mean effect of its "
+            "factor's other levels.",
+            "Merge such a level with a neighbour.",
+        )
+
+
+def _levels_without_a_catch(population: Population, native: Standardization) -> str:
+    model, names = native.parts[POSITIVE].model, []
+    assert model.design is not None
+    for name in fixed_factors(model.design.cells, model.formula.fixed):
+        drawn = take(population.records.variables[name], population.positive.rows)
+        assert isinstance(drawn, Factor)
+        seen = set(model.design.cells.factor(name).levels)
+        names += [f"{name} {level}" for level in drawn.levels if level not in seen]
+    return listed(names)
+
+
+def bootstrap_notices(
+    bootstrap: pd.DataFrame, native: Standardization, options: SimulationOptions
+) -> Iterator[Notice]:
+    if (fewest := bootstrap["resamples"].min()) < options.resamples:
+        yield Notice(
+            "resamples_lost",
+            f"In the worst year only {fewest:,} of {options.resamples:,} bootstrap resamples gave "
+            "an index.",
+            "The bootstrap CV is of those; bootstrap.csv counts them by year.",
+        )
+    random = _random_terms(native)
+    if random and options.resamples:
+        yield Notice(
+            "bootstrap_conditional",
+            f"The bootstrap resamples records, so it keeps the {listed(map(term_label, random))} "
+            "effects that occurred, where the analytic CV counts them as error.",
+            "Expect it to be the smaller of the two.",
+        )
+
+
+def replicate_notices(draws: Batch, place: int, name: str) -> Iterator[Notice]:
+    """The replicates of one convention that its figures do not tell of in full."""
+    models, total = draws["models"][:, place], len(draws["replicate"])
+    broken = np.isin(models[:, :, 1], BROKEN)
+    failed = broken.any(axis=1)
+    if failed.any():
+        causes = Counter((PARTS[side], models[row, side, 2]) for row, side in np.argwhere(broken))
+        part, cause = causes.most_common(1)[0][0]
+        yield Notice(
+            "replicates_failed",
+            f"Under {name}, a fit failed in {failed.sum():,} of {total:,} replicates, most often "
+            f"the {part} one: {cause}.",
+            "The figures describe the other replicates only. Merge sparse levels.",
+        )
+    index, _, lower, _ = draws["estimates"][~failed, place].transpose(1, 0, 2)
+    lacking = {
+        "drew no catch": index == 0,
+        "had no index": np.isnan(index),
+        "had a variance that was not positive": (index > 0) & np.isnan(lower),
+    }
+    if counts := [f"{years.sum():,} {why}" for why, years in lacking.items() if years.any()]:
+        yield Notice(
+            "no_interval",
+            f"Under {name}, of the {index.size:,} years fitted, {' and '.join(counts)}, so they "
+            "have no interval.",
+            "Coverage is of the intervals that were given.",
+        )
+    if moved := draws["level_dropped"][:, place].sum():
+        yield Notice(
+            "level_dropped",
+            f"Under {name}, separation left the binomial LS-means with other levels than the "
+            f"study's in {moved:,} of {total:,} replicates, which moves the whole index.",
+            "They count in every figure. Merge sparse levels, or read the scaled coverage.",
+        )

@@ -1,0 +1,90 @@
+"""The replicates of a simulation, reduced to tidy tables."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from harness.index.results import BROKEN
+from harness.models.arrays import Codes, Floats
+from harness.simulation.coverage.measures import Figure, yearly_figures
+from harness.simulation.coverage.replicates import ESTIMATES, Batch
+from harness.study.method import Method
+from harness.study.model import PARTS
+
+_INDEX, _CV, _LOWER = map(ESTIMATES.index, ("index", "cv", "lcl"))
+
+
+def coverage_tables(
+    draws: Batch, years: Codes, conventions: Mapping[str, Method]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row for each convention and year, and one for each convention."""
+    by_year, overall = [], []
+    for place, (name, method) in enumerate(conventions.items()):
+        truth, estimates = draws["truth"][:, place], draws["estimates"][:, place]
+        figures = yearly_figures(truth, estimates, method.scale)
+        lacking = np.isnan(estimates[:, _LOWER]).sum(axis=0)
+        # The first replicate's is exact where the truth is the same in all.
+        columns = {
+            "convention": name,
+            "year": years,
+            "truth": truth[0] + (truth - truth[0]).mean(0),
+        }
+        columns["mean_index"] = Figure.mean(estimates[:, _INDEX]).value
+        counts = {"intervals": len(truth) - lacking, "no_interval": lacking}
+        by_year.append(pd.DataFrame(columns | _columns(figures) | counts))
+        totals = {
+            "convention": name,
+            "replicates": len(truth),
+            "failed_fits": np.isin(draws["models"][:, place, :, 1], BROKEN).any(axis=1).sum(),
+            "level_dropped": draws["level_dropped"][:, place].sum(),
+            "years": len(years),
+            "no_interval": lacking.sum(),
+            "nominal_coverage": math.erf(method.interval_z / math.sqrt(2)),
+        }
+        means = {key: figure.overall() for key, figure in figures.items()}
+        overall.append(pd.DataFrame(totals | _columns(means)))
+    return pd.concat(by_year, ignore_index=True), pd.concat(overall, ignore_index=True)
+
+
+def _columns(figures: Mapping[str, Figure]) -> dict[str, Floats]:
+    columns: dict[str, Floats] = {}
+    for name, figure in figures.items():
+        columns |= {name: figure.value, f"{name}_mcse": figure.error}
+    return columns
+
+
+def model_table(draws: Batch, names: tuple[str, ...]) -> pd.DataFrame:
+    """How often each part ended with each formula and status, the commonest first."""
+    rows = [
+        (name, part, *model, count)
+        for place, name in enumerate(names)
+        for side, part in enumerate(PARTS)
+        for model, count in Counter(
+            map(tuple, draws["models"][:, place, side].tolist())
+        ).most_common()
+    ]
+    columns = ["convention", "part", "formula", "status", "message", "replicates"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def bootstrap_table(yearly: pd.DataFrame, own: Floats, resamples: Batch | None) -> pd.DataFrame:
+    """Three CVs for the study's own index, whose `ESTIMATES` under each convention are `own`.
+
+    `cv` is the analytic one, `parametric_cv` the true CV of the draws from the model, and
+    `bootstrap_cv` that of the `resamples` of the records that gave an index.
+    """
+    indices = np.empty((0, len(yearly)))
+    if resamples is not None:
+        indices = resamples["estimates"][:, :, _INDEX].reshape(-1, len(yearly))
+    figure = Figure.cv(indices)
+    return yearly[["convention", "year"]].assign(
+        index=own[:, _INDEX].ravel(),
+        cv=own[:, _CV].ravel(),
+        parametric_cv=yearly["true_cv"],
+        bootstrap_cv=figure.value,
+        bootstrap_cv_mcse=np.where(np.isnan(figure.value), np.nan, figure.error),
+        resamples=(~np.isnan(indices)).sum(axis=0),
+    )

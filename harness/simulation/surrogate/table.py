@@ -1,0 +1,142 @@
+"""Simulated raw records that stand in for a paper's own, which are not public.
+
+A surrogate follows the printed yearly N, level frequencies, share positive and index. It exists so
+that the engines can be compared on the paper's design. It never reproduces the paper: the index
+was put into it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from harness.errors import InputError
+from harness.models.arrays import Floats
+from harness.published.transcription.load import load_paper
+from harness.records.cleaned import Records
+from harness.records.values.evaluate import truth, value
+from harness.simulation.surrogate.assumptions import (
+    Assumptions,
+    assumptions_of,
+    column_of,
+    summed_columns,
+)
+from harness.simulation.surrogate.catch import CatchModel
+from harness.simulation.surrogate.design import Columns, Pool, coded, joined, rows_of, taken
+from harness.simulation.surrogate.fleet import draw_fleet, handicaps
+from harness.simulation.surrogate.targets import Targets, targets_of
+from harness.study.study import Study
+
+
+def surrogate_table(study: Study, seed: int | None = None) -> pd.DataFrame:
+    """The raw columns that the study reads, with rows that its filters must leave out.
+
+    `seed` replaces that of `[surrogate]`, which is 1 by default. The table does not depend on the
+    study's formulas or method, so a rerun of the selection sees the same records.
+    """
+    if seed is not None and seed < 0:
+        raise InputError(f"A seed must be a whole number from 0 up, not {seed}.")
+    try:
+        assumed = assumptions_of(study)
+        rng = np.random.default_rng(assumed.seed if seed is None else seed)
+        columns = _columns(study, assumed, _targets(study, assumed), rng)
+    except InputError as error:
+        raise InputError(f"{study.path or study.name}: {error}") from None
+    order = np.argsort(columns[column_of(study.data.year)], kind="stable")
+    return pd.DataFrame(taken(columns, order))
+
+
+def _targets(study: Study, assumed: Assumptions) -> Targets:
+    if study.published is None or study.published.paper is None:
+        raise InputError("a surrogate follows a paper. Name its series under [published].")
+    paper = load_paper(study.published.paper)
+    return targets_of(paper, paper.get_series(study.published.series), assumed)
+
+
+def _columns(
+    study: Study, assumed: Assumptions, targets: Targets, rng: np.random.Generator
+) -> Columns:
+    pool = Pool.of(study, assumed, targets, rng)
+    if study.data.vessels:
+        kept = _fleet_records(pool, assumed, targets, rng)
+    else:
+        kept = pool.kept_rows(np.repeat(targets.years, targets.n), targets, rng)
+        kept |= _split(study, _catch(study, kept, assumed, targets, rng), rng)
+    excluded = pool.excluded_rows(targets, assumed.excluded, rng)
+    # These have a catch and a vessel like any other row, so that letting one through would show.
+    columns = joined(kept, taken(kept, rng.integers(_size(kept), size=_size(excluded))) | excluded)
+    columns = taken(columns, rng.permutation(_size(columns)))
+    return _by_fish(pool, columns, assumed, rng) if study.data.record else columns
+
+
+def _catch(
+    study: Study, kept: Columns, assumed: Assumptions, targets: Targets, rng: np.random.Generator
+) -> Floats:
+    variables, effort = coded(study, kept)
+    design = Records(np.zeros(len(effort)), effort, variables)
+    if len(design.years) < len(targets.years):
+        raise InputError("the chosen vessels miss a year. Raise [surrogate] vessels.")
+    targets = replace(targets, n=np.bincount(design.year.codes))
+    return CatchModel(design, targets, assumed, rng).draw()
+
+
+def _split(study: Study, catch: Floats, rng: np.random.Generator) -> Columns:
+    """Share each catch among the columns that add up to it."""
+    names = summed_columns(study.data.catch)
+    shares = rng.dirichlet(np.ones(len(names)), len(catch))
+    return dict(zip(names, rng.multinomial(catch.astype(int), shares).T, strict=True))
+
+
+def _fleet_records(
+    pool: Pool, assumed: Assumptions, targets: Targets, rng: np.random.Generator
+) -> Columns:
+    """Every vessel's trips. The chosen vessels follow the paper, and the rest copy them."""
+    study, rule = pool.study, pool.study.data.vessels
+    assert rule is not None
+    fleet = draw_fleet(rule, assumed.vessels, targets.years, targets.n, rng)
+    columns = {column_of(rule.column): fleet.names} | pool.kept_rows(fleet.year, targets, rng)
+    followed = _catch(study, taken(columns, fleet.chosen), assumed, targets, rng)
+    catch = rng.choice(followed, len(fleet.year))
+    catch[fleet.chosen] = followed
+    catches = _split(study, catch, rng)
+    if rule.top_share:
+        ranking = rule.catch or study.data.catch
+        for name in summed_columns(ranking):
+            catches.setdefault(name, rng.choice(followed, len(catch)).astype(int))
+        rows = rows_of(study, columns | catches)
+        cpue = value(ranking, rows) / value(rule.effort or study.data.effort, rows)
+        factor = handicaps(fleet, cpue, rng)
+        catches = {name: (values * factor).astype(int) for name, values in catches.items()}
+    return columns | catches
+
+
+def _by_fish(
+    pool: Pool, records: Columns, assumed: Assumptions, rng: np.random.Generator
+) -> Columns:
+    """A row for each fish, and one for a record with none. Some fish fail `catch_where`."""
+    data, size = pool.study.data, _size(records)
+    names = summed_columns(data.catch)
+    counted = np.column_stack([records[name] for name in names])
+    uncounted = rng.geometric(0.5, size) * (rng.random(size) < assumed.uncounted_percent / 100)
+    uncounted *= data.catch_where is not None
+    empty = counted.sum(axis=1) + uncounted == 0
+    # One column for each kind of row: a counted fish of each catch column, another fish, no fish.
+    rows = np.column_stack([counted, uncounted, empty])
+    record, kind = np.divmod(np.repeat(np.arange(rows.size), rows.ravel()), rows.shape[1])
+    is_counted, is_other = kind < len(names), kind == len(names)
+    columns = {column_of(each): record + 1 for each in data.record} | taken(records, record)
+    for place, name in enumerate(names):
+        columns[name] = ((kind == place) | (is_other & (place == 0))).astype(int)
+    if data.catch_where:
+        passes, measured = truth(data.catch_where, pool.rows) == 1, data.catch_where.columns
+        for among, fish, verb in ((passes, is_counted, "passes"), (~passes, is_other, "fails")):
+            drawn = pool.draw(among, int(fish.sum()), f"that {verb} catch_where", rng, measured)
+            for name, values in drawn.items():
+                columns[name][fish] = values
+        for name in measured:
+            columns[name] = np.where(is_counted | is_other, columns[name], np.nan)
+    return columns
+
+
+def _size(columns: Columns) -> int:
+    return len(next(iter(columns.values())))

@@ -1,0 +1,1 @@
+"""The small languages of a study file: expressions, formulas and times of day."""

@@ -1,0 +1,141 @@
+"""Find the conventions under which the records give a published table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harness.errors import InputError, Notice
+from harness.index.standardize import standardize_in_full
+from harness.models.threads import one_thread
+from harness.parity.rows import Row
+from harness.parity.tables.all_tables import published_rows
+from harness.parity.tolerances import INDEX_KEYS, Tolerances
+from harness.published.tables import PublishedTables, load_published
+from harness.records.cleaned import Records
+from harness.study.load import revised
+from harness.study.study import Study
+from harness.trace.conventions import FINISHES, Indices, Settings, choices_of
+from harness.trace.search import FACTOR, Search
+from harness.trace.summary import summary_lines
+from harness.trace.target import Target, is_round
+from harness.verdicts import AGREE, DISCREPANCY, NOT_RUN
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """`table` has the settings tried, best first, and `document` is the study with the best.
+
+    `fits` says whether every published figure agrees when that study is run afresh. Of the
+    settings that fit, all share the values in `identified`, and they differ over `undecided`;
+    both are empty when nothing fits.
+    """
+
+    table: pd.DataFrame
+    document: Mapping[str, Any]
+    fits: bool
+    identified: Mapping[str, Any]
+    undecided: Mapping[str, tuple[Any, ...]]
+    summary: tuple[str, ...]
+    notices: tuple[Notice, ...]
+    sources: Mapping[str, str]
+
+    @property
+    def verdict(self) -> str:
+        return AGREE if self.fits else DISCREPANCY
+
+
+def trace(study: Study, records: Records) -> Trace:
+    """Try every combination of conventions, and then run the best of them from the start."""
+    tables = _tables(study, records)
+    indices, choices = Indices(records, study.analysis), choices_of(study.analysis)
+    target = Target.of(tables, indices.yearly)
+    if not set(target.names) & set(INDEX_KEYS):
+        raise InputError(
+            "The published table has no standardized figure in the years of the records "
+            f"({indices.yearly.years[0]} to {indices.yearly.years[-1]}). "
+            "Check its columns, and [data] year."
+        )
+    silent = [name for name, columns in FINISHES.items() if not set(columns) & set(target.names)]
+    tried = {name: values for name, values in choices.items() if name not in silent}
+    with one_thread(), np.errstate(all="ignore"):
+        table = _ranked(study, Search(study, indices, target).trials(tried), list(tried))
+    best = table.head(1).to_dict("records")[0]
+    document = _document(study, {name: best[name] for name in tried}, best[FACTOR])
+    rows, notices = _verified(revised(study, document), records, best[FACTOR], tables)
+    fits = not any(row.verdict in (DISCREPANCY, NOT_RUN) for row in rows)
+    if not fits:  # The search sees neither blanks, missing years nor tables of estimates.
+        table["fits"] = False
+    seen = _values_that_fit(table, list(tried)) | {n: choices[n] for n in silent} if fits else {}
+    identified = {name: values[0] for name, values in seen.items() if len(values) == 1}
+    undecided = {name: values for name, values in seen.items() if len(values) > 1}
+    summary = summary_lines(study.analysis.method, table, rows, identified, undecided)
+    return Trace(table, document, fits, identified, undecided, summary, notices, tables.sources)
+
+
+def _tables(study: Study, records: Records) -> PublishedTables:
+    tables = load_published(study)
+    if tables is None or not tables.index:
+        raise InputError(
+            f"{study.path or study.name} has no published index to trace. "
+            "Name a `table`, or a `paper` and `series`, under [published]."
+        )
+    if records.simulated:
+        raise InputError(
+            "These records are simulated, so no settings can make them give a published table. "
+            "Trace the study with the real records."
+        )
+    return tables
+
+
+def _ranked(study: Study, trials: list[dict[str, Any]], names: list[str]) -> pd.DataFrame:
+    """Most figures first; then no factor, or a round one; then the nearest; then fewest changes.
+
+    A few figures can agree by chance, so below a quarter of them only nearness counts.
+    """
+
+    def order(trial: dict[str, Any]) -> tuple[Any, ...]:
+        factor = trial[FACTOR]
+        oddness = 0 if factor == 1 else 1 if is_round(factor) else 2
+        changes = sum(trial[name] != getattr(study.analysis.method, name) for name in names)
+        merit = (
+            (-trial["agreeing"], oddness) if 4 * trial["agreeing"] >= trial["figures"] else (0, 0)
+        )
+        return *merit, round(trial["median_gap"], 9), changes
+
+    table = pd.DataFrame(sorted(trials, key=order))
+    table.insert(0, "rank", np.arange(1, len(table) + 1))
+    table.insert(1, "fits", table["agreeing"] == table["figures"])
+    return table[["rank", "fits", "agreeing", "figures", "median_gap", FACTOR, *names]]
+
+
+def _values_that_fit(table: pd.DataFrame, names: list[str]) -> dict[str, tuple[Any, ...]]:
+    """Once a factor is needed the level of the index says nothing, so every factor counts."""
+    fitting = table[table["fits"]]
+    if len(fitting) and fitting[FACTOR].iloc[0] == 1:
+        fitting = fitting[fitting[FACTOR] == 1]
+    return {name: tuple(dict.fromkeys(fitting[name].tolist())) for name in names}
+
+
+def _document(study: Study, settings: Settings, factor: float) -> dict[str, Any]:
+    document = study.document
+    document["method"] = {**document.get("method", {}), **settings}
+    if factor != 1:
+        effort = str(document["data"].get("effort", 1))
+        inverse = float(f"{1 / factor:.12g}")
+        change = f"* {inverse:.15g}" if factor < 1 and is_round(factor) else f"/ {factor:.15g}"
+        document["data"]["effort"] = f"({effort}) {change}"
+    return document
+
+
+def _verified(
+    traced: Study, records: Records, factor: float, tables: PublishedTables
+) -> tuple[list[Row], tuple[Notice, ...]]:
+    """Compare as `verify` would, with nothing reused from the search."""
+    records = replace(records, effort=records.effort / factor)
+    native, method = standardize_in_full(records, traced.analysis), traced.analysis.method
+    tolerances = Tolerances(traced.tolerances)
+    rows, notices = published_rows(tables, records, native, method, tolerances)
+    return rows, (*tolerances.notices, *notices)

@@ -1,0 +1,102 @@
+"""Score each combination of conventions against a printed table, with its best constant factor."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from harness.models.arrays import Floats
+from harness.parity.stages.index import yearly_tolerance
+from harness.parity.tolerances import Tolerances
+from harness.study.method import Method
+from harness.study.model import PARTS
+from harness.study.study import Study
+from harness.trace.conventions import FINISHES, Indices, Settings, combinations
+from harness.trace.target import Score, Target, simplest_factor
+
+#: The column of trace.csv that holds the constant by which CPUE is multiplied.
+FACTOR = "cpue_factor"
+
+Choices = Mapping[str, tuple[Any, ...]]
+Trial = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    study: Study
+    indices: Indices
+    target: Target
+    _scored: dict[tuple[Any, ...], tuple[float, Score]] = field(default_factory=dict)
+
+    def trials(self, choices: Choices) -> list[Trial]:
+        """Each combination tried, with its factor and score. None that fits is left out."""
+        finishes = {name: values for name, values in choices.items() if name in FINISHES}
+        others = {name: values for name, values in choices.items() if name not in FINISHES}
+        return [
+            trial
+            for settings in combinations(others)
+            for trial in self._finished(settings, finishes)
+        ]
+
+    def _finished(self, settings: Settings, finishes: Choices) -> list[Trial]:
+        """These touch separate columns, so the best value of each can be found by itself."""
+        best = {name: getattr(self.study.analysis.method, name) for name in finishes}
+        seen: dict[tuple[Any, ...], Trial] = {}
+
+        def merit(finish: Settings) -> tuple[int, float]:
+            key = tuple(finish.values())
+            if key not in seen:
+                seen[key] = self._trial({**settings, **finish})
+            return -seen[key]["agreeing"], seen[key]["median_gap"]
+
+        for name, values in finishes.items():
+            best = min(({**best, name: value} for value in values), key=merit)
+        if merit(best)[0] == -len(self.target):
+            for finish in combinations(finishes):
+                merit(finish)
+        return list(seen.values())
+
+    def _trial(self, settings: Settings) -> Trial:
+        method, target = replace(self.study.analysis.method, **settings), self.target
+        parts = {part: self.indices.part(part, method) for part in PARTS}
+        after_the_fits = ("bias_correction", "product_variance", *FINISHES)
+        key = (*parts.values(), *(getattr(method, name) for name in after_the_fits))
+        if key not in self._scored:
+            mixed = {part: bool(result.formula.random) for part, result in parts.items()}
+            tolerances = Tolerances(self.study.tolerances)
+            shares = [yearly_tolerance(x, mixed, tolerances, method, 1.0) for x in target.names]
+            relative = np.array(shares)[target.places // len(self.indices.yearly.years)]
+            self._scored[key] = _best_factor(self.indices, target, method, relative)
+        factor, score = self._scored[key]
+        figures = {"agreeing": len(target) - score.misses, "figures": len(target)}
+        return {**settings, FACTOR: factor, **figures, "median_gap": score.gap}
+
+
+def _best_factor(
+    indices: Indices, target: Target, method: Method, relative: Floats
+) -> tuple[float, Score]:
+    """A factor can always be bent to one figure, so it has to do clearly better than none.
+
+    `relative` is each figure's tolerance, as a share of it.
+    """
+
+    def at(factor: float) -> Floats:
+        return target.pick(indices.columns(method, factor))
+
+    values = at(1.0)
+    plain = target.score(values, relative)
+    span = target.factors(values, relative) if plain.misses else None
+    if span and method.product_variance == "legacy":
+        # Its limits are not proportional to the factor, so the range is found from close by.
+        for _ in range(2):
+            near = sum(span) / 2
+            low, high = target.factors(at(near), relative) or (1.0, 1.0)
+            span = near * low, near * high
+    if not span:
+        return 1.0, plain
+    factor = simplest_factor(*span)
+    free = target.score(at(factor), relative)
+    is_closer = free.misses <= plain.misses and free.gap < plain.gap / 2
+    is_better = not free.misses or free.misses + 1 < plain.misses or is_closer
+    return (factor, free) if is_better else (1.0, plain)

@@ -1,0 +1,1 @@
+"""Result folders: writing one safely, and opening one again."""

@@ -1,0 +1,172 @@
+"""Write a result folder so that an interruption harms nothing.
+
+A result is built in a hidden folder inside the target and then moved into place, `result.json`
+last. While the files move, a whole copy of the earlier result stands in a second hidden folder,
+from which the next run restores it if this one was killed. A file that no earlier `result.json`
+lists, or that was edited since, is the user's: it is never replaced or removed.
+"""
+
+import json
+import os
+import shutil
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from harness.errors import InputError
+from harness.workflow.storage.manifest import (
+    MARKER,
+    checksum,
+    files_in,
+    intact,
+    read_manifest,
+    stays_inside,
+)
+
+STAGING = ".cpue-parity-incomplete"
+EARLIER = ".cpue-parity-earlier"
+#: The files being moved in, with their checksums. It exists only while they move.
+JOURNAL = ".cpue-parity-journal.json"
+
+
+@contextmanager
+def result_folder(target: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """Yield an empty folder to write into, and publish it if no error escapes.
+
+    `inputs` are the files that the run read, which stay even if an earlier run wrote them. It is
+    looked at last, so the run may add to it.
+    """
+    made = [path for path in (target, *target.parents) if not os.path.lexists(path)]
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+        with _locked(target):
+            _roll_back(target)
+            if os.path.lexists(target / MARKER) and read_manifest(target) is None:
+                raise _in_the_way(target / MARKER)
+            staging = target / STAGING
+            shutil.rmtree(staging, ignore_errors=True)
+            staging.mkdir()
+            try:
+                yield staging
+                _publish(staging, target, {path.resolve() for path in inputs})
+            finally:
+                shutil.rmtree(staging, ignore_errors=True)
+    except OSError as error:
+        reason = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(
+            f"Cannot write to {target}: {reason or error}. Name another folder with --out."
+        ) from None
+    finally:
+        for path in made:
+            with suppress(OSError):
+                path.rmdir()
+
+
+def recover(target: Path) -> None:
+    """Put back the earlier result, if a run was killed while replacing it."""
+    if (target / JOURNAL).exists():
+        with _locked(target):
+            _roll_back(target)
+
+
+def _in_the_way(path: Path) -> InputError:
+    return InputError(
+        f"{path} would be replaced, but it is an input of this run, or it was edited or written by "
+        "something else. Move it, or name another folder with --out. Nothing was changed."
+    )
+
+
+def _publish(staging: Path, target: Path, inputs: set[Path]) -> None:
+    # Each `result.json` follows the files that it lists, and the top one comes last of all.
+    new = sorted(files_in(staging), key=lambda name: (_is_marker(name), -name.count("/")))
+    old = {
+        (Path(name).parent / owned).as_posix()
+        for name in filter(_is_marker, new)
+        for owned in _owned((target / name).parent)
+    }
+    old = {name for name in old if (target / name).resolve() not in inputs}
+    for name in new:
+        if name not in old and os.path.lexists(target / name):
+            raise _in_the_way(target / name)
+    try:
+        for name in old:
+            _duplicate(target / name, target / EARLIER / name)
+        journal = {name: checksum(staging / name) for name in new}
+        (staging / JOURNAL).write_text(json.dumps(journal), encoding="utf-8")
+        (staging / JOURNAL).replace(target / JOURNAL)
+        for name in sorted(old, key=lambda name: (not _is_marker(name), name.count("/"))):
+            _remove(target, name)
+        for name in new:
+            _move(staging / name, target / name)
+        (target / JOURNAL).unlink()
+    finally:
+        _roll_back(target)
+
+
+def _roll_back(target: Path) -> None:
+    """Undo a move that did not finish. After one that did, only the spare copy is left to clear."""
+    earlier = target / EARLIER
+    if (target / JOURNAL).exists():
+        journal = json.loads((target / JOURNAL).read_text(encoding="utf-8"))
+        for name in filter(stays_inside, reversed(journal)):
+            if (target / name).is_file() and checksum(target / name) == journal[name]:
+                _remove(target, name)
+        for name in sorted(files_in(earlier), key=_is_marker):
+            if not os.path.lexists(target / name):
+                _duplicate(earlier / name, target / name)
+        (target / JOURNAL).unlink()
+    shutil.rmtree(earlier, ignore_errors=True)
+
+
+def _is_marker(name: str) -> bool:
+    return Path(name).name == MARKER
+
+
+def _owned(folder: Path) -> set[str]:
+    manifest = read_manifest(folder)
+    return set() if manifest is None else {MARKER, *intact(folder, manifest)}
+
+
+def _duplicate(source: Path, copy: Path) -> None:
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        copy.hardlink_to(source)
+    except OSError:
+        shutil.copy2(source, copy)
+
+
+def _move(source: Path, place: Path) -> None:
+    place.parent.mkdir(parents=True, exist_ok=True)
+    source.replace(place)
+
+
+def _remove(target: Path, name: str) -> None:
+    (target / name).unlink()
+    with suppress(OSError):
+        for parent in Path(name).parents[:-1]:
+            (target / parent).rmdir()
+
+
+@contextmanager
+def _locked(target: Path) -> Iterator[None]:
+    """Keep a second run out. The lock ends with the process, so none is ever left behind."""
+    if sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(target, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            message = (
+                f"Another run is writing to {target}. Wait, or name another folder with --out."
+            )
+            raise InputError(message) from None
+        except OSError:
+            pass  # Some network file systems have no locks.
+        yield
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,82 @@
+"""The files that let a stranger rerun a result: the study, the published tables and the R side."""
+
+import json
+import shutil
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomli_w
+
+from harness.bundled import R_SCRIPTS
+from harness.engines.r.request import r_request, write_r_records
+from harness.models.design.variables import Covariate, Factor
+from harness.records.cleaned import Records
+from harness.report.run import Run
+from harness.workflow.storage.study_copy import redacted
+
+KIT = "provenance"
+STUDY = f"{KIT}/study.toml"
+REQUEST = f"{KIT}/request.json"
+RECORDS = f"{KIT}/records.csv"
+
+
+def copy_name(entry: dict[str, Any]) -> str:
+    """Where a result folder keeps its copy of a published table or a transcription."""
+    # A register belongs beside its transcription.
+    place = "paper" if entry["role"] == "register" else entry["role"]
+    return f"{KIT}/{place}/{Path(entry['path']).name}"
+
+
+def copy_inputs(inputs: list[dict[str, Any]], folder: Path) -> None:
+    """Copy all that is not confidential: everything but the records and the study's own text."""
+    for entry in inputs:
+        if "path" in entry and entry["role"] not in ("data", "study"):
+            copy = folder / copy_name(entry)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(entry["path"], copy)
+
+
+def write_kit(run: Run, folder: Path) -> None:
+    options = run.provenance["options"]
+    (folder / KIT).mkdir(exist_ok=True)
+    (folder / STUDY).write_text(tomli_w.dumps(redacted(run.study, run.masked)), encoding="utf-8")
+    request = r_request("lme4", run.records, run.study.analysis, not options["r_defaults"])
+    request["simulated"] = run.records.simulated
+    (folder / REQUEST).write_text(json.dumps(request, ensure_ascii=False), encoding="utf-8")
+    copy_inputs(run.provenance["inputs"], folder)
+    if options["include_records"]:
+        write_r_records(run.records, folder / RECORDS)
+    if not (folder / "index.csv").exists():  # A trace has no index for R to reproduce.
+        return
+    (folder / KIT / "r_scripts").mkdir()
+    for script in R_SCRIPTS.glob("*.R"):
+        place = folder if script.name == "reproduce.R" else folder / KIT / "r_scripts"
+        shutil.copyfile(script, place / script.name)
+
+
+def stored_records(folder: Path, manifest: dict[str, Any]) -> Records:
+    """The cleaned records that a result was asked to include."""
+    request = json.loads((folder / REQUEST).read_text(encoding="utf-8"))
+    table = pd.read_csv(folder / RECORDS, engine="pyarrow")  # It reads every digit exactly.
+    codes, years = pd.factorize(table["year"], sort=True)
+    variables: dict[str, Factor | Covariate] = {"year": Factor(codes, tuple(map(str, years)))}
+    for variable in request["variables"]:
+        values = table[variable["column"]]
+        variables[variable["name"]] = (
+            Covariate(values.to_numpy(float), variable["at"])
+            if variable["levels"] is None
+            else Factor(values.to_numpy(int) - 1, tuple(variable["levels"]))
+        )
+    counts = manifest["records"]
+    dropped = pd.DataFrame(counts["dropped"], columns=["reason", "year", "n"])
+    return Records(
+        table["catch"].to_numpy(float),
+        table["effort"].to_numpy(float),
+        variables,
+        rows_read=counts["rows_read"],
+        rows_merged=counts["rows_merged"],
+        dropped=dropped.astype({"year": "Int64"}),
+        dropped_years=tuple(request["dropped_years"]),
+        simulated=manifest["simulated"],
+    )

@@ -1,0 +1,89 @@
+"""Fill a result folder: the reports, the files for a rerun, and last of all `result.json`."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from harness.index.results import EngineFailure, EngineResult
+from harness.report.run import Run
+from harness.report.write import write_audit, write_run
+from harness.study.model import PARTS
+from harness.workflow.storage.manifest import seal
+from harness.workflow.storage.provenance import base_provenance, input_entry, transcription_role
+from harness.workflow.storage.rerun_files import copy_inputs, write_kit
+from harness.workflow.storage.study_copy import path_from
+
+if TYPE_CHECKING:
+    from harness.published.audit.run import Audit
+
+
+def save_run(run: Run, command: str, folder: Path, target: Path) -> None:
+    """Write a fit or a verification into `folder`, which is going to become `target`."""
+    write_run(run, folder, tables_only=run.provenance["options"]["tables_only"])
+    seal_run(run, {"command": command}, folder, target)
+
+
+def seal_run(run: Run, content: Mapping[str, Any], folder: Path, target: Path) -> None:
+    """Add the files for a rerun, and `result.json` with `content` over what the run says."""
+    write_kit(run, folder)
+    records, comparison = run.records, run.comparison
+    dropped = records.dropped.astype(object).where(records.dropped.notna(), None)
+    described = {
+        "command": None,
+        "verdict": run.verdict,
+        "study": run.study.name,
+        "title": run.study.title,
+        "simulated": records.simulated,
+        "formulas": {part: str(run.native.result.part(part).formula) for part in PARTS},
+        "settings": asdict(run.study.analysis.method),
+        "own_tolerances": run.study.tolerances,
+        "records": {
+            "rows_read": records.rows_read,
+            "rows_merged": records.rows_merged,
+            "used": len(records),
+            "positive": int((records.catch > 0).sum()),
+            "dropped": dropped.to_dict("records"),
+        },
+        "engines": {name: _engine(r) for name, r in {**run.engines, **run.references}.items()},
+        "pairs": [asdict(pair) for pair in comparison.pairs] if comparison else [],
+        "warnings": [asdict(notice) for notice in run.notices],
+    }
+    seal(folder, described | _seen_from(target, run.provenance) | dict(content))
+
+
+def save_audit(audit: "Audit", folder: Path, target: Path, tables_only: bool) -> None:
+    write_audit(audit, folder, tables_only=tables_only)
+    inputs = [
+        input_entry(transcription_role(Path(path)), path, sha256)
+        for path, sha256 in audit.sources.items()
+    ]
+    copy_inputs(inputs, folder)
+    provenance = base_provenance() | {"options": {"tables_only": tables_only}, "inputs": inputs}
+    verdicts = {summary.paper: summary.verdict for summary in audit.summaries}
+    described = {"command": "audit", "verdict": audit.verdict, "papers": verdicts}
+    seal(folder, described | _seen_from(target, provenance))
+
+
+def _seen_from(target: Path, provenance: Mapping[str, Any]) -> dict[str, Any]:
+    """Each input also gets its path from the folder, which still holds if both are moved."""
+    inputs = [
+        entry | {"from_here": path_from(target, Path(entry["path"]))} if "path" in entry else entry
+        for entry in provenance["inputs"]
+    ]
+    return {**provenance, "inputs": inputs}
+
+
+def _engine(result: EngineResult | EngineFailure) -> dict[str, Any]:
+    if isinstance(result, EngineFailure):
+        return {"ran": False, "cause": result.cause}
+    keys = ("status", "message", "n_records", "n_rows", "rank", "minus_2_loglik", "lo_df")
+    described: dict[str, Any] = {"ran": True}
+    for name in PARTS:
+        part = result.part(name)
+        described[name] = {
+            "formula": str(part.formula),
+            **{key: getattr(part, key) for key in keys},
+        }
+        described[name] |= {"separated": part.separated, "optimizer": part.optimizer}
+    return described

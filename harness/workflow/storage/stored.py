@@ -1,0 +1,110 @@
+"""Find the inputs of a stored result again, and refuse any that has changed."""
+
+import tomllib
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from harness.bundled import FIXTURES
+from harness.errors import InputError
+from harness.study.load import load_study
+from harness.study.study import Study
+from harness.workflow.options import Options
+from harness.workflow.prepare import Prepared, prepare
+from harness.workflow.storage import rerun_files
+from harness.workflow.storage.manifest import checksum
+from harness.workflow.storage.provenance import PUBLISHED_ROLES, records_checksum
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A result folder and its `result.json`. `data` is where the user says the records now are."""
+
+    folder: Path
+    manifest: dict[str, Any]
+    data: Path | None = None
+
+    def originals(self, role: str) -> list[Path | None]:
+        """Each input in a role, as it was; None for one that is gone."""
+        return [self._original(entry) for entry in self.manifest["inputs"] if entry["role"] == role]
+
+    def usable(self, role: str) -> list[Path]:
+        """Each input in a role, or else the folder's copy of it."""
+        return [
+            self._original(entry) or self._copy(entry)
+            for entry in self.manifest["inputs"]
+            if entry["role"] == role
+        ]
+
+    def _copy(self, entry: dict[str, Any]) -> Path:
+        """A bundled file has no copy: a later version's corrected one stands in for it."""
+        return (
+            FIXTURES / entry["bundled"]
+            if "bundled" in entry
+            else self.folder / rerun_files.copy_name(entry)
+        )
+
+    def _original(self, entry: dict[str, Any]) -> Path | None:
+        if "bundled" in entry:
+            path = FIXTURES / entry["bundled"]
+            return path if path.is_file() and checksum(path) == entry["sha256"] else None
+        places = [self.folder.resolve() / entry["from_here"], Path(entry["path"])]
+        if entry["role"] == "data" and self.data:
+            if not self.data.is_file():
+                raise InputError(f"There is no file {self.data}. Check the path after --data.")
+            places = [self.data]
+        path = next((place.resolve() for place in places if place.is_file()), None)
+        if path is not None and (found := checksum(path)) != entry["sha256"]:
+            raise InputError(
+                f"The input {path} has changed since {self.folder} was written: its SHA-256 begins "
+                f"{found[:12]}, and was {entry['sha256'][:12]}. Restore it, or make a new result."
+            )
+        return path
+
+    def prepared(self, options: Options) -> Prepared:
+        """The study and records of the stored run."""
+        for entry in self.manifest["inputs"]:
+            self._original(entry)
+        original, data = (next(iter(self.originals(role)), None) for role in ("study", "data"))
+        origin = self.manifest["origin"]
+        study = self._study(original, options)
+        # The copy of a masked study has lost the definitions that cleaning needs.
+        can_clean = original is not None or not options.mask
+        if can_clean and (data or self.data or origin in ("example", "simulated")):
+            # `study` has had its formulas set aside already.
+            prepared = prepare(study, data or self.data, replace(options, reselect=False))
+            self._check_records(prepared)
+            return replace(prepared, options=options)
+        if rerun_files.RECORDS in self.manifest["files"]:
+            return Prepared(
+                study, rerun_files.stored_records(self.folder, self.manifest), "stored", options
+            )
+        lost = "data" if can_clean else "study"
+        paths = [entry.get("path") for entry in self.manifest["inputs"] if entry["role"] == lost]
+        what = f"The input {paths[0]} is gone" if paths else f"The {lost} came from no file"
+        remedy = "Name the data file with --data." if can_clean else "Put the study back."
+        raise InputError(f"{what}, and {self.folder} does not include the records. {remedy}")
+
+    def _study(self, original: Path | None, options: Options) -> Study:
+        if original is not None:
+            study = load_study(original)
+            study = study.reselected() if options.reselect else study
+        else:
+            text = (self.folder / rerun_files.STUDY).read_text(encoding="utf-8")
+            study = replace(load_study(tomllib.loads(text)), title=self.manifest["title"])
+        published = study.published
+        if published is not None:
+            files: dict[str, Any] = {r: path for r in PUBLISHED_ROLES for path in self.usable(r)}
+            papers = [path for path in self.usable("paper") if not path.is_relative_to(FIXTURES)]
+            if papers:
+                files["paper"] = str(papers[0])
+            published = replace(published, **files)
+        return replace(study, name=self.manifest["study"], published=published)
+
+    def _check_records(self, prepared: Prepared) -> None:
+        stored = self.manifest.get("records_sha256")
+        if stored is not None and records_checksum(prepared.records) != stored:
+            raise InputError(
+                f"The cleaned records have changed since {self.folder} was written (they came "
+                f"from: {self.manifest['origin']}). Supply the same ones, or make a new result."
+            )

@@ -1,0 +1,66 @@
+"""A study written out for another folder: its paths moved, and any masked levels left out."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from harness.study.factors import expressions_of
+from harness.study.names import folded
+from harness.study.study import Study
+from harness.workflow.storage.provenance import PUBLISHED_ROLES
+
+_REDACTED = (
+    "Levels were masked, so this copy lacks the study's notes, its filters, and the definitions of "
+    "the factors that could name those levels."
+)
+
+
+def path_from(folder: Path, path: Path) -> str:
+    """A relative path, so that a project can move as a whole; absolute if they share no folder."""
+    path, folder = path.resolve(), folder.resolve()
+    if path.parts[:2] != folder.parts[:2]:
+        return path.as_posix()
+    return Path(os.path.relpath(path, folder)).as_posix()
+
+
+def relocated(
+    document: dict[str, Any], study: Study, data: Path | None, folder: Path
+) -> dict[str, Any]:
+    """The document with paths that work from `folder`. `data` is the file that was read."""
+    if data is not None:
+        document["data"].pop("example", None)
+        document["data"]["path"] = path_from(folder, data)
+    for role in PUBLISHED_ROLES:
+        if path := getattr(study.published, role, None):
+            document["published"][role] = path_from(folder, path)
+    if study.published and (paper := paper_file(study)):
+        document["published"]["paper"] = path_from(folder, paper)
+    return document
+
+
+def paper_file(study: Study) -> Path | None:
+    """The user's own transcription, if the study names one and not a bundled paper."""
+    if not (study.published and study.published.paper):
+        return None
+    path = (study.path.parent if study.path else Path.cwd()) / study.published.paper
+    return path if path.is_file() else None
+
+
+def redacted(study: Study, mask: Sequence[str]) -> dict[str, Any]:
+    """The study's document, without any text that could name a level of a masked factor."""
+    document = study.document
+    if not mask:
+        return document
+    columns = {
+        folded(name): {folded(c) for each in expressions_of(definition) for c in each.columns}
+        for name, definition in study.factors.items()
+    }
+    secret = set().union(*(columns.get(folded(name), set()) for name in mask))
+    for name, definition in document.get("factors", {}).items():
+        if isinstance(definition, dict) and columns.get(folded(name), secret) & secret:
+            continuous = {key: definition[key] for key in ("continuous", "at") if key in definition}
+            document["factors"][name] = {"column": "masked", **continuous}
+    for key in ("where", "catch_where", "missing"):
+        document["data"].pop(key, None)
+    return document | {"notes": _REDACTED}
