@@ -60,7 +60,7 @@ def measure(name: str, options: SimulationOptions, checkpoint: Path | None) -> S
     kind = "real" if study.surrogate is None else "simulated"
     print(f"{name}: {len(records):,} {kind} records, {cpu_seconds() - start:.0f} s of CPU")
     for part, formula in simulation.formulas.items():
-        variances = native.result.part(part).variances.to_numpy()
+        variances = native.result.parts[part].variances.to_numpy()
         print(f"  {part}: {formula};", ", ".join(f"{term} {v:.3g}" for term, v in variances))
     print(*(f"  {notice.message}" for notice in simulation.notices), sep="\n", flush=True)
     return simulation

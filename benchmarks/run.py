@@ -24,13 +24,16 @@ from shapes import EVERGLADES, LOGBOOK, SHAPES, TEXAS, Shape
 from timing import best_of, use_one_core, whole_process
 
 from harness.bundled import R_SCRIPTS
-from harness.engines.run import r_request, run_engine, write_r_records
-from harness.index.parts import FixedModel, fit_part, part_cells
+from harness.engines.r.request import r_request, write_r_records
+from harness.engines.run import run_engine
+from harness.index.fits import fit_part
+from harness.index.parts import FixedModel, part_cells
 from harness.index.results import EngineFailure
 from harness.index.standardize import standardize_records
 from harness.index.tabulate import tabulate
 from harness.records.clean.load import load_records
 from harness.study.load import load_study
+from harness.study.model import PARTS
 
 #: R runs at its default settings here, its quickest, and stops about this far from the optimum.
 #: `verify` is the place for close comparison.
@@ -80,15 +83,15 @@ def one_glmm(folder: Path, limit: float) -> Iterator[Row]:
         study = load_study(shape.study(folder, "given"))
         records, formula, method = (
             load_records(study),
-            study.analysis.binomial.formula,
+            study.analysis.part("binomial").formula,
             study.analysis.method,
         )
-        cells = part_cells(records, "binomial", formula.variables)
+        cells = part_cells(records, PARTS["binomial"], formula.variables)
 
         def on_cells(cells=cells, formula=formula, method=method):
-            return FixedModel(cells, "binomial", formula, method).with_random(formula.random)
+            return FixedModel(cells, PARTS["binomial"], formula, method).with_random(formula.random)
 
-        on_records = partial(fit_part, records, "binomial", formula, method)
+        on_records = partial(fit_part, records, PARTS["binomial"], formula, method)
         for rows, count, fit in (
             ("cells", len(cells), on_cells),
             ("records", len(records), on_records),

@@ -16,8 +16,9 @@ from harness.errors import EngineError
 from harness.index.results import EngineFailure
 from harness.models.design.variables import Factor
 from harness.records.cleaned import Records
+from harness.study.analysis import Analysis
 from harness.study.method import Method
-from harness.study.model import YEAR, Analysis, Formula, PartSpec
+from harness.study.model import PARTS, YEAR
 
 _SECONDS = 180
 _TOLERANCE = 1e-6
@@ -57,13 +58,13 @@ def check_engines(names: Iterable[str] = ENGINES) -> tuple[Check, ...]:
 def _check(engine: str) -> list[Check]:
     if engine not in R_ENGINES:
         return [_known_answer(engine, remedies.python_packages_command(*_PYTHON_PACKAGES[engine]))]
-    family = remedies.system_family()
+    system = remedies.system_kind()
     try:
         rscript = find_rscript()
     except EngineError:
         detail = "R is not installed, or Rscript is not on PATH."
-        return [Check(engine, False, detail, remedies.r_command(family))]
-    remedy = remedies.r_packages_command(family, rscript)
+        return [Check(engine, False, detail, remedies.r_command(system))]
+    remedy = remedies.r_packages_command(system, rscript)
     try:
         answer = call_r("cpue_doctor_json", engine, timeout=_SECONDS)
         checks = _r_checks(engine, answer.text, remedy)
@@ -72,7 +73,7 @@ def _check(engine: str) -> list[Check]:
     bridge = Check(engine, True, f"R is reached through {answer.bridge}.")
     if answer.rpy2_fault:
         detail = f"R is reached through Rscript, as rpy2 did not load ({answer.rpy2_fault})."
-        bridge = Check(engine, True, detail, remedies.rpy2_command(family, _r_version(rscript)))
+        bridge = Check(engine, True, detail, remedies.rpy2_command(system, _r_version(rscript)))
     return [bridge, *checks, _known_answer(engine, remedy)]
 
 
@@ -93,8 +94,7 @@ def _known_answer(engine: str, remedy: str) -> Check:
     """Take the engine's whole path, from records to index, on a study solved in closed form."""
     year = Factor(np.repeat([0, 1], 4), ("2000", "2001"))
     records = Records(np.array(_CATCH, dtype=float), np.ones(len(_CATCH)), {YEAR: year})
-    part = PartSpec(Formula(((YEAR,),)))
-    analysis = Analysis(part, part, Method(bias_correction="none"))
+    analysis = Analysis(tuple(PARTS.values()), Method(bias_correction="none")).given({})
     result = run_engine(engine, records, analysis, timeout=_SECONDS)
     if isinstance(result, EngineFailure):
         return Check(engine, False, result.cause, remedy)

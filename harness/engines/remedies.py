@@ -29,7 +29,7 @@ _R_INSTALLERS = {
 }
 
 
-def system_family() -> str:
+def system_kind() -> str:
     """`debian`, a key of `_R_INSTALLERS`, or an empty string for a system not known here."""
     names = [platform.system().lower()]
     if names == ["linux"]:
@@ -41,18 +41,18 @@ def system_family() -> str:
     return next((name for name in names if name == "debian" or name in _R_INSTALLERS), "")
 
 
-def r_command(family: str) -> str:
+def r_command(system: str) -> str:
     """Installs R and the packages that the engines use."""
-    if family == "debian":
+    if system == "debian":
         return _apt(APT_PACKAGES)
-    if family in _R_INSTALLERS:
-        return f"{_R_INSTALLERS[family].format(sudo=_sudo())} && {cran_command(R_PACKAGES)}"
+    if system in _R_INSTALLERS:
+        return f"{_R_INSTALLERS[system].format(sudo=_sudo())} && {cran_command(R_PACKAGES)}"
     return f"install R 4.2 or later, put Rscript on PATH, and run {cran_command(R_PACKAGES)}"
 
 
-def r_packages_command(family: str, rscript: str) -> str:
+def r_packages_command(system: str, rscript: str) -> str:
     """Installs the packages afresh, with the two that they must have been built against."""
-    if family == "debian" and os.path.realpath(rscript).startswith(("/usr/bin/", "/usr/lib/R/")):
+    if system == "debian" and os.path.realpath(rscript).startswith(("/usr/bin/", "/usr/lib/R/")):
         return _apt(("--reinstall", "r-cran-matrix", "r-cran-tmb", *APT_PACKAGES[1:]))
     return cran_command(("Matrix", "TMB", *R_PACKAGES), from_source=True)
 
@@ -74,11 +74,11 @@ def rpy2_requirement(r_version: str) -> str:
     return "rpy2>=3.6" if major_minor >= (4, 5) else "rpy2==3.5.17"
 
 
-def rpy2_command(family: str, r_version: str) -> str:
+def rpy2_command(system: str, r_version: str) -> str:
     """Builds rpy2 for this R and this Python. A cached build may be for another R."""
     pip = [sys.executable, "-m", "pip"]
     steps = [
-        *([_apt(APT_BUILD_PACKAGES)] if family == "debian" else []),
+        *([_apt(APT_BUILD_PACKAGES)] if system == "debian" else []),
         shlex.join([*pip, "uninstall", "-y", "rpy2", "rpy2-rinterface", "rpy2-robjects"]),
         shlex.join([*pip, "install", "--no-cache-dir", rpy2_requirement(r_version)]),
     ]
@@ -103,10 +103,10 @@ def main(question: str, argument: str = "") -> str:
         "apt-packages": lambda: " ".join(APT_PACKAGES),
         "apt-build-packages": lambda: " ".join(APT_BUILD_PACKAGES),
         "r-packages": lambda: " ".join(R_PACKAGES),
-        "r-command": lambda: r_command(system_family()),
-        "r-packages-command": lambda: r_packages_command(system_family(), argument),
+        "r-command": lambda: r_command(system_kind()),
+        "r-packages-command": lambda: r_packages_command(system_kind(), argument),
         "rpy2": lambda: rpy2_requirement(argument),
-        "rpy2-command": lambda: rpy2_command(system_family(), argument),
+        "rpy2-command": lambda: rpy2_command(system_kind(), argument),
     }[question]()
 
 

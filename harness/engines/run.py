@@ -1,23 +1,10 @@
 """Run any engine by name. Each gives the same result type, or says why it could not."""
 
-from harness.engines.r.bridge import example_data, standardize_in_r
-from harness.engines.r.pool import stop_workers
-from harness.engines.r.request import r_request, write_r_records
+from harness.engines.r.bridge import standardize_in_r
 from harness.errors import EngineError, InputError
 from harness.index.results import EngineFailure, EngineResult
 from harness.records.cleaned import Records
-from harness.study.model import Analysis
-
-__all__ = [
-    "ENGINES",
-    "R_ENGINES",
-    "example_data",
-    "r_request",
-    "require_engine",
-    "run_engine",
-    "stop_workers",
-    "write_r_records",
-]
+from harness.study.analysis import Analysis
 
 ENGINES = ("native", "lme4", "glmmtmb", "statsmodels")
 R_ENGINES = ("lme4", "glmmtmb")

@@ -1,23 +1,27 @@
-"""The index: the two parts' LS-means multiplied year by year, with its variance and limits."""
+"""The index: the parts' means multiplied year by year, with its variance and limits."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial, reduce
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from harness.index.results import INDEX_COLUMNS, USABLE, PartResult
 from harness.models.arrays import Codes, Floats, Mask
-from harness.models.finney import finney
+from harness.models.families import family_of
+from harness.models.families.base import Mean
 from harness.records.cleaned import Records
-from harness.study.method import Method
+from harness.records.timeline import Timeline
+from harness.study.analysis import Analysis
+from harness.study.method import INDEX
 
 
 @dataclass(frozen=True, eq=False)
 class Yearly:
-    """What the records say of each year from the first to the last, before any model."""
+    """What the records say of each time step from the first to the last, before any model."""
 
-    years: Codes
+    time: Timeline
     n: Codes
     n_positive: Codes
     nominal: Floats
@@ -26,37 +30,23 @@ class Yearly:
 
     @classmethod
     def of(cls, records: Records) -> "Yearly":
-        seen = [*records.years, *records.dropped_years]
-        years = np.arange(min(seen), max(seen) + 1)
-        codes, size, cpue = (records.years - years[0])[records.year.codes], len(years), records.cpue
-        n = np.bincount(codes, minlength=size)
-        rows = np.flatnonzero(records.catch > 0)
-        codes, cpue = codes[rows], cpue[rows]
-        n_positive = np.bincount(codes, minlength=size)
+        time, steps, rows = records.time, records.steps, np.flatnonzero(records.catch > 0)
+        n = np.bincount(steps, minlength=len(time))
+        steps, cpue = steps[rows], records.cpue[rows]
+        n_positive = np.bincount(steps, minlength=len(time))
         with np.errstate(all="ignore"):
-            mean = np.bincount(codes, cpue, size) / n
-            squares = np.bincount(codes, (cpue - mean[codes]) ** 2, size)
+            mean = np.bincount(steps, cpue, len(time)) / n
+            squares = np.bincount(steps, (cpue - mean[steps]) ** 2, len(time))
             deviation = np.sqrt((squares + (n - n_positive) * mean**2) / (n - 1))
-        return cls(years, n, n_positive, mean, deviation, np.isin(years, records.dropped_years))
+        return cls(time, n, n_positive, mean, deviation, np.isin(time.years, records.dropped_years))
 
-    def aligned(self, part: PartResult) -> tuple[Floats, Floats]:
-        """A part's LS-means and their SEs, with NaN for the years that it lacks."""
-        table = np.full((2, len(self.years)), np.nan)
-        places = part.lsmeans["year"].to_numpy(dtype=int) - self.years[0]
-        for row, column in zip(table, ("estimate", "se"), strict=True):
-            row[places] = part.lsmeans[column].to_numpy(dtype=float)
-        return table[0], table[1]
-
-
-def back_transform(
-    b: Floats, v: Floats, s2: float, m: float, correction: str
-) -> tuple[Floats, Floats]:
-    """The positive mean c and its variance, from a log-scale mean b with variance v."""
-    if correction == "lo":
-        first, second = finney(m, (s2 - v) / 2), finney(m, s2 - 2 * v)
-        return np.exp(b) * first, np.exp(2 * b) * (first**2 - second)
-    c = np.exp(b + s2 / 2) if correction == "half_variance" else np.exp(b)
-    return c, c**2 * v
+    def aligned(self, part: PartResult, column: str) -> Floats:
+        """A column of a part's LS-means, with NaN for the steps that it lacks."""
+        values = np.full(len(self.time), np.nan)
+        values[self.time.places(part.lsmeans["year"].tolist())] = part.lsmeans[column].to_numpy(
+            float
+        )
+        return values
 
 
 def trend_correlation(first: Floats, second: Floats) -> float:
@@ -79,11 +69,11 @@ def product_variance(p: Floats, vp: Floats, c: Floats, vc: Floats, r: float, kin
     return vp * c**2 + vc * p**2 + extra[kind]
 
 
-def residual_variance(positive: PartResult) -> float:
-    """s2, or NaN if the positive part has no fit."""
-    table = positive.variances
-    found = table["variance"].to_numpy(dtype=float)[table["term"].to_numpy() == "residual"]
-    return float(found[-1]) if len(found) else np.nan
+def _product(first: Mean, second: Mean, kind: str) -> Mean:
+    given = np.isfinite(value := first.value * second.value)
+    r = trend_correlation(first.trend[given], second.trend[given])
+    variance = product_variance(first.value, first.variance, second.value, second.variance, r, kind)
+    return Mean(value, variance, first.trend * second.trend)
 
 
 def _statuses(yearly: Yearly, estimable: Mask) -> np.ndarray:
@@ -98,25 +88,24 @@ def _statuses(yearly: Yearly, estimable: Mask) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def combine(
-    yearly: Yearly, binomial: PartResult, positive: PartResult, method: Method
-) -> pd.DataFrame:
-    """The index table. The m of the Lo correction is the positive part's `lo_df`."""
-    (a, s), (b, se) = yearly.aligned(binomial), yearly.aligned(positive)
-    all_positive = yearly.n_positive == yearly.n
-    status = _statuses(yearly, np.isfinite(b) & (np.isfinite(a) | all_positive))
-    usable = np.where(np.isin(status, USABLE), 1.0, np.nan)
-    p = usable * np.where(all_positive, 1.0, expit(a))
-    vp = np.where(all_positive, 0.0, (expit(a) * expit(-a) * s) ** 2)
-    s2 = residual_variance(positive)
-    c, vc = back_transform(usable * b, se**2, s2, positive.lo_df, method.bias_correction)
-    c = np.where((c > 0) & np.isfinite(c), c, np.nan)
-    index = p * c
-    given = np.isfinite(index)
-    r = trend_correlation(p[given], np.exp(b + se**2 / 2)[given])
-    variance = product_variance(p, vp, c, vc, r, method.product_variance)
+def combine(yearly: Yearly, analysis: Analysis, results: Mapping[str, PartResult]) -> pd.DataFrame:
+    """The index table, from each part's LS-means."""
+    method, all_positive = analysis.method, yearly.n_positive == yearly.n
+    lsmeans = [
+        family_of(part).completed(yearly.aligned(results[part.name], "estimate"), all_positive)
+        for part in analysis.parts
+    ]
+    status = _statuses(yearly, ~np.isnan(np.column_stack(lsmeans)).max(axis=1))
+    usable, zero = np.where(np.isin(status, USABLE), 1.0, np.nan), status == "no_positives"
+    settings, means, columns = method.seen_by(INDEX), [], {}
+    for part, estimates in zip(analysis.parts, lsmeans, strict=True):
+        own = results[part.name]
+        ses = yearly.aligned(own, "se")
+        means.append(family_of(part).mean(usable * estimates, ses, own.scale, own.lo_df, settings))
+        columns[part.column] = np.where(zero & (not part.positive_only), 0.0, means[-1].value)
+    index, variance, _ = reduce(partial(_product, kind=settings.product_variance), means)
     error = np.sqrt(np.where((variance > 0) & np.isfinite(variance), variance, np.nan))
-    cv = error / index
+    cv, given = error / index, np.isfinite(index)
     spread = np.exp(method.interval_z * np.sqrt(np.log1p(cv**2)))
     values = index[given] if given.any() else index
     unit = values.mean() if method.scale == "mean" else values.max()
@@ -125,10 +114,9 @@ def combine(
         "sd": yearly.deviation,
         "model_se": error,
     }[method.nominal_cv]
-    zero = status == "no_positives"
-    columns = (
-        *(yearly.years, status, yearly.n, yearly.n_positive),
-        *(yearly.nominal, nominal_error / yearly.nominal, np.where(zero, 0.0, p), c),
-        *(np.where(zero, 0.0, index), error, cv, index / spread, index * spread, index / unit),
-    )
-    return pd.DataFrame(dict(zip(INDEX_COLUMNS, columns, strict=True)))
+    columns |= {"year": yearly.time.years, "status": status}
+    columns |= {"n": yearly.n, "n_positive": yearly.n_positive}
+    columns |= {"nominal": yearly.nominal, "nominal_cv": nominal_error / yearly.nominal}
+    columns |= {"index": np.where(zero, 0.0, index), "se": error, "cv": cv}
+    columns |= {"lcl": index / spread, "ucl": index * spread, "scaled": index / unit}
+    return pd.DataFrame({name: columns.get(name, np.nan) for name in INDEX_COLUMNS})

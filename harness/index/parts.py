@@ -7,37 +7,48 @@ from functools import cached_property
 import numpy as np
 
 from harness.errors import InputError
+from harness.models.arrays import Codes
 from harness.models.design.cells import Cells
 from harness.models.design.fixed import Design, build_design
 from harness.models.design.random import RandomDesign
-from harness.models.design.separation import drop_separated
-from harness.models.design.variables import take
-from harness.models.solve.fit import Fit, FitFailed
-from harness.models.solve.glm import LogisticSolution, solve_logistic
-from harness.models.solve.laplace import fit_laplace
-from harness.models.solve.normal import fit_normal
-from harness.models.solve.pseudo import PseudoData, fit_pseudo, fit_quasibinomial
+from harness.models.design.separation import Levels, drop_separated
+from harness.models.design.variables import Covariate, Factor, Variable, combinations, take
+from harness.models.families import family_of
+from harness.models.families.base import Family
+from harness.models.fit import Fit, FitFailed
+from harness.models.solve.estimators import Fitter
 from harness.records.cleaned import Records
 from harness.study.method import Method
-from harness.study.model import BINOMIAL, Formula, Term
+from harness.study.model import Formula, Part, Term
 
 
-def part_cells(records: Records, part: str, names: Iterable[str]) -> Cells:
-    """A part's records, merged on some variables: catch > 0 for all, or ln CPUE where it is."""
-    positive = records.catch > 0
-    if part == BINOMIAL:
-        variables = {name: records.variables[name] for name in names}
-        cells = Cells(variables, np.ones(len(records)), positive.astype(float))
-    else:
-        rows = np.flatnonzero(positive)
-        variables = {name: take(records.variables[name], rows) for name in names}
-        response = np.log(records.catch[rows] / records.effort[rows])
-        cells = Cells(variables, np.ones(len(rows)), response, scatter=0.0)
-    return cells.merged(variables)
+def part_cells(records: Records, part: Part, names: Iterable[str]) -> Cells:
+    """The response of a part's records, merged on some variables."""
+    variables = {name: records.variables[name] for name in names}
+    catch, effort = records.catch, records.effort
+    if part.positive_only:
+        rows = np.flatnonzero(catch > 0)
+        variables = {name: take(variable, rows) for name, variable in variables.items()}
+        catch, effort = catch[rows], effort[rows]
+    return family_of(part).cells(variables, catch, effort).merged(variables)
 
 
-def weights_of(method: Method, part: str) -> str:
-    return method.binomial_weights if part == BINOMIAL else method.positive_weights
+def cell_of(records: Records, cells: Cells) -> Codes:
+    """For each record, the cell that has the same values of the variables, or -1 if none has."""
+    together = (_stacked(own, records.variables[name]) for name, own in cells.variables.items())
+    keys, size = combinations(together, len(cells) + len(records))
+    cell = np.full(size, -1)
+    cell[keys[: len(cells)]] = np.arange(len(cells))
+    return cell[keys[len(cells) :]]
+
+
+def _stacked(of_cells: Variable, of_records: Variable) -> Variable:
+    if isinstance(of_cells, Factor) and isinstance(of_records, Factor):
+        number = {level: code for code, level in enumerate(of_records.levels)}
+        codes = np.array([number[level] for level in of_cells.levels])[of_cells.codes]
+        return Factor(np.concatenate([codes, of_records.codes]), of_records.levels)
+    assert isinstance(of_cells, Covariate) and isinstance(of_records, Covariate)
+    return Covariate(np.concatenate([of_cells.values, of_records.values]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,26 +58,28 @@ class PartFit:
     `design` is None if no record is left to fit.
     """
 
-    part: str
+    part: Part
     formula: Formula
     status: str
     message: str = ""
-    separated: tuple[tuple[str, str], ...] = ()
+    separated: Levels = ()
     design: Design | None = None
     random: RandomDesign | None = None
     fit: Fit | None = None
+
+    @property
+    def family(self) -> Family:
+        return family_of(self.part)
 
 
 class FixedModel:
     """The design of a formula's fixed terms, shared by the random terms that are tried on it."""
 
-    def __init__(self, cells: Cells, part: str, formula: Formula, method: Method) -> None:
-        self.part, self.terms, self.method = part, formula.fixed, method
-        self.separated: tuple[tuple[str, str], ...] = ()
+    def __init__(self, cells: Cells, part: Part, formula: Formula, method: Method) -> None:
+        family = family_of(part)
+        self.part, self.terms, self.estimator = part, formula.fixed, family.estimator(method)
         cells = cells.merged(formula.variables)
-        if part == BINOMIAL:
-            left = drop_separated(cells, self.terms)
-            cells, self.separated = left.cells, left.levels
+        cells, self.separated = drop_separated(cells, self.terms, family.limits)
         if self.separated and method.separation == "error":
             levels = ", ".join(f"{name} {level}" for name, level in self.separated)
             raise InputError(
@@ -84,7 +97,7 @@ class FixedModel:
         outcome = replace(outcome, design=self.design, random=random)
         try:
             with np.errstate(all="ignore"):
-                fit = self._estimate(self.design, random)
+                fit = self._fitter(random)
         except FitFailed as failure:
             return replace(outcome, status=failure.status, message=str(failure))
         except np.linalg.LinAlgError as failure:
@@ -92,22 +105,6 @@ class FixedModel:
         return replace(outcome, fit=fit, status="converged" if fit.variances.all() else "boundary")
 
     @cached_property
-    def _logistic(self) -> LogisticSolution:
+    def _fitter(self) -> Fitter:
         assert self.design is not None
-        return solve_logistic(self.design)
-
-    def _estimate(self, design: Design, random: RandomDesign | None) -> Fit:
-        method = self.method
-        if self.part != BINOMIAL:
-            return fit_normal(design, random, method.reml)
-        logistic = self._logistic  # Every estimator relies on this to rule out separation.
-        if method.estimator == "laplace":
-            return fit_laplace(logistic, random) if random else logistic.fit()
-        data = PseudoData(design, method.binomial_rows == "records", method.dispersion != "fixed")
-        return fit_pseudo(data, random) if random else fit_quasibinomial(logistic, data)
-
-
-def fit_part(records: Records, part: str, formula: Formula, method: Method) -> PartFit:
-    """Fit a given formula to one part."""
-    cells = part_cells(records, part, formula.variables)
-    return FixedModel(cells, part, formula, method).with_random(formula.random)
+        return self.estimator.fitter(self.design)

@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from harness.errors import Notice
-from harness.study.model import BINOMIAL, Formula
+from harness.models.arrays import Floats
+from harness.study.model import Formula
 
+NATIVE = "native"
 INDEX_COLUMNS = [
     *("year", "status", "n", "n_positive", "nominal", "nominal_cv", "proportion"),
     *("positive_mean", "index", "se", "cv", "lcl", "ucl", "scaled"),
@@ -41,10 +44,11 @@ _BLANK = {name: pd.DataFrame(columns=columns) for name, columns in PART_TABLES.i
 class PartResult:
     """One engine's final model for one part. The tables have the columns of `PART_TABLES`.
 
-    `status` is one of `FITTED` or `BROKEN`; `empty` for a binomial part with no record left; or
+    `status` is one of `FITTED` or `BROKEN`; `empty` where separation left no record; or
     `not_comparable` where the engine has no estimator for this model. `message` says why.
-    `separated` lists the (factor, level) pairs left out of the binomial fit. `lo_df` is the m of
-    the Lo correction. `alternative_se` holds SEs by a convention other than the method's.
+    `separated` lists the (factor, level) pairs left out of the fit. `lo_df` is the m of the Lo
+    correction. `lsmeans` names each year by its label, and `lsmean_covariance` has a row and a
+    column for each of its rows. `alternative_se` holds SEs by another convention than the method's.
     """
 
     formula: Formula
@@ -59,10 +63,17 @@ class PartResult:
     optimizer: Mapping[str, Any] = field(default_factory=dict)
     coefficients: pd.DataFrame = field(default_factory=_BLANK["coefficients"].copy)
     lsmeans: pd.DataFrame = field(default_factory=_BLANK["lsmeans"].copy)
+    lsmean_covariance: Floats = field(default_factory=lambda: np.empty((0, 0)))
     variances: pd.DataFrame = field(default_factory=_BLANK["variances"].copy)
     selection: pd.DataFrame = field(default_factory=_BLANK["selection"].copy)
     mixed_models: pd.DataFrame = field(default_factory=_BLANK["mixed_models"].copy)
     alternative_se: pd.DataFrame = field(default_factory=_BLANK["alternative_se"].copy)
+
+    @property
+    def scale(self) -> float:
+        """The residual variance or the dispersion, which is the last row of `variances`."""
+        values = self.variances["variance"].to_numpy(float)
+        return float(values[-1]) if len(values) else np.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +81,19 @@ class EngineResult:
     """One engine's whole standardization. `index` is None where the engine cannot fit a part."""
 
     engine: str
-    binomial: PartResult
-    positive: PartResult
+    parts: Mapping[str, PartResult]
     index: pd.DataFrame | None
     versions: Mapping[str, str] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
 
-    def part(self, name: str) -> PartResult:
-        return self.binomial if name == BINOMIAL else self.positive
+    @property
+    def formulas(self) -> dict[str, Formula]:
+        return {name: part.formula for name, part in self.parts.items()}
+
+    @property
+    def broken(self) -> list[str]:
+        """The parts that should have estimates and have none."""
+        return [name for name, part in self.parts.items() if part.status in BROKEN]
 
 
 @dataclass(frozen=True)

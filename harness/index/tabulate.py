@@ -9,14 +9,13 @@ import pandas as pd
 
 from harness.index.choose.random_search import criteria
 from harness.index.choose.selection import Selection
-from harness.index.parts import PartFit, weights_of
+from harness.index.parts import PartFit
 from harness.index.results import PART_TABLES, PartResult
 from harness.models.design.fixed import Design
 from harness.models.design.lsmeans import lsmean_contrasts
-from harness.models.design.random import MixedDesign, RandomDesign
-from harness.models.solve.fit import Fit
-from harness.study.method import Method
-from harness.study.model import BINOMIAL, YEAR, Formula, term_label
+from harness.models.fit import Fit
+from harness.study.method import Method, weights_of
+from harness.study.model import YEAR, term_label
 
 
 def tabulate(
@@ -35,31 +34,16 @@ def tabulate(
     if design is not None:
         figures |= {"n_records": design.cells.n_records, "rank": design.rank}
     if design is not None and fit is not None:
-        names = [*map(term_label, model.formula.random)]
-        names.append("dispersion" if model.part == BINOMIAL else "residual")
+        names = [*map(term_label, model.formula.random), model.family.scale_name]
         tables["variances"] = pd.DataFrame({"term": names, "variance": [*fit.variances, fit.scale]})
         tables["coefficients"] = _coefficients(design, fit)
-        tables["lsmeans"] = _lsmeans(design, fit, weights_of(method, model.part))
+        figures |= _lsmeans(design, fit, weights_of(method, model.part))
         figures |= {"n_rows": fit.n_rows, "minus_2_loglik": fit.minus_2_loglik}
         figures["optimizer"] = asdict(fit.ending)
-        if model.part != BINOMIAL:
-            figures["lo_df"] = lo_df(design, model.formula, method.lo_df)
+        figures["lo_df"] = model.family.correction_df(design, model.formula, method)
     return PartResult(
         model.formula, model.status, model.message, separated=model.separated, **figures, **tables
     )
-
-
-def lo_df(design: Design, formula: Formula, kind: str) -> int:
-    """The m of the Lo correction: the residual DF, or those that SAS's containment rule gives."""
-    residual = design.cells.n_records - design.rank
-    if kind == "residual":
-        return residual
-    contained = (
-        MixedDesign(design, RandomDesign.of(design.cells, (term,))).joint_rank() - design.rank
-        for term in formula.random
-        if YEAR in term
-    )
-    return min(contained, default=0) or residual
 
 
 def _table(name: str, rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
@@ -73,13 +57,10 @@ def _coefficients(design: Design, fit: Fit) -> pd.DataFrame:
     return pd.DataFrame({"term": design.labels, "estimate": estimates, "se": np.sqrt(variances)})
 
 
-def _lsmeans(design: Design, fit: Fit, weights: str) -> pd.DataFrame:
+def _lsmeans(design: Design, fit: Fit, weights: str) -> dict[str, Any]:
     contrasts = lsmean_contrasts(design, YEAR, weights)
-    rows, given = contrasts.rows, np.where(contrasts.estimable, 1.0, np.nan)
-    return pd.DataFrame(
-        {
-            "year": [int(level) for level in design.cells.factor(YEAR).levels],
-            "estimate": given * (rows @ fit.coefficients),
-            "se": given * np.sqrt((rows @ fit.covariance * rows).sum(axis=1)),
-        }
-    )
+    rows = np.where(contrasts.estimable[:, None], contrasts.rows, np.nan)
+    covariance = rows @ fit.covariance @ rows.T
+    columns = {"estimate": rows @ fit.coefficients, "se": np.sqrt(covariance.diagonal())}
+    table = pd.DataFrame({"year": design.cells.factor(YEAR).levels, **columns})
+    return {"lsmeans": table, "lsmean_covariance": covariance}

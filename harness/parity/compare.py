@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from harness.errors import Notice
-from harness.index.results import BROKEN, EngineFailure, EngineResult
-from harness.index.standardize import NATIVE, Standardization
+from harness.index.results import BROKEN, NATIVE, EngineFailure, EngineResult
+from harness.index.standardize import Standardization
 from harness.parity.causes.explain import judged_rows
 from harness.parity.comparison import PUBLISHED, Comparison
 from harness.parity.pair import Pair
@@ -14,7 +14,7 @@ from harness.parity.tables.all_tables import published_rows
 from harness.parity.tolerances import Tolerances
 from harness.published.tables import load_published
 from harness.records.cleaned import Records
-from harness.study.model import PARTS, Analysis
+from harness.study.analysis import Analysis
 from harness.study.study import Study
 from harness.verdicts import NOT_COMPARABLE, NOT_RUN
 
@@ -45,7 +45,7 @@ def compare(
     tables, sides = load_published(study), _engine_rows(pair, references)
     if tables is None:
         return _assembled(pair, sides)
-    rows, notices = published_rows(tables, records, native, study.analysis.method, tolerances)
+    rows, notices = published_rows(tables, records, native, study.analysis, tolerances)
     comparison = _assembled(pair, sides | {(NATIVE, PUBLISHED): rows}, notices)
     return replace(comparison, published=tables.index_frame(), sources=tables.sources)
 
@@ -105,8 +105,7 @@ def _assembled(pair: Pair, sides: _Sides, notices: Sequence[Notice] = ()) -> Com
 
 def _mark_native_failure(native: EngineResult, sides: _Sides) -> None:
     """A native part with no fit keeps the run from agreeing, whoever else took part."""
-    for part in PARTS:
-        result = native.part(part)
+    for part, result in native.parts.items():
         told = any(
             (row.left, row.part, row.quantity) == (NATIVE, part, "status")
             and row.verdict != NOT_COMPARABLE

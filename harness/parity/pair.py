@@ -3,10 +3,14 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from harness.index.results import EngineResult, PartResult
+from harness.index.results import NATIVE, EngineResult, PartResult
+from harness.models.families import family_of
+from harness.models.families.base import Family
+from harness.models.solve.estimators import PseudoLikelihood
 from harness.parity.tolerances import Tolerances
 from harness.records.cleaned import Records
-from harness.study.model import Analysis
+from harness.study.analysis import Analysis
+from harness.verdicts import NOT_COMPARABLE
 
 #: The engine that fits models with no random term only.
 FIXED_ONLY = "statsmodels"
@@ -33,7 +37,25 @@ class Pair:
         return self.left, self.right
 
     def parts(self, part: str) -> tuple[PartResult, PartResult]:
-        return self.left.part(part), self.right.part(part)
+        return self.left.parts[part], self.right.parts[part]
+
+    @property
+    def part_names(self) -> list[str]:
+        return [part.name for part in self.analysis.parts]
+
+    def family(self, part: str) -> Family:
+        return family_of(self.analysis.part(part))
+
+    def is_pseudo(self, part: str) -> bool:
+        return isinstance(self.family(part).estimator(self.analysis.method), PseudoLikelihood)
+
+    def unfittable(self, part: str) -> str:
+        """Why a reference engine has no estimator for this part's family, or "" if both have."""
+        for side, own in zip(self.sides, self.parts(part), strict=True):
+            for_random_terms = side.engine == FIXED_ONLY and own.formula.random
+            if own.status == NOT_COMPARABLE and side.engine != NATIVE and not for_random_terms:
+                return own.message or f"{side.engine} has no estimator for this family"
+        return ""
 
     def is_mixed(self, part: str) -> bool:
         """Whether both sides have random terms here. One side cannot claim the wider tolerance."""
@@ -43,7 +65,7 @@ class Pair:
         """Whether the final model has random terms that the right side has no estimator for."""
         if self.right.engine != FIXED_ONLY:
             return False
-        spec = self.analysis.spec(part)
+        spec = self.analysis.part(part)
         if spec.formula:
             return bool(spec.formula.random)
-        return spec.search_random and bool(self.left.part(part).formula.random)
+        return spec.search_random and bool(self.left.parts[part].formula.random)

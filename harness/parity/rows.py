@@ -45,7 +45,7 @@ STAGES = {
     "limits": ("lcl", "ucl"),
     "scaled": ("scaled",),
 }
-_STAGE_OF = {quantity: stage for stage, quantities in STAGES.items() for quantity in quantities}
+STAGE_OF = {quantity: stage for stage, quantities in STAGES.items() for quantity in quantities}
 #: Each stage's place in that order.
 PLACE = {stage: place for place, stage in enumerate(STAGES)}
 
@@ -69,7 +69,7 @@ class Row(NamedTuple):
 
     @property
     def stage(self) -> str:
-        return _STAGE_OF[self.quantity]
+        return STAGE_OF[self.quantity]
 
     @property
     def place(self) -> int:

@@ -15,7 +15,6 @@ from harness.published.printed import Printed, parse_printed
 from harness.published.transcription.load import load_paper
 from harness.records.read.printed_table import read_printed
 from harness.study.data import Published, Reading
-from harness.study.model import PARTS
 from harness.study.names import folded, quoted, suggestion
 from harness.study.study import Study
 
@@ -75,7 +74,7 @@ def load_published(study: Study) -> PublishedTables | None:
     if named is None:
         return None
     tables = _of_paper(named, study) if named.paper else PublishedTables()
-    reader = _Reader(named.reading)
+    reader = _Reader(named.reading, [part.name for part in study.analysis.parts])
     if named.table:
         rows = reader.rows(named.table, ("year",), INDEX_FIGURES)
         tables = replace(tables, index=dict(sorted((int(key[0]), row) for key, row in rows)))
@@ -112,6 +111,7 @@ def _sha256(path: Path) -> str:
 @dataclass(frozen=True)
 class _Reader:
     reading: Reading
+    parts: list[str]
     notices: list[Notice] = field(default_factory=list)
     sources: dict[str, str] = field(default_factory=dict)
 
@@ -126,7 +126,7 @@ class _Reader:
         frame = self._without_remarks(printed.frame, path, (*keys, *figures, "level", *_UNUSED))
         frame = frame.set_axis(_headings(frame, path, keys, figures), axis=1)
         columns = [name for name in figures if name in frame and (frame[name] != "").any()]
-        rows = dict(_parsed(frame, path, keys, columns))
+        rows = dict(_parsed(frame, path, keys, columns, self.parts))
         if not any(any(numbers.values()) for numbers in rows.values()):
             raise InputError(f"{path} has no figures. Give it any of: {', '.join(figures)}.")
         return list(rows.items())
@@ -134,10 +134,10 @@ class _Reader:
     def _without_remarks(
         self, frame: pd.DataFrame, path: Path, known: tuple[str, ...]
     ) -> pd.DataFrame:
-        """An unknown column is set aside if no cell in it starts like a number."""
+        """An unknown column is set aside if no entry in it starts like a number."""
         remarks = [
-            _heading(written) not in known and not cells.str.match(r"\W*\d").any()
-            for written, cells in frame.items()
+            _heading(written) not in known and not entries.str.match(r"\W*\d").any()
+            for written, entries in frame.items()
         ]
         for written in frame.columns[remarks]:
             message = f"The column {quoted(written)} of {path.name} has no figures to compare."
@@ -172,34 +172,34 @@ def _headings(
             raise InputError(f"{path} has two columns for {name}. Remove one.")
     for key in keys:
         if key not in names:
-            holding = ", holding binomial or positive" if key == "part" else ""
+            holding = ", naming the part of each row" if key == "part" else ""
             raise InputError(f"{path} has no column {key}. Add it{holding}.")
     return names
 
 
 def _parsed(
-    frame: pd.DataFrame, path: Path, keys: tuple[str, ...], columns: list[str]
+    frame: pd.DataFrame, path: Path, keys: tuple[str, ...], columns: list[str], parts: list[str]
 ) -> Iterator[tuple[tuple[str, ...], Numbers]]:
     seen: dict[tuple[str, ...], object] = {}
     for number, row in frame.iterrows():
         place = f"{path}, row {number}"
-        key = tuple(_key(name, row, place) for name in keys)
+        key = tuple(_key(name, row, place, parts) for name in keys)
         if key in seen:
             raise InputError(f"{place} repeats {' '.join(key)} from row {seen[key]}. Keep one.")
         seen[key] = number
         yield key, {name: _number(row[name], name, place) for name in columns}
 
 
-def _key(name: str, row: pd.Series, place: str) -> str:
+def _key(name: str, row: pd.Series, place: str, parts: list[str]) -> str:
     text = str(row[name]).strip()
     if name == "year":
         if year := re.fullmatch(r"(\d{1,4})(\.0*)?", text, re.ASCII):
             return str(int(year[1]))
         raise InputError(f"{place}: {quoted(text)} is not a year. Correct the row or remove it.")
     if name == "part":
-        if folded(text) in PARTS:
+        if folded(text) in parts:
             return folded(text)
-        raise InputError(f"{place}: the part is {quoted(text)}. Write binomial or positive.")
+        raise InputError(f"{place}: the part is {quoted(text)}. Write {' or '.join(parts)}.")
     if not text:
         raise InputError(f"{place} has no term. Name the coefficient, such as area=North.")
     return f"{text} {row.get('level', '')}".strip()

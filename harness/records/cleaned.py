@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from harness.errors import Notice
+from harness.models.arrays import Codes, Floats
 from harness.models.design.variables import Covariate, Factor
+from harness.records.timeline import Timeline
 
 DROPPED_COLUMNS = ["reason", "year", "n"]
 
@@ -18,15 +19,15 @@ class Records:
     """One entry for each set, tow or trip that survived cleaning.
 
     `variables` holds `year` first (a factor whose levels are ascending whole years), then each
-    variable that either part names. `dropped` counts what was left out, by reason and year.
+    variable that a part names. `dropped` counts what was left out, by reason and year.
     `dropped_years` had rows after the filter and lost them all. `lengths` has the columns year,
     length and n where the study names a length column. `sources` maps each file read to its
     SHA-256. `rows_read` is the sum of the records, those dropped, and `rows_merged`: the rows that
     were added into another row of the same record.
     """
 
-    catch: NDArray[np.float64]
-    effort: NDArray[np.float64]
+    catch: Floats
+    effort: Floats
     variables: Mapping[str, Factor | Covariate]
     rows_read: int = 0
     dropped: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=DROPPED_COLUMNS))
@@ -46,11 +47,20 @@ class Records:
         assert isinstance(year, Factor)
         return year
 
-    @property
-    def years(self) -> NDArray[np.intp]:
-        """The calendar year of each level of `year`."""
-        return np.array([int(level) for level in self.year.levels])
+    @cached_property
+    def time(self) -> Timeline:
+        return Timeline.spanning((*self.year.levels, *self.dropped_years))
 
     @property
-    def cpue(self) -> NDArray[np.float64]:
+    def steps(self) -> Codes:
+        """Each record's place in `time`."""
+        return self.time.places(self.year.levels)[self.year.codes]
+
+    @property
+    def years(self) -> Codes:
+        """The calendar year of each level of `year`."""
+        return self.time.years_of(self.year.levels)
+
+    @property
+    def cpue(self) -> Floats:
         return self.catch / self.effort

@@ -3,19 +3,16 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from harness.index.results import BROKEN, USABLE
-from harness.index.standardize import NATIVE
-from harness.parity.comparison import PairOutcome
+from harness.index.results import BROKEN, NATIVE, USABLE
+from harness.parity.comparison import PUBLISHED, PairOutcome
 from harness.report.render.wording import counted, listed, sentence, spoken, words
 from harness.report.run import Run
 from harness.report.tables.gaps import COMPARED
-from harness.study.model import PARTS
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE, NOT_RUN, SEVERITY
 
 #: What a report shows in the place of a verdict: after `fit`, and for a study that was refused.
 NOT_VERIFIED = "not_verified"
 REFUSED = "bad_input"
-PUBLISHED = "published"
 
 _CLAUSES = {
     DISCREPANCY: "The native fit differs from {}, and no cause was confirmed.",
@@ -34,8 +31,8 @@ def headline(run: Run) -> list[str]:
     """What the verdict rests on, worst news first, and then how much was compared."""
     said = [
         sentence(f"The native {part} model has no estimates, so there is no index: {model.message}")
-        for part in PARTS
-        if (model := run.native.result.part(part)).status in BROKEN
+        for part, model in run.native.result.parts.items()
+        if model.status in BROKEN
     ]
     if run.comparison is None:
         return [*said, "Only the native engine ran. The verify command checks it against others."]
@@ -90,8 +87,8 @@ def pair_detail(pair: PairOutcome) -> str:
     differs = pair.first_stage and pair.verdict in (DISCREPANCY, EXPLAINED)
     stage = f"First differs at: {spoken(pair.first_stage)}." if differs else ""
     cause = sentence(words(pair.cause))
-    if cause.startswith(("the ", "a ", "no ", *PARTS)):
-        cause = cause[0].upper() + cause[1:]
+    if not cause.startswith((pair.left, pair.right)):  # An engine's name keeps its case.
+        cause = cause[:1].upper() + cause[1:]
     return f"{stage} {cause}".strip()
 
 
@@ -120,7 +117,7 @@ def dropped_line(run: Run) -> str:
 
 
 def formula_line(run: Run, part: str) -> str:
-    model = run.native.result.part(part)
+    model = run.native.result.parts[part]
     status = "" if model.status == "converged" else f"  [{spoken(model.status)}]"
     return f"{model.formula}{status}"
 

@@ -1,24 +1,20 @@
-"""The outcome of `standardize` or `verify`, as tidy tables."""
+"""All that a run of `fit` or `verify` knows, and its tables."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from harness.errors import Notice
-from harness.index.results import BROKEN, PART_TABLES, EngineFailure, EngineResult
-from harness.index.standardize import NATIVE, Standardization
+from harness.index.results import NATIVE, PART_TABLES, EngineFailure, EngineResult
+from harness.index.standardize import Standardization
 from harness.models.design.variables import Factor
-from harness.parity.comparison import COMPARISON_COLUMNS, Comparison
+from harness.parity.comparison import Comparison
 from harness.records.cleaned import Records
-from harness.study.model import PARTS
+from harness.study.study import Study
 from harness.verdicts import NOT_RUN, overall
-
-if TYPE_CHECKING:
-    from harness.published.audit.run import Audit
-    from harness.study.study import Study
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +26,7 @@ class Run:
     levels are hidden.
     """
 
-    study: "Study"
+    study: Study
     records: Records
     native: Standardization
     references: Mapping[str, EngineResult | EngineFailure]
@@ -43,7 +39,7 @@ class Run:
     def verdict(self) -> str | None:
         """None where the native fit ran and nothing was to be compared."""
         verdicts = [self.comparison.verdict] if self.comparison else []
-        if any(self.native.result.part(part).status in BROKEN for part in PARTS):
+        if self.native.result.broken:
             verdicts.append(NOT_RUN)
         return overall(verdicts) if verdicts else None
 
@@ -65,6 +61,7 @@ class Run:
         tables = {"index": self.native.index.copy()}
         for name in ("coefficients", "lsmeans", "variances"):
             tables[name] = _stacked(self.engines, name)
+        tables["lsmeans"]["year"] = self.records.time.years_of(tables["lsmeans"]["year"])
         for name in ("selection", "mixed_models"):
             tables[name] = _stacked(native, name).drop(columns="engine")
         tables["frequencies"] = _frequencies(self.records)
@@ -79,8 +76,8 @@ class Run:
 def _stacked(engines: Mapping[str, EngineResult], name: str) -> pd.DataFrame:
     columns: dict[str, list[Any]] = {key: [] for key in ("engine", "part", *PART_TABLES[name])}
     for engine, result in engines.items():
-        for part in PARTS:
-            if len(table := getattr(result.part(part), name)):
+        for part, own in result.parts.items():
+            if len(table := getattr(own, name)):
                 columns["engine"] += [engine] * len(table)
                 columns["part"] += [part] * len(table)
                 for key in PART_TABLES[name]:
@@ -99,85 +96,3 @@ def _frequencies(records: Records) -> pd.DataFrame:
                 for level, n, n_positive in zip(factor.levels, counts, positives, strict=True)
             ]
     return pd.DataFrame(rows, columns=["factor", "level", "n", "percent", "n_positive"])
-
-
-def _table(name: str, doc: str) -> Any:
-    return property(lambda self: self._run.tables()[name], doc=doc)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Result:
-    """A standardization and, after `verify`, its comparison. Each table is a fresh copy."""
-
-    _run: Run
-
-    index = _table("index", "The native index, one row for each year.")
-    coefficients = _table("coefficients", "Each engine's fixed effects.")
-    lsmeans = _table("lsmeans", "Each engine's yearly LS-means, on the link scale.")
-    variances = _table("variances", "Each engine's random, residual and dispersion parameters.")
-    selection = _table("selection", "Each model that the native forward selection tried.")
-    mixed_models = _table("mixed_models", "The native search over random terms.")
-    frequencies = _table("frequencies", "The records and positives at each level of each factor.")
-    dropped = _table("dropped", "The records left out, by reason and year.")
-
-    @property
-    def comparisons(self) -> pd.DataFrame:
-        """Each figure compared, with its verdict and cause. Empty after `standardize`."""
-        return self._run.tables().get("comparisons", pd.DataFrame(columns=COMPARISON_COLUMNS))
-
-    @property
-    def verdict(self) -> str | None:
-        """The worst verdict. After `standardize` it is None, or `not_run` if a part has no fit."""
-        return self._run.verdict
-
-    @property
-    def formulas(self) -> dict[str, str]:
-        """The final formula of each part."""
-        return {part: str(self._run.native.result.part(part).formula) for part in PARTS}
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """What deserves a look, each with its next step."""
-        return tuple(map(str, self._run.notices))
-
-    @property
-    def simulated(self) -> bool:
-        """Whether the records were simulated."""
-        return self._run.records.simulated
-
-    def __repr__(self) -> str:
-        from harness.report.terminal import run_text
-
-        return run_text(self._run)
-
-    def _repr_html_(self) -> str:
-        from harness.report.notebook import run_fragment
-
-        return run_fragment(self._run)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class AuditResult:
-    """The audit of one or more transcribed papers."""
-
-    _audit: "Audit"
-
-    @property
-    def findings(self) -> pd.DataFrame:
-        """Each check made, with its cell, verdict and note. The table is a fresh copy."""
-        return self._audit.findings.copy()
-
-    @property
-    def verdict(self) -> str:
-        """The worst verdict."""
-        return self._audit.verdict
-
-    def __repr__(self) -> str:
-        from harness.report.terminal import audit_text
-
-        return audit_text(self._audit)
-
-    def _repr_html_(self) -> str:
-        from harness.report.notebook import audit_fragment
-
-        return audit_fragment(self._audit)

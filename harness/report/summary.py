@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from harness.index.standardize import NATIVE
+from harness.index.results import NATIVE
+from harness.parity.comparison import PUBLISHED
 from harness.report.headlines import (
     NOT_VERIFIED,
-    PUBLISHED,
     REFUSED,
     headline,
     pair_detail,

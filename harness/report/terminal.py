@@ -11,7 +11,6 @@ from harness.report.run import Run
 from harness.report.summary import Entry
 from harness.report.tables import gaps
 from harness.report.tables.index import index_table, median_cv_ratios
-from harness.study.model import PARTS
 
 if TYPE_CHECKING:
     from harness.published.audit.run import Audit
@@ -33,7 +32,7 @@ def run_text(run: Run) -> str:
         groups.append(_table(index_table(run, brief=True)))
     else:
         groups += [_pairs(run), _worst_gaps(run)]
-    facts = [(part.capitalize(), headlines.formula_line(run, part)) for part in PARTS]
+    facts = [(part.capitalize(), headlines.formula_line(run, part)) for part in run.native.parts]
     facts += [("Records", headlines.records_line(run)), ("Dropped", headlines.dropped_line(run))]
     if ratios := median_cv_ratios(run):
         medians = ", ".join(f"{name} {ratio:.2f}" for name, ratio in ratios.items())

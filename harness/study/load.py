@@ -14,10 +14,11 @@ from harness.bundled import FIXTURES
 from harness.decoding import read_bytes, text_of
 from harness.errors import InputError
 from harness.limits import MAX_EXPRESSION_DEPTH
+from harness.study.analysis import Analysis
 from harness.study.data import DataSpec, parse_data, parse_export, parse_published
 from harness.study.factors import Continuous, Definition, parse_factors
 from harness.study.method import parse_method
-from harness.study.model import BINOMIAL, PARTS, POSITIVE, YEAR, Analysis
+from harness.study.model import PARTS, YEAR
 from harness.study.names import folded, quoted, suggestion, tidy
 from harness.study.section import Section
 from harness.study.study import Study
@@ -134,13 +135,10 @@ def _study(document: dict[str, Any], name: str, path: Path | None, sha256: str) 
     known = {**factors, LOG_EFFORT: factors.get(LOG_EFFORT, Continuous(log_effort))}
     continuous = {key: isinstance(definition, Continuous) for key, definition in known.items()}
     vocabulary = Vocabulary({YEAR: False, **continuous})
-    analysis = Analysis(
-        parse_part(document[BINOMIAL], BINOMIAL, vocabulary),
-        parse_part(document[POSITIVE], POSITIVE, vocabulary),
-        parse_method(document.get("method", {})),
-    )
+    parts = (parse_part(document[name], part, vocabulary) for name, part in PARTS.items())
+    analysis = Analysis(tuple(parts), parse_method(document.get("method", {})))
     data = _with_factor_names(data, known)
-    if LOG_EFFORT in (*analysis.binomial.variables, *analysis.positive.variables, *data.require):
+    if LOG_EFFORT in (*analysis.variables, *data.require):
         if not (data.effort.columns or LOG_EFFORT in factors):
             raise InputError(f"{LOG_EFFORT} needs an effort that varies. Set [data] effort.")
         factors = known

@@ -1,35 +1,79 @@
-"""The settings under `[method]`, resolved against their preset."""
+"""The settings under `[method]`: what each one affects, and their values under a preset."""
 
+from collections import namedtuple
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from functools import cache
+from typing import Annotated, Any, get_args
 
 from harness.errors import InputError
+from harness.study.model import BINOMIAL, POSITIVE, Part
 from harness.study.section import Section
+
+#: The stages of a standardization: the forward selection, one model's fit, the choice among random
+#: terms, the LS-means, the index with its variance, and how the result is presented.
+STAGES = SELECTION, FIT, SEARCH, MEANS, INDEX, DISPLAY = range(6)
+
+
+@dataclass(frozen=True)
+class Affects:
+    """A stage that reads a setting. `only` limits that to the part or the family of this name."""
+
+    stage: int
+    only: str = ""
 
 
 @dataclass(frozen=True)
 class Method:
     """Every setting in force. The defaults are those of the `likelihood` preset."""
 
-    preset: str = "likelihood"
-    estimator: str = "laplace"
-    dispersion: str = "fixed"
-    selection_rows: str = "records"
-    binomial_rows: str = "records"
-    binomial_weights: str = "equal"
-    positive_weights: str = "equal"
-    bias_correction: str = "lo"
-    lo_df: str = "residual"
-    product_variance: str = "independent"
-    interval_z: float = 1.96
-    separation: str = "drop"
-    reduction_base: str = "null"
-    criterion: str = "aic"
-    reml: bool = True
-    scale: str = "mean"
-    nominal_cv: str = "se"
-    alpha: float = 0.05
-    min_reduction: float = 1.0
+    preset: Annotated[str, Affects(DISPLAY)] = "likelihood"
+    estimator: Annotated[str, Affects(FIT, BINOMIAL), Affects(SEARCH)] = "laplace"
+    dispersion: Annotated[str, Affects(FIT, BINOMIAL)] = "fixed"
+    selection_rows: Annotated[str, Affects(SELECTION, BINOMIAL)] = "records"
+    binomial_rows: Annotated[str, Affects(FIT, BINOMIAL)] = "records"
+    # Selection passes over a term that would cost a year its LS-mean, so it reads the weights too.
+    binomial_weights: Annotated[str, Affects(SELECTION, BINOMIAL), Affects(MEANS, BINOMIAL)] = (
+        "equal"
+    )
+    positive_weights: Annotated[str, Affects(SELECTION, POSITIVE), Affects(MEANS, POSITIVE)] = (
+        "equal"
+    )
+    bias_correction: Annotated[str, Affects(INDEX)] = "lo"
+    lo_df: Annotated[str, Affects(MEANS, "lognormal")] = "residual"
+    product_variance: Annotated[str, Affects(INDEX)] = "independent"
+    interval_z: Annotated[float, Affects(DISPLAY)] = 1.96
+    separation: Annotated[str, Affects(FIT)] = "drop"
+    reduction_base: Annotated[str, Affects(SELECTION)] = "null"
+    criterion: Annotated[str, Affects(SEARCH)] = "aic"
+    reml: Annotated[bool, Affects(FIT, "lognormal")] = True
+    scale: Annotated[str, Affects(DISPLAY)] = "mean"
+    nominal_cv: Annotated[str, Affects(DISPLAY)] = "se"
+    alpha: Annotated[float, Affects(SELECTION)] = 0.05
+    min_reduction: Annotated[float, Affects(SELECTION)] = 1.0
+
+    def seen_by(self, *stages: int, part: Part | None = None) -> Any:
+        """Only the settings that are declared to affect some stages, as a named tuple.
+
+        A stage is handed this and is cached under it. So a stage that reads a setting which does
+        not declare it raises an error, and can never be given a stale result.
+        """
+        view = _view(stages, ("", part.name, part.family) if part else ("",))
+        return view(*[getattr(self, name) for name in view._fields])
+
+
+@cache
+def _view(stages: tuple[int, ...], scopes: tuple[str, ...]) -> Any:
+    def is_seen(declared: list[Affects]) -> bool:
+        return any(each.stage in stages and each.only in scopes for each in declared)
+
+    names = [each.name for each in fields(Method) if is_seen([*get_args(each.type)[1:]])]
+    return namedtuple("Settings", names)
+
+
+def weights_of(method: Method, part: Part) -> str:
+    """How a part's LS-means weight the levels of the other factors."""
+    name = f"{part.name}_weights"
+    return str(getattr(method, name)) if name in CHOICES else "equal"
 
 
 PRESETS = {

@@ -1,9 +1,7 @@
-"""Model terms, formulas, and what a study asks of each part."""
+"""Terms, formulas, and the parts of a model."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-
-from harness.study.method import Method
+from dataclasses import dataclass, replace
 
 #: The variables that a term multiplies: `("area",)` or `("year", "area")`.
 Term = tuple[str, ...]
@@ -11,7 +9,6 @@ Term = tuple[str, ...]
 YEAR = "year"
 BINOMIAL = "binomial"
 POSITIVE = "positive"
-PARTS = (BINOMIAL, POSITIVE)
 
 
 def term_label(term: Term) -> str:
@@ -43,10 +40,22 @@ class Formula:
         return " + ".join([*map(term_label, self.fixed), *random])
 
 
-@dataclass(frozen=True)
-class PartSpec:
-    """One part of a study: a formula, or else candidates for forward selection."""
+YEAR_ALONE = Formula(((YEAR,),))
 
+
+@dataclass(frozen=True)
+class Part:
+    """One of the models whose means multiply to the index.
+
+    `family` names a file of `harness.models.families`. `column` is the column of the index table
+    that shows this part's mean, if any does. A part that is `positive_only` is fitted to the
+    records with a catch. Its terms are a `formula`, or else are selected from `candidates`.
+    """
+
+    name: str
+    family: str
+    column: str = ""
+    positive_only: bool = False
     formula: Formula | None = None
     candidates: tuple[Term, ...] = ()
     keep: tuple[Term, ...] = ()
@@ -57,14 +66,13 @@ class PartSpec:
         given = self.formula.variables if self.formula else ()
         return variables_of([(YEAR,), given, *self.keep, *self.candidates])
 
+    def given(self, formula: Formula) -> "Part":
+        """This part with a formula, and nothing to select."""
+        return replace(self, formula=formula, candidates=(), keep=(), search_random=True)
 
-@dataclass(frozen=True)
-class Analysis:
-    """All that an engine is told beside the records."""
 
-    binomial: PartSpec
-    positive: PartSpec
-    method: Method
-
-    def spec(self, part: str) -> PartSpec:
-        return self.binomial if part == BINOMIAL else self.positive
+#: The parts of a delta-lognormal model by name, in order, before a study gives them terms.
+PARTS = {
+    BINOMIAL: Part(BINOMIAL, "binomial", "proportion"),
+    POSITIVE: Part(POSITIVE, "lognormal", "positive_mean", positive_only=True),
+}

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError
+from harness.study.analysis import Analysis
 from harness.study.data import DataSpec, Export, Published
 from harness.study.factors import Definition
-from harness.study.model import BINOMIAL, PARTS, POSITIVE, YEAR, Analysis
+from harness.study.model import YEAR
 
 
 @dataclass(frozen=True)
@@ -42,30 +43,24 @@ class Study:
     @property
     def variables(self) -> tuple[str, ...]:
         """What each record must have: year, then the factors in use, in the order defined."""
-        analysis = self.analysis
-        used = {*analysis.binomial.variables, *analysis.positive.variables, *self.data.require}
+        used = {*self.analysis.variables, *self.data.require}
         return (YEAR, *(name for name in self.factors if name in used))
 
     def reselected(self) -> "Study":
         """The study that reruns the selection in each part with candidates, on the same records."""
-        document, analysis = self.document, self.analysis
-        parts = [part for part in PARTS if "candidates" in document[part]]
-        if not parts:
+        document, parts = self.document, self.analysis.parts
+        selecting = [part.name for part in parts if "candidates" in document[part.name]]
+        if not selecting:
             raise InputError(
                 f"{self.path or self.name} has no `candidates` to select from. "
-                "List some under [binomial] or [positive]."
+                f"List some under {' or '.join(f'[{part.name}]' for part in parts)}."
             )
-        specs = {part: analysis.spec(part) for part in PARTS}
-        for part in parts:
-            document[part].pop("formula", None)
-            specs[part] = replace(specs[part], formula=None)
-        named = {name for spec in specs.values() for name in spec.variables}
-        require = tuple(name for name in self.variables if name not in named)
+        for name in selecting:
+            document[name].pop("formula", None)
+        parts = tuple(replace(p, formula=None) if p.name in selecting else p for p in parts)
+        analysis = replace(self.analysis, parts=parts)
+        require = tuple(name for name in self.variables if name not in analysis.variables)
         if require:
             document["data"]["require"] = list(require)
-        return replace(
-            self,
-            data=replace(self.data, require=require),
-            analysis=Analysis(specs[BINOMIAL], specs[POSITIVE], analysis.method),
-            _document=document,
-        )
+        data = replace(self.data, require=require)
+        return replace(self, data=data, analysis=analysis, _document=document)

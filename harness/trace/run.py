@@ -18,7 +18,7 @@ from harness.records.cleaned import Records
 from harness.study.load import revised
 from harness.study.study import Study
 from harness.trace.conventions import FINISHES, Indices, Settings, choices_of
-from harness.trace.search import FACTOR, Search
+from harness.trace.search import MULTIPLIER, Search
 from harness.trace.summary import summary_lines
 from harness.trace.target import Target, is_round
 from harness.verdicts import AGREE, DISCREPANCY, NOT_RUN
@@ -55,7 +55,7 @@ def trace(study: Study, records: Records) -> Trace:
     if not set(target.names) & set(INDEX_KEYS):
         raise InputError(
             "The published table has no standardized figure in the years of the records "
-            f"({indices.yearly.years[0]} to {indices.yearly.years[-1]}). "
+            f"({records.time.labels[0]} to {records.time.labels[-1]}). "
             "Check its columns, and [data] year."
         )
     silent = [name for name, columns in FINISHES.items() if not set(columns) & set(target.names)]
@@ -63,8 +63,8 @@ def trace(study: Study, records: Records) -> Trace:
     with one_thread(), np.errstate(all="ignore"):
         table = _ranked(study, Search(study, indices, target).trials(tried), list(tried))
     best = table.head(1).to_dict("records")[0]
-    document = _document(study, {name: best[name] for name in tried}, best[FACTOR])
-    rows, notices = _verified(revised(study, document), records, best[FACTOR], tables)
+    document = _document(study, {name: best[name] for name in tried}, best[MULTIPLIER])
+    rows, notices = _verified(revised(study, document), records, best[MULTIPLIER], tables)
     fits = not any(row.verdict in (DISCREPANCY, NOT_RUN) for row in rows)
     if not fits:  # The search sees neither blanks, missing years nor tables of estimates.
         table["fits"] = False
@@ -91,14 +91,14 @@ def _tables(study: Study, records: Records) -> PublishedTables:
 
 
 def _ranked(study: Study, trials: list[dict[str, Any]], names: list[str]) -> pd.DataFrame:
-    """Most figures first; then no factor, or a round one; then the nearest; then fewest changes.
+    """Rank by the figures that agree, a plain multiplier, nearness, and the fewest changes.
 
     A few figures can agree by chance, so below a quarter of them only nearness counts.
     """
 
     def order(trial: dict[str, Any]) -> tuple[Any, ...]:
-        factor = trial[FACTOR]
-        oddness = 0 if factor == 1 else 1 if is_round(factor) else 2
+        multiplier = trial[MULTIPLIER]
+        oddness = 0 if multiplier == 1 else 1 if is_round(multiplier) else 2
         changes = sum(trial[name] != getattr(study.analysis.method, name) for name in names)
         merit = (
             (-trial["agreeing"], oddness) if 4 * trial["agreeing"] >= trial["figures"] else (0, 0)
@@ -108,34 +108,38 @@ def _ranked(study: Study, trials: list[dict[str, Any]], names: list[str]) -> pd.
     table = pd.DataFrame(sorted(trials, key=order))
     table.insert(0, "rank", np.arange(1, len(table) + 1))
     table.insert(1, "fits", table["agreeing"] == table["figures"])
-    return table[["rank", "fits", "agreeing", "figures", "median_gap", FACTOR, *names]]
+    return table[["rank", "fits", "agreeing", "figures", "median_gap", MULTIPLIER, *names]]
 
 
 def _values_that_fit(table: pd.DataFrame, names: list[str]) -> dict[str, tuple[Any, ...]]:
-    """Once a factor is needed the level of the index says nothing, so every factor counts."""
+    """Once a multiplier is needed the index's level says nothing, so any multiplier counts."""
     fitting = table[table["fits"]]
-    if len(fitting) and fitting[FACTOR].iloc[0] == 1:
-        fitting = fitting[fitting[FACTOR] == 1]
+    if len(fitting) and fitting[MULTIPLIER].iloc[0] == 1:
+        fitting = fitting[fitting[MULTIPLIER] == 1]
     return {name: tuple(dict.fromkeys(fitting[name].tolist())) for name in names}
 
 
-def _document(study: Study, settings: Settings, factor: float) -> dict[str, Any]:
+def _document(study: Study, settings: Settings, multiplier: float) -> dict[str, Any]:
     document = study.document
     document["method"] = {**document.get("method", {}), **settings}
-    if factor != 1:
+    if multiplier != 1:
         effort = str(document["data"].get("effort", 1))
-        inverse = float(f"{1 / factor:.12g}")
-        change = f"* {inverse:.15g}" if factor < 1 and is_round(factor) else f"/ {factor:.15g}"
+        inverse = float(f"{1 / multiplier:.12g}")
+        change = (
+            f"* {inverse:.15g}"
+            if multiplier < 1 and is_round(multiplier)
+            else f"/ {multiplier:.15g}"
+        )
         document["data"]["effort"] = f"({effort}) {change}"
     return document
 
 
 def _verified(
-    traced: Study, records: Records, factor: float, tables: PublishedTables
+    traced: Study, records: Records, multiplier: float, tables: PublishedTables
 ) -> tuple[list[Row], tuple[Notice, ...]]:
     """Compare as `verify` would, with nothing reused from the search."""
-    records = replace(records, effort=records.effort / factor)
-    native, method = standardize_in_full(records, traced.analysis), traced.analysis.method
+    records = replace(records, effort=records.effort / multiplier)
+    native = standardize_in_full(records, traced.analysis)
     tolerances = Tolerances(traced.tolerances)
-    rows, notices = published_rows(tables, records, native, method, tolerances)
+    rows, notices = published_rows(tables, records, native, traced.analysis, tolerances)
     return rows, (*tolerances.notices, *notices)

@@ -1,4 +1,4 @@
-"""Score each combination of conventions against a printed table, with its best constant factor."""
+"""Score each combination of conventions against a printed table, with its best multiplier."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -9,14 +9,13 @@ import numpy as np
 from harness.models.arrays import Floats
 from harness.parity.stages.index import yearly_tolerance
 from harness.parity.tolerances import Tolerances
-from harness.study.method import Method
-from harness.study.model import PARTS
+from harness.study.method import DISPLAY, INDEX, Method
 from harness.study.study import Study
 from harness.trace.conventions import FINISHES, Indices, Settings, combinations
-from harness.trace.target import Score, Target, simplest_factor
+from harness.trace.target import Score, Target, simplest_multiplier
 
 #: The column of trace.csv that holds the constant by which CPUE is multiplied.
-FACTOR = "cpue_factor"
+MULTIPLIER = "cpue_factor"
 
 Choices = Mapping[str, tuple[Any, ...]]
 Trial = dict[str, Any]
@@ -30,7 +29,7 @@ class Search:
     _scored: dict[tuple[Any, ...], tuple[float, Score]] = field(default_factory=dict)
 
     def trials(self, choices: Choices) -> list[Trial]:
-        """Each combination tried, with its factor and score. None that fits is left out."""
+        """Each combination tried, with its multiplier and score. None that fits is left out."""
         finishes = {name: values for name, values in choices.items() if name in FINISHES}
         others = {name: values for name, values in choices.items() if name not in FINISHES}
         return [
@@ -59,44 +58,44 @@ class Search:
 
     def _trial(self, settings: Settings) -> Trial:
         method, target = replace(self.study.analysis.method, **settings), self.target
-        parts = {part: self.indices.part(part, method) for part in PARTS}
-        after_the_fits = ("bias_correction", "product_variance", *FINISHES)
-        key = (*parts.values(), *(getattr(method, name) for name in after_the_fits))
+        parts = self.indices.results(method)
+        key = (*parts.values(), method.seen_by(INDEX, DISPLAY))
         if key not in self._scored:
             mixed = {part: bool(result.formula.random) for part, result in parts.items()}
             tolerances = Tolerances(self.study.tolerances)
-            shares = [yearly_tolerance(x, mixed, tolerances, method, 1.0) for x in target.names]
-            relative = np.array(shares)[target.places // len(self.indices.yearly.years)]
-            self._scored[key] = _best_factor(self.indices, target, method, relative)
-        factor, score = self._scored[key]
+            analysis = replace(self.study.analysis, method=method)
+            shares = [yearly_tolerance(x, mixed, tolerances, analysis, 1.0) for x in target.names]
+            relative = np.array(shares)[target.places // len(self.indices.yearly.time)]
+            self._scored[key] = _best_multiplier(self.indices, target, method, relative)
+        multiplier, score = self._scored[key]
         figures = {"agreeing": len(target) - score.misses, "figures": len(target)}
-        return {**settings, FACTOR: factor, **figures, "median_gap": score.gap}
+        return {**settings, MULTIPLIER: multiplier, **figures, "median_gap": score.gap}
 
 
-def _best_factor(
+def _best_multiplier(
     indices: Indices, target: Target, method: Method, relative: Floats
 ) -> tuple[float, Score]:
-    """A factor can always be bent to one figure, so it has to do clearly better than none.
+    """A multiplier can always be bent to one figure, so it has to do clearly better than none.
 
     `relative` is each figure's tolerance, as a share of it.
     """
 
-    def at(factor: float) -> Floats:
-        return target.pick(indices.columns(method, factor))
+    def at(multiplier: float) -> Floats:
+        return target.pick(indices.columns(method, multiplier))
 
     values = at(1.0)
     plain = target.score(values, relative)
-    span = target.factors(values, relative) if plain.misses else None
+    span = target.multipliers(values, relative) if plain.misses else None
     if span and method.product_variance == "legacy":
-        # Its limits are not proportional to the factor, so the range is found from close by.
+        # Its limits are not proportional to the multiplier, so the range is found from close by.
         for _ in range(2):
             near = sum(span) / 2
-            low, high = target.factors(at(near), relative) or (1.0, 1.0)
+            low, high = target.multipliers(at(near), relative) or (1.0, 1.0)
             span = near * low, near * high
     if not span:
         return 1.0, plain
-    factor = simplest_factor(*span)
-    free = target.score(at(factor), relative)
+    multiplier = simplest_multiplier(*span)
+    free = target.score(at(multiplier), relative)
     is_closer = free.misses <= plain.misses and free.gap < plain.gap / 2
     is_better = not free.misses or free.misses + 1 < plain.misses or is_closer
-    return (factor, free) if is_better else (1.0, plain)
+    return (multiplier, free) if is_better else (1.0, plain)

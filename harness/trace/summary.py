@@ -8,7 +8,7 @@ import pandas as pd
 from harness.parity.rows import Row
 from harness.study.method import Method
 from harness.study.names import listed
-from harness.trace.search import FACTOR
+from harness.trace.search import MULTIPLIER
 from harness.trace.target import is_round
 from harness.verdicts import DISCREPANCY, NOT_COMPARABLE, NOT_RUN
 
@@ -31,7 +31,7 @@ def summary_lines(
             f"Nothing fits: none of the {len(table):,} combinations tried gives the published "
             f"figures. The nearest gives {len(compared) - len(missed)} of {len(compared)}.",
             f"Its changes to the study's settings, which the table does not confirm: {changed}.",
-            *_factor_lines(best[FACTOR]),
+            *_multiplier_lines(best[MULTIPLIER]),
             _misses(missed),
             _advice(missed, compared),
         )
@@ -40,7 +40,7 @@ def summary_lines(
         f"All {len(compared)} published figures agree under {int(table['fits'].sum()):,} of the "
         f"{len(table):,} combinations tried.",
         f"Changes to the study's settings: {changed}.",
-        *_factor_lines(best[FACTOR]),
+        *_multiplier_lines(best[MULTIPLIER]),
         f"The table identifies: {_settings(identified) or 'no setting'}.",
         *([f"It cannot tell apart: {'; '.join(either)}."] if undecided else []),
     )
@@ -54,11 +54,11 @@ def _settings(settings: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {_shown(value)}" for name, value in settings.items())
 
 
-def _factor_lines(factor: float) -> list[str]:
-    if factor == 1:
+def _multiplier_lines(multiplier: float) -> list[str]:
+    if multiplier == 1:
         return []
-    said = f"CPUE is multiplied by {factor:.6g}"
-    if is_round(factor):
+    said = f"CPUE is multiplied by {multiplier:.6g}"
+    if is_round(multiplier):
         return [f"{said}, as by another unit of effort."]
     return [
         f"{said}. That is no round number: it was fitted to the table, so it accounts for the "

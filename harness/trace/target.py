@@ -12,7 +12,7 @@ from harness.parity.tables.index import with_sharp_zeros
 from harness.published.tables import PublishedTables
 from harness.trace.conventions import LEVELS, Columns
 
-#: Factors between units of time: minutes, hours and days.
+#: Multipliers between units of time: minutes, hours and days.
 _OF_TIME = (60.0, 24.0, 1440.0, 3600.0)
 
 
@@ -42,7 +42,7 @@ class Target:
     @classmethod
     def of(cls, tables: PublishedTables, yearly: Yearly) -> "Target":
         """A year outside the records, or a registered misprint, can tell nothing of conventions."""
-        years = {int(year): place for place, year in enumerate(yearly.years)}
+        years = {int(year): place for place, year in enumerate(yearly.time.years)}
         figures = [
             (name, years[year], number)
             for year, numbers in with_sharp_zeros(tables.index).items()
@@ -77,8 +77,8 @@ class Target:
         gaps = np.abs(ours - theirs) / np.maximum(np.abs(ours), np.abs(theirs))
         return Score(int(missed.sum()), _median(np.where(np.isfinite(gaps), gaps, 1.0)))
 
-    def factors(self, values: Floats, relative: Floats) -> tuple[float, float] | None:
-        """The range of constant factors under which most of the figures in units of CPUE agree.
+    def multipliers(self, values: Floats, relative: Floats) -> tuple[float, float] | None:
+        """The range of constant multipliers under which most of the figures in units of CPUE agree.
 
         Where none suits even half of them it is their median ratio, and None where there are none.
         """
@@ -100,25 +100,29 @@ def _median(values: Floats) -> float:
     return float(np.sort(values)[len(values) // 2])
 
 
-def _round_factors(near: float) -> tuple[float, ...]:
+def _round_multipliers(near: float) -> tuple[float, ...]:
     return _round_in_decade(math.floor(math.log10(near)))
 
 
 @cache
 def _round_in_decade(power: int) -> tuple[float, ...]:
     decimal = (float(f"{x}e{e}") for x in (1, 2, 5, 2.5, 4) for e in (power, power + 1))
-    return (*decimal, *(factor**sign for factor in _OF_TIME for sign in (1, -1)))
+    return (*decimal, *(multiplier**sign for multiplier in _OF_TIME for sign in (1, -1)))
 
 
-def is_round(factor: float) -> bool:
-    """Whether a factor is one that a change of units would give."""
-    return any(math.isclose(factor, other, rel_tol=1e-12) for other in _round_factors(factor))
+def is_round(multiplier: float) -> bool:
+    """Whether a multiplier is one that a change of units would give."""
+    return any(
+        math.isclose(multiplier, other, rel_tol=1e-12) for other in _round_multipliers(multiplier)
+    )
 
 
-def simplest_factor(low: float, high: float) -> float:
-    """A round factor in a range, or else the number near its middle with the fewest digits."""
+def simplest_multiplier(low: float, high: float) -> float:
+    """A round multiplier in a range, or else the number near its middle with the fewest digits."""
     middle = low / 2 + high / 2
-    found = next((factor for factor in _round_factors(middle) if low <= factor <= high), None)
+    found = next(
+        (multiplier for multiplier in _round_multipliers(middle) if low <= multiplier <= high), None
+    )
     shortened = (float(f"{middle:.{digits}g}") for digits in range(1, 16))
     room = (high - low) / 4 or 1e-4 * middle
     return found or next((value for value in shortened if abs(value - middle) <= room), middle)

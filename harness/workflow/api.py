@@ -3,20 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from harness.report.run import Result, Run
+from harness.report.run import Run
 from harness.workflow.options import Options
 from harness.workflow.prepare import DataSource, StudySource, prepare
+from harness.workflow.result import AuditResult, Result
 from harness.workflow.runs import fitted, ready_to_verify, verified
 from harness.workflow.storage.folder import result_folder
 from harness.workflow.storage.provenance import input_paths
 from harness.workflow.storage.saving import save_audit, save_run
-
-if TYPE_CHECKING:
-    from harness.report.run import AuditResult
 
 
 def standardize(
@@ -68,10 +65,9 @@ def verify(
 
 def audit(
     *papers: str | Path, out: str | Path | None = None, tables_only: bool = False
-) -> "AuditResult":
+) -> AuditResult:
     """Recompute the arithmetic of transcribed papers, given by name or path; by default all."""
     from harness.published.audit.run import audit as audit_papers
-    from harness.report.run import AuditResult
 
     audited = audit_papers(*papers)
     if out is not None:

@@ -42,7 +42,7 @@ def prepare(source: StudySource, data: DataSource, options: Options) -> Prepared
         raise InputError(f"The data must be a DataFrame or a path, not {type(data).__name__}.")
     origin = "dataframe" if isinstance(data, pd.DataFrame) else "file"
     if data is None and study.data.example:
-        from harness.engines.run import example_data
+        from harness.engines.r.bridge import example_data
 
         data, origin = example_data(study.data.example), "example"
     elif data is None and study.data.path is None and study.surrogate is not None:

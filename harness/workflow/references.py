@@ -4,13 +4,13 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
-from harness.engines.run import ENGINES, require_engine, run_engine, stop_workers
+from harness.engines.r.pool import stop_workers
+from harness.engines.run import ENGINES, require_engine, run_engine
 from harness.errors import InputError
 from harness.executors import open_executor, require_jobs
-from harness.index.results import EngineFailure, EngineResult
-from harness.index.standardize import NATIVE
+from harness.index.results import NATIVE, EngineFailure, EngineResult
 from harness.records.cleaned import Records
-from harness.study.model import Analysis
+from harness.study.analysis import Analysis
 from harness.workflow.options import Options
 from harness.workflow.prepare import Prepared
 

@@ -48,6 +48,6 @@ def verified(
         run = replace(run, references=references, comparison=comparison)
         printed = comparison.published
         if run.records.simulated and printed is not None and "cv" in printed:
-            ratios = cv_ratios(run.records, run.native, run.study.analysis.method, printed)
+            ratios = cv_ratios(run.records, run.native, run.study.analysis, printed)
             run = replace(run, cv_ratios=ratios)
         yield place, replace(run, provenance=study_provenance(prepared, run))

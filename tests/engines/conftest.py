@@ -1,6 +1,6 @@
 import pytest
 
-from harness.engines.run import stop_workers
+from harness.engines.r.pool import stop_workers
 
 
 @pytest.fixture

@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 from harness.engines.r import bridge as r_bridge
-from harness.engines.run import run_engine, stop_workers
+from harness.engines.r.pool import stop_workers
+from harness.engines.run import run_engine
 from harness.index.results import EngineFailure, EngineResult
 from support.stand_in_r import ANALYSIS, RECORDS, StandIn, break_rpy2, has_ended, wait_until
 

@@ -42,7 +42,7 @@ def test_every_engine_passes_here():
 def test_without_r_the_python_engines_pass_and_the_others_get_the_command(no_r):
     checks = check_engines()
     assert [check.ok for check in checks] == [True, False, False, True]
-    assert checks[1].remedy == remedies.r_command(remedies.system_family())
+    assert checks[1].remedy == remedies.r_command(remedies.system_kind())
 
 
 @pytest.mark.parametrize("column", ["index", "cv"])
@@ -113,4 +113,4 @@ def test_the_rpy2_that_fits_each_r(r, rpy2):
 def test_the_command_suits_the_system(monkeypatch, release, command):
     monkeypatch.setattr("platform.system", lambda: "Linux")
     monkeypatch.setattr("platform.freedesktop_os_release", lambda: release)
-    assert command in remedies.r_command(remedies.system_family())
+    assert command in remedies.r_command(remedies.system_kind())

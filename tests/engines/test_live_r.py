@@ -3,11 +3,12 @@
 import pandas as pd
 import pytest
 
-from harness.engines.run import example_data, run_engine
+from harness.engines.r.bridge import example_data
+from harness.engines.run import run_engine
 from harness.errors import EngineError
 from harness.study.method import Method
-from harness.study.model import Analysis, Formula, PartSpec
-from support.build import records_of, survey
+from harness.study.model import Formula
+from support.build import delta, part_terms, records_of, survey
 from support.stand_in_r import break_rpy2
 
 pytestmark = pytest.mark.r
@@ -27,14 +28,14 @@ def test_names_and_labels_stay_text_in_any_locale(
         break_rpy2(monkeypatch, tmp_path)
     frame = survey(n=200, years=3)
     frame[NAME] = frame.pop("area").map(LABELS)
-    spec = PartSpec(Formula((("year",), (NAME,), ("x",))))
-    job = (records_of(frame), Analysis(spec, spec, Method()))
+    spec = part_terms(Formula((("year",), (NAME,), ("x",))))
+    job = (records_of(frame), delta(spec, spec, Method()))
     result, witness = run_engine(engine, *job), run_engine("statsmodels", *job)
     assert result.versions["bridge"].split()[0] == bridge
-    assert f"{NAME}={LABELS['C']}" in result.positive.coefficients["term"].tolist()
+    assert f"{NAME}={LABELS['C']}" in result.parts["positive"].coefficients["term"].tolist()
     for part in ("binomial", "positive"):
-        assert result.part(part).formula == spec.formula
-        found, expected = (side.part(part).coefficients for side in (result, witness))
+        assert result.parts[part].formula == spec.formula
+        found, expected = (side.parts[part].coefficients for side in (result, witness))
         pd.testing.assert_frame_equal(found, expected, rtol=1e-6)
     pd.testing.assert_frame_equal(result.index, witness.index, rtol=1e-6)
 

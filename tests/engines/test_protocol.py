@@ -6,13 +6,14 @@ import math
 import pandas as pd
 import pytest
 
+from harness.engines.r.bridge import example_data
 from harness.engines.r.reply import read_reply
-from harness.engines.run import example_data, r_request, run_engine, write_r_records
+from harness.engines.r.request import r_request, write_r_records
+from harness.engines.run import run_engine
 from harness.errors import EngineError, InputError
 from harness.index.results import INDEX_COLUMNS, PART_TABLES, EngineFailure
 from harness.study.method import PRESETS
-from harness.study.model import Analysis, PartSpec
-from support.build import formula, records_of, terms
+from support.build import delta, formula, part_terms, records_of, terms
 from support.stand_in_r import ANALYSIS, RECORDS, whole_reply
 
 FRAME = pd.DataFrame(
@@ -21,8 +22,8 @@ FRAME = pd.DataFrame(
 
 
 def test_the_request_holds_settings_and_level_lists():
-    selecting = PartSpec(candidates=terms("x"), keep=terms("area"))
-    analysis = Analysis(PartSpec(formula("year area", "year:area")), selecting, PRESETS["sas"])
+    selecting = part_terms(candidates=terms("x"), keep=terms("area"))
+    analysis = delta(part_terms(formula("year area", "year:area")), selecting, PRESETS["sas"])
     request = r_request("glmmtmb", records_of(FRAME, dropped_years=(2001,)), analysis, False)
     method = request.pop("method")
     assert "preset" not in method
@@ -33,11 +34,14 @@ def test_the_request_holds_settings_and_level_lists():
             {"name": "area", "column": "v1", "levels": ["N", 'S"); q()']},
             {"name": "x", "column": "v2", "levels": None, "at": None},
         ],
+        "parts": ["binomial", "positive"],
         "binomial": {
+            **{"family": "binomial", "positive_only": False, "column": "proportion"},
             **{"fixed": [["year"], ["area"]], "random": [["year", "area"]]},
             **{"candidates": None, "keep": [], "search_random": False},
         },
         "positive": {
+            **{"family": "lognormal", "positive_only": True, "column": "positive_mean"},
             **{"fixed": None, "random": []},
             **{"candidates": [["x"]], "keep": [["area"]], "search_random": True},
         },
@@ -54,13 +58,15 @@ def test_the_records_file_holds_exact_numbers_and_no_labels(tmp_path):
 
 
 def test_a_whole_reply_becomes_typed_tables():
-    result = read_reply(json.dumps(whole_reply()), "lme4", RECORDS)
+    result = read_reply(json.dumps(whole_reply()), "lme4", RECORDS, ANALYSIS)
     assert result.versions == {"R": "4.2.2"}
     assert list(result.index) == INDEX_COLUMNS
     assert result.index["year"].tolist() == [2000, 2001]
-    assert result.binomial.separated == (("year", "2001"),)
-    assert math.isnan(result.positive.lsmeans["se"].item())
-    assert {name: list(getattr(result.positive, name)) for name in PART_TABLES} == PART_TABLES
+    assert result.parts["binomial"].separated == (("year", "2001"),)
+    assert math.isnan(result.parts["positive"].lsmeans["se"].item())
+    assert {
+        name: list(getattr(result.parts["positive"], name)) for name in PART_TABLES
+    } == PART_TABLES
 
 
 def places(value, path=()):
@@ -89,7 +95,7 @@ def test_a_reply_that_lacks_any_key_is_refused():
     assert len(keys) > 80
     for path in keys:
         with pytest.raises(EngineError, match=f"`{path[-1]}` is missing"):
-            read_reply(altered(path), "lme4", RECORDS)
+            read_reply(altered(path), "lme4", RECORDS, ANALYSIS)
 
 
 @pytest.mark.parametrize(
@@ -106,7 +112,10 @@ def test_a_reply_that_lacks_any_key_is_refused():
         (altered(["index", 0, "cv"], "0.5"), "`cv` is"),
         (altered(["index", 0, "cv"], True), "`cv` is"),
         (altered(["index", 0, "n"], 1.5), "`n` is"),
-        (altered(["positive", "status"], "not_comparable"), "unknown status"),
+        (altered(["positive", "status"], "fine"), "unknown status"),
+        (altered(["positive", "status"], "not_comparable"), "no reason"),
+        (altered(["positive", "lsmean_covariance"], [[1, 2]]), "not a matrix"),
+        (altered(["positive", "lsmeans", 0, "year"], 1990), "outside the years"),
         (altered(["positive", "fixed"], ["year"]), "not a term"),
         (altered(["positive", "coefficients"], []), "no coefficients"),
         (altered(["binomial", "lsmeans"], []), "no lsmeans"),
@@ -115,7 +124,7 @@ def test_a_reply_that_lacks_any_key_is_refused():
 )
 def test_a_malformed_reply_is_refused(text, fault):
     with pytest.raises(EngineError, match=fault):
-        read_reply(text, "lme4", RECORDS)
+        read_reply(text, "lme4", RECORDS, ANALYSIS)
 
 
 @pytest.mark.parametrize("engine", ["lme4", "glmmtmb"])

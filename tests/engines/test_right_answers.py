@@ -21,14 +21,14 @@ def test_the_quasibinomial_index_of_red_drum(shared):
     columns = ["year", "n", "n_positive", "nominal", "index", "cv", "lcl", "ucl", "scaled"]
     assert_allclose(result.index[columns], right[columns], rtol=1e-7)
     for part in ("binomial", "positive"):
-        found = result.part(part).lsmeans[["estimate", "se"]]
+        found = result.parts[part].lsmeans[["estimate", "se"]]
         assert_allclose(found, right[[f"{part}_lsmean", f"{part}_se"]], atol=1e-8)
 
 
 @pytest.mark.parametrize("name", ["blue_shark", "yellowtail"])
 @pytest.mark.parametrize("part", ["binomial", "positive"])
 def test_the_selection(shared, name, part):
-    found = standardize(shared, name).part(part).selection
+    found = standardize(shared, name).parts[part].selection
     right = pd.read_csv(shared / "studies" / f"{name}.selection.csv").query("part == @part")
     labels = ["step", "term", "df", "selected"]
     assert found[labels].to_numpy().tolist() == right[labels].to_numpy().tolist()

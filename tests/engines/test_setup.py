@@ -73,7 +73,7 @@ def test_it_installs_once_and_again_only_what_changed(clone):
 def test_without_r_it_prints_the_command_and_fails_only_in_ci(clone):
     status, messages, installs = clone.set_up()
     assert (status, installs) == (0, [".[dev,dask]"])
-    assert remedies.r_command(remedies.system_family()) in messages
+    assert remedies.r_command(remedies.system_kind()) in messages
     assert clone.set_up(CI="true")[0] == 1
 
 

@@ -12,11 +12,10 @@ from numpy.testing import assert_allclose
 from scipy.special import expit, logit
 
 from harness.engines.statsmodels.engine import standardize_with_statsmodels as standardize
-from harness.engines.statsmodels.index import back_transform
+from harness.engines.statsmodels.families import back_transform
 from harness.models.design.variables import Covariate
 from harness.study.method import PRESETS, Method
-from harness.study.model import Analysis, PartSpec
-from support.build import analysis, formula, records_of, survey, terms
+from support.build import analysis, delta, formula, part_terms, records_of, survey, terms
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -29,8 +28,8 @@ def cells(*rows):
 
 
 def selecting(candidates, keep="", **settings):
-    spec = PartSpec(candidates=terms(candidates), keep=terms(keep))
-    return Analysis(spec, spec, Method(**settings))
+    spec = part_terms(candidates=terms(candidates), keep=terms(keep))
+    return delta(spec, spec, Method(**settings))
 
 
 @pytest.mark.parametrize(
@@ -55,7 +54,7 @@ def test_the_lo_correction_tends_to_half_the_variance():
 def test_the_pseudo_likelihood_follows_its_definition(rows, dispersion):
     frame = survey(n=200)
     method = Method(estimator="pseudo", dispersion=dispersion, binomial_rows=rows)
-    part = standardize(records_of(frame), analysis("year area", method=method)).binomial
+    part = standardize(records_of(frame), analysis("year area", method=method)).parts["binomial"]
     frame = frame.assign(k=frame["catch"] > 0, n=1)
     if rows == "cells":
         frame = frame.groupby(["year", "area"], as_index=False)[["k", "n"]].sum()
@@ -79,7 +78,7 @@ def test_the_pseudo_likelihood_follows_its_definition(rows, dispersion):
 
 def test_a_saturated_model_holds_the_dispersion_at_1():
     frame = cells((2000, "A", 3, 1), (2001, "A", 2, 6))
-    part = standardize(records_of(frame), analysis("year", method=PRESETS["sas"])).binomial
+    part = standardize(records_of(frame), analysis("year", method=PRESETS["sas"])).parts["binomial"]
     assert part.variances["variance"].tolist() == [1]
     assert_allclose(part.lsmeans["estimate"], logit([3 / 4, 1 / 4]))
 
@@ -91,7 +90,9 @@ def test_ls_means_average_the_predictions(weights):
     at = Covariate(records.variables["x"].values, at=55.0)
     records = replace(records, variables=records.variables | {"x": at})
     fixed = "year area season x area:season year:season area:x"
-    part = standardize(records, analysis(fixed, method=Method(positive_weights=weights))).positive
+    part = standardize(records, analysis(fixed, method=Method(positive_weights=weights))).parts[
+        "positive"
+    ]
     grid = frame[["area", "season"]]
     grid = grid.drop_duplicates() if weights == "equal" else grid
 
@@ -124,8 +125,8 @@ def test_a_covariates_origin_and_unit_change_no_index():
 def test_an_aliased_column_is_dropped_and_a_confounded_year_has_no_number():
     frame = cells((2000, "A", 3, 2), (2001, "A", 4, 2), (2002, "B", 3, 3))
     result = standardize(records_of(frame), analysis("year area"))
-    assert result.binomial.coefficients["term"].tolist()[1:] == ["year=2001", "year=2002"]
-    assert result.positive.lsmeans["estimate"].isna().all()
+    assert result.parts["binomial"].coefficients["term"].tolist()[1:] == ["year=2001", "year=2002"]
+    assert result.parts["positive"].lsmeans["estimate"].isna().all()
     assert set(result.index["status"]) == {"not_estimable"}
 
 
@@ -141,19 +142,22 @@ def test_each_status_of_a_year():
     assert_allclose(index["proportion"], [0.6, 1, 0, np.nan, np.nan, np.nan, 0.5])
     assert index["scaled"].notna().tolist() == [True, True, False, False, False, False, True]
     pure = [("year", "2001"), ("year", "2002"), ("area", "B"), ("year", "2005")]
-    assert list(result.binomial.separated) == pure
+    assert list(result.parts["binomial"].separated) == pure
 
 
 def test_with_every_record_positive_the_binomial_part_is_empty():
     result = standardize(records_of(cells((2000, "A", 3, 0), (2001, "A", 4, 0))), analysis("year"))
-    assert result.binomial.status == "empty"
+    assert result.parts["binomial"].status == "empty"
     assert_allclose(result.index["index"], result.index["positive_mean"], equal_nan=False)
 
 
 def test_separation_in_an_interaction_is_not_passed_off_as_convergence():
     frame = cells((2000, "A", 3, 2), (2000, "B", 0, 4), (2001, "A", 3, 3), (2001, "B", 2, 2))
     result = standardize(records_of(frame), analysis("year area year:area"))
-    assert (result.binomial.status, result.binomial.coefficients.empty) == ("separated", True)
+    assert (result.parts["binomial"].status, result.parts["binomial"].coefficients.empty) == (
+        "separated",
+        True,
+    )
     assert set(result.index["status"]) == {"not_estimable"}
 
 
@@ -162,7 +166,7 @@ def test_separation_on_a_covariate_has_a_limiting_deviance():
     x = [1, 2, 3, 3, 4, 5]
     frame = pd.DataFrame({"year": [2000] * 6 + [2001] * 6, "x": x * 2})
     frame["catch"] = [0, 0, 0, 1, 2, 3, 0, 0, 0, 5, 2, 4]
-    part = standardize(records_of(frame), selecting("x")).binomial
+    part = standardize(records_of(frame), selecting("x")).parts["binomial"]
     assert part.status == "separated"
     assert part.selection["df"].tolist() == [11, 10, 9]
     assert_allclose(part.selection["deviance"][2], 8 * math.log(2))
@@ -171,20 +175,20 @@ def test_separation_on_a_covariate_has_a_limiting_deviance():
 def test_a_far_covariate_value_is_not_separation():
     frame = survey().assign(x=lambda frame: frame["x"] + 3 * (frame["catch"] > 0))
     far = pd.concat([frame, frame.query("catch > 0")[:1].assign(x=1e4)])
-    fits = [standardize(records_of(f), analysis("year x")).binomial for f in (frame, far)]
+    fits = [standardize(records_of(f), analysis("year x")).parts["binomial"] for f in (frame, far)]
     assert_allclose(fits[1].coefficients["estimate"], fits[0].coefficients["estimate"], atol=1e-9)
 
 
 def test_nearly_separated_records_still_converge():
     frame = survey(21, n=25, years=5, vessels=2, spread=1.5)
-    part = standardize(records_of(frame), analysis("year season x")).binomial
+    part = standardize(records_of(frame), analysis("year season x")).parts["binomial"]
     assert part.status == "converged"
     assert_allclose(part.minus_2_loglik, 3.954366, atol=1e-6)  # from R's glm
 
 
 def test_a_candidate_that_hides_a_year_is_passed_over():
     frame = cells((2000, "A", 18, 2), (2000, "B", 2, 18), (2001, "C", 10, 10))
-    part = standardize(records_of(frame), selecting("area")).binomial
+    part = standardize(records_of(frame), selecting("area")).parts["binomial"]
     row = part.selection.iloc[2]
     assert (row["p_value"] < 1e-6, row["delta_pct"] > 1, row["selected"]) == (True, True, False)
     assert str(part.formula) == "year"
@@ -193,7 +197,7 @@ def test_a_candidate_that_hides_a_year_is_passed_over():
 def test_a_tie_goes_to_the_first_listed_and_its_twin_cannot_follow():
     frame = cells((2000, "A", 18, 2), (2000, "B", 2, 18), (2001, "A", 15, 5), (2001, "B", 5, 15))
     records = records_of(frame.assign(twin=frame["area"].map({"A": "z", "B": "y"})))
-    part = standardize(records, selecting("twin area", selection_rows="cells")).binomial
+    part = standardize(records, selecting("twin area", selection_rows="cells")).parts["binomial"]
     assert str(part.formula) == "year + twin"
     assert part.selection["df"].tolist() == [3, 2, 1, 1, 1]
     assert math.isnan(part.selection["p_value"][4])
@@ -201,13 +205,19 @@ def test_a_tie_goes_to_the_first_listed_and_its_twin_cannot_follow():
 
 def test_a_positive_part_without_residual_df_fails():
     result = standardize(records_of(cells((2000, "A", 1, 3), (2001, "A", 1, 2))), analysis("year"))
-    assert (result.binomial.status, result.positive.status) == ("converged", "failed")
+    assert (result.parts["binomial"].status, result.parts["positive"].status) == (
+        "converged",
+        "failed",
+    )
 
 
 def test_random_terms_are_not_comparable_and_the_other_part_is_still_fitted():
-    mixed, fixed = PartSpec(formula("year", "vessel")), PartSpec(formula("year"))
-    result = standardize(records_of(survey()), Analysis(mixed, fixed, Method()))
-    assert (result.binomial.status, result.positive.status) == ("not_comparable", "converged")
+    mixed, fixed = part_terms(formula("year", "vessel")), part_terms(formula("year"))
+    result = standardize(records_of(survey()), delta(mixed, fixed, Method()))
+    assert (result.parts["binomial"].status, result.parts["positive"].status) == (
+        "not_comparable",
+        "converged",
+    )
     assert result.index is None
 
 

@@ -5,8 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from harness.index.combine import back_transform, product_variance, trend_correlation
+from harness.index.combine import product_variance, trend_correlation
 from harness.index.standardize import standardize_records
+from harness.models.families.lognormal import FAMILY as LOGNORMAL
 from harness.models.finney import finney
 from harness.study.method import Method
 from support.build import analysis, records_of, survey
@@ -21,7 +22,7 @@ from support.build import analysis, records_of, survey
     ],
 )
 def test_lo_correction(m, s2, v, b, c, variance):
-    ours = back_transform(np.array([b]), np.array([v]), s2, m, "lo")
+    ours = LOGNORMAL.mean(np.array([b]), np.sqrt([v]), s2, m, Method())[:2]
     assert np.concatenate(ours) == pytest.approx([c, variance], abs=1e-10)
 
 
@@ -80,6 +81,9 @@ def test_a_year_alone_gives_its_own_means():
 def test_all_records_positive_needs_no_binomial_part():
     data = survey().assign(catch=lambda d: d["catch"] + 1)
     result = standardize_records(records_of(data), analysis("year area", "year:area"))
-    assert (result.binomial.status, result.positive.status) == ("empty", "converged")
+    assert (result.parts["binomial"].status, result.parts["positive"].status) == (
+        "empty",
+        "converged",
+    )
     assert set(result.index["status"]) == {"all_positive"}
     assert pd.notna(result.index["cv"]).all()

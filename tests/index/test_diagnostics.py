@@ -1,7 +1,5 @@
 """Residuals, type 3 tests, influence and steps, against statsmodels and plain pandas."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,13 +9,14 @@ from scipy import stats
 from scipy.special import expit
 
 from harness.index.diagnostics.influence import influences, overall_influence
-from harness.index.diagnostics.residuals import binomial_residuals, positive_residuals
+from harness.index.diagnostics.residuals import residuals_of
 from harness.index.diagnostics.steps import step_indices
 from harness.index.diagnostics.type3 import type3_tests
-from harness.index.parts import fit_part
+from harness.index.fits import fit_part
 from harness.index.standardize import standardize_in_full
 from harness.study.method import PRESETS
-from support.build import analysis, formula, records_of, survey
+from harness.study.model import PARTS
+from support.build import analysis, formula, part_terms, records_of, survey, with_terms
 
 METHOD = PRESETS["likelihood"]
 #: Sum coding and a centred covariate make each term's own Wald test the type 3 test.
@@ -25,7 +24,7 @@ CODED = {name: f"C({name}, Sum)" for name in ("year", "area", "season", "vessel"
 
 
 def fitted(frame, part, fixed, random=""):
-    return fit_part(records_of(frame), part, formula(fixed, random), METHOD)
+    return fit_part(records_of(frame), PARTS[part], formula(fixed, random), METHOD)
 
 
 def coded(term):
@@ -91,7 +90,7 @@ def test_a_term_that_the_design_cannot_see_has_no_test():
 def test_influence_is_the_yearly_mean_of_a_terms_effect(part):
     frame, fixed = survey(n=1500), "year area season x area:season"
     fit, rows = reference(frame, part, fixed)
-    table = influences(fitted(frame, part, fixed))
+    table = influences(fitted(frame, part, fixed), records_of(frame).time)
     groups = {"area + season + area:season": ["area", "season", "area:season"], "x": ["x"]}
     assert table["term"].unique().tolist() == list(groups)
     for name, terms in groups.items():
@@ -104,10 +103,10 @@ def test_influence_is_the_yearly_mean_of_a_terms_effect(part):
 def test_influences_account_for_the_whole_gap_from_the_nominal():
     frame = survey(n=1500)
     standardized = standardize_in_full(records_of(frame), analysis("year area x", "vessel"))
-    table = influences(standardized.parts["positive"].model)
+    table = influences(standardized.parts["positive"].model, records_of(frame).time)
     positives = frame[frame["catch"] > 0]
     nominal = np.log(positives["catch"]).groupby(positives["year"]).mean().to_numpy()
-    gap = nominal - standardized.result.positive.lsmeans["estimate"].to_numpy()
+    gap = nominal - standardized.result.parts["positive"].lsmeans["estimate"].to_numpy()
     total = np.log(table["influence"]).groupby(table["year"]).sum().to_numpy()
     assert table["term"].iloc[-1] == "(1 | vessel)"
     assert np.ptp(total) > 0.05
@@ -118,7 +117,8 @@ def test_the_reference_level_changes_no_influence_of_a_year_interaction():
     frame = survey(n=1500)
     renamed = frame.assign(area=frame["area"].replace("A", "Z"))
     first, second = (
-        influences(fitted(f, "positive", "year area year:area")) for f in (frame, renamed)
+        influences(fitted(f, "positive", "year area year:area"), records_of(f).time)
+        for f in (frame, renamed)
     )
     assert first["influence"].to_numpy() == pytest.approx(second["influence"].to_numpy())
 
@@ -126,7 +126,7 @@ def test_the_reference_level_changes_no_influence_of_a_year_interaction():
 def test_a_term_that_is_confounded_with_year_has_no_influence():
     frame = survey()
     frame["gear"] = frame["year"] > 2002
-    table = influences(fitted(frame, "positive", "year gear area"))
+    table = influences(fitted(frame, "positive", "year gear area"), records_of(frame).time)
     assert table.groupby("term")["influence"].count().to_dict() == {"gear": 0, "area": 5}
 
 
@@ -141,37 +141,40 @@ def test_each_positive_record_gets_its_own_residual(fixed):
     frame = survey()
     frame.loc[frame["area"] == "A", "catch"] = 0  # The part then numbers its levels differently.
     fit, rows = reference(frame, "positive", fixed)
-    found = positive_residuals(records_of(frame), fitted(frame, "positive", fixed))
+    found = residuals_of(records_of(frame), fitted(frame, "positive", fixed))
     assert found.fitted == pytest.approx(fit.fittedvalues.to_numpy())
     assert found.standardized == pytest.approx(fit.resid.to_numpy() / np.sqrt(fit.scale))
-    assert found.year.tolist() == rows["year"].tolist()
+    assert (2000 + found.step).tolist() == rows["year"].tolist()
 
 
 def test_fitted_values_include_the_random_effects():
     frame = survey()
     rows = frame[frame["catch"] > 0]
     fit = smf.mixedlm("np.log(catch) ~ C(year) + area", rows, groups="vessel").fit()
-    found = positive_residuals(records_of(frame), fitted(frame, "positive", "year area", "vessel"))
+    found = residuals_of(records_of(frame), fitted(frame, "positive", "year area", "vessel"))
     assert found.fitted == pytest.approx(fit.fittedvalues.to_numpy(), abs=2e-3)
 
 
 def test_quantile_residuals_are_normal_only_under_the_true_model():
     frame, rng = survey(n=6000, years=12, vessels=20), np.random.default_rng(3)
     frame["catch"] = 1.0 * (rng.random(len(frame)) < expit(frame["vessel"] / 10 - 1))
-    true = binomial_residuals(fitted(frame, "binomial", "year area vessel"))
+    true = residuals_of(records_of(frame), fitted(frame, "binomial", "year area vessel"))
     assert stats.kstest(true.standardized, "norm").pvalue > 0.05
-    overdispersed = binomial_residuals(fitted(survey(n=6000, years=12), "binomial", "year area"))
+    frame = survey(n=6000, years=12)
+    overdispersed = residuals_of(records_of(frame), fitted(frame, "binomial", "year area"))
     assert overdispersed.standardized.std() > 1.5
 
 
 def test_each_step_is_the_index_of_the_terms_so_far():
     records = records_of(survey())
-    both = replace(analysis("year area season", "vessel"), positive=analysis("year x").positive)
+    both = with_terms(
+        analysis("year area season", "vessel"), positive=part_terms(formula("year x"))
+    )
     native = standardize_in_full(records, both)
-    steps = step_indices(records, native, METHOD)
+    steps = step_indices(records, native, both)
     by_step = dict(list(steps.groupby("added", sort=False)))
     assert list(by_step) == ["nominal", "year", "area", "season", "x", "(1 | vessel)"]
-    partway = replace(analysis("year area"), positive=analysis("year").positive)
+    partway = with_terms(analysis("year area"), positive=part_terms(formula("year")))
     for added, expected in (
         ("nominal", native.index["nominal"]),
         ("area", standardize_in_full(records, partway).index["index"]),

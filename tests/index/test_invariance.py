@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from harness.index.parts import fit_part
+from harness.index.fits import fit_part
 from harness.index.standardize import standardize_in_full, standardize_records
-from harness.models.design.cells import Cells
 from harness.models.design.fixed import build_design
 from harness.models.design.random import RandomDesign
-from harness.models.solve.glm import solve_logistic
+from harness.models.solve.glm import solve_glm
 from harness.models.solve.laplace import fit_laplace
 from harness.models.solve.normal import fit_normal
 from harness.study.method import Method
+from harness.study.model import PARTS
 from support.build import analysis, formula, records_of, survey
 from support.designs import cases
 
@@ -69,13 +69,12 @@ def test_the_legacy_cv_depends_on_the_unit_of_effort():
 @pytest.mark.parametrize("part", ["binomial", "positive"])
 def test_records_and_cells_give_the_same_likelihood_fit(part, random):
     data, model = survey(n=900), formula("year area season", random)
-    merged = fit_part(records_of(data), part, model, Method())
+    merged = fit_part(records_of(data), PARTS[part], model, Method())
     records = records_of(data if part == "binomial" else data[data["catch"] > 0])
-    response = np.log(records.catch) if part == "positive" else (records.catch > 0) * 1.0
-    cells = Cells(records.variables, np.ones(len(records)), response)
+    cells = merged.family.cells(records.variables, records.catch, records.effort)
     design, terms = build_design(cells, model.fixed), RandomDesign.of(cells, model.random)
     if part == "binomial":
-        fit = fit_laplace(solve_logistic(design), terms)
+        fit = fit_laplace(solve_glm(design, merged.family), terms)
     else:
         fit = fit_normal(design, terms, restricted=True)
     assert len(merged.design.cells) < len(cells)

@@ -5,9 +5,10 @@ from dataclasses import replace
 import pandas as pd
 
 from harness.index.choose.random_search import criteria
-from harness.index.parts import fit_part
+from harness.index.fits import fit_part
 from harness.index.tabulate import tabulate
 from harness.study.method import PRESETS
+from harness.study.model import PARTS
 from support.build import formula, records_of
 
 
@@ -37,7 +38,7 @@ def test_glimmix_on_the_respiratory_trial(shared):
     data["trtp"] = pd.Categorical(data["trtp"], ["P", "A"])
     method = replace(PRESETS["sas"], dispersion="fixed", binomial_rows="records")
     model = formula("year trtp trtp:year", "usubjid")
-    result = tabulate(fit_part(records_of(data), "binomial", model, method), method)
+    result = tabulate(fit_part(records_of(data), PARTS["binomial"], model, method), method)
     ours = coefficient_figures(result, "avisitn")
     ours |= {("df", term): result.n_rows - result.rank for _, term in ours}
     figures = printed(shared, "sas_respiratory")
@@ -51,7 +52,7 @@ def test_genmod_and_logistic_on_the_lung_trial(shared):
     records, method = records_of(data, ("age", "ph.ecog", "meal.cal")), PRESETS["likelihood"]
     fixed = {"full": "year age sex ph.ecog meal.cal", "without_age": "year sex ph.ecog meal.cal"}
     fits = {
-        name: fit_part(records, "binomial", formula(text), method)
+        name: fit_part(records, PARTS["binomial"], formula(text), method)
         for name, text in (fixed | {"null": ""}).items()
     }
     ours = coefficient_figures(tabulate(fits["full"], method), "trt01pn")

@@ -7,10 +7,12 @@ from scipy.special import expit
 
 from harness.index.parts import part_cells
 from harness.models.design.fixed import build_design
-from harness.models.design.random import MixedDesign, RandomDesign
-from harness.models.solve.glm import solve_logistic
+from harness.models.design.random import MixedDesign, RandomDesign, added_rank
+from harness.models.families.binomial import FAMILY as BINOMIAL
+from harness.models.solve.glm import solve_glm
 from harness.models.solve.laplace import LaplaceModel
 from harness.models.solve.normal import MixedModel, Response
+from harness.study.model import PARTS
 from support.build import formula, records_of, survey
 
 CASES = [
@@ -26,7 +28,7 @@ CASES = [
 
 def model_on(part, random):
     model = formula("year area x", random)
-    cells = part_cells(records_of(survey(n=250)), part, model.variables)
+    cells = part_cells(records_of(survey(n=250)), PARTS[part], model.variables)
     design = build_design(cells, model.fixed)
     codes = [cells.combinations(term) for term in model.random]
     dense = [np.eye(size)[code] for code, size in codes]
@@ -52,7 +54,7 @@ def assert_exact_derivatives(model, at):
 @pytest.mark.parametrize(("random", "variances"), CASES)
 def test_laplace_objective_and_derivatives(random, variances):
     design, structure, dense = model_on("binomial", random)
-    beta = solve_logistic(design).coefficients
+    beta = solve_glm(design, BINOMIAL).coefficients
     z = np.hstack([np.sqrt(v) * block for v, block in zip(variances, dense, strict=True)])
     fixed, cells = design.matrix.sparse @ beta, design.cells
 
@@ -64,7 +66,7 @@ def test_laplace_objective_and_derivatives(random, variances):
     mode = minimize(penalized, np.zeros(z.shape[1]), jac=True, method="BFGS", tol=1e-10)
     mu = expit(fixed + z @ mode.x)
     curvature = np.eye(z.shape[1]) + z.T @ (z * (cells.count * mu * (1 - mu))[:, None])
-    model, at = LaplaceModel(design, structure), np.append(beta, variances)
+    model, at = LaplaceModel(design, structure, BINOMIAL), np.append(beta, variances)
     assert model.at(at).value == pytest.approx(
         mode.fun + np.linalg.slogdet(curvature)[1] / 2, abs=1e-6
     )
@@ -93,7 +95,7 @@ def test_gaussian_objective_and_derivatives(random, ratios, scale, restricted):
     value += (len(y) - restricted * design.rank) * np.log(2 * np.pi)
     assert 2 * point.value == pytest.approx(value, abs=1e-9)
     assert point.coefficients == pytest.approx(beta, abs=1e-10)
-    assert point.scale * point.factor.inverse() == pytest.approx(
+    assert point.scale * point.cholesky.inverse() == pytest.approx(
         np.linalg.inv(information), abs=1e-10
     )
     assert_exact_derivatives(model, np.array(ratios))
@@ -101,6 +103,8 @@ def test_gaussian_objective_and_derivatives(random, ratios, scale, restricted):
 
 @pytest.mark.parametrize("random", ["year:area", "vessel", "area"])
 def test_joint_rank(random):
-    design, structure, dense = model_on("positive", random)
+    design, _, dense = model_on("positive", random)
     joint = np.hstack([design.matrix.sparse.toarray(), *dense])
-    assert MixedDesign(design, structure).joint_rank() == np.linalg.matrix_rank(joint)
+    assert design.rank + added_rank(design, tuple(random.split(":"))) == np.linalg.matrix_rank(
+        joint
+    )

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from harness.errors import EngineError
-from harness.index.parts import fit_part
+from harness.index.fits import fit_part
 from harness.index.tabulate import tabulate
 from harness.models.design.random import MixedDesign
 from harness.models.solve.normal import MixedModel, normal_response
 from harness.parity.causes import fit as fit_causes
-from harness.study.model import PartSpec
-from support.build import analysis, formula, records_of
+from harness.study.model import PARTS
+from support.build import analysis, formula, part_terms, records_of, with_terms
 from support.parity import (
     ANALYSES,
     FRAME,
@@ -27,6 +27,7 @@ from support.parity import (
     times,
     with_method,
     with_part,
+    with_result,
 )
 
 
@@ -78,7 +79,7 @@ def test_a_reference_far_from_the_optimum_is_no_witness():
 def test_estimates_that_do_not_give_their_own_likelihood_are_not_an_early_stop(model, distance):
     altered = stopped_early("lme4", model, "binomial", distance)
     altered = with_part(
-        altered, "binomial", minus_2_loglik=run("native", model).binomial.minus_2_loglik
+        altered, "binomial", minus_2_loglik=run("native", model).parts["binomial"].minus_2_loglik
     )
     comparison = compared(model, altered)
     assert outcome(comparison) == ("discrepancy", "coefficients")
@@ -131,15 +132,17 @@ def test_later_gaps_name_the_first():
 
 
 #: Each group of the random term has its own fixed effect, so REML cannot see its variance.
-CONFOUNDED = replace(ANALYSES["fixed"], positive=PartSpec(formula("year area", "area")))
+CONFOUNDED = with_terms(ANALYSES["fixed"], positive=part_terms(formula("year area", "area")))
 
 
 def _with_variance_ratio(model, ratio):
-    fitted = fit_part(RECORDS, "positive", model.positive.formula, model.method)
+    fitted = fit_part(RECORDS, PARTS["positive"], model.part("positive").formula, model.method)
     mixed = MixedDesign(fitted.design, fitted.random)
     point = MixedModel(mixed, normal_response(fitted.design), True).at(np.array([ratio]))
     fitted = replace(fitted, fit=point.fit(fitted.fit.ending), status="converged")
-    other = replace(run("native", model), engine="lme4", positive=tabulate(fitted, model.method))
+    other = with_result(
+        replace(run("native", model), engine="lme4"), "positive", tabulate(fitted, model.method)
+    )
     return recombined(other, model)
 
 
@@ -154,7 +157,7 @@ def test_a_variance_with_which_the_ses_do_not_move_is_not_excused_as_flat():
     other = with_part(
         other,
         "positive",
-        variances=_with_variance_ratio(CONFOUNDED, 0.5).positive.variances,
+        variances=_with_variance_ratio(CONFOUNDED, 0.5).parts["positive"].variances,
         status="converged",
     )
     assert outcome(compared(CONFOUNDED, other)) == ("discrepancy", "variances")
@@ -174,7 +177,9 @@ def test_a_boundary_that_the_variances_deny_is_refused():
 @pytest.mark.r
 def test_another_kind_of_se_is_explained_only_if_declared_and_recomputed():
     usual = run("glmmtmb", "mixed", tight=False)
-    other = recombined(replace(run("glmmtmb", "mixed"), positive=usual.positive), "mixed")
+    other = recombined(
+        with_result(run("glmmtmb", "mixed"), "positive", usual.parts["positive"]), "mixed"
+    )
     comparison = compared("mixed", other, tight=False)
     assert outcome(comparison) == ("explained", "coefficient SEs")
     assert "full hessian SEs" in comparison.pairs[0].cause
@@ -225,5 +230,5 @@ def test_r_scores_the_native_estimates_as_the_native_engine_does(engine, estimat
     native = run("native", model, records)
     pair = Pair(records, model, native, native, Tolerances())
     for part in ("binomial", "positive"):
-        side = native.part(part)
+        side = native.parts[part]
         assert score_in_r(pair, engine, part, side) == pytest.approx(side.minus_2_loglik, abs=1e-5)

@@ -9,11 +9,10 @@ from harness.errors import InputError
 from harness.index.results import EngineFailure
 from harness.parity.comparison import COMPARISON_COLUMNS
 from harness.parity.rows import within
-from harness.study.model import PartSpec
-from support.build import analysis, formula, records_of
+from support.build import analysis, formula, part_terms, records_of, with_terms
 from support.parity import ANALYSES, FRAME, compared, edited, gaps, run, times
 
-HALF_MIXED = replace(ANALYSES["mixed"], binomial=PartSpec(formula("year area")))
+HALF_MIXED = with_terms(ANALYSES["mixed"], binomial=part_terms(formula("year area")))
 
 
 def twin(model, *records):
@@ -45,11 +44,11 @@ def test_the_tolerances_of_estimates_likelihoods_and_sds():
 
     assert list(table.columns) == COMPARISON_COLUMNS
     np.testing.assert_allclose(
-        of("coefficient", "binomial"), 1e-6 * native.binomial.coefficients.se
+        of("coefficient", "binomial"), 1e-6 * native.parts["binomial"].coefficients.se
     )
-    np.testing.assert_allclose(of("lsmean", "positive"), 5e-4 * native.positive.lsmeans.se)
+    np.testing.assert_allclose(of("lsmean", "positive"), 5e-4 * native.parts["positive"].lsmeans.se)
     assert (of("loglik", "binomial").item(), of("loglik", "positive").item()) == (1e-6, 1e-5)
-    residual = native.positive.variances["variance"].iloc[-1]
+    residual = native.parts["positive"].variances["variance"].iloc[-1]
     np.testing.assert_allclose(of("sd", "positive"), [2e-3 * residual**0.5] * 2)
     logit = compared("mixed", twin("mixed")).table.query("quantity == 'sd' and part == 'binomial'")
     assert logit["tolerance"].iloc[0] == 2e-3

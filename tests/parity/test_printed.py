@@ -107,7 +107,7 @@ def test_a_bad_table_is_refused_before_any_fit(tmp_path, text, message):
 
 def own_estimates(name, frame=FRAME, formula="year + area + season"):
     result = fitted(document(formula), frame)[2].result
-    tables = [getattr(result.part(p), name).assign(part=p) for p in ("binomial", "positive")]
+    tables = [getattr(result.parts[p], name).assign(part=p) for p in ("binomial", "positive")]
     return pd.concat(tables, ignore_index=True)
 
 

@@ -1,23 +1,20 @@
 """Sides that choose different models: a near tie is explained, and a wrong choice is not."""
 
-from dataclasses import replace
-
 import pytest
 
 from harness.study.method import PRESETS
-from harness.study.model import Analysis, PartSpec
-from support.build import formula, terms
+from support.build import delta, formula, part_terms, terms, with_terms
 from support.parity import compared, edited, gaps, run, times, with_method, with_part
 
-_GIVEN = PartSpec(formula("year area"))
-SELECTING = Analysis(
-    _GIVEN, PartSpec(None, terms("area season x"), (), False), PRESETS["likelihood"]
+_GIVEN = part_terms(formula("year area"))
+SELECTING = delta(
+    _GIVEN, part_terms(None, terms("area season x"), (), False), PRESETS["likelihood"]
 )
 
 
 def _on_the_threshold():
     """An analysis in which the first candidate only just enters, and a side where it just fails."""
-    table = run("native", SELECTING).positive.selection
+    table = run("native", SELECTING).parts["positive"].selection
     merit = table[table["selected"] & (table["step"] == 2)]["delta_pct"].item()
     model = with_method(SELECTING, min_reduction=merit - 1e-10)
     other = run("statsmodels", with_method(SELECTING, min_reduction=merit + 1e-7))
@@ -52,9 +49,9 @@ def test_a_fault_cannot_hide_behind_a_near_tie(faulty):
 
 def _searching():
     """glmmTMB's search, had it passed over the model that the native one chose."""
-    model = Analysis(PartSpec(keep=terms("area")), _GIVEN, PRESETS["likelihood"])
-    plain = run("glmmtmb", replace(model, binomial=_GIVEN))
-    whole = run("glmmtmb", model).binomial
+    model = delta(part_terms(keep=terms("area")), _GIVEN, PRESETS["likelihood"])
+    plain = run("glmmtmb", with_terms(model, binomial=_GIVEN))
+    whole = run("glmmtmb", model).parts["binomial"]
     assert whole.mixed_models["selected"].tolist() == [False, True]
     models = whole.mixed_models.assign(selected=[True, False])
     return model, with_part(plain, "binomial", selection=whole.selection, mixed_models=models)
@@ -63,7 +60,7 @@ def _searching():
 @pytest.mark.r
 def test_a_near_tie_in_the_search_is_explained():
     model, other = _searching()
-    native, level = run("native", model), other.binomial.mixed_models["aic"][0]
+    native, level = run("native", model), other.parts["binomial"].mixed_models["aic"][0]
     native = edited(
         native, "binomial", "mixed_models", lambda t: t.assign(aic=[level, level - 2e-6])
     )
@@ -76,7 +73,7 @@ def test_a_near_tie_in_the_search_is_explained():
 @pytest.mark.r
 def test_a_model_that_a_reference_failed_to_fit_is_not_run():
     model, other = _searching()
-    models = other.binomial.mixed_models.copy()
+    models = other.parts["binomial"].mixed_models.copy()
     models.loc[1, ["minus_2_loglik", "aic", "bic", "sas_aic", "sas_bic"]] = float("nan")
     models.loc[1, "status"] = "failed"
     comparison = compared(model, with_part(other, "binomial", mixed_models=models))

@@ -8,11 +8,11 @@ from harness.published.audit.run import audit as audit_papers
 from harness.published.transcription.load import paper_path
 from harness.report.pages.audit import audit_page, numbered_findings
 from harness.report.render.blocks import Section, Table, as_cell
-from harness.report.run import AuditResult
 from harness.report.summary import SUMMARY_COLUMNS, Entry
 from harness.report.terminal import audit_text, summary_text
 from harness.report.write import write_audit, write_summary
 from harness.study.data import Published
+from harness.workflow.result import AuditResult
 from support.reports import Html, compared, fit_run
 
 

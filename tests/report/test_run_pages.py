@@ -22,10 +22,11 @@ from harness.report.plots.canvas import Canvas, drawable
 from harness.report.plots.index import index_figure
 from harness.report.plots.sampling import size_by_year
 from harness.report.render.markdown import escaped
-from harness.report.run import Result, Run
+from harness.report.run import Run
 from harness.report.write import write_run
 from harness.simulation.coverage.options import SimulationOptions
 from harness.simulation.coverage.simulate import simulate
+from harness.workflow.result import Result
 from support.build import survey
 from support.designs import cases
 from support.reports import HOSTILE, Html, broken_run, compared, fit_run, hostile_run, twin

@@ -22,7 +22,7 @@ BLACKNOSE, EVERGLADES = "drift-gillnet-blacknose", "everglades-blacktip"
 
 def ratios_of(name, printed=None):
     printed = printed_of(name).reset_index() if printed is None else printed
-    return cv_ratios(records_of(name), native_of(name), study_of(name).analysis.method, printed)
+    return cv_ratios(records_of(name), native_of(name), study_of(name).analysis, printed)
 
 
 @pytest.mark.parametrize("kind", CONVENTIONS)
@@ -38,7 +38,7 @@ def test_each_ratio_is_that_of_a_full_run(kind):
 
 def test_a_legacy_runs_own_cvs_give_back_its_correlation():
     native = native_of(EVERGLADES)
-    index, means = native.index.dropna(subset="cv"), native.result.positive.lsmeans
+    index, means = native.index.dropna(subset="cv"), native.result.parts["positive"].lsmeans
     trend = np.exp(means["estimate"] + means["se"] ** 2 / 2)
     r = trend_correlation(index["proportion"].to_numpy(), trend.to_numpy())
     ratios = ratios_of(EVERGLADES, index)

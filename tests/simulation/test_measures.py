@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from harness.simulation.coverage.measures import Figure, yearly_figures
+from harness.simulation.coverage.measures import Measure, yearly_measures
 
 NAN = np.nan
 
@@ -9,7 +9,7 @@ NAN = np.nan
 def test_the_figures_of_four_replicates_worked_out_separately():
     truth = np.full((4, 1), 2.0)
     rows = [(1, 0.2, 0.5, 1.5), (3, 0.4, 1, 4), (0, NAN, NAN, NAN), (NAN, NAN, NAN, NAN)]
-    figures = yearly_figures(truth, np.array(rows)[:, :, None], "mean")
+    figures = yearly_measures(truth, np.array(rows)[:, :, None], "mean")
     true_cv = np.std([1, 3, 0], ddof=1) / (4 / 3)
     assert {name: figure.value[0] for name, figure in figures.items()} == pytest.approx(
         {"bias": -1 / 3, "true_cv": true_cv, "reported_cv": 0.3, "cv_ratio": 0.3 / true_cv}
@@ -24,14 +24,14 @@ def test_a_series_that_is_only_shifted_is_covered_once_scaled(scale):
     index = 3 * truth
     index[1, 2] = NAN
     estimates = np.stack([index, 0 * index + 0.01, 0.99 * index, 1.01 * index], axis=1)
-    figures = yearly_figures(truth, estimates, scale)
+    figures = yearly_measures(truth, estimates, scale)
     assert figures["coverage"].value.tolist() == [0, 0, 0]
     assert figures["scaled_coverage"].value.tolist() == [1, 1, 1]
 
 
 def test_years_that_move_together_do_not_shrink_the_overall_error():
     one = np.random.default_rng(0).normal(size=(50, 1))
-    assert Figure.mean(np.tile(one, 9)).overall().error == pytest.approx(Figure.mean(one).error)
+    assert Measure.mean(np.tile(one, 9)).overall().error == pytest.approx(Measure.mean(one).error)
 
 
 def test_each_overall_error_matches_the_spread_of_repeated_simulations():
@@ -40,15 +40,17 @@ def test_each_overall_error_matches_the_spread_of_repeated_simulations():
         errors = 0.2 * rng.normal(size=(200, 1)) + 0.1 * rng.normal(size=(200, 6))
         index, cv = np.exp(errors), 0.12 * np.exp(errors + 0.2 * rng.normal(size=(200, 1)))
         estimates = np.stack([index, cv, index * np.exp(-2 * cv), index * np.exp(2 * cv)], axis=1)
-        means = [f.overall() for f in yearly_figures(np.ones((200, 6)), estimates, "mean").values()]
+        means = [
+            f.overall() for f in yearly_measures(np.ones((200, 6)), estimates, "mean").values()
+        ]
         found.append([(mean.value[0], mean.error[0]) for mean in means])
     values, errors = np.array(found).T
     assert errors.mean(axis=1) == pytest.approx(values.std(axis=1), rel=0.12)
 
 
 def test_a_year_with_no_number_is_left_out_of_the_mean_and_has_no_error():
-    figure = Figure.mean(np.array([[1.0, NAN], [3.0, NAN]]))
+    figure = Measure.mean(np.array([[1.0, NAN], [3.0, NAN]]))
     assert np.isnan(figure.value[1]) and np.isnan(figure.error[1])
     assert (figure.overall().value[0], figure.overall().error[0]) == pytest.approx((2, 1))
-    nothing = Figure.mean(np.full((2, 2), NAN)).overall()
+    nothing = Measure.mean(np.full((2, 2), NAN)).overall()
     assert np.isnan(nothing.value[0]) and np.isnan(nothing.error[0])

@@ -39,7 +39,7 @@ def test_models_and_candidates_are_the_papers(name):
     assert study.analysis.method.preset == "sas"
     assert "Product variance" in study.notes
     for part in PARTS:
-        spec, printed = study.analysis.spec(part), series.final_models[part].formula
+        spec, printed = study.analysis.part(part), series.final_models[part].formula
         assert (spec.formula.fixed, spec.formula.random) == (printed.fixed, printed.random)
         assert {term[0] for term in spec.candidates} == set(study.factors)
         if (deviance := series.deviance(part)) is not None:

@@ -9,8 +9,7 @@ from harness.index.standardize import standardize_in_full
 from harness.models.design.variables import Covariate
 from harness.simulation.coverage.population import Population
 from harness.study.method import PRESETS, Method
-from harness.study.model import Analysis, PartSpec
-from support.build import analysis, formula, records_of, survey
+from support.build import analysis, delta, formula, part_terms, records_of, survey
 from support.simulations import plain_frame
 
 HALF_VARIANCE = Method(bias_correction="half_variance")
@@ -40,12 +39,15 @@ def test_the_truth_is_the_fitted_index_given_the_same_shares(fixed, random, weig
     method = replace(HALF_VARIANCE, binomial_weights=weights, positive_weights=weights)
     records = records_of(survey())
     population, native = fitted(records, analysis(fixed, random, method))
-    caught = records.catch[population.positive.rows] > 0
-    as_observed = replace(population, positive_shares=caught / caught.sum())
+    caught = records.catch[population.parts[1].effects.rows] > 0
+    as_observed = replace(
+        population,
+        parts=(population.parts[0], replace(population.parts[1], shares=caught / caught.sum())),
+    )
     assert as_observed.truth(method) == pytest.approx(native.index["index"].to_numpy(), rel=1e-10)
     design, fit = (model := native.parts["binomial"].model).design, model.fit
     by_cell = design.matrix.sparse @ fit.coefficients
-    assert np.sort(population.binomial.predictor()) == pytest.approx(
+    assert np.sort(population.parts[0].effects.predictor()) == pytest.approx(
         np.sort(np.repeat(by_cell, design.cells.count.astype(int)))
     )
 
@@ -63,7 +65,7 @@ def test_observed_weights_are_the_shares_that_the_draws_have_on_average():
     population, _ = fitted(records, analysis("year area", "year:area"))
     area = records.variables["area"].codes
     counts = sum(np.bincount(area, draw.records.catch > 0) for draw in draws(population, 2000))
-    assert np.bincount(area, population.positive_shares) == pytest.approx(
+    assert np.bincount(area, population.parts[1].shares) == pytest.approx(
         counts / counts.sum(), rel=0.025
     )
 
@@ -84,7 +86,7 @@ def test_the_realised_truth_is_what_a_huge_sample_of_that_replicate_shows():
     cells = frame.assign(caught=catch > 0, size=np.log(np.where(catch > 0, catch, np.nan)))
     cells = cells.groupby(["year", "area"])[["caught", "size"]].mean()
     a, b = (x.groupby("year").mean().to_numpy() for x in (logit(cells["caught"]), cells["size"]))
-    seen = expit(a) * np.exp(b + population.residual_variance / 2)
+    seen = expit(a) * np.exp(b + population.parts[1].scale / 2)
     assert seen == pytest.approx(population.truth(Method(), draw), rel=0.05)
     assert seen != pytest.approx(population.truth(Method()), rel=0.15)
 
@@ -106,9 +108,9 @@ def test_separated_levels_keep_their_outcome_and_a_zero_year_has_no_truth():
 def test_a_level_with_no_catch_gets_the_mean_effect_and_moves_no_truth():
     frame = plain_frame()
     frame.loc[frame["area"] == 0, "catch"] = 0
-    study = Analysis(PartSpec(formula("year")), PartSpec(formula("year area")), HALF_VARIANCE)
+    study = delta(part_terms(formula("year")), part_terms(formula("year area")), HALF_VARIANCE)
     population, native = fitted(records_of(frame), study)
-    means = population.positive.predictor().reshape(4, 3, -1)[:, :, 0]
+    means = population.parts[1].effects.predictor().reshape(4, 3, -1)[:, :, 0]
     assert means[:, 0] == pytest.approx(means[:, 1:].mean(axis=1))
     assert population.truth(HALF_VARIANCE) == pytest.approx(native.index["index"].to_numpy())
 
@@ -118,7 +120,7 @@ def test_the_draws_have_the_fitted_dispersion():
     population, native = fitted(records_of(plain_frame(years=6, spread=0.6)), study)
     dispersion = native.parts["binomial"].model.fit.scale
     assert dispersion > 2
-    chance = expit(population.binomial.predictor()[::60])
+    chance = expit(population.parts[0].effects.predictor()[::60])
     counts = [(draw.records.catch > 0).reshape(-1, 60).sum(1) for draw in draws(population, 1000)]
     assert np.mean(counts, axis=0) == pytest.approx(60 * chance, rel=0.05)
     ratios = np.var(counts, axis=0) / (60 * chance * (1 - chance))

@@ -9,11 +9,11 @@ from harness.errors import InputError
 from harness.simulation.coverage import checkpoint
 from harness.study.method import Method
 from support import tasks
-from support.build import analysis
+from support.build import analysis, formula, part_terms, with_terms
 from support.simulations import assert_identical, plain_frame, simulated
 
 FRAME = plain_frame(spread=0.5, each=30)
-STUDY = replace(analysis("year area", "year:area"), binomial=analysis("year area").binomial)
+STUDY = with_terms(analysis("year area", "year:area"), binomial=part_terms(formula("year area")))
 OPTIONS = {"replicates": 32, "resamples": 6, "truth": "realised"}
 SMALL = {"replicates": 2}
 

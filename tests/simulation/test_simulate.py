@@ -1,18 +1,19 @@
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from harness.errors import InputError
+from harness.index.parts import FixedModel
 from harness.index.standardize import standardize_in_full
 from harness.simulation.coverage import replicates
 from harness.simulation.coverage.options import SimulationOptions, named_conventions
 from harness.simulation.coverage.replicates import DRAWS, ESTIMATES, run_batch
 from harness.simulation.coverage.simulate import design_experiment
 from harness.study.method import PRESETS, Method
-from harness.study.model import Analysis, PartSpec
-from support.build import analysis, formula, records_of, survey, terms
+from support.build import analysis, delta, formula, part_terms, records_of, survey, terms
 from support.simulations import plain_frame, simulated
 
 NONE, OBSERVED = "bias_correction=none", "positive_weights=observed"
@@ -89,25 +90,26 @@ def test_the_realised_mean_is_easier_to_hit_than_the_fixed_effect_mean():
 @pytest.mark.parametrize("reselect", [False, True])
 def test_shared_fits_give_what_each_convention_gives_alone(reselect, monkeypatch):
     records = records_of(survey())
-    spec = PartSpec(formula("year area", "year:area"), terms("area season"))
-    study, fits = Analysis(spec, spec, Method()), []
+    spec = part_terms(formula("year area", "year:area"), terms("area season"))
+    study, fits = delta(spec, spec, Method()), []
     texts = ("sas", "sas,lo_df=residual", "sas,dispersion=fixed", "sas,binomial_rows=records")
     texts += (NONE, "binomial_weights=observed", "reml=false", "min_reduction=50")
     conventions = named_conventions(study.method, texts)
     native, options = standardize_in_full(records, study), SimulationOptions(reselect=reselect)
     experiment = design_experiment(records, study, native, conventions, options)
-    choose = replicates.choose_model
-    monkeypatch.setattr(replicates, "choose_model", lambda *a: fits.append(a) or choose(*a))
+    monkeypatch.setattr(
+        "harness.index.fits.FixedModel", lambda *a: fits.append(a) or FixedModel(*a)
+    )
     [estimates] = run_batch(experiment, (DRAWS, [3]))["estimates"]
-    assert len(fits) == (14 if reselect else 6)
+    assert len(fits) == (8 if reselect else 6)
     for found, alone in zip(estimates, experiment.analyses, strict=True):
         index = standardize_in_full(experiment.draw(3).records, alone).index
         np.testing.assert_array_equal(found, index[ESTIMATES].to_numpy().T)
 
 
 def test_a_repeated_selection_is_counted_by_formula():
-    spec = PartSpec(candidates=terms("area"), search_random=False)
-    study = Analysis(spec, PartSpec(formula("year area")), Method(min_reduction=1.5))
+    spec = part_terms(candidates=terms("area"), search_random=False)
+    study = delta(spec, part_terms(formula("year area")), Method(min_reduction=1.5))
     once, repeated = (
         simulated(plain_frame(), study, replicates=20, reselect=again).models.groupby("part")
         for again in (False, True)
@@ -135,7 +137,7 @@ def test_failed_fits_and_years_with_no_interval_are_counted():
 
 
 def test_a_fit_that_raises_is_counted_and_named(monkeypatch):
-    monkeypatch.setattr(replicates, "choose_model", lambda *_: 1 / 0)
+    monkeypatch.setattr(replicates, "Fits", lambda _: SimpleNamespace(result=lambda *_: 1 / 0))
     simulation = simulated(plain_frame(), analysis("year"), replicates=2)
     assert simulation.overall["failed_fits"][0] == 2
     assert "ZeroDivisionError" in simulation.notices[0].message

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from harness.errors import InputError
-from harness.index.combine import residual_variance
 from harness.index.standardize import standardize_records
 from harness.records.clean.load import load_records
 from harness.simulation.surrogate.table import surrogate_table
@@ -91,7 +90,7 @@ def test_gap_years_and_zero_years_are_the_papers(name):
     ],
 )
 def test_residual_variance_is_the_printed_deviance_per_df(name, printed):
-    assert residual_variance(native_of(name).result.positive) == pytest.approx(printed, rel=0.03)
+    assert native_of(name).result.parts["positive"].scale == pytest.approx(printed, rel=0.03)
 
 
 @pytest.mark.parametrize("name", PAPER_STUDIES)

@@ -1,6 +1,7 @@
 import pytest
 
 from harness.errors import InputError
+from harness.study.model import PARTS
 from harness.study.syntax.formula import Vocabulary, parse_formula, parse_part
 
 FACTORS = dict.fromkeys(["year", "a", "b", "c", "net type"], False)
@@ -56,7 +57,7 @@ def test_bad_formulas(text, message):
 
 def test_candidates_leave_out_year_and_what_is_kept():
     table = {"candidates": ["year", "a", "net type", "b", "a:b"], "keep": ["a"], "random": False}
-    spec = parse_part(table, "positive", WORDS)
+    spec = parse_part(table, PARTS["positive"], WORDS)
     assert spec.candidates == (("net type",), ("b",), ("a", "b"))
     assert (spec.keep, spec.search_random) == ((("a",),), False)
 
@@ -67,4 +68,4 @@ def test_candidates_leave_out_year_and_what_is_kept():
 )
 def test_a_candidate_that_could_never_be_tried_is_refused(candidates, message):
     with pytest.raises(InputError, match=message):
-        parse_part({"candidates": candidates}, "positive", WORDS)
+        parse_part({"candidates": candidates}, PARTS["positive"], WORDS)

@@ -156,8 +156,8 @@ def test_laplace_under_the_sas_preset_fixes_the_dispersion():
 def test_a_reselected_study_needs_the_same_variables_and_can_be_written_out(tmp_path):
     study = load_study(saved(tmp_path, STUDY, "shark.toml"))
     again = study.reselected()
-    assert study.analysis.binomial.formula is not None
-    assert again.analysis.binomial.formula is None
+    assert study.analysis.part("binomial").formula is not None
+    assert again.analysis.part("binomial").formula is None
     assert again.variables == study.variables == ("year", "area", "depth", "soak")
     written = revised(study, tomllib.loads(tomli_w.dumps(again.document)))
     assert (written.analysis, written.data) == (again.analysis, again.data)

@@ -1,13 +1,16 @@
 """Records and formulas made in code, for the tests of the native engine."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 from harness.models.design.variables import Covariate, Factor
 from harness.records.cleaned import Records
+from harness.study.analysis import Analysis
 from harness.study.method import PRESETS
-from harness.study.model import Analysis, Formula, PartSpec
+from harness.study.model import PARTS, Formula
 
 
 def terms(text):
@@ -19,9 +22,24 @@ def formula(fixed, random=""):
     return Formula(terms(fixed), terms(random))
 
 
+def part_terms(formula=None, candidates=(), keep=(), search_random=True):
+    """What a study says of one part."""
+    return dict(locals())
+
+
+def with_terms(model, **by_part):
+    parts = (replace(part, **by_part.get(part.name, {})) for part in model.parts)
+    return replace(model, parts=tuple(parts))
+
+
+def delta(binomial, positive, method):
+    """A delta-lognormal analysis, from the `part_terms` of each part."""
+    return with_terms(Analysis(tuple(PARTS.values()), method), binomial=binomial, positive=positive)
+
+
 def analysis(fixed, random="", method=PRESETS["likelihood"]):
-    spec = PartSpec(formula(fixed, random))
-    return Analysis(spec, spec, method)
+    spec = part_terms(formula(fixed, random))
+    return delta(spec, spec, method)
 
 
 def records_of(frame, covariates=("x",), **extra):

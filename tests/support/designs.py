@@ -184,8 +184,8 @@ def _alike(native, others):
     return all(
         isinstance(other, EngineResult)
         and all(
-            other.part(part).status == "not_comparable"
-            or (other.part(part).status in BROKEN) == (native.part(part).status in BROKEN)
+            other.parts[part].status == "not_comparable"
+            or (other.parts[part].status in BROKEN) == (native.parts[part].status in BROKEN)
             for part in PARTS
         )
         for other in others

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from harness.index.results import EngineFailure, PartResult
-from harness.study.model import PartSpec
-from support.build import formula, records_of, terms
+from support.build import formula, part_terms, records_of, terms, with_terms
 from support.parity import (
     ANALYSES,
     FRAME,
@@ -19,6 +18,7 @@ from support.parity import (
     times,
     with_method,
     with_part,
+    with_result,
 )
 
 
@@ -47,7 +47,7 @@ def setting(**settings):
 
 
 def specs(**parts):
-    return lambda engine, model: run(engine, replace(ANALYSES[model], **parts))
+    return lambda engine, model: run(engine, with_terms(ANALYSES[model], **parts))
 
 
 def records(frame):
@@ -71,7 +71,7 @@ def _first_level_last(engine, model):
 
 def _other_kind_of_se(engine, model):
     """glmer's SEs with use.hessian = FALSE, in place of the engine's own."""
-    other, result = run("lme4", model).binomial.alternative_se, run(engine, model)
+    other, result = run("lme4", model).parts["binomial"].alternative_se, run(engine, model)
     for quantity, name in (("coefficient", "coefficients"), ("lsmean", "lsmeans")):
         se = other["se"][other["quantity"] == quantity].to_numpy()
         result = edited(result, "binomial", name, lambda t, se=se: t.assign(se=se))
@@ -80,7 +80,7 @@ def _other_kind_of_se(engine, model):
 
 def _ses_without_dispersion(engine, model):
     result = run(engine, model)
-    unscale = times("se", result.binomial.variances["variance"].iloc[-1] ** -0.5)
+    unscale = times("se", result.parts["binomial"].variances["variance"].iloc[-1] ** -0.5)
     for name in ("coefficients", "lsmeans"):
         result = edited(result, "binomial", name, unscale)
     return recombined(result, model)
@@ -88,21 +88,23 @@ def _ses_without_dispersion(engine, model):
 
 def _likelihood_of_cells(engine, model):
     result = run(engine, model)
-    return with_part(result, "binomial", minus_2_loglik=result.binomial.minus_2_loglik - 412.7)
+    return with_part(
+        result, "binomial", minus_2_loglik=result.parts["binomial"].minus_2_loglik - 412.7
+    )
 
 
 def _empty(engine, model):
     result = run(engine, model)
-    parts = {p: PartResult(result.part(p).formula, "converged") for p in ("binomial", "positive")}
-    return replace(result, index=result.index.iloc[:0], **parts)
+    parts = {p: PartResult(result.parts[p].formula, "converged") for p in ("binomial", "positive")}
+    return replace(result, index=result.index.iloc[:0], parts=parts)
 
 
 def _unfitted(part, status):
     def inject(engine, model):
         result = run(engine, model)
-        blank = PartResult(result.part(part).formula, status, "injected")
-        blank = replace(blank, n_records=result.part(part).n_records)
-        return recombined(replace(result, **{part: blank}), model)
+        blank = PartResult(result.parts[part].formula, status, "injected")
+        blank = replace(blank, n_records=result.parts[part].n_records)
+        return recombined(with_result(result, part, blank), model)
 
     return inject
 
@@ -144,23 +146,26 @@ FAULTS = [
         "a candidate forgotten",
         "chosen",
         "selection",
-        specs(binomial=PartSpec(candidates=_CANDIDATES[:1])),
+        specs(binomial=part_terms(candidates=_CANDIDATES[:1])),
     ),
     Fault(
         "no search for random terms",
         "chosen",
         "search",
-        specs(positive=PartSpec(None, _CANDIDATES, (), False)),
+        specs(positive=part_terms(None, _CANDIDATES, (), False)),
     ),
     Fault("the highest AIC kept", "chosen", "search", _worst_random_term),
     Fault(
         "a fixed term left out",
         "fixed",
         "formula",
-        specs(positive=PartSpec(formula("year area x"))),
+        specs(positive=part_terms(formula("year area x"))),
     ),
     Fault(
-        "a random term left out", "mixed", "formula", specs(binomial=PartSpec(formula("year area")))
+        "a random term left out",
+        "mixed",
+        "formula",
+        specs(binomial=part_terms(formula("year area"))),
     ),
     Fault("separation claimed", "fixed", "status", _unfitted("binomial", "separated")),
     Fault(

@@ -8,27 +8,26 @@ import pytest
 
 from harness.engines.run import run_engine
 from harness.index.combine import Yearly, combine
-from harness.index.parts import fit_part
+from harness.index.fits import fit_part
 from harness.index.results import EngineResult
 from harness.index.tabulate import tabulate
 from harness.models.design.random import MixedDesign
-from harness.models.solve.glm import minus_loglik
 from harness.models.solve.laplace import LaplaceModel
 from harness.models.solve.normal import MixedModel, normal_response
 from harness.parity.compare import compare_engines
 from harness.study.method import PRESETS
-from harness.study.model import Analysis, PartSpec
-from support.build import analysis, records_of, survey, terms
+from harness.study.model import PARTS
+from support.build import analysis, delta, part_terms, records_of, survey, terms
 
 FRAME = survey(seed=3, n=500, years=4).assign(effort=np.tile([1.0, 2.0, 4.0, 1.5], 125))
 RECORDS = records_of(FRAME)
-_CANDIDATES = PartSpec(candidates=terms("area season"))
+_CANDIDATES = part_terms(candidates=terms("area season"))
 ANALYSES = {
     "fixed": analysis("year area season x"),
     "quasi": analysis("year area season", method=PRESETS["sas"]),
     "mixed": analysis("year area", "year:area"),
     "sas": analysis("year area season", "year:area", PRESETS["sas"]),
-    "chosen": Analysis(_CANDIDATES, _CANDIDATES, PRESETS["likelihood"]),
+    "chosen": delta(_CANDIDATES, _CANDIDATES, PRESETS["likelihood"]),
 }
 R_ENGINES = [pytest.param(name, marks=pytest.mark.r) for name in ("lme4", "glmmtmb")]
 
@@ -55,15 +54,19 @@ def with_method(model, **settings):
     return replace(model, method=replace(model.method, **settings))
 
 
+def with_result(result, part, new):
+    return replace(result, parts={**result.parts, part: new})
+
+
 def with_part(result, part, **changes):
-    return replace(result, **{part: replace(result.part(part), **changes)})
+    return with_result(result, part, replace(result.parts[part], **changes))
 
 
 def edited(result, part, table, change):
     """`change` takes a copy of one table and returns the new one. The index has no part."""
     if not part:
         return replace(result, index=change(result.index.copy()))
-    return with_part(result, part, **{table: change(getattr(result.part(part), table).copy())})
+    return with_part(result, part, **{table: change(getattr(result.parts[part], table).copy())})
 
 
 def times(column, factor, rows=slice(None)):
@@ -79,10 +82,8 @@ def times(column, factor, rows=slice(None)):
 
 def recombined(result, model, records=RECORDS):
     """The result with the index that its parts give, as an engine would pass a fault on."""
-    method = ANALYSES.get(model, model).method
-    return replace(
-        result, index=combine(Yearly.of(records), result.binomial, result.positive, method)
-    )
+    index = combine(Yearly.of(records), ANALYSES.get(model, model), result.parts)
+    return replace(result, index=index)
 
 
 def stopped_early(engine, model, part, distance, records=RECORDS):
@@ -91,7 +92,7 @@ def stopped_early(engine, model, part, distance, records=RECORDS):
     A binomial year effect is `distance` SEs off; a positive part's variances are off by that share.
     """
     clean, method = run("native", model, records), ANALYSES.get(model, model).method
-    fitted = fit_part(records, part, clean.part(part).formula, method)
+    fitted = fit_part(records, PARTS[part], clean.parts[part].formula, method)
     fit, design = fitted.fit, fitted.design
     if part == "positive":
         objective = MixedModel(MixedDesign(design, fitted.random), normal_response(design), True)
@@ -101,17 +102,19 @@ def stopped_early(engine, model, part, distance, records=RECORDS):
         value, hessian = _binomial_objective(fitted, moved)
         covariance = np.linalg.inv(hessian)[: design.rank, : design.rank]
         fit = replace(fit, coefficients=moved, covariance=covariance, minus_2_loglik=2 * value)
-    result = replace(clean, engine=engine, **{part: tabulate(replace(fitted, fit=fit), method)})
+    result = with_result(
+        replace(clean, engine=engine), part, tabulate(replace(fitted, fit=fit), method)
+    )
     return recombined(result, model, records)
 
 
 def _binomial_objective(fitted, coefficients):
     design = fitted.design
     if fitted.random:
-        point = LaplaceModel(design, fitted.random).at(
+        point = LaplaceModel(design, fitted.random, fitted.family).at(
             np.append(coefficients, fitted.fit.variances)
         )
         return point.value, point.derivatives()[1]
     logits = design.matrix.sparse @ coefficients
     weights = design.cells.count / (2 + 2 * np.cosh(logits))
-    return minus_loglik(design.cells, logits), design.matrix.gram(weights)
+    return fitted.family.minus_loglik(design.cells, logits), design.matrix.gram(weights)

@@ -58,6 +58,7 @@ def whole_reply():
             "optimizer": {"name": "glm"},
             "coefficients": [row(PART_TABLES["coefficients"], term="(Intercept)")],
             "lsmeans": [row(PART_TABLES["lsmeans"], year=2000, se=None)],
+            "lsmean_covariance": [[None]],
             "variances": [row(PART_TABLES["variances"], term="residual")],
             "mixed_models": [row(PART_TABLES["mixed_models"], **model)],
         }

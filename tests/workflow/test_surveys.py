@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import harness
-from harness.engines.run import example_data
+from harness.engines.r.bridge import example_data
 from support.command import run
 
 STUDIES = ["blue_shark", "red_drum", "red_drum_glm", "red_drum_sas", "yellowtail"]

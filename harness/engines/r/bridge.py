@@ -18,7 +18,7 @@ from harness.engines.r.request import r_columns, r_request, write_r_records
 from harness.errors import EngineError, Notice
 from harness.index.results import EngineResult
 from harness.records.cleaned import Records
-from harness.study.model import Analysis
+from harness.study.analysis import Analysis
 
 #: What Rscript is told to write, in its private folder.
 _OUTPUT = "output"
@@ -59,7 +59,7 @@ def standardize_in_r(
         return [R_SCRIPTS / "run.R", "request.json", "records.csv", _OUTPUT]
 
     answer = _ask("cpue_run_json", (request, vectors), prepare, timeout)
-    result = read_reply(answer.text, engine, records)
+    result = read_reply(answer.text, engine, records, analysis)
     return replace(
         result,
         versions={**result.versions, "bridge": answer.bridge},

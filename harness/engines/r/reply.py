@@ -2,8 +2,10 @@
 
 import json
 import math
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from harness.engines.r.request import FORMAT
@@ -16,8 +18,11 @@ from harness.index.results import (
     EngineResult,
     PartResult,
 )
+from harness.models.arrays import Floats
 from harness.records.cleaned import Records
-from harness.study.model import BINOMIAL, POSITIVE, Formula, Term
+from harness.study.analysis import Analysis
+from harness.study.model import Formula, Term
+from harness.verdicts import NOT_COMPARABLE
 
 _YEAR_STATUSES = {"ok", "all_positive", "no_positives", "not_estimable", "dropped", "not_sampled"}
 #: The columns that do not hold a real number or null.
@@ -56,7 +61,7 @@ def field(source: Any, key: str, kind: type) -> Any:
     return value
 
 
-def read_reply(text: str, engine: str, records: Records) -> EngineResult:
+def read_reply(text: str, engine: str, records: Records, analysis: Analysis) -> EngineResult:
     reply = parse_json(text)
     if field(reply, "format", int) != FORMAT:
         raise Malformed(f"its format is {reply['format']}, not {FORMAT}")
@@ -64,8 +69,7 @@ def read_reply(text: str, engine: str, records: Records) -> EngineResult:
         raise Malformed(f"it comes from {reply['engine']}, not {engine}")
     return EngineResult(
         engine=engine,
-        binomial=_part(field(reply, BINOMIAL, dict), BINOMIAL),
-        positive=_part(field(reply, POSITIVE, dict), POSITIVE),
+        parts={p.name: _part(field(reply, p.name, dict), p.name, records) for p in analysis.parts},
         index=_index(reply, records),
         versions=read_versions(field(reply, "versions", dict)),
     )
@@ -88,6 +92,13 @@ def _table(source: Any, name: str, columns: list[str]) -> pd.DataFrame:
     )
 
 
+def _square(source: Any, key: str, size: int) -> Floats:
+    try:
+        return np.array(field(source, key, list), dtype=float).reshape(size, size)
+    except (TypeError, ValueError):
+        raise Malformed(f"`{key}` is not a matrix of {size} rows and columns") from None
+
+
 def _terms(source: Any, key: str) -> tuple[Term, ...]:
     terms = field(source, key, list)
     for term in terms:
@@ -96,8 +107,12 @@ def _terms(source: Any, key: str) -> tuple[Term, ...]:
     return tuple(map(tuple, terms))
 
 
-def _part(source: dict[str, Any], name: str) -> PartResult:
+def _part(source: dict[str, Any], name: str, records: Records) -> PartResult:
     source = source | {"alternative_se": source.get("alternative_se") or []}
+    tables = {table: _table(source, table, columns) for table, columns in PART_TABLES.items()}
+    years = tables["lsmeans"]["year"] = tables["lsmeans"]["year"].astype(str)
+    if not set(years) <= set(records.time.labels):
+        raise Malformed(f"the {name} part has an LS-mean outside the years of the records")
     part = PartResult(
         formula=Formula(_terms(source, "fixed"), _terms(source, "random")),
         status=field(source, "status", str),
@@ -112,22 +127,24 @@ def _part(source: dict[str, Any], name: str) -> PartResult:
             for row in field(source, "separated", list)
         ),
         optimizer=field(source, "optimizer", dict),
-        **{table: _table(source, table, columns) for table, columns in PART_TABLES.items()},
+        **tables,
     )
-    if part.status not in (*FITTED, *BROKEN, "empty"):
+    if part.status not in (*FITTED, *BROKEN, "empty", NOT_COMPARABLE):
         raise Malformed(f"the {name} part has the unknown status {part.status!r}")
     if part.status in FITTED:
         for table in ("coefficients", "lsmeans", "variances", "mixed_models"):
             if getattr(part, table).empty:
                 raise Malformed(f"the {name} part is {part.status} but has no {table}")
-    return part
+    if part.status == NOT_COMPARABLE and not part.message:
+        raise Malformed(f"the {name} part is {part.status} but gives no reason")
+    return replace(part, lsmean_covariance=_square(source, "lsmean_covariance", len(years)))
 
 
 def _index(reply: Any, records: Records) -> pd.DataFrame:
     index = _table(reply, "index", INDEX_COLUMNS)
-    years = [*records.years.tolist(), *records.dropped_years]
-    if index["year"].tolist() != list(range(min(years), max(years) + 1)):
-        raise Malformed(f"its index does not have one row a year, {min(years)} to {max(years)}")
+    years = records.time.labels
+    if tuple(map(str, index["year"])) != years:
+        raise Malformed(f"its index does not have one row a year, {years[0]} to {years[-1]}")
     if unknown := set(index["status"]) - _YEAR_STATUSES:
         raise Malformed(f"a year has the unknown status {min(unknown)!r}")
     return index

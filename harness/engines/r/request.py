@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from harness.models.design.variables import Factor
 from harness.records.cleaned import Records
-from harness.study.model import PARTS, YEAR, Analysis, PartSpec
+from harness.study.analysis import Analysis
+from harness.study.model import YEAR, Part
 
 FORMAT = 1
 
@@ -24,7 +25,8 @@ def r_request(engine: str, records: Records, analysis: Analysis, tight: bool) ->
         "tight": bool(tight),
         "dropped_years": [int(year) for year in records.dropped_years],
         "variables": [_variable(records, *named) for named in _column_names(records).items()],
-        **{part: _part(analysis.spec(part)) for part in PARTS},
+        "parts": [part.name for part in analysis.parts],
+        **{part.name: _part(part) for part in analysis.parts},
         "method": method,
     }
 
@@ -32,7 +34,7 @@ def r_request(engine: str, records: Records, analysis: Analysis, tight: bool) ->
 def r_columns(records: Records) -> dict[str, NDArray[Any]]:
     """The records as C ints and doubles. A factor is its level number, counted from 1."""
     columns: dict[str, NDArray[Any]] = {
-        YEAR: records.years[records.year.codes].astype(np.intc),
+        YEAR: records.time.years[records.steps].astype(np.intc),
         "catch": np.asarray(records.catch, dtype=float),
         "effort": np.asarray(records.effort, dtype=float),
     }
@@ -68,12 +70,15 @@ def _variable(records: Records, name: str, column: str) -> dict[str, Any]:
     return {"name": name, "column": column, "levels": None, "at": at}
 
 
-def _part(spec: PartSpec) -> dict[str, Any]:
-    formula = spec.formula
+def _part(part: Part) -> dict[str, Any]:
+    formula = part.formula
     return {
+        "family": part.family,
+        "positive_only": part.positive_only,
+        "column": part.column or None,
         "fixed": [list(term) for term in formula.fixed] if formula else None,
         "random": [list(term) for term in formula.random] if formula else [],
-        "candidates": None if formula else [list(term) for term in spec.candidates],
-        "keep": [list(term) for term in spec.keep],
-        "search_random": formula is None and spec.search_random,
+        "candidates": None if formula else [list(term) for term in part.candidates],
+        "keep": [list(term) for term in part.keep],
+        "search_random": formula is None and part.search_random,
     }

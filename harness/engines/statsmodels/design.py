@@ -93,10 +93,10 @@ def lsmean_rows(design: Design, weights: str) -> tuple[Floats, Mask]:
     return rows, np.asarray((np.abs(gap) <= NOT_ESTIMABLE * size).all(axis=1))
 
 
-def years_of(sample: Sample) -> list[int]:
+def years_of(sample: Sample) -> tuple[str, ...]:
     year = sample.factor(YEAR)
     assert year
-    return [int(level) for level in year.levels]
+    return year.levels
 
 
 def _cross(first: Floats, second: Floats) -> Floats:

@@ -7,20 +7,18 @@ from harness.engines.statsmodels.index import index_table
 from harness.engines.statsmodels.part import fit_part
 from harness.index.results import EngineResult
 from harness.records.cleaned import Records
-from harness.study.model import PARTS, Analysis
+from harness.study.analysis import Analysis
+from harness.verdicts import NOT_COMPARABLE
 
 
 def standardize_with_statsmodels(records: Records, analysis: Analysis) -> EngineResult:
-    """Fit both parts. One whose formula has random terms is `not_comparable`, and leaves no index.
+    """Fit every part. One that statsmodels has no estimator for is `not_comparable`.
 
     Where a part searches over random terms, this is the fit of the chosen fixed terms alone.
     """
-    binomial, positive = (fit_part(records, analysis, part) for part in PARTS)
+    parts = {part.name: fit_part(records, part, analysis.method) for part in analysis.parts}
     index = None
-    if "not_comparable" not in (binomial.status, positive.status):
+    if all(part.status != NOT_COMPARABLE for part in parts.values()):
         with np.errstate(all="ignore"):
-            index = index_table(records, binomial, positive, analysis.method)
-        index = index.replace([np.inf, -np.inf], np.nan)
-    return EngineResult(
-        "statsmodels", binomial, positive, index, {"statsmodels": statsmodels.__version__}
-    )
+            index = index_table(records, analysis, parts).replace([np.inf, -np.inf], np.nan)
+    return EngineResult("statsmodels", parts, index, {"statsmodels": statsmodels.__version__})

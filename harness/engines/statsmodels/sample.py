@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harness.models.design.variables import Covariate, Factor
-from harness.records.cleaned import Records
-from harness.study.model import BINOMIAL, Formula
+from harness.study.model import Formula
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -39,7 +38,6 @@ class Cells:
 class Sample:
     """A response (0 or 1, or ln CPUE) and the variables, with only the levels that occur."""
 
-    part: str
     response: Floats
     variables: Mapping[str, Factor | Covariate]
 
@@ -48,7 +46,7 @@ class Sample:
 
     def where(self, keep: Mask) -> "Sample":
         variables = {name: _subset(variable, keep) for name, variable in self.variables.items()}
-        return Sample(self.part, self.response[keep], variables)
+        return Sample(self.response[keep], variables)
 
     def factor(self, name: str) -> Factor | None:
         variable = self.variables[name]
@@ -64,14 +62,6 @@ class Sample:
         n = np.bincount(cell).astype(float)
         total = np.bincount(cell, self.response).astype(float)
         return Cells(first, n, total, float(np.sum((self.response - (total / n)[cell]) ** 2)))
-
-
-def sample_of(records: Records, part: str) -> Sample:
-    caught = records.catch > 0
-    if part == BINOMIAL:
-        return Sample(part, caught.astype(float), records.variables)
-    sample = Sample(part, records.cpue, records.variables).where(caught)
-    return replace(sample, response=np.log(sample.response))
 
 
 def without_separated_levels(

@@ -1,24 +1,21 @@
 """Forward selection of fixed terms, with every candidate fitted by statsmodels."""
 
 from dataclasses import dataclass
-from math import inf, log, nan, pi
+from math import inf, nan
 from typing import Any
 
 import pandas as pd
-from scipy.special import chdtrc, xlogy
+from scipy.special import chdtrc
 
 from harness.engines.statsmodels.design import design_of, lsmean_rows
-from harness.engines.statsmodels.fits import fit_logistic, fit_normal
+from harness.engines.statsmodels.families import Family
 from harness.engines.statsmodels.sample import Sample
-from harness.errors import EngineError
 from harness.index.results import PART_TABLES
-from harness.study.method import Method
-from harness.study.model import BINOMIAL, YEAR, Formula, PartSpec, Term, term_label
+from harness.study.method import Method, weights_of
+from harness.study.model import YEAR, Formula, Part, Term, term_label
 
 #: DELTA% values this close are tied.
 TIE = 1e-9
-#: A binomial deviance below this is rounding error.
-SATURATED = 1e-9
 
 
 @dataclass(frozen=True)
@@ -41,6 +38,7 @@ class Search:
     """What stays the same from step to step. `saturated` is -2 log L of one mean for each row."""
 
     sample: Sample
+    family: Family
     method: Method
     weights: str
     rows: int
@@ -48,23 +46,16 @@ class Search:
 
     def trial(self, terms: tuple[Term, ...]) -> Trial:
         design = design_of(self.sample, Formula(terms).fixed)
-        rank, n = design.basis.rank, len(self.sample)
-        if self.sample.part == BINOMIAL:
-            fit = fit_logistic(design)
-            if not fit.converged:
-                raise EngineError(f"The candidate model {Formula(terms)} did not converge.")
-            deviance, aic = fit.deviance - self.saturated, fit.deviance + 2 * rank
-            deviance = deviance if deviance > SATURATED else 0.0
-        else:
-            deviance = fit_normal(design).deviance
-            aic = n * (log(2 * pi * deviance / n) + 1) + 2 * (rank + 1) if deviance else nan
+        deviance, aic = self.family.deviance_and_aic(design, self.saturated)
         estimable = lsmean_rows(design, self.weights)[1].nonzero()[0]
-        return Trial(terms, self.rows - rank, deviance, aic, frozenset(estimable.tolist()))
+        return Trial(
+            terms, self.rows - design.basis.rank, deviance, aic, frozenset(estimable.tolist())
+        )
 
     def compare(self, trial: Trial, current: Trial, null: Trial) -> dict[str, float]:
         base = null if self.method.reduction_base == "null" else current
         lost = current.df - trial.df
-        chi_square = self._chi_square(current.deviance, trial.deviance)
+        chi_square = self.family.chi_square(current.deviance, trial.deviance, self.rows)
         return {
             "pct_diff": _percent(null.per_df - trial.per_df, null.per_df),
             "delta_pct": _percent(current.per_df - trial.per_df, base.per_df),
@@ -76,26 +67,20 @@ class Search:
         method = self.method
         return bool(row["p_value"] <= method.alpha and row["delta_pct"] >= method.min_reduction)
 
-    def _chi_square(self, before: float, after: float) -> float:
-        if self.sample.part == BINOMIAL:
-            return max(before - after, 0.0)
-        if not after:
-            return inf if before else nan
-        return max(len(self.sample) * log(before / after), 0.0) if before else nan
-
 
 def select_terms(
-    sample: Sample, spec: PartSpec, method: Method, weights: str
+    sample: Sample, part: Part, family: Family, method: Method
 ) -> tuple[Formula, pd.DataFrame]:
     """The chosen fixed model, and the table of every step."""
-    search = _search(sample, spec, method, weights)
+    rows = family.selection_rows(sample.cells(part.variables), method)
+    search = Search(sample, family, method, weights_of(method, part), *rows)
     null = search.trial(())
-    current = search.trial(Formula(tuple(dict.fromkeys([(YEAR,), *spec.keep]))).fixed)
+    current = search.trial(Formula(tuple(dict.fromkeys([(YEAR,), *part.keep]))).fixed)
     first = _row(1, str(Formula(current.terms)), current) | search.compare(current, null, null)
     table = [_row(0, "(none)", null), first | {"selected": True}]
-    for step in range(2, len(spec.candidates) + 2):
+    for step in range(2, len(part.candidates) + 2):
         winner: tuple[dict[str, Any], Trial] | None = None
-        for term in _open_candidates(spec, current.terms):
+        for term in _open_candidates(part, current.terms):
             trial = search.trial((*current.terms, term))
             row = _row(step, term_label(term), trial) | search.compare(trial, current, null)
             table.append(row)
@@ -108,19 +93,11 @@ def select_terms(
     return Formula(current.terms), pd.DataFrame(table, columns=PART_TABLES["selection"])
 
 
-def _search(sample: Sample, spec: PartSpec, method: Method, weights: str) -> Search:
-    if sample.part != BINOMIAL or method.selection_rows == "records":
-        return Search(sample, method, weights, len(sample), 0.0)
-    cells = sample.cells(spec.variables)
-    loglik = xlogy(cells.total, cells.mean) + xlogy(cells.n - cells.total, 1 - cells.mean)
-    return Search(sample, method, weights, len(cells), -2 * float(loglik.sum()))
-
-
-def _open_candidates(spec: PartSpec, present: tuple[Term, ...]) -> list[Term]:
+def _open_candidates(part: Part, present: tuple[Term, ...]) -> list[Term]:
     """Those not yet in the model; an interaction waits for its main effects."""
     return [
         term
-        for term in spec.candidates
+        for term in part.candidates
         if term not in present and (len(term) == 1 or all((name,) in present for name in term))
     ]
 

@@ -12,16 +12,14 @@ from harness.index.parts import PartFit
 from harness.models.arrays import Floats
 from harness.models.design.fixed import Design
 from harness.models.design.lsmeans import lsmean_contrasts
+from harness.records.timeline import Timeline
 from harness.study.model import YEAR, Term, term_label
 
 INFLUENCE_COLUMNS = ["term", "year", "influence"]
 
 
-def influences(model: PartFit) -> pd.DataFrame:
-    """A factor on CPUE in the positive part, and on the odds in the binomial part.
-
-    The random terms count together, as one more term.
-    """
+def influences(model: PartFit, time: Timeline) -> pd.DataFrame:
+    """Each is a multiplier of CPUE or of the odds. The random terms count together, as one."""
     design, fit = model.design, model.fit
     assert design is not None and fit is not None
     factor, count = design.cells.factor(YEAR), design.cells.count
@@ -44,10 +42,11 @@ def influences(model: PartFit) -> pd.DataFrame:
         means[" + ".join(map(term_label, group))] = mean
     if random := model.formula.random:
         means[" + ".join(f"(1 | {term_label(term)})" for term in random)] = yearly(fit.effects)
+    years = time.years_of(factor.levels)
     rows = [
-        (name, int(year), value)
+        (name, year, value)
         for name, mean in means.items()
-        for year, value in zip(factor.levels, np.exp(_centred(mean, per_year)), strict=True)
+        for year, value in zip(years, np.exp(_centred(mean, per_year)), strict=True)
     ]
     return pd.DataFrame(rows, columns=INFLUENCE_COLUMNS)
 

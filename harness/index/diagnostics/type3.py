@@ -8,9 +8,9 @@ from scipy.special import chdtrc, fdtrc
 from harness.index.parts import PartFit
 from harness.models.arrays import Floats
 from harness.models.design.fixed import Design
-from harness.models.design.random import MixedDesign, RandomDesign
+from harness.models.design.random import added_rank
 from harness.models.design.variables import Factor
-from harness.models.solve.fit import Fit
+from harness.models.fit import Fit
 from harness.study.model import Term, term_label
 
 TYPE3_COLUMNS = ["term", "df", "chi_square", "p_value", "denominator_df", "f_value", "f_p_value"]
@@ -98,10 +98,7 @@ def _denominators(model: PartFit) -> dict[Term, int]:
     """
     design, fit = model.design, model.fit
     assert design is not None and fit is not None
-    added = {
-        term: MixedDesign(design, RandomDesign.of(design.cells, (term,))).joint_rank() - design.rank
-        for term in model.formula.random
-    }
+    added = {term: added_rank(design, term) for term in model.formula.random}
     residual = fit.n_rows - design.rank - max(added.values(), default=0)
     return {
         term: min(

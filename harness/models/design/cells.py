@@ -1,33 +1,26 @@
 """Records merged into cells, which carry all that a fit needs to know of them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from harness.models.arrays import Codes, Floats, Mask
-from harness.models.design.variables import (
-    Factor,
-    Variable,
-    coded,
-    number_combinations,
-    representatives,
-    take,
-)
+from harness.models.design.variables import Factor, Variable, combinations, representatives, take
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
     """For each cell, its variables, its count of records and the total of their responses.
 
-    `scatter` is the sum of squares of the responses about their cell means, over all cells. It is
-    None for a 0/1 response, where it follows from the counts.
+    A family whose likelihood needs more sums adds them as arrays in a subclass. Every array is
+    added up when cells are merged, and a family that merges by another rule overrides `pooled`.
     """
 
     variables: Mapping[str, Variable]
     count: Floats
     total: Floats
-    scatter: float | None = None
 
     def __len__(self) -> int:
         return len(self.count)
@@ -47,25 +40,26 @@ class Cells:
 
     def combinations(self, names: Iterable[str]) -> tuple[Codes, int]:
         """Each cell's number among the occupied combinations of some variables, and how many."""
-        return number_combinations((coded(self.variables[name]) for name in names), len(self))
+        return combinations((self.variables[name] for name in names), len(self))
 
-    def merged(self, names: Iterable[str]) -> "Cells":
+    def merged(self, names: Iterable[str]) -> Self:
         """One cell for each occupied combination of the named variables."""
-        names = tuple(names)
-        codes, size = self.combinations(names)
-        if size == len(self):
-            variables = {name: self.variables[name] for name in names}
-            return Cells(variables, self.count, self.total, self.scatter)
-        count = np.bincount(codes, self.count, size).astype(float, copy=False)
-        total = np.bincount(codes, self.total, size).astype(float, copy=False)
-        scatter = self.scatter
-        if scatter is not None:
-            scatter += float(self.count @ (self.mean - (total / count)[codes]) ** 2)
-        rows = representatives(codes, size)
-        return Cells({n: take(self.variables[n], rows) for n in names}, count, total, scatter)
+        narrowed = replace(self, variables={name: self.variables[name] for name in names})
+        codes, size = self.combinations(narrowed.variables)
+        return narrowed if size == len(self) else narrowed.pooled(codes, size)
 
-    def where(self, kept: Mask) -> "Cells":
-        """Some of the cells of a 0/1 response."""
-        assert self.scatter is None
-        variables = {name: take(variable, kept) for name, variable in self.variables.items()}
-        return Cells(variables, self.count[kept], self.total[kept])
+    def pooled(self, codes: Codes, size: int) -> Self:
+        """The `size` cells that result when those with the same code become one."""
+        sums: dict[str, Any] = {n: np.bincount(codes, x, size) for n, x in self._sums.items()}
+        return replace(self, variables=self._on(representatives(codes, size)), **sums)
+
+    def where(self, kept: Mask) -> Self:
+        sums: dict[str, Any] = {name: values[kept] for name, values in self._sums.items()}
+        return replace(self, variables=self._on(kept), **sums)
+
+    @property
+    def _sums(self) -> dict[str, Floats]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+    def _on(self, rows: Codes | Mask) -> dict[str, Variable]:
+        return {name: take(variable, rows) for name, variable in self.variables.items()}

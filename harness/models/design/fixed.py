@@ -11,6 +11,7 @@ from harness.models.design.cells import Cells
 from harness.models.design.rank import dependencies
 from harness.models.design.sparse import ModelMatrix
 from harness.models.design.variables import Covariate, Factor
+from harness.models.fit import Fit
 from harness.study.model import Term
 
 INTERCEPT = "(Intercept)"
@@ -45,6 +46,10 @@ class Design:
         """The names of the kept columns."""
         every = [label for term in self.spans for label in _labels(self.cells, term)]
         return [every[column] for column in self.kept]
+
+    def predictor(self, fit: Fit) -> Floats:
+        """X beta + Z u, for each cell."""
+        return self.matrix.sparse @ fit.coefficients + fit.effects
 
     def columns_of(self, term: Term) -> Codes:
         """Where a term's kept columns stand in `matrix`."""

@@ -129,9 +129,13 @@ class MixedDesign:
     def group_sums(self) -> GroupSums:
         return GroupSums(self.design.matrix, self.random.group, len(self.random.levels))
 
-    def joint_rank(self) -> int:
-        """The rank of [X Z] for a single random term: its levels, plus what X has within them."""
-        ones = np.ones(len(self.design.cells))
-        gram, sums = self.design.matrix.gram(ones), self.group_sums(ones)
-        within = gram - sums.T @ (sums / self.random.by_group(ones)[:, None])
-        return self.random.n_levels + rank_of(within, gram.diagonal())
+
+def added_rank(design: Design, term: Term) -> int:
+    """rank [X Z] - rank X for one random term: the DF that SAS's containment rule gives it.
+
+    The rank of [X Z] is the term's number of levels, plus the rank that X has within them.
+    """
+    random, ones = RandomDesign.of(design.cells, (term,)), np.ones(len(design.cells))
+    gram, sums = design.matrix.gram(ones), MixedDesign(design, random).group_sums(ones)
+    within = gram - sums.T @ (sums / random.by_group(ones)[:, None])
+    return random.n_levels + rank_of(within, gram.diagonal()) - design.rank

@@ -1,6 +1,4 @@
-"""Levels of a fixed factor whose records are all zero or all positive."""
-
-from dataclasses import dataclass
+"""Levels of a fixed factor whose effect is infinite, such as an area that never had a catch."""
 
 import numpy as np
 
@@ -8,20 +6,10 @@ from harness.models.design.cells import Cells
 from harness.models.design.variables import Factor
 from harness.study.model import Term
 
-
-@dataclass(frozen=True, eq=False)
-class Unseparated:
-    """The cells that are left, and the (factor, level) pairs whose records were left out."""
-
-    cells: Cells
-    levels: tuple[tuple[str, str], ...]
-
-
-def level_counts(cells: Cells, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """The zeros and the positives at each level of a factor."""
-    factor = cells.factor(name)
-    positives = np.bincount(factor.codes, cells.total, len(factor.levels))
-    return np.bincount(factor.codes, cells.count, len(factor.levels)) - positives, positives
+#: The least and the greatest mean that a response can have, such as 0 and 1 for a share.
+Limits = tuple[float, float]
+#: Pairs of a factor and one of its levels.
+Levels = tuple[tuple[str, str], ...]
 
 
 def fixed_factors(cells: Cells, terms: tuple[Term, ...]) -> list[str]:
@@ -30,18 +18,19 @@ def fixed_factors(cells: Cells, terms: tuple[Term, ...]) -> list[str]:
     return [name for name in mains if isinstance(cells.variables[name], Factor)]
 
 
-def drop_separated(cells: Cells, terms: tuple[Term, ...]) -> Unseparated:
-    """Leave out the records of every such level, and repeat until none is left."""
-    names, levels = fixed_factors(cells, terms), []
+def drop_separated(cells: Cells, terms: tuple[Term, ...], limits: Limits) -> tuple[Cells, Levels]:
+    """Leave out each level whose mean response is at a limit, and repeat until none is left."""
+    names, levels = fixed_factors(cells, terms) if np.isfinite(limits).any() else [], []
     while len(cells):
         gone = np.zeros(len(cells), dtype=bool)
         for name in names:
             factor = cells.factor(name)
-            pure = np.minimum(*level_counts(cells, name)) == 0
-            if pure.any():
-                gone |= pure[factor.codes]
-                levels += [(name, factor.levels[level]) for level in np.flatnonzero(pure)]
+            mean = np.bincount(factor.codes, cells.total) / np.bincount(factor.codes, cells.count)
+            separated = (mean == limits[0]) | (mean == limits[1])
+            if separated.any():
+                gone |= separated[factor.codes]
+                levels += [(name, factor.levels[level]) for level in np.flatnonzero(separated)]
         if not gone.any():
             break
         cells = cells.where(~gone)
-    return Unseparated(cells, tuple(levels))
+    return cells, tuple(levels)

@@ -76,8 +76,12 @@ def take(variable: Variable, rows: Codes | Mask) -> Variable:
     return Factor((np.cumsum(present) - 1)[codes], levels)
 
 
-def coded(variable: Variable) -> tuple[Codes, int]:
-    """A number for each row's level or distinct value, and how many of those there are."""
+def combinations(variables: Iterable[Variable], length: int) -> tuple[Codes, int]:
+    """Each row's number among the occupied combinations of some variables, and how many."""
+    return number_combinations(map(_coded, variables), length)
+
+
+def _coded(variable: Variable) -> tuple[Codes, int]:
     if isinstance(variable, Factor):
         return variable.codes, len(variable.levels)
     codes, values = pd.factorize(variable.values)

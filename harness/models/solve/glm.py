@@ -1,15 +1,19 @@
-"""The binomial GLM with a logit link, and the separation that can keep it from having an answer."""
+"""Maximum likelihood with no random term, and the separation that can keep it from an answer."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
-from scipy.special import expit
 
 from harness.models.arrays import Floats, Mask
 from harness.models.cholesky import Cholesky
 from harness.models.design.cells import Cells
-from harness.models.design.fixed import Design
-from harness.models.solve.fit import Ending, Fit, FitFailed, Separated
+from harness.models.design.fixed import Design, build_design
+from harness.models.design.random import RandomDesign
+from harness.models.design.separation import Limits, drop_separated
+from harness.models.fit import Ending, Fit, FitFailed, Separated
+from harness.study.model import Term
 
 _MAX_ITERATIONS = 100
 #: A fit that takes more steps than this is examined for separation.
@@ -31,47 +35,66 @@ class SeparatedCells(Separated):
         self.cells = cells
 
 
-def minus_loglik(cells: Cells, predictor: Floats) -> float:
-    """-ln L on the 0/1 scale."""
-    softplus = np.maximum(predictor, 0) + np.log1p(np.exp(-np.abs(predictor)))
-    return float(cells.count @ softplus - cells.total @ predictor)
+class Likelihood(Protocol):
+    """What the solvers ask of a family. `predictor` is each cell's linear predictor, eta."""
+
+    limits: Limits
+
+    def minus_loglik(self, cells: Cells, predictor: Floats) -> float:
+        """-ln L of the records, so that merging them does not change it."""
+
+    def slopes(self, cells: Cells, predictor: Floats) -> tuple[Floats, Floats]:
+        """Each cell's score, d ln L / d eta, and its weight, -d2 ln L / d eta2."""
+
+    def weight_slopes(self, cells: Cells, predictor: Floats) -> tuple[Floats, Floats]:
+        """The first two derivatives of each cell's weight in eta."""
+
+    def start(self, cells: Cells) -> Floats:
+        """A finite first guess at each cell's eta."""
+
+    def other_starts(self, start: "GlmSolution", random: RandomDesign) -> Iterable[Floats]:
+        """Coefficients and then variances, from which a Laplace fit looks for other optima."""
+        return ()
 
 
 @dataclass(frozen=True, eq=False)
-class LogisticSolution:
+class GlmSolution:
     """The maximum likelihood coefficients, with the factored information matrix there."""
 
     design: Design
+    likelihood: Likelihood
     coefficients: Floats
     predictor: Floats
     information: Cholesky
     ending: Ending
 
     @property
-    def deviance(self) -> float:
-        return 2 * minus_loglik(self.design.cells, self.predictor)
+    def minus_2_loglik(self) -> float:
+        return 2 * self.likelihood.minus_loglik(self.design.cells, self.predictor)
 
     def fit(self) -> Fit:
         n_records = self.design.cells.n_records
         covariance = self.information.inverse()
-        return Fit(self.coefficients, covariance, self.deviance, n_records, self.ending)
+        return Fit(self.coefficients, covariance, self.minus_2_loglik, n_records, self.ending)
 
 
-def solve_logistic(design: Design) -> LogisticSolution:
-    """Newton's method from the shrunken cell proportions. Raises `SeparatedCells`."""
+def solve_glm(design: Design, likelihood: Likelihood) -> GlmSolution:
+    """Newton's method. It raises `SeparatedCells` where the likelihood has no finite maximum."""
     cells, matrix = design.cells, design.matrix
-    coefficients = _start(design)
+    predictor = likelihood.start(cells)
+    scores, weights = likelihood.slopes(cells, predictor)
+    working = matrix.transposed @ (weights * predictor + scores)
+    coefficients = Cholesky.of(matrix.gram(weights)).solve(working)
     predictor = matrix.sparse @ coefficients
     for iteration in range(1, _MAX_ITERATIONS):
         if iteration == _PATIENCE:
-            _refuse_separation(design)
-        mean = expit(predictor)
-        expected = cells.count * mean
-        gradient = matrix.transposed @ (cells.total - expected)
+            _refuse_separation(design, likelihood.limits)
+        scores, weights = likelihood.slopes(cells, predictor)
+        gradient = matrix.transposed @ scores
         try:
-            information = Cholesky.of(matrix.gram(expected * (1 - mean)))
+            information = Cholesky.of(matrix.gram(weights))
         except np.linalg.LinAlgError:
-            _refuse_separation(design)
+            _refuse_separation(design, likelihood.limits)
             raise FitFailed("the information matrix is singular") from None
         step = information.solve(gradient)
         move = matrix.sparse @ step
@@ -79,15 +102,15 @@ def solve_logistic(design: Design) -> LogisticSolution:
         if largest < _SETTLED * (1 if iteration < _PATIENCE else 1e3):
             distance = float(np.sqrt(abs(gradient @ step)))
             ending = Ending("newton", iteration, distance, float(np.abs(gradient).max()))
-            return LogisticSolution(
-                design, coefficients + step, predictor + move, information, ending
+            return GlmSolution(
+                design, likelihood, coefficients + step, predictor + move, information, ending
             )
         length = 1.0
         if largest > SAFE_MOVE:
-            current = minus_loglik(cells, predictor)
+            current = likelihood.minus_loglik(cells, predictor)
             while (
                 length * largest > SAFE_MOVE
-                and minus_loglik(cells, predictor + length * move) > current
+                and likelihood.minus_loglik(cells, predictor + length * move) > current
             ):
                 length /= 2
         coefficients = coefficients + length * step
@@ -95,27 +118,33 @@ def solve_logistic(design: Design) -> LogisticSolution:
     raise FitFailed(f"no convergence in {_MAX_ITERATIONS} Newton steps")
 
 
-def _start(design: Design) -> Floats:
-    cells, matrix = design.cells, design.matrix
-    overall = (cells.total.sum() + 0.5) / (cells.count.sum() + 1)
-    mean = (cells.total + 2 * overall) / (cells.count + 2)
-    weights = cells.count * mean * (1 - mean)
-    working = weights * np.log(mean / (1 - mean)) + cells.total - cells.count * mean
-    return Cholesky.of(matrix.gram(weights)).solve(matrix.transposed @ working)
+def limiting_minus_2_loglik(
+    design: Design, terms: tuple[Term, ...], likelihood: Likelihood
+) -> float:
+    """The -2 ln L that a fit tends to. Separated records are fitted perfectly, and add nothing."""
+    cells = design.cells
+    while len(cells := drop_separated(cells, terms, likelihood.limits)[0]):
+        if cells is not design.cells:
+            design = build_design(cells, terms)
+        try:
+            return solve_glm(design, likelihood).minus_2_loglik
+        except SeparatedCells as separated:
+            cells = cells.where(~separated.cells)
+    return 0.0
 
 
-def _refuse_separation(design: Design) -> None:
+def _refuse_separation(design: Design, limits: Limits) -> None:
     """Settle by linear programming whether any cells are separated.
 
-    A direction b separates if x'b = 0 in each mixed cell, x'b >= 0 in each all-positive cell and
-    x'b <= 0 in each all-zero cell. Maximizing the sum of the margins, each counted up to 1,
-    finds every cell that some direction separates.
+    A direction b separates if x'b = 0 in each cell whose mean is between the limits, x'b >= 0 in
+    each at the upper limit and x'b <= 0 in each at the lower. Maximizing the sum of the margins,
+    each counted up to 1, finds every cell that some direction separates.
     """
     from scipy import sparse
     from scipy.optimize import linprog
 
     cells = design.cells
-    sign = (cells.total == cells.count).astype(float) - (cells.total == 0)
+    sign = (cells.mean == limits[1]).astype(float) - (cells.mean == limits[0])
     pure, n_pure = sign != 0, np.count_nonzero(sign)
     matrix = design.matrix.sparse.copy()
     matrix = matrix @ sparse.diags_array(1 / abs(matrix).max(axis=0).toarray().ravel())

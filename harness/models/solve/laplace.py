@@ -1,25 +1,23 @@
-"""The binomial GLMM by the Laplace approximation, with an exact gradient and Hessian.
+"""A GLMM by the Laplace approximation, with an exact gradient and Hessian.
 
 With eta = X beta + Z b, the objective over beta and the variances G is
 
     f = -ln L(eta) + b' G^-1 b / 2 + ln|I + G Z'WZ| / 2,
 
-at the b that minimizes its first two terms. There b = G s, with s = Z'(k - n mu).
+at the b that minimizes its first two terms. There b = G s, with s = Z' d ln L / d eta.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit
 
 from harness.models.arrays import Floats
 from harness.models.cholesky import Cholesky
 from harness.models.design.random import MixedDesign, RandomDesign
 from harness.models.design.sparse import crossed
-from harness.models.solve.fit import Fit, FitFailed
-from harness.models.solve.glm import SAFE_MOVE, LogisticSolution, minus_loglik
+from harness.models.fit import Fit, FitFailed
+from harness.models.solve.glm import SAFE_MOVE, GlmSolution, Likelihood
 from harness.models.solve.newton import Newton
 from harness.models.solve.shrinkage import Shrinkage
 
@@ -30,14 +28,15 @@ _LAST_MOVE = 1e-6
 _LARGEST_SD = 20.0
 #: The approximation is poor past this SD, so an optimum there is taken only if there is no other.
 CREDIBLE_SD = 5.0
-#: A variance is held down by the records that differ from the rest of their level. These are few.
-_FEW_DISSENTERS = 50
 
 
+@dataclass(frozen=True, eq=False)
 class LaplaceModel(MixedDesign):
+    likelihood: Likelihood
+
     def at(self, parameters: Floats, near: "LaplacePoint | None" = None) -> "LaplacePoint":
-        """The objective at the coefficients and then the variances. `near` warms the mode."""
-        cells, random = self.design.cells, self.random
+        """The objective at some coefficients and variances. The mode is sought from `near`."""
+        cells, random, likelihood = self.design.cells, self.random, self.likelihood
         variances = parameters[self.design.rank :]
         fixed = self.design.matrix.sparse @ parameters[: self.design.rank]
         prior = random.membership @ variances
@@ -48,18 +47,21 @@ class LaplaceModel(MixedDesign):
             return fixed + random.to_groups(effects)[random.group]
 
         def penalized(effects: Floats) -> float:
-            return minus_loglik(cells, predictor(effects)) + float(inverse @ effects**2) / 2
+            return (
+                likelihood.minus_loglik(cells, predictor(effects)) + float(inverse @ effects**2) / 2
+            )
 
         largest = np.inf
         for _ in range(_MODE_ITERATIONS):
-            mean = expit(predictor(mode))
-            expected = cells.count * mean
-            information = random.information(random.by_group(expected * (1 - mean)))
-            shrinkage = Shrinkage(random, information, variances)
-            scores = random.to_levels(random.by_group(cells.total - expected))
+            eta = predictor(mode)
+            slopes, weights = likelihood.slopes(cells, eta)
+            shrinkage = Shrinkage(random, random.information(random.by_group(weights)), variances)
+            scores = random.to_levels(random.by_group(slopes))
             if largest < _LAST_MOVE:
                 value = penalized(mode) + shrinkage.log_determinant / 2
-                return LaplacePoint(self, parameters, value, mode, scores, mean, shrinkage)
+                return LaplacePoint(
+                    self, parameters, value, mode, scores, eta, slopes, weights, shrinkage
+                )
             step = shrinkage.solve((scores - inverse * mode)[:, None])[:, 0]
             largest = np.abs(step).max()
             if largest > SAFE_MOVE:
@@ -72,21 +74,21 @@ class LaplaceModel(MixedDesign):
 
 @dataclass(eq=False)
 class LaplacePoint:
+    """f at some parameters. `mode` and `scores` are by level, and the arrays after them by cell."""
+
     model: LaplaceModel
     parameters: Floats
     value: float
     mode: Floats
     scores: Floats
-    mean: Floats
+    predictor: Floats
+    slopes: Floats
+    weights: Floats
     shrinkage: Shrinkage
 
     @cached_property
-    def _weights(self) -> Floats:
-        return self.model.design.cells.count * self.mean * (1 - self.mean)
-
-    @cached_property
     def _weighted_design(self) -> Floats:
-        return self._summed_design(self._weights)
+        return self._summed_design(self.weights)
 
     @cached_property
     def _mode_slopes(self) -> Floats:
@@ -116,9 +118,8 @@ class LaplacePoint:
         """
         design, random, shrinkage = self.model.design, self.model.random, self.shrinkage
         cells, rank, member = design.cells, design.rank, random.membership
-        w = self._weights
-        w1 = w * (1 - 2 * self.mean)
-        w2 = w * (1 - 6 * self.mean * (1 - self.mean))
+        w = self.weights
+        w1, w2 = self.model.likelihood.weight_slopes(cells, self.predictor)
         k = random.to_groups(self._mode_slopes)
         spread = shrinkage.spread()[random.group]
         c = w1 * spread / 2
@@ -126,7 +127,7 @@ class LaplacePoint:
         traces, squares = shrinkage.precision_sums()
 
         gradient = c_by_group @ k
-        gradient[:rank] += design.matrix.transposed @ (cells.count * self.mean - cells.total + c)
+        gradient[:rank] += design.matrix.transposed @ (c - self.slopes)
         gradient[rank:] += (traces - self.scores**2 @ member) / 2
 
         # J' diag(a) J gathers the determinant's own curvature and that of the mode's path.
@@ -150,37 +151,21 @@ class LaplacePoint:
         return gradient, hessian
 
 
-def _other_starts(start: LogisticSolution, random: RandomDesign) -> Iterator[Floats]:
-    """Where random levels nearly separate the records, there can be several optima."""
-    cells, size = start.design.cells, len(random.spans)
-    positives, counts = (random.to_levels(random.by_group(x)) for x in (cells.total, cells.count))
-    dissenters = np.minimum(positives, counts - positives) @ random.membership
-    rarer = min(cells.total.sum(), cells.n_records - cells.total.sum())
-    if dissenters.min() > max(_FEW_DISSENTERS, rarer / 2):
-        return
-    for deviations in (np.zeros(size), np.full(size, 0.5), *(0.1 + 2.4 * np.eye(size))):
-        # Random effects flatten the marginal curve, so the coefficients that match it grow.
-        yield np.append(
-            start.coefficients * np.sqrt(1 + 0.35 * deviations @ deviations), deviations**2
-        )
-
-
-def fit_laplace(start: LogisticSolution, random: RandomDesign) -> Fit:
+def fit_laplace(start: GlmSolution, random: RandomDesign) -> Fit:
     """Maximize the approximate likelihood, starting from the fit with no random term."""
-    design = start.design
-    model, mean = LaplaceModel(design, random), expit(start.predictor)
-    expected = design.cells.count * mean
-    weights = random.by_group(expected * (1 - mean))
+    design, likelihood = start.design, start.likelihood
+    model = LaplaceModel(design, random, likelihood)
+    slopes, weights = map(random.by_group, likelihood.slopes(design.cells, start.predictor))
     shifts = random.half_shrinkage(weights)
     # By moments: a level's squared score over its weight has mean 1 + variance / shift.
-    scores = random.to_levels(random.by_group(design.cells.total - expected))
+    scores = random.to_levels(slopes)
     ratios = scores**2 / np.maximum(random.to_levels(weights), 1e-8)
     excess = ratios @ random.membership / random.membership.sum(axis=0) - 0.8
     variances = np.minimum(shifts * np.maximum(excess, 0.2), 2.0)
 
     newton = Newton(model.at, shifts, _LARGEST_SD**2)
     optima = newton.from_each(
-        [np.append(start.coefficients, variances), *_other_starts(start, random)]
+        [np.append(start.coefficients, variances), *likelihood.other_starts(start, random)]
     )
     if not optima:
         raise FitFailed("Newton's method found no optimum")

@@ -13,7 +13,7 @@ import numpy as np
 
 from harness.models.arrays import Floats, Mask
 from harness.models.cholesky import Cholesky
-from harness.models.solve.fit import Ending, FitFailed
+from harness.models.fit import Ending, FitFailed
 
 _MAX_ITERATIONS = 200
 #: Stop when the Newton step is this many SEs long.
@@ -191,9 +191,9 @@ def _downhill(gradient: Floats, hessian: Floats) -> Floats:
     if not len(gradient):
         return gradient
     with suppress(np.linalg.LinAlgError):
-        factor = Cholesky.of(hessian)
-        if factor.lower.diagonal().min() ** 2 > _FLAT:
-            return -factor.solve(gradient)
+        cholesky = Cholesky.of(hessian)
+        if cholesky.lower.diagonal().min() ** 2 > _FLAT:
+            return -cholesky.solve(gradient)
     scale = 1 / np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1.0))
     curvatures, axes = np.linalg.eigh(hessian * scale * scale[:, None])
     along = axes.T @ (gradient * scale) / np.maximum(np.abs(curvatures), _FLAT / 100)

@@ -5,17 +5,19 @@ coefficients and phi are profiled out, so the search is over those ratios only, 
 does not depend on the number of rows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from harness.models.arrays import Floats
+from harness.models.arrays import Codes, Floats
 from harness.models.cholesky import Cholesky
+from harness.models.design.cells import Cells
 from harness.models.design.fixed import Design
 from harness.models.design.random import MixedDesign, RandomDesign
 from harness.models.design.sparse import crossed, if_sparse
-from harness.models.solve.fit import Ending, Fit, FitFailed
+from harness.models.fit import Ending, Fit, FitFailed
 from harness.models.solve.newton import Newton, Optimum
 from harness.models.solve.shrinkage import Shrinkage
 
@@ -24,6 +26,18 @@ _RUNAWAY = 1e6
 #: A residual sum of squares below this share of the response's is rounding noise.
 _PERFECT = 1e-24
 NO_RESIDUAL = "the random terms leave no residual variance to estimate"
+
+
+@dataclass(frozen=True, eq=False)
+class NormalCells(Cells):
+    """`scatter` is the sum of squares of the responses about their cell means, over all cells."""
+
+    scatter: float = 0.0
+
+    def pooled(self, codes: Codes, size: int) -> Self:
+        merged = super().pooled(codes, size)
+        between = float(self.count @ (self.mean - merged.mean[codes]) ** 2)
+        return replace(merged, scatter=self.scatter + between)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +70,10 @@ class LeastSquares:
         self.design, self.response = design, response
         matrix, weights = design.matrix, response.weights
         self.gram = matrix.gram(weights)
-        self.factor = Cholesky.of(self.gram)
+        self.cholesky = Cholesky.of(self.gram)
         self.coefficients, self.residuals = np.zeros(design.rank), response.values
         for _ in range(2):  # The second pass removes the rounding of the normal equations.
-            self.coefficients += self.factor.solve(matrix.transposed @ (weights * self.residuals))
+            self.coefficients += self.cholesky.solve(matrix.transposed @ (weights * self.residuals))
             self.residuals = response.values - matrix.sparse @ self.coefficients
         self.rss = float(weights @ self.residuals**2) + response.scatter
         if self.rss < _PERFECT * (weights @ (response.values**2 + 1)):
@@ -67,14 +81,16 @@ class LeastSquares:
 
     def minus_2_loglik(self, restricted: bool) -> float:
         df = self.response.n_rows - restricted * self.design.rank
-        return self.response.minus_2_loglik(df, self.rss, restricted * self.factor.log_determinant)
+        return self.response.minus_2_loglik(
+            df, self.rss, restricted * self.cholesky.log_determinant
+        )
 
     def fit(self, restricted: bool) -> Fit:
         response = self.response
         scale = response.scale or self.rss / (response.n_rows - self.design.rank)
         return Fit(
             self.coefficients,
-            scale * self.factor.inverse(),
+            scale * self.cholesky.inverse(),
             self.minus_2_loglik(restricted),
             response.n_rows,
             Ending("least squares"),
@@ -85,7 +101,7 @@ class LeastSquares:
 
 
 class MixedModel:
-    """The cross-products of X, Z and the least-squares residuals, which spare z's cancellation."""
+    """The cross-products of X, Z and the least-squares residuals, which round less than z does."""
 
     def __init__(self, mixed: MixedDesign, response: Response, restricted: bool) -> None:
         self.random, self.response, self.restricted = mixed.random, response, restricted
@@ -118,7 +134,7 @@ class MixedModel:
         return self._newton.improve(self.at(ratios))
 
     def best(self, optimum: "Optimum[MixedPoint]") -> "Optimum[MixedPoint]":
-        """A small, unbalanced design can have several optima."""
+        """The lowest of this optimum and any others: a small, unbalanced design has several."""
         newton = self._newton
         return newton.best([optimum, *newton.from_each(newton.dips(optimum.point))])
 
@@ -130,14 +146,14 @@ class MixedPoint:
         self.model, self.parameters = model, ratios
         self.shrinkage = Shrinkage(model.random, model.information, ratios)
         absorbed = crossed(model.sums, self.shrinkage.solve(model.sums))
-        self.factor = Cholesky.of(model.plain.gram - absorbed[:-1, :-1])
-        self.shift = self.factor.solve(-absorbed[:-1, -1])
+        self.cholesky = Cholesky.of(model.plain.gram - absorbed[:-1, :-1])
+        self.shift = self.cholesky.solve(-absorbed[:-1, -1])
         self.rss = model.plain.rss - absorbed[-1, -1] + self.shift @ absorbed[:-1, -1]
         self.scale = model.response.scale or self.rss / model.df
         if not self.scale > 0:
             raise np.linalg.LinAlgError(NO_RESIDUAL)
         determinants = self.shrinkage.log_determinant
-        determinants += model.restricted * self.factor.log_determinant
+        determinants += model.restricted * self.cholesky.log_determinant
         self.value = model.response.minus_2_loglik(model.df, self.rss, determinants) / 2
 
     @cached_property
@@ -161,7 +177,7 @@ class MixedPoint:
         member, spans = model.random.membership, model.random.spans
         t = shrinkage.remainder_transposed(model.sums[:, :-1])
         sparse = if_sparse(t)
-        a = self.factor.solve(t.T).T if sparse is None else sparse @ self.factor.inverse()
+        a = self.cholesky.solve(t.T).T if sparse is None else sparse @ self.cholesky.inverse()
         traces, squares = shrinkage.precision_sums()
         if model.restricted:
             traces = traces - np.einsum("ij,ij->i", a, t) @ member
@@ -182,7 +198,7 @@ class MixedPoint:
     def fit(self, ending: Ending) -> Fit:
         return Fit(
             self.coefficients,
-            self.scale * self.factor.inverse(),
+            self.scale * self.cholesky.inverse(),
             2 * self.value,
             self.model.response.n_rows,
             ending,
@@ -197,7 +213,8 @@ class MixedPoint:
 def normal_response(design: Design) -> Response:
     """The cells of a continuous response, each record with weight 1."""
     cells = design.cells
-    return Response(cells.mean, cells.count, cells.n_records, cells.scatter or 0.0)
+    assert isinstance(cells, NormalCells)
+    return Response(cells.mean, cells.count, cells.n_records, cells.scatter)
 
 
 def fit_normal(design: Design, random: RandomDesign | None, restricted: bool) -> Fit:

@@ -8,9 +8,9 @@ from scipy.special import expit, logit
 from harness.models.arrays import Floats
 from harness.models.design.fixed import Design
 from harness.models.design.random import MixedDesign, RandomDesign
-from harness.models.solve.fit import Fit, FitFailed
-from harness.models.solve.glm import LogisticSolution
-from harness.models.solve.normal import NO_RESIDUAL, LeastSquares, MixedModel, Response
+from harness.models.fit import Ending, Fit, FitFailed
+from harness.models.solve.glm import GlmSolution
+from harness.models.solve.normal import NO_RESIDUAL, LeastSquares, MixedModel, MixedPoint, Response
 
 _MAX_PASSES = 500
 #: Stop when no linear predictor moves by more than this. The -2RLL is not stationary in the
@@ -73,40 +73,57 @@ class PseudoData:
         )
 
 
-def fit_quasibinomial(solution: LogisticSolution, data: PseudoData) -> Fit:
+def fit_quasibinomial(solution: GlmSolution, data: PseudoData) -> Fit:
     """With no random term the passes end at the GLM, and phi is Pearson's chi-square over DF."""
     fit = LeastSquares(data.design, data.at(solution.predictor)).fit(restricted=True)
     return replace(fit, ending=solution.ending)
 
 
-def fit_pseudo(data: PseudoData, random: RandomDesign) -> Fit:
-    """Other optima are looked for in the first pass and the last, and while they are in doubt."""
-    mixed = MixedDesign(data.design, random)
-    response, ratios, predictor = data.first(), None, np.inf
-    move, sharp, confirming, runaways = np.inf, False, False, 0
-    for passes in range(1, _MAX_PASSES + 1):
-        model = MixedModel(mixed, response, restricted=True)
-        if ratios is not None and (sharp or move < _NOISE * 100) and not confirming:
-            point = model.improve(ratios)
+class _VarianceSearch:
+    """Finds each pass's variance ratios, starting from those of the pass before.
+
+    `runaways` counts the searches in a row at which the dispersion ran to 0.
+    """
+
+    def __init__(self) -> None:
+        self.runaways, self.ending = 0, Ending("newton")
+        self._ratios: Floats | None = None
+        self._sharp = False
+
+    def point(self, model: MixedModel, move: float, confirming: bool) -> MixedPoint:
+        """One Newton step where that keeps up with the optimum, and otherwise a whole search.
+
+        Other optima are looked for while the last `move` was long, and when `confirming` the end.
+        """
+        if self._ratios is not None and (self._sharp or move < _NOISE * 100) and not confirming:
+            point = model.improve(self._ratios)
         else:
-            optimum = model.descend(ratios)
+            optimum = model.descend(self._ratios)
             if confirming or move > _UNSETTLED:
                 optimum = model.best(optimum)
-            point, runaways = optimum.point, (runaways + 1) * optimum.runaway
+            point, self.ending = optimum.point, optimum.ending
+            self.runaways = self.runaways + 1 if optimum.runaway else 0
             curvatures = np.linalg.eigvalsh(optimum.hessian)
-            sharp = len(curvatures) == len(random.spans) and bool(curvatures.min() > _SHARP)
-        previous, predictor = (
-            predictor,
-            data.design.matrix.sparse @ point.coefficients + point.effects,
-        )
+            self._sharp = len(curvatures) == len(point.parameters) and curvatures.min() > _SHARP
+        self._ratios = None if self.runaways else point.parameters
+        return point
+
+
+def fit_pseudo(data: PseudoData, random: RandomDesign) -> Fit:
+    """Repeat the passes until the predictor settles, and then once more to confirm the optimum."""
+    mixed, search = MixedDesign(data.design, random), _VarianceSearch()
+    response, previous, move, confirming = data.first(), np.full(1, np.inf), np.inf, False
+    for passes in range(1, _MAX_PASSES + 1):
+        point = search.point(MixedModel(mixed, response, restricted=True), move, confirming)
+        predictor = data.design.matrix.sparse @ point.coefficients + point.effects
         if not np.abs(predictor).max() < _LARGEST_PREDICTOR:
             raise FitFailed("the pseudo-likelihood passes diverge")
         last, move = move, float(np.abs(predictor - previous).max())
         done = confirming and move < _NOISE
-        confirming = move < _SETTLED or last <= move < _NOISE
-        if runaways >= (1 if done else _RUNAWAY_PASSES):
+        if search.runaways >= (1 if done else _RUNAWAY_PASSES):
             raise FitFailed(NO_RESIDUAL)
         if done:
-            return point.fit(replace(optimum.ending, name="pseudo-likelihood", iterations=passes))
-        response, ratios = data.at(predictor), None if runaways else point.parameters
+            return point.fit(replace(search.ending, name="pseudo-likelihood", iterations=passes))
+        confirming = move < _SETTLED or last <= move < _NOISE
+        response, previous = data.at(predictor), predictor
     raise FitFailed(f"no convergence in {_MAX_PASSES} pseudo-likelihood passes")

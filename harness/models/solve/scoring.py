@@ -1,21 +1,19 @@
-"""The native objectives at another side's estimates, and what follows from those estimates."""
+"""The native likelihoods at another engine's estimates, and what follows from those estimates."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from harness.index.parts import PartFit
 from harness.models.arrays import Floats
 from harness.models.design.fixed import Design
-from harness.models.design.random import MixedDesign
-from harness.models.solve.fit import FitFailed
-from harness.models.solve.glm import minus_loglik
+from harness.models.design.random import MixedDesign, RandomDesign
+from harness.models.fit import Fit, FitFailed
+from harness.models.solve.estimators import Estimator, MaximumLikelihood, Normal
+from harness.models.solve.glm import Likelihood
 from harness.models.solve.laplace import LaplaceModel
 from harness.models.solve.normal import LeastSquares, MixedModel, Response, normal_response
 from harness.models.solve.pseudo import PseudoData
-from harness.study.method import Method
-from harness.study.model import BINOMIAL
 
 #: SEs that take the variances as known, and those that allow for their being estimated.
 CONDITIONAL, FULL_HESSIAN = "conditional", "full_hessian"
@@ -48,26 +46,34 @@ class Evaluation:
     covariances: Mapping[str, list[Floats]]
 
 
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A model with its native fit, against which other estimates of it are scored."""
+
+    estimator: Estimator
+    design: Design
+    random: RandomDesign | None
+    fit: Fit
+
+
 def evaluate(
-    model: PartFit,
-    method: Method,
-    point: Point,
-    *,
-    profiled: bool = True,
-    linearized_at: Floats | None = None,
+    model: Solved, point: Point, *, profiled: bool = True, linearized_at: Floats | None = None
 ) -> Evaluation:
-    """Score a point. `model` is the native fit of the same formula.
+    """Score another program's estimates.
 
     A program that is not `profiled` searches for the scale too, and under ML for the coefficients.
-    `linearized_at` are the logits from which it took its last weights, if not from the point.
+    `linearized_at` is the predictor from which it took its last weights, if not from the point.
     """
-    design, fit = model.design, model.fit
-    assert design is not None and fit is not None
-    if model.part != BINOMIAL:
-        return _normal(model, normal_response(design), method.reml, point, profiled)
-    if method.estimator == "laplace":
-        return _laplace(model, point) if model.random else _logistic(model, point, linearized_at)
-    data = PseudoData(design, method.binomial_rows == "records", method.dispersion != "fixed")
+    estimator = model.estimator
+    if isinstance(estimator, Normal):
+        return _normal(model, normal_response(model.design), estimator.restricted, point, profiled)
+    if isinstance(estimator, MaximumLikelihood):
+        if model.random:
+            return _laplace(
+                LaplaceModel(model.design, model.random, estimator.likelihood), model.fit, point
+            )
+        return _glm(model, estimator.likelihood, point, linearized_at)
+    data = estimator.data(model.design)
     settled = _settled_predictor(model, data, point)
     if linearized_at is not None and not np.abs(linearized_at - settled).max() < 0.05:
         raise FitFailed("its last pseudo-data are not those of its estimates")
@@ -75,17 +81,14 @@ def evaluate(
     return _normal(model, response, True, point, profiled)
 
 
-def _weights(design: Design, predictor: Floats) -> Response:
-    return PseudoData(design, on_records=False, estimate_dispersion=False).at(predictor)
-
-
-def _logistic(model: PartFit, point: Point, linearized_at: Floats | None) -> Evaluation:
+def _glm(
+    model: Solved, likelihood: Likelihood, point: Point, linearized_at: Floats | None
+) -> Evaluation:
     design, fit = model.design, model.fit
-    assert design is not None and fit is not None
     predictor = design.matrix.sparse @ point.coefficients
-    weights = _weights(design, predictor if linearized_at is None else linearized_at).weights
-    covariance = np.linalg.inv(design.matrix.gram(weights))
-    value = 2 * minus_loglik(design.cells, predictor)
+    last = predictor if linearized_at is None else linearized_at
+    covariance = np.linalg.inv(design.matrix.gram(likelihood.slopes(design.cells, last)[1]))
+    value = 2 * likelihood.minus_loglik(design.cells, predictor)
     # Near the optimum the quadratic form keeps the digits that a difference of values loses.
     offset = point.coefficients - fit.coefficients
     shortfall = float(offset @ np.linalg.solve(fit.covariance, offset))
@@ -95,10 +98,8 @@ def _logistic(model: PartFit, point: Point, linearized_at: Floats | None) -> Eva
     return Evaluation(value, shortfall, replace(point, scale=1.0), kinds)
 
 
-def _laplace(model: PartFit, point: Point) -> Evaluation:
-    design, random, fit = model.design, model.random, model.fit
-    assert design is not None and random is not None and fit is not None
-    objective, rank = LaplaceModel(design, random), design.rank
+def _laplace(objective: LaplaceModel, fit: Fit, point: Point) -> Evaluation:
+    rank = objective.design.rank
     here = objective.at(np.concatenate([point.coefficients, point.variances]))
     gradient, hessian = here.derivatives()
     inside = np.flatnonzero(point.variances > 0)
@@ -112,19 +113,16 @@ def _laplace(model: PartFit, point: Point) -> Evaluation:
         cross = bent[:rank, rank:]
         absorbed = cross @ np.linalg.pinv(bent[rank:, rank:], rcond=1e-10) @ cross.T
         full.append(np.linalg.inv(bent[:rank, :rank] - absorbed))
-    effects = random.to_groups(here.mode)[random.group]
-    response = _weights(design, design.matrix.sparse @ point.coefficients + effects)
-    conditional = MixedModel(objective, response, True).at(point.variances).factor.inverse()
+    working = Response(here.predictor, here.weights, len(here.weights), scale=1.0)
+    conditional = MixedModel(objective, working, True).at(point.variances).cholesky.inverse()
     kinds = {FULL_HESSIAN: full, CONDITIONAL: [conditional]}
     value = 2 * here.value
     return Evaluation(value, value - fit.minus_2_loglik, replace(point, scale=1.0), kinds)
 
 
-def _settled_predictor(model: PartFit, data: PseudoData, point: Point) -> Floats:
+def _settled_predictor(model: Solved, data: PseudoData, point: Point) -> Floats:
     """Repeat the pseudo-likelihood passes with the variance ratios held at the point's."""
-    design, fit = model.design, model.fit
-    assert design is not None and fit is not None
-    predictor = design.matrix.sparse @ fit.coefficients + fit.effects
+    design, predictor = model.design, model.design.predictor(model.fit)
     if model.random is None:
         return predictor
     mixed = MixedDesign(design, model.random)
@@ -137,10 +135,9 @@ def _settled_predictor(model: PartFit, data: PseudoData, point: Point) -> Floats
 
 
 def _normal(
-    model: PartFit, response: Response, restricted: bool, point: Point, profiled: bool
+    model: Solved, response: Response, restricted: bool, point: Point, profiled: bool
 ) -> Evaluation:
     design, fit = model.design, model.fit
-    assert design is not None and fit is not None
     is_derived = profiled or response.scale is not None
     own = response if is_derived else replace(response, scale=point.scale)
     if model.random is None:
@@ -156,7 +153,7 @@ def _normal(
         free = MixedModel(mixed, response, restricted)
         here = MixedModel(mixed, own, restricted).at(ratios).fit(fit.ending)
         best = 2 * free.best(free.descend(ratios)).point.value
-        if model.part != BINOMIAL:  # Only here do all sides fit the same response.
+        if isinstance(model.estimator, Normal):  # Only here do all sides fit the same response.
             best = min(best, fit.minus_2_loglik)
         full = here.covariance + _drift(mixed, response, restricted, point)
     value, implied = here.minus_2_loglik, Point(here.coefficients, point.variances, here.scale)

@@ -42,11 +42,11 @@ class Shrinkage:
         self._carried = self._d[:, None] * information.border
         self._reduced = information.corner - information.border.T @ self._carried
         deviations = np.sqrt(self.prior[first:])
-        factor = Cholesky.of(
+        cholesky = Cholesky.of(
             np.eye(len(deviations)) + self._reduced * np.outer(deviations, deviations)
         )
-        self.log_determinant += factor.log_determinant
-        root = factor.whiten(np.diag(deviations)).T
+        self.log_determinant += cholesky.log_determinant
+        root = cholesky.whiten(np.diag(deviations)).T
         self._u = np.vstack([-self._carried @ root, root])
         self._y = np.vstack([self._r[:, None] * information.border, self._reduced]) @ root
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from harness.errors import EngineError
 from harness.index.choose.random_search import deciding_criterion
 from harness.index.results import FITTED, EngineResult, PartResult
-from harness.parity.causes.engine_queries import given, refit
+from harness.parity.causes.engine_queries import refit
 from harness.parity.causes.fit import Diagnosis, diagnose
 from harness.parity.causes.reconstruction import noise
 from harness.parity.pair import Pair
@@ -96,20 +96,20 @@ def _model_diagnosis(pair: Pair, part: str, listed: Sequence[Figures]) -> Diagno
     except EngineError as error:
         return Diagnosis(False, f"no cause could be tested: {error}")
     for side, row in zip(fits, listed, strict=True):
-        fit, value = side.part(part), row["minus_2_loglik"]
+        fit, value = side.parts[part], row["minus_2_loglik"]
         if fit.status not in FITTED or not within(fit.minus_2_loglik, value, noise(value)):
             return Diagnosis(False, f"{side.engine}'s fit of this model does not give its figure")
     return diagnose(replace(pair, left=fits[0], right=fits[1]), part)
 
 
 def _fit_of(pair: Pair, side: EngineResult, part: str, row: Figures) -> EngineResult:
-    final = side.part(part).formula
+    final = side.parts[part].formula
     if str(final) == row["formula"]:
         return side
     randoms = [(), *(((YEAR, *term),) for term in final.fixed if len(term) == 1)]
     for formula in (Formula(final.fixed, random) for random in randoms):
         if str(formula) == row["formula"]:
-            return refit(pair, side.engine, given(pair.analysis, {part: formula}))
+            return refit(pair, side.engine, pair.analysis.given({part: formula}))
     raise EngineError(f"{row['formula']} is not a model of this search")
 
 

@@ -5,8 +5,7 @@ This is the only place where R is shown estimates, and its own fits are complete
 
 import json
 import tempfile
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +13,16 @@ import numpy as np
 
 from harness.engines.r.bridge import call_r
 from harness.engines.r.reply import field, parse_json
-from harness.engines.run import r_request, run_engine, write_r_records
+from harness.engines.r.request import r_request, write_r_records
+from harness.engines.run import run_engine
 from harness.errors import EngineError
+from harness.index.parts import cell_of
 from harness.index.results import EngineFailure, EngineResult, PartResult
 from harness.models.arrays import Floats
 from harness.models.design.cells import Cells
-from harness.models.design.variables import Factor, Variable
 from harness.parity.pair import Pair
 from harness.records.cleaned import Records
-from harness.study.model import BINOMIAL, POSITIVE, YEAR, Analysis, Formula, PartSpec
-
-_YEAR_ALONE = Formula(((YEAR,),))
+from harness.study.analysis import Analysis
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +32,6 @@ class Shortcuts:
     minus_2_loglik: float
     covariance: Floats | None
     predictor: Floats | None
-
-
-def given(analysis: Analysis, formulas: Mapping[str, Formula]) -> Analysis:
-    """The analysis that fits just these formulas. A part with none gets year alone."""
-    specs = (PartSpec(formulas.get(part, _YEAR_ALONE)) for part in (BINOMIAL, POSITIVE))
-    return replace(analysis, binomial=next(specs), positive=next(specs))
 
 
 def refit(pair: Pair, engine: str, analysis: Analysis) -> EngineResult:
@@ -60,9 +52,9 @@ def score_in_r(pair: Pair, engine: str, part: str, side: PartResult) -> float:
     return value
 
 
-def shortcuts_of(pair: Pair, engine: str, side: PartResult, cells: Cells) -> Shortcuts:
-    """For a binomial fit. The covariance is of the coefficients as reported."""
-    reply = _ask(pair, engine, BINOMIAL, side, "shortcuts")
+def shortcuts_of(pair: Pair, engine: str, part: str, side: PartResult, cells: Cells) -> Shortcuts:
+    """For a fit that is not normal. The covariance is of the coefficients as reported."""
+    reply = _ask(pair, engine, part, side, "shortcuts")
     covariance = np.array(field(reply, "covariance", list), dtype=float)
     by_record = reply.get("predictor")
     return Shortcuts(
@@ -73,9 +65,7 @@ def shortcuts_of(pair: Pair, engine: str, side: PartResult, cells: Cells) -> Sho
 
 
 def _ask(pair: Pair, engine: str, part: str, side: PartResult, task: str) -> Any:
-    request = r_request(
-        engine, pair.records, given(pair.analysis, {part: side.formula}), pair.tight
-    )
+    request = r_request(engine, pair.records, pair.analysis.given({part: side.formula}), pair.tight)
     point = {
         "part": part,
         "coefficients": side.coefficients["estimate"].tolist(),
@@ -91,13 +81,6 @@ def _ask(pair: Pair, engine: str, part: str, side: PartResult, task: str) -> Any
 
 def _by_cell(by_record: list[float | None], records: Records, cells: Cells) -> Floats:
     """The value that the records of each cell share."""
-    keys = zip(*(_values(records.variables[name]) for name in cells.variables), strict=True)
-    found = dict(zip(keys, by_record, strict=True))
-    wanted = zip(*map(_values, cells.variables.values()), strict=True)
-    return np.array([found[key] for key in wanted], dtype=float)
-
-
-def _values(variable: Variable) -> list[Any]:
-    if isinstance(variable, Factor):
-        return [variable.levels[code] for code in variable.codes]
-    return list(variable.values.tolist())
+    cell, values = cell_of(records, cells), np.empty(len(cells))
+    values[cell[cell >= 0]] = np.array(by_record, dtype=float)[cell >= 0]
+    return values

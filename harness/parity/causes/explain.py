@@ -12,15 +12,14 @@ from harness.errors import EngineError
 from harness.index.combine import Yearly, combine
 from harness.index.results import FITTED, EngineResult
 from harness.parity.causes.choice import explain_search, explain_selection, is_as_chosen
-from harness.parity.causes.engine_queries import given, refit
+from harness.parity.causes.engine_queries import refit
 from harness.parity.causes.fit import diagnose, explain_fit
 from harness.parity.causes.reconstruction import is_same
 from harness.parity.pair import Pair
 from harness.parity.rows import PLACE, Row, labelled, outcome_of
 from harness.parity.stages.all_stages import staged_rows
-from harness.parity.stages.index import PART_OF
+from harness.parity.stages.index import parts_behind
 from harness.parity.tolerances import DEFAULTS
-from harness.study.model import PARTS
 from harness.verdicts import DISCREPANCY, EXPLAINED, NOT_COMPARABLE, NOT_RUN, overall
 
 _CHOICES = ("selection_selected", "search_selected")
@@ -33,14 +32,17 @@ def judged_rows(pair: Pair) -> list[Row]:
         return rows
     yearly = [row for row in rows if not row.part]
     if _first_gap(yearly, before="selection"):
-        return _with_origins(rows)
-    parts = {part: _explain_part(pair, part, [r for r in rows if r.part == part]) for part in PARTS}
+        return _with_origins(pair, rows)
+    parts = {
+        part: _explain_part(pair, part, [r for r in rows if r.part == part])
+        for part in pair.part_names
+    }
     rows = [*(row for own in parts.values() for row in own), *yearly]
     if choices := [r for r in rows if r.quantity in _CHOICES and r.verdict in (EXPLAINED, NOT_RUN)]:
         rows = _explain_other_models(pair, rows, choices)
     else:
         rows = _explain_index(pair, rows)
-    return _with_origins(sorted(rows, key=lambda row: row.place))
+    return _with_origins(pair, sorted(rows, key=lambda row: row.place))
 
 
 def _first_gap(rows: Iterable[Row], before: str) -> Row | None:
@@ -68,7 +70,9 @@ def _explain_other_models(pair: Pair, rows: list[Row], choices: Sequence[Row]) -
     if any(row.is_gap and row.stage in ("records", "selection") for row in rows):
         return rows
     parts, origin = {row.part for row in choices}, min(choices, key=lambda row: row.place)
-    tied = {p for p in parts if pair.left.part(p).formula.fixed != pair.right.part(p).formula.fixed}
+    tied = {
+        p for p in parts if pair.left.parts[p].formula.fixed != pair.right.parts[p].formula.fixed
+    }
     verdict, finding = _crossed(pair, parts)
     verdict = overall([verdict, *(row.verdict for row in choices)])
     cause = f"the sides' models differ from the {origin.part} {origin.stage} on; {finding}"
@@ -88,9 +92,9 @@ def _crossed(pair: Pair, parts: set[str]) -> tuple[str, str]:
     """Have each side fit the other's formulas, and compare."""
     verdicts = [EXPLAINED]
     for kept, other in (pair.sides, pair.sides[::-1]):
-        if not all(is_as_chosen(kept.part(part)) for part in parts):
+        if not all(is_as_chosen(kept.parts[part]) for part in parts):
             return DISCREPANCY, f"{kept.engine}'s formula is not the one that it chose"
-        analysis = given(pair.analysis, {part: kept.part(part).formula for part in PARTS})
+        analysis = pair.analysis.given(kept.formulas)
         try:
             again = refit(pair, other.engine, analysis)
         except EngineError as error:
@@ -110,7 +114,9 @@ def _explain_index(pair: Pair, rows: list[Row]) -> list[Row]:
     """Recombine each side's own LS-means. A gap that this reproduces came from the parts."""
     first = PLACE["proportion"]
     gaps = [row for row in rows if row.is_gap and row.place >= first]
-    fitted = all(side.status in (*FITTED, "empty") for p in PARTS for side in pair.parts(p))
+    fitted = all(
+        side.status in (*FITTED, "empty") for p in pair.part_names for side in pair.parts(p)
+    )
     if not gaps or not fitted or _first_gap(rows, before="proportion"):
         return rows
     if any(side.index is None or side.index.empty for side in pair.sides):
@@ -119,14 +125,16 @@ def _explain_index(pair: Pair, rows: list[Row]) -> list[Row]:
     earliest = min(
         (row.place for row in gaps if (row.quantity, row.term) in strays), default=math.inf
     )
-    origins = {p: [r for r in rows if r.part == p and r.verdict == EXPLAINED] for p in PARTS}
+    origins = {
+        p: [r for r in rows if r.part == p and r.verdict == EXPLAINED] for p in pair.part_names
+    }
 
     def judged(row: Row) -> Row:
         if not row.is_gap or not first <= row.place <= earliest:
             return row
         if engine := strays.get((row.quantity, row.term)):
             return row.judged(DISCREPANCY, f"{engine}'s value does not follow from its LS-means")
-        parts = [PART_OF[row.quantity]] if row.quantity in PART_OF else PARTS
+        parts = parts_behind(row.quantity, pair.analysis)
         return row.judged(*_inherited(pair, {part: origins[part] for part in parts}))
 
     return [judged(row) for row in rows]
@@ -145,7 +153,7 @@ def _inherited(pair: Pair, explained: dict[str, list[Row]]) -> tuple[str, str]:
         return EXPLAINED, f"follows from the {origin.part} {origin.stage}: {origin.cause}"
     causes = []
     for part in explained:
-        if pair.left.part(part).status in FITTED:
+        if pair.left.parts[part].status in FITTED:
             found = diagnose(pair, part)
             if not found.confirmed or found.strays:
                 stray = next(iter(found.strays.values()), "")
@@ -157,7 +165,7 @@ def _inherited(pair: Pair, explained: dict[str, list[Row]]) -> tuple[str, str]:
 def _stray_figures(pair: Pair, side: EngineResult) -> dict[tuple[str, str], str]:
     """The yearly figures that recombining a side's own parts does not give."""
     assert side.index is not None
-    rebuilt = combine(Yearly.of(pair.records), side.binomial, side.positive, pair.analysis.method)
+    rebuilt = combine(Yearly.of(pair.records), pair.analysis, side.parts)
     reported, relative = dict(labelled(side.index, "year")), DEFAULTS["index"][False]
     return {
         ("nominal_model_cv" if column == "nominal_cv" else column, year): side.engine
@@ -167,15 +175,14 @@ def _stray_figures(pair: Pair, side: EngineResult) -> dict[tuple[str, str], str]
     }
 
 
-def _with_origins(rows: list[Row]) -> list[Row]:
+def _with_origins(pair: Pair, rows: list[Row]) -> list[Row]:
     """Each unexplained gap names the first one that it may be a consequence of."""
     gaps = [row for row in rows if row.is_gap]
-    firsts = {part: next((row for row in gaps if row.part in (part, "")), None) for part in PARTS}
 
     def traced(row: Row) -> Row:
-        part = row.part or PART_OF.get(row.quantity)
-        origin = firsts[part] if part else gaps[0]
-        if origin is None or origin.place >= row.place:
+        parts = [row.part] if row.part else parts_behind(row.quantity, pair.analysis)
+        origin = next(gap for gap in gaps if gap.part in (*parts, ""))
+        if origin.place >= row.place:
             return row
         stage = " ".join(filter(None, (origin.part, origin.stage)))
         return row.judged(DISCREPANCY, f"comes after the first gap, at the {stage}")

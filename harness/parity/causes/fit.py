@@ -6,15 +6,13 @@ from dataclasses import dataclass, field
 
 from harness.engines.run import R_ENGINES
 from harness.errors import EngineError
-from harness.index.results import PartResult
-from harness.index.standardize import NATIVE
-from harness.models.solve.fit import FitFailed
+from harness.index.results import NATIVE, PartResult
+from harness.models.fit import FitFailed
 from harness.parity.causes.engine_queries import score_in_r
-from harness.parity.causes.reconstruction import Key, Standing, noise, standing_of
+from harness.parity.causes.reconstruction import Key, Reconstruction, noise, reconstruct
 from harness.parity.pair import Pair
 from harness.parity.rows import PLACE, Row, within
 from harness.parity.tolerances import DEFAULTS
-from harness.study.model import BINOMIAL
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED
 
 #: A fit whose -2 log L is further than this above the optimum would be rejected by a
@@ -50,15 +48,15 @@ def diagnose(pair: Pair, part: str) -> Diagnosis:
 
 
 def _diagnosis(pair: Pair, part: str) -> Diagnosis:
-    sides = [standing_of(pair, side.engine, part, side.part(part)) for side in pair.sides]
+    sides = [reconstruct(pair, side.engine, part, side.parts[part]) for side in pair.sides]
     strays = {**sides[0].strays, **sides[1].strays}
     if refusal := _refusal(pair, part, sides):
         return Diagnosis(False, refusal, strays)
     causes = [_stopped_short(side) for side in sides if side.is_short]
     causes += [side.shortcut for side in sides]
     if pair.left.engine == NATIVE and sides[1].is_short and sides[1].engine in R_ENGINES:
-        theirs = score_in_r(pair, sides[1].engine, part, pair.left.part(part))
-        allowed = 2 * DEFAULTS["loglik"][bool(pair.left.part(part).formula.random)]
+        theirs = score_in_r(pair, sides[1].engine, part, pair.left.parts[part])
+        allowed = 2 * DEFAULTS["loglik"][bool(pair.left.parts[part].formula.random)]
         if not within(theirs, sides[0].value, allowed + noise(theirs)):
             cause = (
                 f"the likelihoods differ: at the native estimates {sides[1].engine} finds "
@@ -70,7 +68,7 @@ def _diagnosis(pair: Pair, part: str) -> Diagnosis:
     return Diagnosis(True, cause, strays, convention)
 
 
-def _refusal(pair: Pair, part: str, sides: Sequence[Standing]) -> str:
+def _refusal(pair: Pair, part: str, sides: Sequence[Reconstruction]) -> str:
     """Why no cause can hold, or ""."""
     for side, result in zip(sides, pair.parts(part), strict=True):
         if not side.reproduced:
@@ -90,7 +88,7 @@ def _refusal(pair: Pair, part: str, sides: Sequence[Standing]) -> str:
     return ""
 
 
-def _stopped_short(side: Standing) -> str:
+def _stopped_short(side: Reconstruction) -> str:
     return (
         f"{side.engine} stopped short: -2 log L at its estimates is {side.shortfall:.2g} above "
         f"the optimum (about {math.sqrt(abs(side.shortfall)):.2g} SE away)"
@@ -101,11 +99,11 @@ def _at_the_optimum(pair: Pair, part: str, by_convention: bool) -> str:
     """The cause where neither side is the worse."""
     left, right = pair.parts(part)
     sds = [side.variances["variance"].to_numpy(float) ** 0.5 for side in (left, right)]
-    unit = 1.0 if part == BINOMIAL else sds[0][-1]
+    unit = sds[0][-1] if pair.family(part).normal else 1.0
     is_apart = abs(sds[0] - sds[1]).max() > DEFAULTS["sd"][True] * unit
     if by_convention and not is_apart:
         return ""
-    if part == BINOMIAL and pair.analysis.method.estimator == "pseudo":
+    if pair.is_pseudo(part):
         return "both sides solve the pseudo-likelihood equations, each on its own pseudo-data"
     if is_apart:
         return "the likelihood is flat: both sides' variances are at its optimum"
@@ -137,7 +135,8 @@ def explain_fit(pair: Pair, part: str, rows: Sequence[Row]) -> list[Row]:
 
 
 def _with_hidden_strays(diagnosis: Diagnosis, rows: Sequence[Row]) -> Diagnosis:
-    """A figure that agrees with the other side but not with its own estimates betrays those."""
+    """Refuse a cause where a side's figure agrees with the other side, yet not with its own
+    estimates. Those estimates were then altered after the figure was computed from them."""
     for row in rows:
         key = (row.quantity, row.term)
         if diagnosis.confirmed and row.verdict == AGREE and key in diagnosis.strays:

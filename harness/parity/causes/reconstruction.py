@@ -7,19 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.engines.run import R_ENGINES
-from harness.index.parts import PartFit, fit_part
-from harness.index.results import PartResult
-from harness.index.standardize import NATIVE
+from harness.index.fits import fit_part
+from harness.index.parts import PartFit
+from harness.index.results import NATIVE, PartResult
 from harness.index.tabulate import tabulate
 from harness.models.arrays import Floats
-from harness.models.solve.fit import FitFailed
-from harness.models.solve.scoring import Evaluation, Point, evaluate
+from harness.models.fit import FitFailed
+from harness.models.solve.scoring import Evaluation, Point, Solved, evaluate
 from harness.parity.causes.engine_queries import shortcuts_of
 from harness.parity.pair import Pair
 from harness.parity.rows import labelled, rows_of, within
-from harness.parity.stages.fit import scale_name
 from harness.parity.tolerances import Tolerances
-from harness.study.model import BINOMIAL
 
 #: A figure's quantity and term.
 Key = tuple[str, str]
@@ -27,7 +25,7 @@ _TABLES = {"coefficient": ("coefficients", "term"), "lsmean": ("lsmeans", "year"
 #: A cause is confirmed to the default tolerances, whatever a study's own may be.
 _STRICT = Tolerances()
 #: With no random term, the optimum is known to half of the tolerance on a coefficient.
-_LOGISTIC_NOISE = (_STRICT.of("coefficient", mixed=False) / 2) ** 2
+_GLM_NOISE = (_STRICT.of("coefficient", mixed=False) / 2) ** 2
 
 
 def noise(value: float) -> float:
@@ -36,7 +34,7 @@ def noise(value: float) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class Reconstruction:
     """`value` and `shortfall` are the native objective's, at this side's estimates.
 
     `reproduced` says whether that, or the side's own shortcut, gives the -2 log L that it reported.
@@ -54,24 +52,28 @@ class Standing:
     convention: str = ""
 
 
-def standing_of(pair: Pair, engine: str, part: str, side: PartResult) -> Standing:
+def reconstruct(pair: Pair, engine: str, part: str, side: PartResult) -> Reconstruction:
     """Raises `FitFailed` if the estimates cannot be scored, and `EngineError` if R is lost."""
-    key = ("standing", engine, side)
+    key = ("rebuilt_fit", engine, side)
     if key not in pair.memo:
         try:
             with np.errstate(all="ignore"):
-                pair.memo[key] = _Examiner(pair, engine, side, _native_fit(pair, part, side)).run()
+                pair.memo[key] = _Reconstructor(
+                    pair, engine, side, _native_fit(pair, part, side)
+                ).run()
         except np.linalg.LinAlgError:
             raise FitFailed(f"the likelihood has no value at {engine}'s estimates") from None
-    standing: Standing = pair.memo[key]
-    return standing
+    rebuilt_fit: Reconstruction = pair.memo[key]
+    return rebuilt_fit
 
 
 def _native_fit(pair: Pair, part: str, side: PartResult) -> PartFit:
     """Made afresh from the records, so that a fault in the native result is not carried in."""
     key = ("fit", part, side.formula)
     if key not in pair.memo:
-        pair.memo[key] = fit_part(pair.records, part, side.formula, pair.analysis.method)
+        pair.memo[key] = fit_part(
+            pair.records, pair.analysis.part(part), side.formula, pair.analysis.method
+        )
     model: PartFit = pair.memo[key]
     if model.fit is None:
         raise FitFailed(f"the native engine has no fit of this model ({model.message})")
@@ -79,40 +81,42 @@ def _native_fit(pair: Pair, part: str, side: PartResult) -> PartFit:
 
 
 @dataclass(frozen=True, eq=False)
-class _Examiner:
+class _Reconstructor:
     pair: Pair
     engine: str
     side: PartResult
     model: PartFit
 
-    def run(self) -> Standing:
-        point, method = self._point(), self.pair.analysis.method
+    def run(self) -> Reconstruction:
+        point, model, part = self._point(), self.model, self.model.part.name
+        assert model.design is not None and model.fit is not None
+        estimator = model.family.estimator(self.pair.analysis.method)
+        solved = Solved(estimator, model.design, model.random, model.fit)
         profiled = self.pair.tight or self.engine != "glmmtmb"
-        plain = evaluate(self.model, method, point, profiled=profiled)
-        standing = self._standing(plain, point, plain.value)
-        takes_shortcuts = not self.pair.tight or method.estimator == "pseudo"
-        in_r = self.engine in R_ENGINES and self.model.part == BINOMIAL
-        if (standing.reproduced and not standing.strays) or not (in_r and takes_shortcuts):
-            return standing
-        assert self.model.design is not None
-        own = shortcuts_of(self.pair, self.engine, self.side, self.model.design.cells)
-        found = evaluate(self.model, method, point, profiled=profiled, linearized_at=own.predictor)
+        plain = evaluate(solved, point, profiled=profiled)
+        rebuilt_fit = self._reconstructed(plain, point, plain.value)
+        takes_shortcuts = not self.pair.tight or self.pair.is_pseudo(part)
+        in_r = self.engine in R_ENGINES and not model.family.normal
+        if (rebuilt_fit.reproduced and not rebuilt_fit.strays) or not (in_r and takes_shortcuts):
+            return rebuilt_fit
+        own = shortcuts_of(self.pair, self.engine, part, self.side, model.design.cells)
+        found = evaluate(solved, point, profiled=profiled, linearized_at=own.predictor)
         if own.covariance is not None:
             (kind, ways), *others = found.covariances.items()
             centring = np.linalg.inv(self._uncentring())
             ways = [*ways, centring @ own.covariance @ centring.T]
             found = replace(found, covariances={kind: ways, **dict(others)})
         value = own.minus_2_loglik if math.isfinite(own.minus_2_loglik) else found.value
-        retried = self._standing(found, point, value)
-        is_better = retried.reproduced > standing.reproduced or len(retried.strays) < len(
-            standing.strays
+        retried = self._reconstructed(found, point, value)
+        is_better = retried.reproduced > rebuilt_fit.reproduced or len(retried.strays) < len(
+            rebuilt_fit.strays
         )
         if not is_better:
-            return standing
+            return rebuilt_fit
         return replace(retried, value=plain.value, shortcut=self._shortcut(value - plain.value))
 
     def _shortcut(self, shift: float) -> str:
-        if self.pair.analysis.method.estimator == "pseudo":
+        if self.pair.is_pseudo(self.model.part.name):
             return (
                 f"{self.engine}'s last pseudo-data lag behind its estimates, which moves its -2RLL "
                 f"by {shift:.2g}"
@@ -146,19 +150,19 @@ class _Examiner:
             raise FitFailed(f"{self.engine}'s estimates cannot be scored")
         return Point(np.linalg.solve(self._uncentring(), values), spread[:-1], float(spread[-1]))
 
-    def _standing(self, found: Evaluation, point: Point, value: float) -> Standing:
-        plain_logistic = self.model.random is None and len(found.covariances) == 1
+    def _reconstructed(self, found: Evaluation, point: Point, value: float) -> Reconstruction:
+        is_glm = self.model.random is None and len(found.covariances) == 1
         floor = noise(found.value)
         # The slack shrinks with the shortfall, or altered estimates could pass for an early stop.
         slack = max(floor, min(found.shortfall / 10, 2 * _STRICT.of("loglik", self._is_mixed)))
         covariance = next(iter(found.covariances.values()))[0]
         strays = dict(self._stray_estimates(found.implied, point, covariance))
         convention, stray_ses = self._ses(found, point)
-        return Standing(
+        return Reconstruction(
             self.engine,
             found.value,
             found.shortfall,
-            is_short=not found.shortfall <= (_LOGISTIC_NOISE if plain_logistic else floor),
+            is_short=not found.shortfall <= (_GLM_NOISE if is_glm else floor),
             reproduced=within(value, self.side.minus_2_loglik, slack),
             strays=strays | stray_ses,
             convention=convention,
@@ -178,7 +182,7 @@ class _Examiner:
     ) -> Iterator[tuple[Key, str]]:
         reported, whose = _figures_of(self.side), f"{self.engine}'s value does not follow from its"
         if not math.isclose(implied.scale, point.scale, rel_tol=2 * _STRICT.of("sd", False)):
-            yield ("sd", scale_name(self.model.part)), f"{whose} other estimates"
+            yield ("sd", self.model.family.scale_name), f"{whose} other estimates"
         for quantity, source, mixed, basis in (
             ("coefficient", implied, self._is_mixed, "variances and the records"),
             ("lsmean", point, False, "coefficients"),

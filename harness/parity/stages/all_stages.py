@@ -5,13 +5,16 @@ from harness.parity.rows import Row, Sheet
 from harness.parity.stages.choice import compare_search, compare_selection
 from harness.parity.stages.fit import compare_fit
 from harness.parity.stages.index import compare_index
-from harness.study.model import PARTS
+from harness.verdicts import NOT_COMPARABLE
 
 
 def staged_rows(pair: Pair) -> list[Row]:
     """Every row of a pair, in the order of the stages."""
     sheet = Sheet(pair.left.engine, pair.right.engine)
-    for part in PARTS:
+    for part in pair.part_names:
+        if reason := pair.unfittable(part):
+            sheet.of_part(part).note("status", "", NOT_COMPARABLE, reason)
+            continue
         for stage in (compare_selection, compare_search, compare_fit):
             stage(sheet.of_part(part), pair)
     compare_index(sheet, pair)

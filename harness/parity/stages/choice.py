@@ -4,11 +4,10 @@ import math
 
 import pandas as pd
 
-from harness.index.results import BROKEN, FITTED
+from harness.index.results import BROKEN, FITTED, NATIVE
 from harness.parity.pair import FIXED_ONLY, Pair
 from harness.parity.rows import Figures, Sheet, labelled, rows_of
 from harness.parity.tolerances import smaller
-from harness.study.model import BINOMIAL
 from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE, NOT_RUN
 
 NO_ESTIMATOR = f"{FIXED_ONLY} has no estimator for random terms"
@@ -25,7 +24,7 @@ def has_random_term(formula: str) -> bool:
 
 def compare_selection(sheet: Sheet, pair: Pair) -> None:
     """Every candidate of every step. These models have no random term."""
-    if pair.analysis.spec(sheet.part).formula:
+    if pair.analysis.part(sheet.part).formula:
         return
     left, right = (_trials(side.selection) for side in pair.parts(sheet.part))
     if not left and not right:
@@ -33,7 +32,7 @@ def compare_selection(sheet: Sheet, pair: Pair) -> None:
     loglik = pair.tolerances.of("loglik", mixed=False)
     null = smaller(*(side[0][1]["deviance"] for side in (left, right) if side))
     for label, first, second in sheet.matched("selection_row", left, right):
-        deviance = 2 * loglik if sheet.part == BINOMIAL else loglik * null
+        deviance = loglik * null if pair.family(sheet.part).normal else 2 * loglik
         chi_square = smaller(first["chi_square"], second["chi_square"])
         tolerances = {
             "df": 0.0,
@@ -57,7 +56,7 @@ def _trials(table: pd.DataFrame) -> list[tuple[str, Figures]]:
 
 def compare_search(sheet: Sheet, pair: Pair) -> None:
     """Every model of a search. Where there was none, the one row is left to the later stages."""
-    spec = pair.analysis.spec(sheet.part)
+    spec = pair.analysis.part(sheet.part)
     if spec.formula or not spec.search_random:
         return
     if all(side.status == "empty" for side in pair.parts(sheet.part)):
@@ -93,6 +92,6 @@ def status_verdict(sheet: Sheet, left: str, right: str) -> tuple[str, str]:
     for statuses in (FITTED, BROKEN, ("empty",)):
         if left in statuses and right in statuses:
             return AGREE, cause
-    if right == "failed" or (left == "failed" and sheet.left != "native"):
+    if right == "failed" or (left == "failed" and sheet.left != NATIVE):
         return NOT_RUN, cause
     return DISCREPANCY, cause

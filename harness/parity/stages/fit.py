@@ -6,12 +6,8 @@ from harness.index.results import BROKEN, FITTED, PartResult
 from harness.parity.pair import Pair
 from harness.parity.rows import Figures, Sheet, labelled
 from harness.parity.stages.choice import NO_ESTIMATOR, status_verdict
-from harness.study.model import BINOMIAL, term_label
+from harness.study.model import term_label
 from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE, NOT_RUN
-
-
-def scale_name(part: str) -> str:
-    return "dispersion" if part == BINOMIAL else "residual"
 
 
 def compare_fit(sheet: Sheet, pair: Pair) -> None:
@@ -19,7 +15,7 @@ def compare_fit(sheet: Sheet, pair: Pair) -> None:
     left, right = pair.parts(sheet.part)
     beyond = pair.is_beyond_right(sheet.part)
     if right.status != NOT_COMPARABLE or not beyond:
-        _compare_records(sheet, left, right)
+        _compare_records(sheet, pair)
     sheet.members("fixed_term", *([*map(term_label, x.formula.fixed)] for x in (left, right)))
     if beyond:
         sheet.note("status", "", NOT_COMPARABLE, NO_ESTIMATOR)
@@ -34,10 +30,11 @@ def compare_fit(sheet: Sheet, pair: Pair) -> None:
         _compare_estimates(sheet, pair)
 
 
-def _compare_records(sheet: Sheet, left: PartResult, right: PartResult) -> None:
+def _compare_records(sheet: Sheet, pair: Pair) -> None:
+    left, right = pair.parts(sheet.part)
     levels = ([f"{name}={level}" for name, level in side.separated] for side in (left, right))
     sheet.members("separated", *levels)
-    quantity = "n_records" if sheet.part == BINOMIAL else "n_positive_records"
+    quantity = "n_positive_records" if pair.analysis.part(sheet.part).positive_only else "n_records"
     sheet.number(quantity, "", left.n_records, right.n_records)
 
 
@@ -55,13 +52,12 @@ def _compare_estimates(sheet: Sheet, pair: Pair) -> None:
         sheet, pair, "coefficient", *(labelled(x.coefficients, "term") for x in (left, right))
     )
     _compare_table(sheet, pair, "lsmean", *(labelled(x.lsmeans, "year") for x in (left, right)))
-    if sheet.part != BINOMIAL:
-        sheet.number("lo_df", "", left.lo_df, right.lo_df, needed=True)
+    sheet.number("lo_df", "", left.lo_df, right.lo_df, needed=pair.family(sheet.part).normal)
 
 
-def sds_of(side: PartResult, part: str) -> list[tuple[str, Figures]]:
-    """Each variance's root. A random factor that is itself named `residual` is told apart."""
-    rows, name = labelled(side.variances, "term"), scale_name(part)
+def sds_of(side: PartResult, name: str) -> list[tuple[str, Figures]]:
+    """Each variance's root. `name` is the last one's, and a random factor may have it too."""
+    rows = labelled(side.variances, "term")
     if (name,) in side.formula.random:
         rows[:-1] = [(f"(1 | {name})" if label == name else label, row) for label, row in rows[:-1]]
     return [
@@ -71,13 +67,14 @@ def sds_of(side: PartResult, part: str) -> list[tuple[str, Figures]]:
 
 
 def _compare_sds(sheet: Sheet, pair: Pair) -> None:
-    parts, name = pair.parts(sheet.part), scale_name(sheet.part)
-    left, right = (sds_of(side, sheet.part) for side in parts)
+    parts, family = pair.parts(sheet.part), pair.family(sheet.part)
+    name = family.scale_name
+    left, right = (sds_of(side, name) for side in parts)
     scales = [row["sd"] for label, row in (*left, *right) if label == name]
     if not scales:
         sheet.note("sd", name, DISCREPANCY, "both sides lack it")
     for label, first, second in sheet.matched("sd", left, right):
-        units = [1.0] if sheet.part == BINOMIAL and label != name else scales
+        units = scales if family.normal or label == name else [1.0]
         tolerance = pair.tolerances.sd(pair.is_mixed(sheet.part), *units)
         sheet.number("sd", label, first["sd"], second["sd"], tolerance, needed=True)
     if any(side.status == "boundary" for side in parts):

@@ -6,32 +6,38 @@ from harness.parity.pair import Pair
 from harness.parity.rows import Sheet, labelled
 from harness.parity.stages.choice import NO_ESTIMATOR
 from harness.parity.tolerances import INDEX_KEYS, ROUNDING, Tolerances, smaller
-from harness.study.method import Method
-from harness.study.model import BINOMIAL, PARTS, POSITIVE
+from harness.study.analysis import Analysis
 from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE, overall
 
-#: The columns that depend on one part alone.
-PART_OF = {"proportion": BINOMIAL, "positive_mean": POSITIVE}
+
+def parts_behind(column: str, analysis: Analysis) -> list[str]:
+    """The part whose mean a column of the index table shows, or else every part."""
+    names = [part.name for part in analysis.parts if part.column == column]
+    return names or [part.name for part in analysis.parts]
 
 
 def yearly_tolerance(
-    column: str, mixed: Mapping[str, bool], tolerances: Tolerances, method: Method, *values: float
+    column: str,
+    mixed: Mapping[str, bool],
+    tolerances: Tolerances,
+    analysis: Analysis,
+    *values: float,
 ) -> float:
     """For a column of the index table. `mixed` says which parts have random terms."""
     if column in ("n", "n_positive"):
         return 0.0
     if column == "nominal":
         return ROUNDING * smaller(*values)
-    if column == "nominal_cv" and method.nominal_cv != "model_se":
+    if column == "nominal_cv" and analysis.method.nominal_cv != "model_se":
         return ROUNDING * max(smaller(*values), 1.0)
-    wide = mixed[PART_OF[column]] if column in PART_OF else any(mixed.values())
+    wide = any(mixed[part] for part in parts_behind(column, analysis))
     return tolerances.relative(INDEX_KEYS.get(column, "cv"), wide, *values)
 
 
 def compare_index(sheet: Sheet, pair: Pair) -> None:
-    """The parts' rows must be on the sheet already: they tell whether both were fitted."""
+    """The parts' rows must be on the sheet already: they tell whether all were fitted."""
     unfitted = [row for row in sheet.rows if row.quantity == "status" and row.verdict != AGREE]
-    if any(map(pair.is_beyond_right, PARTS)):
+    if any(map(pair.is_beyond_right, pair.part_names)):
         sheet.note("index", "", NOT_COMPARABLE, NO_ESTIMATOR)
     elif unfitted:
         parts = " and ".join(row.part for row in unfitted)
@@ -42,7 +48,7 @@ def compare_index(sheet: Sheet, pair: Pair) -> None:
         return
     if pair.left.index is None or pair.right.index is None:
         return
-    method, mixed = pair.analysis.method, {part: pair.is_mixed(part) for part in PARTS}
+    method, mixed = pair.analysis.method, {part: pair.is_mixed(part) for part in pair.part_names}
     quantities = {name: name for name in ("n", "n_positive", "nominal")}
     if method.nominal_cv != "model_se":
         quantities["nominal_cv"] = "nominal_cv"
@@ -55,5 +61,5 @@ def compare_index(sheet: Sheet, pair: Pair) -> None:
             sheet.words("year_status", year, first["status"], second["status"])
         for column, quantity in quantities.items():
             values = first[column], second[column]
-            tolerance = yearly_tolerance(column, mixed, pair.tolerances, method, *values)
+            tolerance = yearly_tolerance(column, mixed, pair.tolerances, pair.analysis, *values)
             sheet.number(quantity, year, *values, tolerance)

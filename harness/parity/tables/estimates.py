@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from harness.errors import Notice
-from harness.index.parts import PartFit, fit_part
-from harness.index.results import FITTED
-from harness.index.standardize import NATIVE, Standardization
+from harness.index.fits import fit_part
+from harness.index.parts import PartFit
+from harness.index.results import FITTED, NATIVE
+from harness.index.standardize import Standardization
 from harness.index.tabulate import tabulate
 from harness.models.design.variables import Factor
 from harness.parity.comparison import PUBLISHED
@@ -18,7 +19,6 @@ from harness.parity.tolerances import Tolerances
 from harness.published.tables import Estimate, PublishedTables
 from harness.records.cleaned import Records
 from harness.study.method import Method
-from harness.study.model import PARTS
 from harness.verdicts import DISCREPANCY, NOT_COMPARABLE, NOT_RUN
 
 _OTHER_REFERENCE = (
@@ -37,8 +37,8 @@ def estimate_rows(
     """A row for each printed figure, and for each term or year that one side lacks."""
     rows, notices = [], []
     for quantity, table in (("coefficient", tables.coefficients), ("lsmean", tables.lsmeans)):
-        for part in PARTS if table else ():
-            printed, result = [row for row in table if row.part == part], native.result.part(part)
+        for part, result in native.result.parts.items() if table else ():
+            printed = [row for row in table if row.part == part]
             sheet = _Sheet(quantity, part, bool(result.formula.random), tolerances)
             if not printed:
                 sheet.note("", NOT_COMPARABLE, "the table has no rows for this part")
@@ -116,8 +116,8 @@ def _compare_coefficients(
         ours = dict(labelled(tabulate(refit, method).coefficients, "term"))
         shown = ", ".join(f"{name}={level}" for name, level in references.items())
         message = (
-            f"The published {model.part} coefficients are measured from {shown}, so the native "
-            "model was refitted with those reference levels to compare them."
+            f"The published {model.part.name} coefficients are measured from {shown}, so the "
+            "native model was refitted with those reference levels to compare them."
         )
         notices.append(Notice("published_reference_levels", message))
     sheet.compare(ours, {labels.label_of(column): row for column, row in named.items()})

@@ -7,7 +7,7 @@ from statistics import median_low
 
 import pandas as pd
 
-from harness.index.standardize import NATIVE
+from harness.index.results import NATIVE
 from harness.parity.comparison import PUBLISHED
 from harness.parity.rows import Row, rows_of, within
 from harness.parity.stages.index import yearly_tolerance
@@ -15,7 +15,7 @@ from harness.parity.tolerances import Tolerances
 from harness.published.audit.register import Known
 from harness.published.printed import Printed
 from harness.published.tables import Numbers, PublishedTables
-from harness.study.method import Method
+from harness.study.analysis import Analysis
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED
 
 _COUNTS = ("n", "n_positive")
@@ -44,7 +44,7 @@ def index_rows(
     tables: PublishedTables,
     index: pd.DataFrame,
     mixed: Mapping[str, bool],
-    method: Method,
+    analysis: Analysis,
     tolerances: Tolerances,
 ) -> list[Row]:
     """A row for each printed figure, for each blank where there is a value, and for each year
@@ -61,7 +61,7 @@ def index_rows(
             continue
         for column, number in printed[year].items():
             value = float(own.get(column, 0 if column in _COUNTS else math.nan))
-            tolerance = yearly_tolerance(column, mixed, tolerances, method, value)
+            tolerance = yearly_tolerance(column, mixed, tolerances, analysis, value)
             row = printed_row(column, "", str(year), value, number, tolerance)
             known = tables.known.get((year, column))
             if judged := _gap(row, number, status, known) if row.is_gap else row:

@@ -8,7 +8,7 @@ from harness.limits import MAX_FRACTIONAL_LEVELS, MAX_MODEL_COLUMNS
 from harness.models.design.variables import Factor
 from harness.records.clean.coding import MEASUREMENT_REMEDY
 from harness.records.cleaned import Records
-from harness.study.model import PARTS, YEAR, Term, term_label
+from harness.study.model import YEAR, Term, term_label
 from harness.study.names import quoted
 from harness.study.study import Study
 
@@ -25,11 +25,10 @@ def check_records(study: Study, records: Records, source: str, drops: str) -> No
             f"{source} has records in a single year, {records.year.levels[0]}, and an index needs "
             f"two or more. Check [data] year = {quoted(study.data.year)} and any filter.{dropped}"
         )
-    for part in PARTS:
-        spec = study.analysis.spec(part)
-        if spec.formula:
-            _check_width(spec.formula.fixed, records, f"[{part}] formula")
-        _check_width(((YEAR,), *spec.keep, *spec.candidates), records, f"[{part}] candidates")
+    for part in study.analysis.parts:
+        if part.formula:
+            _check_width(part.formula.fixed, records, f"[{part.name}] formula")
+        _check_width(((YEAR,), *part.keep, *part.candidates), records, f"[{part.name}] candidates")
 
 
 def check_levels(name: str, factor: Factor) -> None:

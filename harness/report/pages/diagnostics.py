@@ -1,11 +1,12 @@
 """What only a full report has: the figures, and the diagnostics that need more computing."""
 
 from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 
 from harness.index.diagnostics.influence import INFLUENCE_COLUMNS, influences, overall_influence
-from harness.index.diagnostics.residuals import binomial_residuals, positive_residuals
+from harness.index.diagnostics.residuals import residuals_of
 from harness.index.diagnostics.steps import STEP_COLUMNS, step_indices
 from harness.index.diagnostics.type3 import TYPE3_COLUMNS, type3_tests
 from harness.index.parts import PartFit
@@ -13,7 +14,7 @@ from harness.models.threads import one_thread
 from harness.report.plots.gaps import gap_figure
 from harness.report.plots.index import cv_figure, index_figure
 from harness.report.plots.influence import influence_figure, step_figure
-from harness.report.plots.residuals import binomial_figure, positive_figure
+from harness.report.plots.residuals import residual_figure
 from harness.report.plots.sampling import effort_figure, length_figure, measured, size_by_year
 from harness.report.render.blocks import (
     CODE,
@@ -29,25 +30,27 @@ from harness.report.render.blocks import (
 from harness.report.render.wording import aligned, decimals, missing, p_value, percent, whole
 from harness.report.run import Run
 from harness.report.tables import gaps
-from harness.study.model import BINOMIAL, PARTS
 
 
 def diagnose(run: Run) -> tuple[dict[str, list[Block]], dict[str, pd.DataFrame]]:
     """The blocks that `run_page` takes as `extra`, and their tables by file stem."""
-    models = {part: run.native.parts[part].model for part in PARTS}
+    models = {part: chosen.model for part, chosen in run.native.parts.items()}
     fitted = {part: model for part, model in models.items() if model.fit is not None}
-    simulated, method = run.records.simulated, run.study.analysis.method
+    simulated = run.records.simulated
     with one_thread():
         type3 = _by_part(type3_tests, fitted, TYPE3_COLUMNS)
-        influence = _by_part(influences, fitted, INFLUENCE_COLUMNS)
+        influence = _by_part(partial(influences, time=run.records.time), fitted, INFLUENCE_COLUMNS)
         steps = pd.DataFrame(columns=STEP_COLUMNS)
         if run.native.index["scaled"].notna().any():
-            steps = step_indices(run.records, run.native, method)
+            steps = step_indices(run.records, run.native, run.study.analysis)
     nothing = Text("No year has a usable index, so there is none to draw or to export.", "caution")
     extra: dict[str, list[Block]] = {
         "index": [*index_figure(run), *cv_figure(run)] or [nothing],
-        "departure": [*step_figure(steps, simulated), *_influence_blocks(influence, simulated)],
-        "residuals": [_residual_figure(run, part, model) for part, model in fitted.items()],
+        "departure": [*step_figure(steps, simulated), *_influence_blocks(run, influence)],
+        "residuals": [
+            residual_figure(run, model, residuals_of(run.records, model))
+            for model in fitted.values()
+        ],
         "records": [effort_figure(run), *length_figure(run), *_size_table(run)],
     }
     for part in fitted:
@@ -64,12 +67,6 @@ def _by_part(
         (part, *row) for part, model in models.items() for row in compute(model).itertuples(False)
     ]
     return pd.DataFrame(rows, columns=["part", *columns])
-
-
-def _residual_figure(run: Run, part: str, model: PartFit) -> Block:
-    if part == BINOMIAL:
-        return binomial_figure(binomial_residuals(model), run.native.index, run.records.simulated)
-    return positive_figure(positive_residuals(run.records, model), run.records.simulated)
 
 
 def _size_table(run: Run) -> list[Block]:
@@ -106,8 +103,8 @@ def _type3_table(rows: pd.DataFrame, part: str, model: PartFit) -> Table:
     return table_of(rows, f"Type 3 tests, {part} part", columns, note=" ".join(notes))
 
 
-def _influence_blocks(influence: pd.DataFrame, simulated: bool) -> list[Block]:
-    pictures = influence_figure(influence, simulated)
+def _influence_blocks(run: Run, influence: pd.DataFrame) -> list[Block]:
+    pictures = influence_figure(run, influence)
     if not pictures:
         return []
     parts = influence.groupby("part", sort=False)

@@ -1,11 +1,9 @@
 """The health checklist: each warning with its next step, then what was checked and found sound."""
 
 from harness.index.diagnostics.health import CHECKS
-from harness.index.results import BROKEN
 from harness.report.render.blocks import Check, Checklist, Section, Text
 from harness.report.render.wording import counted
 from harness.report.run import Run
-from harness.study.model import PARTS
 
 #: These look at estimates. Where a part has none, their silence confirms nothing.
 _NEED_ESTIMATES = (
@@ -17,7 +15,7 @@ _NEED_ESTIMATES = (
 def checklist(run: Run) -> list[Check]:
     notices = run.notices
     raised = {notice.code for notice in notices}
-    broken = any(run.native.result.part(part).status in BROKEN for part in PARTS)
+    broken = run.native.result.broken
     silent = [
         Check("unchecked" if broken and code in _NEED_ESTIMATES else "passed", text)
         for code, text in CHECKS.items()

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from harness.models.design.variables import Covariate
+from harness.models.families import family_of
 from harness.report.render.blocks import Block, Facts, Folded, Section, Text
 from harness.report.render.csv_files import field
-from harness.report.render.wording import counted, listed, missing
+from harness.report.render.wording import counted, listed
 from harness.report.run import Run
-from harness.study.method import Method
-from harness.study.model import BINOMIAL, PARTS, POSITIVE, term_label
+from harness.study.method import Method, weights_of
+from harness.study.model import term_label
 
 _WEIGHTS = {"equal": "equal weights", "observed": "weights in proportion to the records"}
 _PRODUCT_VARIANCES = {
@@ -39,14 +40,13 @@ def _data(run: Run) -> Iterator[str]:
     noun = "simulated record" if records.simulated else "record"
     units = f" ({run.study.data.units})" if run.study.data.units else ""
     yield (
-        f"Catch per unit of effort{units} was standardized with a delta-lognormal model, using "
-        f"{counted(len(records), noun)} from {index['year'].min()} to {index['year'].max()}, of "
-        f"which {index['n_positive'].sum():,} had a positive catch."
+        f"Catch per unit of effort{units} was standardized with a {run.study.analysis.name} model, "
+        f"using {counted(len(records), noun)} from {records.time.labels[0]} to "
+        f"{records.time.labels[-1]}, of which {index['n_positive'].sum():,} had a positive catch."
     )
-    yield (
-        "Whether a record was positive was modelled as binomial with a logit link, and the "
-        "logarithm of CPUE in the positive records as normal."
-    )
+    for part in run.study.analysis.parts:
+        where = ", in the records with a catch" * part.positive_only
+        yield f"The {part.name} part modelled {family_of(part).wording.model}{where}."
     yield from _vessel_filter(run)
 
 
@@ -61,28 +61,29 @@ def _vessel_filter(run: Run) -> Iterator[str]:
 def _models(run: Run) -> Iterator[str]:
     method = run.study.analysis.method
     yield from _selection(run, method)
-    for part in PARTS:
-        model = run.native.parts[part].model
+    for part, chosen in run.native.parts.items():
+        model = chosen.model
         if model.fit is None:
             yield f"The {part} model, {model.formula}, has no estimates: {model.message}."
         else:
-            yield f"The {part} model, {model.formula}, was fitted by {_estimator(run, part)}."
-    if separated := run.native.result.binomial.separated:
-        yield (
-            f"The records of {counted(len(separated), 'level')} with only zeros or only positives "
-            "were left out of the binomial fit."
-        )
+            estimator = model.family.estimator(method).described(model.fit)
+            yield f"The {part} model, {model.formula}, was fitted by {estimator}."
+        if model.separated:
+            yield (
+                f"The records of {counted(len(model.separated), 'level')} with only zeros or only "
+                f"positives were left out of the {part} fit."
+            )
 
 
 def _selection(run: Run, method: Method) -> Iterator[str]:
     analysis = run.study.analysis
-    selected = [part for part in PARTS if run.native.parts[part].selection]
+    selected = {part: x.selection for part, x in run.native.parts.items() if x.selection}
     if not selected:
-        yield "Both formulas were given in the study file."
+        yield "Every formula was given in the study file."
         return
     offers: dict[str, list[str]] = {}
     for part in selected:
-        spec = analysis.spec(part)
+        spec = analysis.part(part)
         kept = listed(["year", *map(term_label, spec.keep)], 50)
         candidates = listed(map(term_label, spec.candidates), 50) or "nothing"
         offers.setdefault(f"starting from {kept} and trying {candidates}", []).append(part)
@@ -93,8 +94,8 @@ def _selection(run: Run, method: Method) -> Iterator[str]:
         f"the reduction was at least {method.min_reduction:g}% of the {method.reduction_base} "
         f"model's and its chi-square test gave p of at most {method.alpha:g}."
     )
-    if BINOMIAL in selected and method.selection_rows == "cells":
-        yield "The binomial selection used the occupied cells of year and all candidates as rows."
+    for part in (part for part, selection in selected.items() if selection.on_cells):
+        yield f"The {part} selection used the occupied cells of year and all candidates as rows."
     if searched := [part for part in selected if len(run.native.parts[part].tried) > 1]:
         form = ", as SAS counts it," if method.estimator == "pseudo" else ""
         yield (
@@ -107,40 +108,25 @@ def _parts(parts: list[str]) -> str:
     return "both parts" if len(parts) > 1 else f"the {parts[0]} part"
 
 
-def _estimator(run: Run, part: str) -> str:
-    method, model = run.study.analysis.method, run.native.parts[part].model
-    assert model.fit is not None
-    mixed = bool(model.formula.random)
-    if part == POSITIVE:
-        likelihood = "restricted maximum likelihood" if method.reml else "maximum likelihood"
-        return likelihood if mixed else "least squares"
-    if method.estimator == "laplace":
-        return "maximum likelihood" + (" with the Laplace approximation" if mixed else "")
-    dispersion = f"estimated at {model.fit.scale:.3f}" if model.fit.scale_estimated else "held at 1"
-    return (
-        f"{'restricted pseudo-likelihood' if mixed else 'quasi-likelihood'} on "
-        f"{model.fit.n_rows:,} {method.binomial_rows}, with the dispersion {dispersion}"
-    )
-
-
 def _index(run: Run) -> Iterator[str]:
-    method = run.study.analysis.method
-    binomial, positive = _WEIGHTS[method.binomial_weights], _WEIGHTS[method.positive_weights]
-    weights = f"{binomial} in the binomial part and {positive} in the positive part"
+    method, parts = run.study.analysis.method, run.study.analysis.parts
+    weights = {part.name: _WEIGHTS[weights_of(method, part)] for part in parts}
+    by_part = listed(f"{text} in the {name} part" for name, text in weights.items())
     yield (
         "Each part's yearly least-squares mean averaged the other fixed factors with "
-        f"{binomial if binomial == positive else weights}{_held(run)}."
+        f"{by_part if len(set(weights.values())) > 1 else weights[parts[0].name]}{_held(run)}."
     )
-    yield f"The positive mean was back-transformed {_correction(run)}."
-    yield (
-        "The index is its product with the share positive. The variance of the index follows "
-        f"{_PRODUCT_VARIANCES[method.product_variance]}, and its limits are lognormal, at "
-        f"z = {method.interval_z:g}."
-    )
+    for part in parts:
+        if how := family_of(part).mean_described(run.native.result.parts[part.name].lo_df, method):
+            yield f"The {part.name} mean was back-transformed {how}."
+    if len(parts) > 1:
+        variance = _PRODUCT_VARIANCES[method.product_variance]
+        yield f"The index is the product of the parts' means. Its variance follows {variance}."
+    yield f"The limits of the index are lognormal, at z = {method.interval_z:g}."
 
 
 def _held(run: Run) -> str:
-    formulas = [run.native.parts[part].model.formula for part in PARTS]
+    formulas = run.native.result.formulas.values()
     held = []
     for name in dict.fromkeys(name for formula in formulas for name in formula.variables):
         variable = run.records.variables[name]
@@ -149,16 +135,3 @@ def _held(run: Run) -> str:
     if any(formula.random for formula in formulas):
         held.append("the random terms at 0")
     return f", holding {listed(held)}" if held else ""
-
-
-def _correction(run: Run) -> str:
-    method, df = run.study.analysis.method, run.native.result.positive.lo_df
-    if method.bias_correction == "none":
-        return "with no bias correction"
-    if method.bias_correction == "half_variance":
-        return "after adding half the residual variance"
-    count = "" if missing(df) else f"{df:,.0f} "
-    return (
-        f"with the bias correction of Lo et al. (1992), on {count}degrees of freedom by the "
-        f"{method.lo_df} rule"
-    )

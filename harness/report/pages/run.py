@@ -20,7 +20,6 @@ from harness.report.tables import index as index_tables
 from harness.report.tables import models as model_tables
 from harness.report.tables import records as record_tables
 from harness.study.method import PRESETS, Method
-from harness.study.model import BINOMIAL, PARTS
 
 
 def run_page(run: Run, frequencies: pd.DataFrame, extra: Mapping[str, Sequence[Block]]) -> Page:
@@ -38,7 +37,7 @@ def run_page(run: Run, frequencies: pd.DataFrame, extra: Mapping[str, Sequence[B
         sections.append(
             agreement_section(run.comparison, rows, extra.get("agreement", ()), endings)
         )
-    models = [_part_section(run, part, extra.get(part, ())) for part in PARTS]
+    models = [_part_section(run, part, extra.get(part, ())) for part in run.native.parts]
     records = [
         *record_tables.definitions(run),
         record_tables.dropped_table(run),
@@ -56,7 +55,7 @@ def run_page(run: Run, frequencies: pd.DataFrame, extra: Mapping[str, Sequence[B
         *([provenance_section(run.provenance)] if run.provenance else []),
     ]
     return Page(
-        kind="Delta-lognormal CPUE index",
+        kind=f"{run.study.analysis.name.capitalize()} CPUE index",
         title=run.study.title,
         verdict=headlines.shown_verdict(run),
         headline=headlines.headline(run),
@@ -70,7 +69,10 @@ def key_facts(run: Run, checks: list[Check]) -> list[Block]:
     pairs = [
         ("Records", headlines.records_line(run)),
         ("Dropped", headlines.dropped_line(run)),
-        *((f"{part.capitalize()} model", headlines.formula_line(run, part)) for part in PARTS),
+        *(
+            (f"{part.capitalize()} model", headlines.formula_line(run, part))
+            for part in run.native.parts
+        ),
         ("Settings", settings_line(run.study.analysis.method)),
         ("Health", health_line(checks)),
     ]
@@ -90,8 +92,8 @@ def _index_section(run: Run, pictures: Sequence[Block]) -> Section:
 
 
 def _part_section(run: Run, part: str, extra: Sequence[Block]) -> Section:
-    model = run.native.result.part(part)
-    title = "Binomial part: the share positive" if part == BINOMIAL else "Positive part: ln CPUE"
+    model = run.native.result.parts[part]
+    title = f"{part.capitalize()} part: {run.native.parts[part].model.family.wording.response}"
     blocks: list[Block | None] = [Facts([("Final model", str(model.formula))], code=True)]
     if run.native.parts[part].model.fit is None:
         blocks.append(Text(sentence(f"This part has no estimates: {model.message}"), "caution"))

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from harness.parity.comparison import PUBLISHED
 from harness.report import summary
-from harness.report.headlines import PUBLISHED, shown_verdict
+from harness.report.headlines import shown_verdict
 from harness.report.render.blocks import (
     LABEL,
     TEXT,

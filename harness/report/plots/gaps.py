@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.lines import Line2D
 
-from harness.parity.rows import STAGES
+from harness.parity.rows import STAGE_OF
 from harness.report.plots.canvas import BLUE, INK, ORANGE, VERMILION, drawing
 from harness.report.render.blocks import Picture
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED
 
-_STAGE_OF = {quantity: stage for stage, quantities in STAGES.items() for quantity in quantities}
 _STYLES = {AGREE: (BLUE, "o"), EXPLAINED: (ORANGE, "D"), DISCREPANCY: (VERMILION, "X")}
 #: The powers of ten at which the axis ends. Gaps beyond them are drawn there.
 _LEAST, _MOST = -6, 3
@@ -22,7 +21,7 @@ def gap_figure(rows: pd.DataFrame, simulated: bool) -> list[Picture]:
     rows = rows[rows["share"].notna() | (rows["verdict"] != AGREE)]
     if rows.empty:
         return []
-    stage, stages = pd.factorize(rows["quantity"].map(lambda name: _STAGE_OF.get(name, name)))
+    stage, stages = pd.factorize(rows["quantity"].map(lambda name: STAGE_OF.get(name, name)))
     pair, pairs = pd.factorize(rows["pair"])
     shares = rows["share"].fillna(np.inf).to_numpy().clip(10.0**_LEAST, 10.0**_MOST)
     # The panels share one Axes, since each further one would cost as much as the whole figure.

@@ -17,7 +17,7 @@ from harness.report.plots.canvas import (
     year_axis,
 )
 from harness.report.render.blocks import Picture
-from harness.study.model import BINOMIAL
+from harness.report.run import Run
 
 
 def step_figure(steps: pd.DataFrame, simulated: bool) -> list[Picture]:
@@ -46,17 +46,17 @@ def step_figure(steps: pd.DataFrame, simulated: bool) -> list[Picture]:
         return [Picture("steps", "Step plot", caption, canvas.png())]
 
 
-def influence_figure(influence: pd.DataFrame, simulated: bool) -> list[Picture]:
+def influence_figure(run: Run, influence: pd.DataFrame) -> list[Picture]:
     """A panel for each part, on one scale. A term has the same colour in both."""
     given = influence["influence"].dropna()
     if given.empty:
         return []
     terms, parts = influence["term"].unique().tolist(), influence["part"].unique().tolist()
     legend = 0.12 + 0.19 * -(-len(terms) // 3)
-    years, lines = range(influence["year"].min(), influence["year"].max() + 1), {}
-    with drawing(1, len(parts), 2.7, simulated=simulated, legend=legend) as canvas:
+    years, lines = run.records.time.years, {}
+    with drawing(1, len(parts), 2.7, simulated=run.records.simulated, legend=legend) as canvas:
         for place, part in enumerate(parts):
-            y = "Factor on the odds of a catch" if part == BINOMIAL else "Factor on positive CPUE"
+            y = f"Multiplier of {run.native.parts[part].model.family.wording.effect}"
             axes = canvas.panel(place, f"{part.capitalize()} part", "Year", y)
             axes.axhline(1, linestyle="--", color=INK, linewidth=0.9)
             for term, rows in influence[influence["part"] == part].groupby("term", sort=False):

@@ -7,7 +7,9 @@ from matplotlib.colors import LinearSegmentedColormap
 from scipy.special import ndtr, ndtri
 
 from harness.index.diagnostics.residuals import Residuals
+from harness.index.parts import PartFit
 from harness.models.arrays import Codes, Floats
+from harness.models.families.base import Wording
 from harness.report.plots.canvas import (
     BLUE,
     GREY,
@@ -20,25 +22,32 @@ from harness.report.plots.canvas import (
     year_axis,
 )
 from harness.report.render.blocks import Picture
+from harness.report.run import Run
 
 #: Past this many points, a scatter becomes a picture of their density.
 _MOST_POINTS = 1500
 _DENSITY = LinearSegmentedColormap.from_list("density", ["#c4def0", BLUE, "#062c47"])
-_FITTED = "Fitted ln CPUE"
 _STANDARDIZED = "Standardized residual"
 _QUANTILE = "Quantile residual"
 
 
-def positive_figure(found: Residuals, simulated: bool) -> Picture:
-    residuals, fitted = found.standardized, found.fitted
-    with drawing(2, 3, 2.45, simulated=simulated) as canvas:
+def residual_figure(run: Run, model: PartFit, found: Residuals) -> Picture:
+    name, words = model.part.name, model.family.wording
+    caption, png = _of_shares(run, found) if model.family.binary else _of_records(run, found, words)
+    return Picture(f"residuals_{name}", f"Fit of the {name} part", caption, png)
+
+
+def _of_records(run: Run, found: Residuals, words: Wording) -> tuple[str, bytes]:
+    residuals, fitted, across = found.standardized, found.fitted, f"Fitted {words.response}"
+    years = run.records.time.years[found.step]
+    with drawing(2, 3, 2.45, simulated=run.records.simulated) as canvas:
         _histogram(canvas.panel(0, "Histogram", _STANDARDIZED, "Density"), residuals)
         _quantiles(canvas.panel(1, "Normal Q-Q", "Normal quantile", _STANDARDIZED), residuals)
-        _by_year(canvas.panel(2, "By year", "Year", _STANDARDIZED), found.year, residuals, 4)
+        _by_year(canvas.panel(2, "By year", "Year", _STANDARDIZED), years, residuals, 4)
         panels = (
-            ("Against fitted", _FITTED, _STANDARDIZED, residuals),
-            ("Spread against fitted", _FITTED, "Absolute residual", np.abs(residuals)),
-            ("Response", "Linear predictor", "Observed ln CPUE", found.observed),
+            ("Against fitted", across, _STANDARDIZED, residuals),
+            ("Spread against fitted", across, "Absolute residual", np.abs(residuals)),
+            ("Response", across, f"Observed {words.response}", found.observed),
         )
         for place, (title, x, y, values) in enumerate(panels, 3):
             _cloud(axes := canvas.panel(place, title, x, y), fitted, values)
@@ -47,30 +56,30 @@ def positive_figure(found: Residuals, simulated: bool) -> Picture:
             expected = (0 * ends, 0 * ends + np.sqrt(2 / np.pi), ends)[place - 3]
             axes.plot(ends, expected, "--", color=INK, linewidth=0.9)
         caption = (
-            f"Residuals of ln CPUE in {len(fitted):,} positive records, over the residual SD. "
+            f"Residuals of {words.response} in {len(fitted):,} records, standardized. "
             "Dashed lines show what the model expects, and orange lines the mean in bins of the "
             "fitted value. By year: the median, the middle half and the middle 90%. Any stripes "
-            "come from small whole catches, which a lognormal only approximates."
+            "come from small whole catches, which take few distinct values."
         )
-        return Picture("residuals_positive", "Fit of the positive part", caption, canvas.png())
+        return caption, canvas.png()
 
 
-def binomial_figure(found: Residuals, index: pd.DataFrame, simulated: bool) -> Picture:
-    with drawing(2, 2, 2.45, simulated=simulated, legend=0.3) as canvas:
+def _of_shares(run: Run, found: Residuals) -> tuple[str, bytes]:
+    with drawing(2, 2, 2.45, simulated=run.records.simulated, legend=0.3) as canvas:
         axes = canvas.panel(0, "Share positive by year", "Year", "Share positive")
-        canvas.legend(_shares(axes, found, index))
+        canvas.legend(_shares(axes, found, run.native.index))
         _calibration(canvas.panel(1, "Observed against fitted", "Fitted share", "Observed"), found)
         axes = canvas.panel(2, "Residuals by year", "Year", _QUANTILE)
-        _by_year(axes, found.year, found.standardized, 7)
+        _by_year(axes, run.records.time.years[found.step], found.standardized, 7)
         _quantiles(canvas.panel(3, "Normal Q-Q", "Normal quantile", _QUANTILE), found.standardized)
         caption = (
             "With year in the model, the yearly fitted share follows the observed one by "
             "construction; the standardized share is the one in the index. At the upper right, "
             "records are grouped by fitted share, with bars of two standard errors. Below are "
-            f"randomized quantile residuals of {len(found.year):,} cells at a dispersion of 1, so "
+            f"randomized quantile residuals of {len(found.step):,} cells at a dispersion of 1, so "
             "a Q-Q line steeper than the dashed one shows overdispersion."
         )
-        return Picture("residuals_binomial", "Fit of the binomial part", caption, canvas.png())
+        return caption, canvas.png()
 
 
 def _histogram(axes: Axes, values: Floats) -> None:
@@ -136,9 +145,8 @@ def _binned(x: Floats, y: Floats, weights: Floats, bins: int) -> tuple[Floats, F
 def _shares(axes: Axes, found: Residuals, index: pd.DataFrame) -> list[tuple[object, str]]:
     years = index["year"].to_numpy()
     observed = (index["n_positive"] / index["n"].where(index["n"] > 0)).to_numpy()
-    places = found.year - years[0]
-    count = np.bincount(places, found.count, len(years))
-    positives = np.bincount(places, found.count * found.fitted, len(years))
+    count = np.bincount(found.step, found.count, len(years))
+    positives = np.bincount(found.step, found.count * found.fitted, len(years))
     fitted = positives / np.where(count > 0, count, np.nan)
     entries: list[tuple[object, str]] = [
         (axes.plot(years, observed, "s", color=GREY, mfc="none", ms=5)[0], "Observed share"),

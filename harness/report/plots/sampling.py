@@ -29,7 +29,7 @@ _MOST_AREAS = 24
 def effort_figure(run: Run) -> Picture:
     """By year and area, or by year alone where the study has no factor for area."""
     records, years, area = run.records, run.native.index["year"].to_numpy(), _area(run)
-    places = (records.years - years[0])[records.year.codes]
+    places = records.steps
     counted = bool((records.effort == 1).all())
     unit = "Records" if counted else "Effort (study's units)"
     if area is None:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from harness.models.arrays import Floats
-from harness.report.headlines import PUBLISHED
+from harness.parity.comparison import PUBLISHED
 from harness.report.render.blocks import NUMBER, TEXT, VERDICT, Column, Table, table_of
 from harness.report.render.wording import (
     Format,
@@ -16,9 +16,10 @@ from harness.report.render.wording import (
     words,
 )
 from harness.report.run import Run
+from harness.study.method import CHOICES
 from harness.verdicts import overall
 
-PRODUCT_VARIANCES = ("independent", "goodman", "correlated", "legacy")
+PRODUCT_VARIANCES = CHOICES["product_variance"]
 
 _STATUSES = {
     "all_positive": "every record is positive, so the share positive is 1 and has no variance",
@@ -72,9 +73,10 @@ def index_table(run: Run, *, brief: bool = False) -> Table:
         Column("Scaled", NUMBER, "scaled", cv),
         Column("Status", TEXT, "status", lambda status: "" if status == "ok" else spoken(status)),
     ]
+    product = "The index is the standardized share positive times the positive mean. "
     notes = [
-        f"Nominal, index and limits are in {units_of(run)}. The index is the standardized share "
-        f"positive times the positive mean. Limits are lognormal, at z = {method.interval_z:g}. "
+        f"Nominal, index and limits are in {units_of(run)}. {product * (len(run.native.parts) > 1)}"
+        f"Limits are lognormal, at z = {method.interval_z:g}. "
         f"Scaled is the index over its {'mean' if method.scale == 'mean' else 'maximum'}. "
         f"Nominal CV is {_NOMINAL_CVS[method.nominal_cv]} over the nominal mean."
     ]

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from harness.index.choose.random_search import deciding_criterion
+from harness.models.solve.estimators import PseudoLikelihood
 from harness.report.render.blocks import CODE, LABEL, NUMBER, TEXT, Column, Table, table_of
 from harness.report.render.wording import (
     aligned,
@@ -20,7 +21,6 @@ from harness.report.render.wording import (
     words,
 )
 from harness.report.run import Run
-from harness.study.model import BINOMIAL, PARTS
 
 #: A page shows at most this many rows of a long table. The CSV file has them all.
 MOST_ROWS = 300
@@ -31,7 +31,7 @@ def deviance_table(run: Run, part: str) -> Table | None:
     selection, method = run.native.parts[part].selection, run.study.analysis.method
     if selection is None:
         return None
-    rows = run.native.result.part(part).selection
+    rows = run.native.result.parts[part].selection
     steps = zip(rows["step"].tolist(), rows["term"].tolist(), strict=True)
     rows = rows.assign(
         model=[f"+ {term}" if step > 1 else term if step else "null" for step, term in steps]
@@ -49,13 +49,13 @@ def deviance_table(run: Run, part: str) -> Table | None:
         Column("AIC", NUMBER, "aic", decimals(1)),
         Column("Entered", TEXT, "selected", lambda selected: "yes" if selected else ""),
     ]
-    on_cells = part == BINOMIAL and method.selection_rows == "cells"
+    on_cells = selection.on_cells
     note = (
         f"Each model was fitted to {counted(selection.n_rows, 'row')}: "
         + (
             "the occupied cells of year and all candidates, so DELTA% depends on the whole list. "
             if on_cells
-            else f"the {'' if part == BINOMIAL else 'positive '}records. "
+            else f"the {'positive ' * run.study.analysis.part(part).positive_only}records. "
         )
         + "%DIFF is the fall in deviance / DF from the null model. DELTA% is the fall from the "
         f"previous step, as a share of the {method.reduction_base} model's. The largest DELTA% "
@@ -66,12 +66,12 @@ def deviance_table(run: Run, part: str) -> Table | None:
 
 
 def mixed_table(run: Run, part: str) -> Table | None:
-    rows, method = run.native.result.part(part).mixed_models, run.study.analysis.method
+    rows, method = run.native.result.parts[part].mixed_models, run.study.analysis.method
     fit = run.native.parts[part].model.fit
     if fit is None and len(rows) < 2:
         return None
     restricted = bool(fit and fit.restricted)
-    pseudo = part == BINOMIAL and method.estimator == "pseudo"
+    pseudo = isinstance(run.native.parts[part].model.family.estimator(method), PseudoLikelihood)
     likelihood = "-2 log L" + (" (pseudo)" if pseudo else " (REML)" if restricted else "")
     names = {"minus_2_loglik": likelihood, "aic": "AIC", "bic": "BIC"}
     notes = ["AIC and BIC count every fixed and variance parameter."]
@@ -93,7 +93,7 @@ def mixed_table(run: Run, part: str) -> Table | None:
 
 def variance_table(run: Run, part: str) -> Table:
     """A dispersion that was held at 1 is left out."""
-    table, fit = run.native.result.part(part).variances, run.native.parts[part].model.fit
+    table, fit = run.native.result.parts[part].variances, run.native.parts[part].model.fit
     variances = list(zip(table["term"].tolist(), table["variance"].tolist(), strict=True))
     shown = aligned(variance for _, variance in variances)
     rows = [
@@ -105,13 +105,13 @@ def variance_table(run: Run, part: str) -> Table:
 
 
 def coefficient_table(run: Run, part: str) -> Table:
-    rows = run.native.result.part(part).coefficients
+    rows = run.native.result.parts[part].coefficients
     columns = [
         Column("Term", CODE, "term"),
         Column("Estimate", NUMBER, "estimate", aligned(rows["estimate"].tolist())),
         Column("SE", NUMBER, "se", aligned(rows["se"].tolist())),
     ]
-    scale = "logit" if part == BINOMIAL else "ln CPUE"
+    scale = run.native.parts[part].model.family.wording.link
     note = f"On the {scale} scale, against each factor's first level. "
     return table_of(rows.head(MOST_ROWS), "", columns, note=note + cut_note(rows, "coefficients"))
 
@@ -126,8 +126,7 @@ def optimizer_table(run: Run) -> Table:
     rows = [
         (engine, part, model.status, model.minus_2_loglik, _ending(model.optimizer, model.message))
         for engine, result in run.engines.items()
-        for part in PARTS
-        for model in [result.part(part)]
+        for part, model in result.parts.items()
     ]
     frame = pd.DataFrame(rows, columns=["engine", "part", "status", "loglik", "ending"])
     columns = [

@@ -3,22 +3,18 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit
 
 from harness.errors import EngineError, InputError
 from harness.index.parts import PartFit
-from harness.index.results import BROKEN, USABLE
+from harness.index.results import USABLE
 from harness.index.standardize import Standardization
 from harness.models.arrays import Codes, Floats, Mask
-from harness.models.design.cells import Cells
-from harness.models.design.variables import Factor, representatives, take
+from harness.models.design.variables import Factor, combinations, take
+from harness.models.families import family_of
 from harness.records.cleaned import Records
 from harness.simulation.coverage.effects import Effect, PartEffects
-from harness.study.method import Method
-from harness.study.model import BINOMIAL, POSITIVE
-
-#: A dispersion asks more of a small cell than all-or-none outcomes can give; it gets nearly those.
-_MOST_CORRELATION = 0.999
+from harness.study.method import Method, weights_of
+from harness.study.model import Part
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,95 +22,94 @@ class Draw:
     """One replicate's records, and the random effects behind each part of them."""
 
     records: Records
-    binomial: tuple[Effect, ...]
-    positive: tuple[Effect, ...]
+    effects: tuple[tuple[Effect, ...], ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Overdispersion:
-    """Beta-binomial cells whose variance is `dispersion` times the binomial's."""
+class PartPopulation:
+    """One part's model on the records that it draws: each one's cell, and its expected share."""
 
-    dispersion: float
+    part: Part
+    effects: PartEffects
+    scale: float
     cell: Codes
-    count: Floats
+    shares: Floats
 
-    def scatter(self, chance: Floats, rng: np.random.Generator) -> Floats:
-        """Each cell's chance, drawn about its mean. A cell of one record has no room to vary."""
-        correlation = (self.dispersion - 1) / np.maximum(self.count - 1, 1)
-        size = 1 / np.minimum(correlation, _MOST_CORRELATION) - 1
-        mean = np.clip(chance[representatives(self.cell, len(size))], 1e-12, 1 - 1e-12)
-        return rng.beta(size * mean, size * (1 - mean))[self.cell]
+    @classmethod
+    def of(cls, records: Records, model: PartFit, drawn: Mask, chance: Floats) -> "PartPopulation":
+        rows = np.flatnonzero(drawn)
+        variables = (take(records.variables[name], rows) for name in model.formula.variables)
+        cell, _ = combinations(variables, len(rows))
+        effects, scale = PartEffects.of(records, rows, model), model.fit.scale if model.fit else 1.0
+        return cls(model.part, effects, scale, cell, chance[rows] / chance[rows].sum())
+
+    def marginal_mean(self) -> Floats:
+        """Each record's mean over the random effects, by Gauss-Hermite quadrature."""
+        predictor, sd = self.effects.predictor(), np.sqrt(self.effects.random_variance)
+        nodes, weights = np.polynomial.hermite_e.hermegauss(21)
+        means = (family_of(self.part).expected(predictor + sd * x, self.scale) for x in nodes)
+        return sum(map(np.multiply, weights, means), np.zeros(len(predictor))) / weights.sum()
 
 
 @dataclass(frozen=True, eq=False)
 class Population:
     """`judged` marks the levels of year that have an index in the study, and so a truth.
 
-    A record at a separated level has a fitted chance of exactly 0 or 1, so it keeps its outcome.
-    `positive_shares` is each record's expected share of the positive part.
+    A record at a separated level is fitted perfectly, so it keeps its outcome in that part.
     """
 
     records: Records
-    binomial: PartEffects
-    positive: PartEffects
-    residual_variance: float
-    overdispersion: Overdispersion | None
-    positive_shares: Floats
+    method: Method
+    parts: tuple[PartPopulation, ...]
     judged: Mask
     all_positive: Mask
 
     @classmethod
     def of(cls, records: Records, native: Standardization, method: Method) -> "Population":
-        binomial, positive = (native.parts[part].model for part in (BINOMIAL, POSITIVE))
-        status = native.index.set_index("year")["status"].loc[records.years].to_numpy()
-        _require_a_model((binomial, positive), np.isin(status, USABLE))
-        assert positive.fit is not None
-        free, caught = _unseparated(records, binomial), records.catch > 0
-        chances = PartEffects.of(records, np.flatnonzero(free), binomial)
-        sizes = PartEffects.of(records, np.flatnonzero(free | caught), positive)
-        expected = caught.astype(float)
-        expected[free] = _marginal_chance(chances.predictor(), chances.random_variance)
-        return cls(
-            Records(records.catch, records.effort, records.variables),
-            chances,
-            sizes,
-            positive.fit.scale,
-            _overdispersion(records, chances.rows, binomial, method),
-            expected[sizes.rows] / expected.sum(),
-            np.isin(status, USABLE),
-            status == "all_positive",
-        )
+        status = native.index["status"].to_numpy()[records.time.places(records.year.levels)]
+        _require_a_model(native, np.isin(status, USABLE))
+        parts: list[PartPopulation] = []
+        for chosen in native.parts.values():
+            drawn, chance = _unseparated(records, chosen.model), np.ones(len(records))
+            if chosen.model.part.positive_only:
+                # The part before this one gives each record's chance of being in this one.
+                before, chance = parts[-1], (records.catch > 0).astype(float)
+                chance[before.effects.rows] = before.marginal_mean()
+                drawn &= chance > 0
+            parts.append(PartPopulation.of(records, chosen.model, drawn, chance))
+        bare = Records(records.catch, records.effort, records.variables)
+        return cls(bare, method, tuple(parts), np.isin(status, USABLE), status == "all_positive")
 
     @property
     def years(self) -> Codes:
         return self.records.years[self.judged]
 
     def draw(self, rng: np.random.Generator) -> Draw:
-        """New random effects, outcomes and catch rates. Effort and every variable stay."""
-        binomial, positive = self.binomial.drawn(rng), self.positive.drawn(rng)
-        chance = expit(self.binomial.predictor(binomial))
-        if self.overdispersion:
-            chance = self.overdispersion.scatter(chance, rng)
-        caught = self.records.catch > 0
-        caught[self.binomial.rows] = rng.random(len(chance)) < chance
-        errors = rng.normal(0, np.sqrt(self.residual_variance), len(self.positive.rows))
-        rate = np.zeros(len(caught))
-        rate[self.positive.rows] = np.exp(self.positive.predictor(positive) + errors)
-        catch = np.where(caught, rate * self.records.effort, 0.0)
-        return Draw(replace(self.records, catch=catch, simulated=True), binomial, positive)
+        """New random effects, and then each part's outcomes. Effort and every variable stay."""
+        effects, catch = (
+            tuple(own.effects.drawn(rng) for own in self.parts),
+            np.ones(len(self.records)),
+        )
+        for own, drawn in zip(self.parts, effects, strict=True):
+            rows, outcome = own.effects.rows, (self.records.catch > 0).astype(float)
+            predictor, effort = own.effects.predictor(drawn), self.records.effort[rows]
+            outcome[rows] = family_of(own.part).draw(
+                predictor, effort, own.cell, own.scale, self.method, rng
+            )
+            catch *= outcome
+        return Draw(replace(self.records, catch=catch, simulated=True), effects)
 
     def truth(self, method: Method, draw: Draw | None = None) -> Floats:
-        """expit(a) exp(b + s2/2) in each judged year, for the true a and b under these weights.
+        """The product of the parts' true means in each judged year, under a method's weights.
 
-        With a `draw`, a and b include the year's average of each drawn interaction with year.
+        With a `draw`, a year's mean includes the average of each drawn interaction with year.
         """
-        shares = np.ones(len(self.binomial.rows)) / max(len(self.binomial.rows), 1)
-        a = self.binomial.year_means(shares, method.binomial_weights, draw.binomial if draw else ())
-        b = self.positive.year_means(
-            self.positive_shares, method.positive_weights, draw.positive if draw else ()
-        )
-        chance = np.where(self.all_positive, 1.0, expit(a))
-        return (chance * np.exp(b + self.residual_variance / 2))[self.judged]
+        truth = np.ones(len(self.judged))
+        for place, own in enumerate(self.parts):
+            family, drawn = family_of(own.part), draw.effects[place] if draw else ()
+            lsmeans = own.effects.year_means(own.shares, weights_of(method, own.part), drawn)
+            truth *= family.expected(family.completed(lsmeans, self.all_positive), own.scale)
+        return truth[self.judged]
 
     def resample(self, rng: np.random.Generator) -> Records:
         """The study's own records, drawn with replacement within each year."""
@@ -126,13 +121,13 @@ class Population:
         return Records(records.catch[rows], records.effort[rows], variables, simulated=True)
 
 
-def _require_a_model(models: tuple[PartFit, ...], usable: Mask) -> None:
-    for model in models:
-        if model.status in BROKEN:
-            raise EngineError(
-                f"There is no model to draw from: the {model.part} model {model.formula} has no "
-                f"estimates ({model.message}). Remove the term at fault, or merge sparse levels."
-            )
+def _require_a_model(native: Standardization, usable: Mask) -> None:
+    for name in native.result.broken:
+        model = native.result.parts[name]
+        raise EngineError(
+            f"There is no model to draw from: the {name} model {model.formula} has no "
+            f"estimates ({model.message}). Remove the term at fault, or merge sparse levels."
+        )
     if not usable.any():
         raise InputError(
             "No year of this study has an index, so there is no truth to test against. "
@@ -140,30 +135,10 @@ def _require_a_model(models: tuple[PartFit, ...], usable: Mask) -> None:
         )
 
 
-def _unseparated(records: Records, binomial: PartFit) -> Mask:
+def _unseparated(records: Records, model: PartFit) -> Mask:
     free = np.ones(len(records), dtype=bool)
-    for name, level in binomial.separated:
+    for name, level in model.separated:
         factor = records.variables[name]
         assert isinstance(factor, Factor)
         free &= factor.codes != factor.levels.index(level)
     return free
-
-
-def _marginal_chance(predictor: Floats, variance: float) -> Floats:
-    """The chance of a catch averaged over the random effects, by Gauss-Hermite quadrature."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(21)
-    terms = (
-        w * expit(predictor + np.sqrt(variance) * x) for x, w in zip(nodes, weights, strict=True)
-    )
-    return sum(terms, np.zeros(len(predictor))) / weights.sum()
-
-
-def _overdispersion(
-    records: Records, rows: Codes, binomial: PartFit, method: Method
-) -> Overdispersion | None:
-    """Only a dispersion above 1 among cells can be drawn: a 0/1 record has no variance to add."""
-    if binomial.fit is None or binomial.fit.scale <= 1 or method.binomial_rows != "cells":
-        return None
-    variables = {name: take(records.variables[name], rows) for name in binomial.formula.variables}
-    cell, _ = Cells(variables, np.ones(len(rows)), np.zeros(len(rows))).combinations(variables)
-    return Overdispersion(binomial.fit.scale, cell, np.bincount(cell).astype(float))

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
-from harness.index.standardize import NATIVE, standardize_records
+from harness.index.results import NATIVE
+from harness.index.standardize import standardize_records
 from harness.parity.comparison import COMPARISON_COLUMNS
 from harness.records.cleaned import Records
 from harness.simulation.coverage.replicates import Batch, Experiment
-from harness.study.model import Analysis
+from harness.study.analysis import Analysis
 from harness.verdicts import NOT_COMPARABLE, NOT_RUN
 
 WITNESSED = "r"

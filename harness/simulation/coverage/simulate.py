@@ -9,8 +9,14 @@ from harness.errors import InputError
 from harness.executors import Executor, open_executor
 from harness.index.standardize import Standardization
 from harness.records.cleaned import Records
-from harness.simulation.coverage import statements, tables
+from harness.simulation.coverage import tables
 from harness.simulation.coverage.checkpoint import Checkpoint, fingerprint, gathered, missing
+from harness.simulation.coverage.notices import (
+    bootstrap_notices,
+    population_notices,
+    replicate_notices,
+    truth_statement,
+)
 from harness.simulation.coverage.options import REALISED, SimulationOptions, named_conventions
 from harness.simulation.coverage.outcome import Simulation
 from harness.simulation.coverage.population import Population
@@ -27,9 +33,10 @@ from harness.simulation.coverage.replicates import (
     Experiment,
     own_estimates,
     run_batch,
+    separated_levels,
 )
+from harness.study.analysis import Analysis
 from harness.study.method import Method
-from harness.study.model import BINOMIAL, PARTS, Analysis, PartSpec
 
 Progress = Callable[[int, int], None]
 
@@ -60,20 +67,20 @@ def simulate(
     population = experiment.population
     yearly, overall = tables.coverage_tables(done[DRAWS], population.years, conventions)
     bootstrap = tables.bootstrap_table(yearly, own_estimates(experiment), done.get(RESAMPLES))
-    notices = [*statements.population_notices(population, native)]
+    notices = [*population_notices(population, native)]
     for place, name in enumerate(conventions):
-        notices += statements.replicate_notices(done[DRAWS], place, name)
-    notices += statements.bootstrap_notices(bootstrap, native, options)
+        notices += replicate_notices(done[DRAWS], place, name, [*native.parts])
+    notices += bootstrap_notices(bootstrap, native, options)
     return Simulation(
         options=options,
         conventions=conventions,
-        formulas={part: str(native.parts[part].model.formula) for part in PARTS},
-        truth_statement=statements.truth_statement(native, options.truth),
+        formulas={part: str(formula) for part, formula in native.result.formulas.items()},
+        truth_statement=truth_statement(native, options.truth),
         simulated_records=records.simulated,
         yearly=yearly,
         overall=overall,
         bootstrap=bootstrap,
-        models=tables.model_table(done[DRAWS], witness.names),
+        models=tables.model_table(done[DRAWS], witness.names, [*native.parts]),
         comparisons=comparison_table(done[WITNESSED]) if WITNESSED in done else None,
         notices=tuple(notices),
     )
@@ -87,23 +94,20 @@ def design_experiment(
     options: SimulationOptions,
 ) -> Experiment:
     """Each convention fits the study's final formulas, or selects where it has candidates."""
-    specs = [PartSpec(native.parts[part].model.formula) for part in PARTS]
+    parts = analysis.given(native.result.formulas).parts
     if options.reselect:
-        given = [analysis.spec(part) for part in PARTS]
-        selects = [spec.formula is None or bool(spec.candidates or spec.keep) for spec in given]
-        if not any(selects):
+        parts = tuple(
+            replace(p, formula=None) if p.candidates or p.keep else p for p in analysis.parts
+        )
+        if all(part.formula for part in parts):
             raise InputError(
-                "There is no selection to repeat: the study gives both formulas and no "
-                "`candidates`. List some under [binomial] or [positive]."
+                "There is no selection to repeat: the study gives every formula and no "
+                f"`candidates`. List some under {' or '.join(f'[{p.name}]' for p in parts)}."
             )
-        specs = [
-            replace(spec, formula=None) if select else spec
-            for spec, select in zip(given, selects, strict=True)
-        ]
     return Experiment(
         Population.of(records, native, analysis.method),
-        tuple(Analysis(specs[0], specs[1], method) for method in conventions.values()),
-        frozenset(native.parts[BINOMIAL].model.separated),
+        tuple(Analysis(parts, method) for method in conventions.values()),
+        separated_levels(native.result.parts.values()),
         options.seed,
         options.truth == REALISED,
     )

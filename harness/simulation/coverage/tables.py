@@ -9,10 +9,9 @@ import pandas as pd
 
 from harness.index.results import BROKEN
 from harness.models.arrays import Codes, Floats
-from harness.simulation.coverage.measures import Figure, yearly_figures
+from harness.simulation.coverage.measures import Measure, yearly_measures
 from harness.simulation.coverage.replicates import ESTIMATES, Batch
 from harness.study.method import Method
-from harness.study.model import PARTS
 
 _INDEX, _CV, _LOWER = map(ESTIMATES.index, ("index", "cv", "lcl"))
 
@@ -24,7 +23,7 @@ def coverage_tables(
     by_year, overall = [], []
     for place, (name, method) in enumerate(conventions.items()):
         truth, estimates = draws["truth"][:, place], draws["estimates"][:, place]
-        figures = yearly_figures(truth, estimates, method.scale)
+        measures = yearly_measures(truth, estimates, method.scale)
         lacking = np.isnan(estimates[:, _LOWER]).sum(axis=0)
         # The first replicate's is exact where the truth is the same in all.
         columns = {
@@ -32,9 +31,9 @@ def coverage_tables(
             "year": years,
             "truth": truth[0] + (truth - truth[0]).mean(0),
         }
-        columns["mean_index"] = Figure.mean(estimates[:, _INDEX]).value
+        columns["mean_index"] = Measure.mean(estimates[:, _INDEX]).value
         counts = {"intervals": len(truth) - lacking, "no_interval": lacking}
-        by_year.append(pd.DataFrame(columns | _columns(figures) | counts))
+        by_year.append(pd.DataFrame(columns | _columns(measures) | counts))
         totals = {
             "convention": name,
             "replicates": len(truth),
@@ -44,24 +43,24 @@ def coverage_tables(
             "no_interval": lacking.sum(),
             "nominal_coverage": math.erf(method.interval_z / math.sqrt(2)),
         }
-        means = {key: figure.overall() for key, figure in figures.items()}
+        means = {key: measure.overall() for key, measure in measures.items()}
         overall.append(pd.DataFrame(totals | _columns(means)))
     return pd.concat(by_year, ignore_index=True), pd.concat(overall, ignore_index=True)
 
 
-def _columns(figures: Mapping[str, Figure]) -> dict[str, Floats]:
+def _columns(measures: Mapping[str, Measure]) -> dict[str, Floats]:
     columns: dict[str, Floats] = {}
-    for name, figure in figures.items():
-        columns |= {name: figure.value, f"{name}_mcse": figure.error}
+    for name, measure in measures.items():
+        columns |= {name: measure.value, f"{name}_mcse": measure.error}
     return columns
 
 
-def model_table(draws: Batch, names: tuple[str, ...]) -> pd.DataFrame:
+def model_table(draws: Batch, names: tuple[str, ...], parts: list[str]) -> pd.DataFrame:
     """How often each part ended with each formula and status, the commonest first."""
     rows = [
         (name, part, *model, count)
         for place, name in enumerate(names)
-        for side, part in enumerate(PARTS)
+        for side, part in enumerate(parts)
         for model, count in Counter(
             map(tuple, draws["models"][:, place, side].tolist())
         ).most_common()
@@ -79,12 +78,12 @@ def bootstrap_table(yearly: pd.DataFrame, own: Floats, resamples: Batch | None) 
     indices = np.empty((0, len(yearly)))
     if resamples is not None:
         indices = resamples["estimates"][:, :, _INDEX].reshape(-1, len(yearly))
-    figure = Figure.cv(indices)
+    measure = Measure.cv(indices)
     return yearly[["convention", "year"]].assign(
         index=own[:, _INDEX].ravel(),
         cv=own[:, _CV].ravel(),
         parametric_cv=yearly["true_cv"],
-        bootstrap_cv=figure.value,
-        bootstrap_cv_mcse=np.where(np.isnan(figure.value), np.nan, figure.error),
+        bootstrap_cv=measure.value,
+        bootstrap_cv_mcse=np.where(np.isnan(measure.value), np.nan, measure.error),
         resamples=(~np.isnan(indices)).sum(axis=0),
     )

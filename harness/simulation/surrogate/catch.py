@@ -11,17 +11,17 @@ import numpy as np
 from scipy.special import expit, logit, ndtri
 
 from harness.errors import InputError
-from harness.index.combine import Yearly, combine, residual_variance
-from harness.index.parts import fit_part
+from harness.index.combine import Yearly, combine
+from harness.index.fits import Fits
 from harness.index.results import PartResult
-from harness.index.tabulate import tabulate
 from harness.models.arrays import Codes, Floats, Mask
 from harness.models.design.variables import Covariate, Factor
 from harness.records.cleaned import Records
 from harness.simulation.surrogate.assumptions import RESIDUAL, Assumptions
 from harness.simulation.surrogate.targets import Targets
+from harness.study.analysis import Analysis
 from harness.study.method import PRESETS
-from harness.study.model import BINOMIAL, POSITIVE, YEAR, Term
+from harness.study.model import BINOMIAL, PARTS, POSITIVE, YEAR, Term
 from harness.study.names import quoted
 
 #: No paper prints its two parts' trends. They are taken to rise and fall together.
@@ -31,7 +31,7 @@ _MOST_IN_POSITIVE = 0.6
 #: How many times the positive part is fitted, and its catches corrected.
 _PASSES = 5
 #: The study's own method is not used, so that changing it leaves the records as they were.
-_METHOD = PRESETS["sas"]
+_ANALYSIS = Analysis(tuple(PARTS.values()), PRESETS["sas"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +73,13 @@ class CatchModel:
         catch[positive] = _whole(level[year] + log_effort + effects + sd * noise)
         for passes_left in range(_PASSES, 0, -1):
             fit = self._fit(catch, POSITIVE)
-            index = combine(yearly, binomial, fit, _METHOD)["index"].to_numpy()
-            shift = _log_ratio(wanted, index[targets.years - targets.years[0]])
+            index = combine(yearly, _ANALYSIS, {BINOMIAL: binomial, POSITIVE: fit})[
+                "index"
+            ].to_numpy()
+            shift = _log_ratio(wanted, index[yearly.time.places(targets.years)])
             # A new SD moves the index too, so the last passes leave it alone.
             if passes_left > 2:
-                sd *= np.exp(_log_ratio(variance, residual_variance(fit)).clip(-0.3, 0.3) / 2)
+                sd *= np.exp(_log_ratio(variance, fit.scale).clip(-0.3, 0.3) / 2)
             goal = np.log(catch[positive]) + shift[year]
             catch[positive] = _steered(log_effort + effects + sd * noise, year, goal)
         return catch
@@ -86,8 +88,8 @@ class CatchModel:
         formula = self.targets.formulas[part]
         if missing := [name for name in formula.variables if name not in self.design.variables]:
             raise InputError(f"the paper's model has {quoted(missing[0])}. Add it to [factors].")
-        model = fit_part(replace(self.design, catch=catch), part, formula, _METHOD)
-        return tabulate(model, _METHOD)
+        fits = Fits(replace(self.design, catch=catch))
+        return fits.result(PARTS[part].given(formula), _ANALYSIS.method)
 
     def _residual_variance(self) -> float:
         """The printed deviance/DF, less the interactions that its fixed model leaves in it."""
@@ -176,11 +178,11 @@ def _unit_effect(
     Levels get shuffled normal quantiles. Random draws could nearly tie on the common levels, and
     scaling them up would then give a rare level an absurd effect.
     """
-    parts = [variables[name] for name in term]
+    used = [variables[name] for name in term]
     effect = np.ones(1) * rng.choice([-1, 1])
-    for covariate in (part for part in parts if isinstance(part, Covariate)):
+    for covariate in (each for each in used if isinstance(each, Covariate)):
         effect = effect * _standard(covariate.values)
-    if factors := [part for part in parts if isinstance(part, Factor)]:
+    if factors := [each for each in used if isinstance(each, Factor)]:
         cell = np.ravel_multi_index([f.codes for f in factors], [len(f.levels) for f in factors])
         occupied, codes = np.unique(cell, return_inverse=True)
         cells = len(occupied)

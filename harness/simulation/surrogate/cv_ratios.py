@@ -12,7 +12,8 @@ from harness.published.transcription import layout
 from harness.published.transcription.paper import Series
 from harness.records.cleaned import Records
 from harness.simulation.surrogate.targets import deviance_per_df, yearly_numbers
-from harness.study.method import CHOICES, Method
+from harness.study.analysis import Analysis
+from harness.study.method import CHOICES
 from harness.study.model import BINOMIAL, POSITIVE
 
 CONVENTIONS = CHOICES["product_variance"]
@@ -20,7 +21,7 @@ CV_RATIO_COLUMNS = ["year", "printed_cv", *CONVENTIONS, "legacy_r"]
 
 
 def cv_ratios(
-    records: Records, native: Standardization, method: Method, printed: pd.DataFrame
+    records: Records, native: Standardization, analysis: Analysis, printed: pd.DataFrame
 ) -> pd.DataFrame:
     """A row for each year with a printed CV: the fitted CV over it, by `product_variance`.
 
@@ -33,7 +34,9 @@ def cv_ratios(
     yearly, result = Yearly.of(records), native.result
     fitted = {
         kind: combine(
-            yearly, result.binomial, result.positive, replace(method, product_variance=kind)
+            yearly,
+            replace(analysis, method=replace(analysis.method, product_variance=kind)),
+            result.parts,
         )
         .set_index("year")
         .reindex(years)
@@ -41,7 +44,9 @@ def cv_ratios(
     }
     ratios = {kind: table["cv"].to_numpy() / cv for kind, table in fitted.items()}
     plain = fitted["independent"]
-    logit_se = pd.Series(yearly.aligned(result.binomial)[1], yearly.years).reindex(years)
+    logit_se = pd.Series(yearly.aligned(result.parts[BINOMIAL], "se"), yearly.time.years).reindex(
+        years
+    )
     cv_p = ((1 - plain["proportion"]) * logit_se).to_numpy()
     cv_c = np.sqrt(np.maximum(plain["cv"].to_numpy() ** 2 - cv_p**2, 0))
     r = legacy_correlation(cv, plain["index"].to_numpy(), cv_p, cv_c)

@@ -1,12 +1,12 @@
-"""Formulas and lists of terms, from text to `Formula` and `PartSpec`."""
+"""Formulas and lists of terms, from text to `Formula` and `Part`."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 from harness.errors import InputError
 from harness.limits import MAX_TERMS
-from harness.study.model import YEAR, Formula, PartSpec, Term, term_label
+from harness.study.model import YEAR, Formula, Part, Term, term_label
 from harness.study.names import folded, quoted, suggestion
 from harness.study.section import Section
 from harness.study.syntax.tokens import Tokens
@@ -32,7 +32,9 @@ class Vocabulary:
         )
 
 
-def parse_part(table: object, part: str, vocabulary: Vocabulary) -> PartSpec:
+def parse_part(table: object, blank: Part, vocabulary: Vocabulary) -> Part:
+    """A part with the terms that its table of the study gives it."""
+    part = blank.name
     section = Section(table, f"[{part}]", ("formula", "candidates", "keep", "random"))
     text = section.text("formula")
     if text is None and "candidates" not in section and "keep" not in section:
@@ -45,7 +47,8 @@ def parse_part(table: object, part: str, vocabulary: Vocabulary) -> PartSpec:
     keep = _with_main_effects(_listed(section, "keep", vocabulary), vocabulary, f"[{part}] keep")
     candidates = _unique([*keep, *_listed(section, "candidates", vocabulary)])[len(keep) :]
     _check_candidates(candidates, keep, section.place("candidates"))
-    return PartSpec(formula, tuple(candidates), tuple(keep[1:]), section.flag("random", True))
+    selecting = replace(blank, candidates=tuple(candidates), keep=tuple(keep[1:]))
+    return replace(selecting, formula=formula, search_random=section.flag("random", True))
 
 
 def parse_formula(text: str, vocabulary: Vocabulary, place: str = "formula") -> Formula:

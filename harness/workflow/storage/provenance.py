@@ -18,7 +18,7 @@ from harness.records.cleaned import Records
 from harness.report.run import Run
 from harness.study.study import Study
 from harness.workflow.prepare import Prepared
-from harness.workflow.storage.manifest import PROGRAM, checksum
+from harness.workflow.storage.manifest import PROGRAM, checksum, files_in
 
 PUBLISHED_ROLES = ("table", "coefficients", "lsmeans")
 _PACKAGES = (PROGRAM, "numpy", "scipy", "pandas")
@@ -61,7 +61,7 @@ def study_provenance(prepared: Prepared, run: Run) -> dict[str, Any]:
 
 
 def r_script_checksums() -> dict[str, str]:
-    return {path.name: checksum(path) for path in sorted(R_SCRIPTS.glob("*.R"))}
+    return {name: checksum(R_SCRIPTS / name) for name in files_in(R_SCRIPTS) if name.endswith(".R")}
 
 
 def input_entry(role: str, path: str | Path, sha256: str) -> dict[str, Any]:

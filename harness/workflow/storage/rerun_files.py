@@ -15,17 +15,17 @@ from harness.records.cleaned import Records
 from harness.report.run import Run
 from harness.workflow.storage.study_copy import redacted
 
-KIT = "provenance"
-STUDY = f"{KIT}/study.toml"
-REQUEST = f"{KIT}/request.json"
-RECORDS = f"{KIT}/records.csv"
+FOLDER = "provenance"
+STUDY = f"{FOLDER}/study.toml"
+REQUEST = f"{FOLDER}/request.json"
+RECORDS = f"{FOLDER}/records.csv"
 
 
 def copy_name(entry: dict[str, Any]) -> str:
     """Where a result folder keeps its copy of a published table or a transcription."""
     # A register belongs beside its transcription.
     place = "paper" if entry["role"] == "register" else entry["role"]
-    return f"{KIT}/{place}/{Path(entry['path']).name}"
+    return f"{FOLDER}/{place}/{Path(entry['path']).name}"
 
 
 def copy_inputs(inputs: list[dict[str, Any]], folder: Path) -> None:
@@ -37,9 +37,9 @@ def copy_inputs(inputs: list[dict[str, Any]], folder: Path) -> None:
             shutil.copyfile(entry["path"], copy)
 
 
-def write_kit(run: Run, folder: Path) -> None:
+def write_rerun_files(run: Run, folder: Path) -> None:
     options = run.provenance["options"]
-    (folder / KIT).mkdir(exist_ok=True)
+    (folder / FOLDER).mkdir(exist_ok=True)
     (folder / STUDY).write_text(tomli_w.dumps(redacted(run.study, run.masked)), encoding="utf-8")
     request = r_request("lme4", run.records, run.study.analysis, not options["r_defaults"])
     request["simulated"] = run.records.simulated
@@ -49,10 +49,11 @@ def write_kit(run: Run, folder: Path) -> None:
         write_r_records(run.records, folder / RECORDS)
     if not (folder / "index.csv").exists():  # A trace has no index for R to reproduce.
         return
-    (folder / KIT / "r_scripts").mkdir()
-    for script in R_SCRIPTS.glob("*.R"):
-        place = folder if script.name == "reproduce.R" else folder / KIT / "r_scripts"
-        shutil.copyfile(script, place / script.name)
+    for script in R_SCRIPTS.rglob("*.R"):
+        place = folder if script.name == "reproduce.R" else folder / FOLDER / "r_scripts"
+        copy = place / script.relative_to(R_SCRIPTS)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(script, copy)
 
 
 def stored_records(folder: Path, manifest: dict[str, Any]) -> Records:

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 from harness.index.results import EngineFailure, EngineResult
 from harness.report.run import Run
 from harness.report.write import write_audit, write_run
-from harness.study.model import PARTS
 from harness.workflow.storage.manifest import seal
 from harness.workflow.storage.provenance import base_provenance, input_entry, transcription_role
-from harness.workflow.storage.rerun_files import copy_inputs, write_kit
+from harness.workflow.storage.rerun_files import copy_inputs, write_rerun_files
 from harness.workflow.storage.study_copy import path_from
 
 if TYPE_CHECKING:
@@ -26,7 +25,7 @@ def save_run(run: Run, command: str, folder: Path, target: Path) -> None:
 
 def seal_run(run: Run, content: Mapping[str, Any], folder: Path, target: Path) -> None:
     """Add the files for a rerun, and `result.json` with `content` over what the run says."""
-    write_kit(run, folder)
+    write_rerun_files(run, folder)
     records, comparison = run.records, run.comparison
     dropped = records.dropped.astype(object).where(records.dropped.notna(), None)
     described = {
@@ -35,7 +34,7 @@ def seal_run(run: Run, content: Mapping[str, Any], folder: Path, target: Path) -
         "study": run.study.name,
         "title": run.study.title,
         "simulated": records.simulated,
-        "formulas": {part: str(run.native.result.part(part).formula) for part in PARTS},
+        "formulas": {part: str(formula) for part, formula in run.native.result.formulas.items()},
         "settings": asdict(run.study.analysis.method),
         "own_tolerances": run.study.tolerances,
         "records": {
@@ -79,8 +78,7 @@ def _engine(result: EngineResult | EngineFailure) -> dict[str, Any]:
         return {"ran": False, "cause": result.cause}
     keys = ("status", "message", "n_records", "n_rows", "rank", "minus_2_loglik", "lo_df")
     described: dict[str, Any] = {"ran": True}
-    for name in PARTS:
-        part = result.part(name)
+    for name, part in result.parts.items():
         described[name] = {
             "formula": str(part.formula),
             **{key: getattr(part, key) for key in keys},

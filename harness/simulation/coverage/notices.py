@@ -7,33 +7,41 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import Notice
+from harness.index.parts import PartFit
 from harness.index.results import BROKEN
 from harness.index.standardize import Standardization
+from harness.models.arrays import Codes
 from harness.models.design.separation import fixed_factors
 from harness.models.design.variables import Factor, take
+from harness.records.cleaned import Records
 from harness.simulation.coverage.options import REALISED, SimulationOptions
 from harness.simulation.coverage.population import Population
 from harness.simulation.coverage.replicates import Batch
-from harness.study.model import BINOMIAL, PARTS, POSITIVE, YEAR, Term, term_label
+from harness.study.model import YEAR, Term, term_label
 from harness.study.names import listed
 
 
 def _random_terms(native: Standardization) -> list[Term]:
-    return [*dict.fromkeys(t for part in PARTS for t in native.parts[part].model.formula.random)]
+    return [
+        *dict.fromkeys(t for formula in native.result.formulas.values() for t in formula.random)
+    ]
 
 
 def truth_statement(native: Standardization, truth: str) -> str:
     random = _random_terms(native)
     with_year = listed(term_label(term) for term in random if YEAR in term)
     others = listed(term_label(term) for term in random if YEAR not in term)
+    means = (
+        f"{x.model.family.wording.truth} in the {name} part" for name, x in native.parts.items()
+    )
     sentences = [
-        "The truth is expit(a) exp(b + s2/2), where a and b are a year's LS-means in the model "
-        "that was drawn from, under each convention's own weights, and s2 is its residual variance."
+        f"The truth is {' times '.join(means)}, for a year's LS-means in the model that was drawn "
+        "from, under each convention's own weights."
     ]
     if with_year and truth == REALISED:
         sentences.append(
             f"The {with_year} effects are drawn afresh in each replicate, and their average in a "
-            "year is part of that replicate's a and b: the truth is the year's realised mean."
+            "year is part of that replicate's LS-means: the truth is the year's realised mean."
         )
     elif with_year:
         sentences.append(
@@ -49,51 +57,41 @@ def truth_statement(native: Standardization, truth: str) -> str:
 
 def population_notices(population: Population, native: Standardization) -> Iterator[Notice]:
     """Where the draws are not simply the fitted model's."""
-    binomial = native.parts[BINOMIAL].model
     if not population.judged.all():
         years = listed(population.records.years[~population.judged])
         message = (
             f"The study has no positive index for {years}, so there is no truth to test there."
         )
         yield Notice("years_not_judged", message, "The figures cover the other years.")
-    if binomial.separated:
-        levels = listed(f"{name} {level}" for name, level in binomial.separated)
-        yield Notice(
-            "outcomes_held",
-            f"The records at {levels} have a fitted chance of 0 or 1, and keep their outcome in "
-            "every replicate.",
-            "The coverage leaves out the doubt about them; merge levels to bring it in.",
-        )
-    if population.overdispersion:
-        yield Notice(
-            "dispersion_drawn",
-            "The cells are drawn beta-binomial, at the fitted dispersion of "
-            f"{population.overdispersion.dispersion:.3f}.",
-            "A convention that holds the dispersion at 1 does not allow for this.",
-        )
-    elif binomial.fit is not None and binomial.fit.scale != 1:
-        yield Notice(
-            "dispersion_not_drawn",
-            f"The fitted dispersion of {binomial.fit.scale:.3f} is not drawn, since independent "
-            "0/1 records cannot have it.",
-            "The replicates have a dispersion of 1.",
-        )
-    if unseen := _levels_without_a_catch(population, native):
-        yield Notice(
-            "levels_filled",
-            f"There is no catch at {unseen}, so a catch drawn there has the mean effect of its "
-            "factor's other levels.",
-            "Merge such a level with a neighbour.",
-        )
+    for own in population.parts:
+        model = native.parts[own.part.name].model
+        if model.separated:
+            yield Notice(
+                "outcomes_held",
+                f"The records at {listed(map(' '.join, model.separated))} have a fitted chance of "
+                "0 or 1, and keep their outcome in every replicate.",
+                "The coverage leaves out the doubt about them; merge levels to bring it in.",
+            )
+        yield from model.family.draw_notices(own.scale, population.method)
+        if unseen := _levels_without_a_catch(population.records, own.effects.rows, model):
+            yield Notice(
+                "levels_filled",
+                f"There is no catch at {unseen}, so a catch drawn there has the mean effect of its "
+                "factor's other levels.",
+                "Merge such a level with a neighbour.",
+            )
 
 
-def _levels_without_a_catch(population: Population, native: Standardization) -> str:
-    model, names = native.parts[POSITIVE].model, []
-    assert model.design is not None
+def _levels_without_a_catch(records: Records, rows: Codes, model: PartFit) -> str:
+    if model.design is None:
+        return ""
+    names = []
     for name in fixed_factors(model.design.cells, model.formula.fixed):
-        drawn = take(population.records.variables[name], population.positive.rows)
+        drawn, seen = (
+            take(records.variables[name], rows),
+            set(model.design.cells.factor(name).levels),
+        )
         assert isinstance(drawn, Factor)
-        seen = set(model.design.cells.factor(name).levels)
         names += [f"{name} {level}" for level in drawn.levels if level not in seen]
     return listed(names)
 
@@ -118,13 +116,13 @@ def bootstrap_notices(
         )
 
 
-def replicate_notices(draws: Batch, place: int, name: str) -> Iterator[Notice]:
+def replicate_notices(draws: Batch, place: int, name: str, parts: list[str]) -> Iterator[Notice]:
     """The replicates of one convention that its figures do not tell of in full."""
     models, total = draws["models"][:, place], len(draws["replicate"])
     broken = np.isin(models[:, :, 1], BROKEN)
     failed = broken.any(axis=1)
     if failed.any():
-        causes = Counter((PARTS[side], models[row, side, 2]) for row, side in np.argwhere(broken))
+        causes = Counter((parts[side], models[row, side, 2]) for row, side in np.argwhere(broken))
         part, cause = causes.most_common(1)[0][0]
         yield Notice(
             "replicates_failed",
@@ -148,7 +146,7 @@ def replicate_notices(draws: Batch, place: int, name: str) -> Iterator[Notice]:
     if moved := draws["level_dropped"][:, place].sum():
         yield Notice(
             "level_dropped",
-            f"Under {name}, separation left the binomial LS-means with other levels than the "
+            f"Under {name}, separation left the LS-means with other levels than the "
             f"study's in {moved:,} of {total:,} replicates, which moves the whole index.",
             "They count in every figure. Merge sparse levels, or read the scaled coverage.",
         )

@@ -1,0 +1,197 @@
+"""The binomial family: whether a record has a catch, with a logit link."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from scipy.special import bdtr, expit, logit, ndtri, xlogy
+
+from harness.errors import Notice
+from harness.models.arrays import Codes, Floats, Mask
+from harness.models.design.cells import Cells
+from harness.models.design.fixed import Design
+from harness.models.design.random import RandomDesign
+from harness.models.design.separation import fixed_factors
+from harness.models.design.variables import Variable, representatives
+from harness.models.families.base import LikelihoodFamily, Mean, Wording
+from harness.models.fit import Fit
+from harness.models.solve.estimators import Estimator, PseudoLikelihood
+from harness.models.solve.glm import GlmSolution
+from harness.study.method import Method
+from harness.study.model import Formula
+from harness.study.names import listed
+
+#: A variance is held down by the records that differ from the rest of their level. These are few.
+_FEW_DISSENTERS = 50
+#: A dispersion can ask more of a small cell than all-or-none outcomes give. It gets nearly those.
+_MOST_CORRELATION = 0.999
+#: A tail probability is kept this far from 0 and 1, where the normal quantile is infinite.
+_TAIL = 1e-15
+#: A level with fewer zeros or positives than this gets a warning, and so does more dispersion.
+_FEW, _DISPERSION = 5, 1.5
+#: A cell is large enough for Pearson's chi-square once its count has this variance.
+_CELL_VARIANCE = 0.5
+
+
+class Binomial(LikelihoodFamily):
+    wording = Wording(
+        response="the share positive",
+        link="logit",
+        effect="the odds of a catch",
+        model="whether a record was positive as binomial, with a logit link",
+        truth="expit(LS-mean)",
+    )
+    limits = (0.0, 1.0)
+    binary = True
+
+    def cells(self, variables: Mapping[str, Variable], catch: Floats, effort: Floats) -> Cells:
+        return Cells(variables, np.ones(len(catch)), (catch > 0).astype(float))
+
+    def estimator(self, method: Method) -> Estimator:
+        if method.estimator == "pseudo":
+            return PseudoLikelihood(self, method.binomial_rows, method.dispersion != "fixed")
+        return super().estimator(method)
+
+    def minus_loglik(self, cells: Cells, predictor: Floats) -> float:
+        softplus = np.maximum(predictor, 0) + np.log1p(np.exp(-np.abs(predictor)))
+        return float(cells.count @ softplus - cells.total @ predictor)
+
+    def slopes(self, cells: Cells, predictor: Floats) -> tuple[Floats, Floats]:
+        chance = expit(predictor)
+        expected = cells.count * chance
+        return cells.total - expected, expected * (1 - chance)
+
+    def weight_slopes(self, cells: Cells, predictor: Floats) -> tuple[Floats, Floats]:
+        chance = expit(predictor)
+        weights = cells.count * chance * (1 - chance)
+        return weights * (1 - 2 * chance), weights * (1 - 6 * chance * (1 - chance))
+
+    def start(self, cells: Cells) -> Floats:
+        overall = (cells.total.sum() + 0.5) / (cells.count.sum() + 1)
+        return logit((cells.total + 2 * overall) / (cells.count + 2))
+
+    def other_starts(self, start: GlmSolution, random: RandomDesign) -> Iterator[Floats]:
+        """Where random levels nearly separate the records, there can be several optima."""
+        cells, size = start.design.cells, len(random.spans)
+        caught, counts = (random.to_levels(random.by_group(x)) for x in (cells.total, cells.count))
+        dissenters = np.minimum(caught, counts - caught) @ random.membership
+        rarer = min(cells.total.sum(), cells.n_records - cells.total.sum())
+        if dissenters.min() > max(_FEW_DISSENTERS, rarer / 2):
+            return
+        for sds in (np.zeros(size), np.full(size, 0.5), *(0.1 + 2.4 * np.eye(size))):
+            # Random effects flatten the marginal curve, so the coefficients that match it grow.
+            yield np.append(start.coefficients * np.sqrt(1 + 0.35 * sds @ sds), sds**2)
+
+    def selection_rows(self, cells: Cells, method: Method) -> tuple[int, float]:
+        if method.selection_rows == "records":
+            return cells.n_records, 0.0
+        loglik = xlogy(cells.total, cells.mean) + xlogy(cells.count - cells.total, 1 - cells.mean)
+        return len(cells), -2 * float(loglik.sum())
+
+    def completed(self, lsmeans: Floats, all_positive: Mask) -> Floats:
+        return np.where(all_positive, np.inf, lsmeans)
+
+    def mean(self, lsmeans: Floats, ses: Floats, scale: float, df: float, method: Method) -> Mean:
+        chance = expit(lsmeans)
+        variance = np.where(np.isinf(lsmeans), 0.0, (chance * expit(-lsmeans) * ses) ** 2)
+        return Mean(chance, variance, chance)
+
+    def expected(self, predictor: Floats, scale: float) -> Floats:
+        return expit(predictor)
+
+    def draw(
+        self,
+        predictor: Floats,
+        effort: Floats,
+        cell: Codes,
+        scale: float,
+        method: Method,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """With a dispersion among cells, each cell's chance is first drawn about its mean."""
+        chance = expit(predictor)
+        if _is_beta_binomial(scale, method):
+            correlation = (scale - 1) / np.maximum(np.bincount(cell) - 1, 1)
+            size = 1 / np.minimum(correlation, _MOST_CORRELATION) - 1
+            mean = np.clip(chance[representatives(cell, len(size))], 1e-12, 1 - 1e-12)
+            chance = rng.beta(size * mean, size * (1 - mean))[cell]
+        return (rng.random(len(chance)) < chance).astype(float)
+
+    def residuals(self, cells: Cells, predictor: Floats, scale: float) -> tuple[Floats, Floats]:
+        """Randomized quantile residuals of each cell's count of positives, at a dispersion of 1.
+
+        A count takes a whole step of its distribution function; the residual is the normal quantile
+        of a point drawn within that step. Pearson residuals of small counts would not be normal
+        even under the true model. The seed is fixed, so that a report can be reproduced.
+        """
+        fitted, n, k = expit(predictor), np.rint(cells.count).astype(int), np.rint(cells.total)
+        below = np.where(k > 0, bdtr(np.maximum(k - 1, 0), n, fitted), 0.0)
+        drawn = below + np.random.default_rng(0).random(len(n)) * (bdtr(k, n, fitted) - below)
+        return fitted, ndtri(np.clip(drawn, _TAIL, 1 - _TAIL))
+
+    def fit_notices(
+        self, design: Design, formula: Formula, fit: Fit | None, method: Method
+    ) -> Iterator[Notice]:
+        yield from _sparse_level_notices(design.cells, formula)
+        if fit and method.dispersion == "estimated" and not fit.scale_estimated:
+            yield Notice(
+                "dispersion_held",
+                "The binomial model has no residual DF, so its dispersion was held at 1.",
+                'Set binomial_rows = "records" to estimate it.',
+            )
+        if fit and not (fit.scale_estimated and method.binomial_rows == "cells"):
+            yield from _scatter_notices(design, fit)
+
+    def draw_notices(self, scale: float, method: Method) -> Iterator[Notice]:
+        if _is_beta_binomial(scale, method):
+            yield Notice(
+                "dispersion_drawn",
+                f"The cells are drawn beta-binomial, at the fitted dispersion of {scale:.3f}.",
+                "A convention that holds the dispersion at 1 does not allow for this.",
+            )
+        elif scale != 1:
+            yield Notice(
+                "dispersion_not_drawn",
+                f"The fitted dispersion of {scale:.3f} is not drawn, since independent 0/1 records "
+                "cannot have it.",
+                "The replicates have a dispersion of 1.",
+            )
+
+
+def _is_beta_binomial(scale: float, method: Method) -> bool:
+    """Only a dispersion above 1 among cells can be drawn: a 0/1 record has no variance to add."""
+    return scale > 1 and method.binomial_rows == "cells"
+
+
+def _sparse_level_notices(cells: Cells, formula: Formula) -> Iterator[Notice]:
+    sparse = []
+    for name in fixed_factors(cells, formula.fixed):
+        factor = cells.factor(name)
+        caught, counts = (np.bincount(factor.codes, x) for x in (cells.total, cells.count))
+        few = np.flatnonzero(np.minimum(caught, counts - caught) < _FEW)
+        sparse += [f"{name} {factor.levels[level]}" for level in few]
+    if sparse:
+        message = f"There are fewer than {_FEW} positives or {_FEW} zeros at {listed(sparse, 12)}."
+        yield Notice("sparse_levels", message, "Merge such levels; read such years with caution.")
+
+
+def _scatter_notices(design: Design, fit: Fit) -> Iterator[Notice]:
+    """Pearson's chi-square over the cells that are large enough for it, against its own SE."""
+    cells = design.cells
+    excess, variance = FAMILY.slopes(cells, design.predictor(fit))
+    large = variance >= _CELL_VARIANCE
+    df = large.sum() * (1 - design.rank / len(cells))
+    if df < 1:
+        return
+    chi_square = (excess[large] ** 2 / variance[large]).sum()
+    spread = np.sqrt((2 + 1 / variance[large] - 6 / cells.count[large]).sum() * df / large.sum())
+    if chi_square > max(_DISPERSION * df, df + 4 * spread):
+        yield Notice(
+            "overdispersion",
+            f"The binomial cells scatter {chi_square / df:.1f} times as much as the model allows "
+            f"(the threshold is {_DISPERSION}), so the CVs are too small.",
+            'Add a random year interaction, or set estimator = "pseudo", dispersion = "estimated" '
+            'and binomial_rows = "cells".',
+        )
+
+
+FAMILY = Binomial()

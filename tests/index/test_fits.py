@@ -1,0 +1,61 @@
+"""The cache of fits: it shares what it can, and never hands back a stale result."""
+
+from dataclasses import fields, replace
+from typing import get_args
+
+import pandas as pd
+import pytest
+
+from harness.index.combine import Yearly, combine
+from harness.index.fits import Fits
+from harness.index.results import PART_TABLES
+from harness.study.method import CHOICES, FIT, PRESETS, STAGES, Method
+from harness.study.model import PARTS
+from support.build import delta, part_terms, records_of, survey, terms
+
+RECORDS = records_of(survey(n=900))
+SELECTING = part_terms(candidates=terms("area season"))
+OTHER_VALUES = CHOICES | {
+    **{"reml": (False,), "alpha": (1e-12,), "min_reduction": (30.0,), "interval_z": (1.0,)}
+}
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("setting", [each.name for each in fields(Method)])
+def test_a_changed_setting_gives_what_a_fresh_fit_gives(preset, setting):
+    used, yearly = Fits(RECORDS), Yearly.of(RECORDS)
+    used.results(delta(SELECTING, SELECTING, PRESETS[preset]))
+    for value in OTHER_VALUES[setting]:
+        analysis = delta(SELECTING, SELECTING, replace(PRESETS[preset], **{setting: value}))
+        cached, fresh = used.results(analysis), Fits(RECORDS).results(analysis)
+        pd.testing.assert_frame_equal(*(combine(yearly, analysis, x) for x in (cached, fresh)))
+        for part in PARTS:
+            for table in PART_TABLES:
+                pd.testing.assert_frame_equal(*(getattr(x[part], table) for x in (cached, fresh)))
+
+
+def test_every_setting_declares_a_stage():
+    for setting in fields(Method):
+        declared = get_args(setting.type)[1:]
+        assert declared and all(each.stage in STAGES for each in declared), setting.name
+
+
+def test_a_stage_cannot_read_a_setting_that_is_not_declared_for_it():
+    settings = Method().seen_by(FIT, part=PARTS["positive"])
+    assert settings.reml is True
+    for name in ("estimator", "lo_df"):
+        with pytest.raises(AttributeError):
+            getattr(settings, name)
+
+
+def test_a_fit_is_shared_by_the_methods_that_do_not_change_it():
+    fits, analysis = Fits(RECORDS), delta(SELECTING, SELECTING, Method())
+    binomial, positive = analysis.parts
+
+    def shares(part, **changes):
+        return fits.chosen(part, Method()).tried is fits.chosen(part, Method(**changes)).tried
+
+    assert shares(binomial, reml=False, bias_correction="none", binomial_weights="observed")
+    assert shares(positive, estimator="pseudo", criterion="bic", lo_df="containment")
+    assert not shares(binomial, estimator="pseudo")
+    assert not shares(positive, reml=False)
