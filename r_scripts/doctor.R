@@ -1,16 +1,22 @@
 # Tiny fits with known answers. A package built against another version of Matrix loads without
 # complaint and fails only when it fits something.
 
-doctor_model <- function(X, group = NULL, k = NULL, n = NULL) {
-  list(X = X, groups = if (is.null(group)) list() else list(factor(group)), k = k, n = n)
+doctor_model <- function(X, group = NULL) list(X = X, groups = if (!is.null(group)) list(factor(group)))
+
+# Two cells of ten records, with k[1] and k[2] positives.
+doctor_binomial <- function(X, k, group = NULL) {
+  family <- FAMILIES$binomial
+  cell <- rep(1:2, each = 10)
+  records <- data.frame(positive = as.numeric(1:10 <= k[cell]))
+  glm_coef <- glm_limit(family, records, list(X = X, cell = cell))$coef
+  c(doctor_model(X, group), family$response(records, cell),
+    list(family = family, row = cell, glm_coef = glm_coef))
 }
 
 # Each check gives what it found and what it should have found.
 DOCTOR_CHECKS <- list(
   "logit fit" = function(engine) {
-    model <- doctor_model(cbind(1, 0:1), k = c(2, 6), n = c(10, 10))
-    model$glm_coef <- logit_limit(model$X, model$k, model$n)$coef
-    fit <- engine$binomial(model)
+    fit <- engine$laplace(doctor_binomial(cbind(1, 0:1), k = c(2, 6)))
     list(c(fit$coef, fit$vcov[1, 1]), c(log(2 / 8), log(6), 1 / 2 + 1 / 8))
   },
   # The weighted mean is 3 and the weighted sum of squares 12, on 2 degrees of freedom.
@@ -24,14 +30,13 @@ DOCTOR_CHECKS <- list(
     fit <- engine$normal(model, TRUE, FALSE)(c(0, 2, 4, 6, 8, 10), rep(1, 6))$finish()
     list(c(fit$coef, fit$residual, fit$variances, fit$vcov), c(5, 2, 15, 32 / 6))
   },
-  # Two groups, 2 and 8 out of 10: the intercept is 0, which leaves a one-line Laplace likelihood.
+  # Two groups, 2 and 8 out of 10: by symmetry the intercept is 0, and only the variance is unknown.
   "Laplace fit" = function(engine) {
-    model <- doctor_model(matrix(1, 2), group = 1:2, k = c(2, 8), n = c(10, 10))
-    model$glm_coef <- 0
-    fit <- engine$binomial(model)
+    fit <- engine$laplace(doctor_binomial(matrix(1, 2), k = c(2, 8), group = 1:2))
     deviance <- function(variance) {
       u <- stats::uniroot(function(u) 8 - 10 * stats::plogis(u) - u / variance, c(0, 5), tol = 1e-14)$root
-      2 * (logit_deviance(u, 8, 10) + u^2 / variance + log1p(10 * stats::dlogis(u) * variance))
+      at_mode <- FAMILIES$binomial$minus_2_loglik(list(k = 8, n = 10), u)
+      2 * (at_mode + u^2 / variance + log1p(10 * stats::dlogis(u) * variance))
     }
     best <- stats::optimize(deviance, c(0.1, 10), tol = 1e-10)
     list(c(fit$coef, fit$variances, fit$minus_2_loglik), c(0, best$minimum, best$objective))

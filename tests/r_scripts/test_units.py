@@ -7,6 +7,7 @@ import os
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 from scipy.special import hyp0f1
 
@@ -95,6 +96,35 @@ def test_averaging_term_by_term_equals_the_whole_grid(cases, weights):
     slopes = {row["term"]: row["estimate"] for row in ours["coefficients"]}
     assert slopes["soak"] == pytest.approx(whole["slope"])
     assert list(slopes)[6:8] == ["year=2002:area=S", "year=2003:area=S"]
+
+
+@pytest.mark.parametrize("weights", ["equal", "observed"])
+def test_lsmean_covariance_is_emmeans_vcov(cases, weights):
+    ours = cases["by_term"][weights]["positive"]["lsmean_covariance"]
+    assert ours == pytest.approx(np.array(cases["whole_grid"][weights]["covariance"]), rel=1e-9)
+
+
+@each_engine
+def test_lsmean_covariance_of_a_mixed_model_is_emmeans_vcov(cases, engine):
+    ours = cases["mixed"][engine]["positive"]["lsmean_covariance"]
+    assert ours == pytest.approx(np.array(cases["lmer"]["covariance"]), rel=1e-4)
+
+
+@each_part
+@pytest.mark.parametrize("case", ["mixed", "pseudo", "defaults"])
+def test_lsmean_covariance_is_symmetric_and_holds_the_ses(cases, case, part):
+    fit = cases[case]["lme4"][part]
+    covariance = np.array(fit["lsmean_covariance"])
+    assert (covariance == covariance.T).all()
+    assert np.sqrt(covariance.diagonal()) == pytest.approx(column(fit["lsmeans"], "se"), rel=1e-12)
+
+
+def test_lsmean_covariance_keeps_its_shape(cases):
+    rows = cases["hole"]["positive"]["lsmean_covariance"]
+    blank = [[value is None for value in row] for row in rows]
+    assert blank == [[False, True, False], [True, True, True], [False, True, False]]
+    assert cases["one_cell"]["lme4"]["binomial"]["lsmean_covariance"] == [[pytest.approx(1.5)]]
+    assert cases["all_positive"]["lme4"]["binomial"]["lsmean_covariance"] == []
 
 
 @each_part

@@ -51,16 +51,19 @@ caught <- survey[survey$catch > 0, ]
 whole_grid <- function(weights) {
   fit <- stats::lm(log(catch) ~ factor(year) * area + area * I(soak - 5e6), caught)
   means <- suppressMessages(emmeans::emmeans(fit, "year", weights = weights))
-  list(lsmeans = summary(means)[c("emmean", "SE")], slope = stats::coef(fit)[["I(soak - 5e+06)"]])
+  list(lsmeans = summary(means)[c("emmean", "SE")], covariance = stats::vcov(means),
+       slope = stats::coef(fit)[["I(soak - 5e+06)"]])
+}
+
+lo <- function(b, v, s2, m) {
+  found <- FAMILIES$lognormal$back_transform(b, sqrt(v), list(residual = s2, lo_df = m), METHOD)
+  c(found$mean, found$variance)
 }
 interactions <- c("year:area", "area:soak")
 
 cases <- list(
   doctor = list(lme4 = cpue_doctor("lme4"), glmmtmb = cpue_doctor("glmmtmb")),
-  lo = c(
-    positive_mean(4, 0.3, 2.669, 257, "lo"), positive_mean(0, 0.25, 1, 10, "lo"),
-    positive_mean(-1, 0.5, 0.5, 5, "lo")
-  ),
+  lo = c(lo(4, 0.3, 2.669, 257), lo(0, 0.25, 1, 10), lo(-1, 0.5, 0.5, 5)),
   finney = list(finney(2.5, -400), finney(2.5, 30), finney(250000, -250000 * 20), finney(0.5, -9)),
   whole_grid = list(equal = whole_grid("equal"), observed = whole_grid("proportional")),
   by_term = list(
@@ -73,10 +76,13 @@ cases <- list(
   defaults = each_engine(survey, "area", "boat", tight = FALSE),
   lmer = local({
     fit <- lme4::lmer(log(catch) ~ factor(year) + area + I((soak - 5e6) / 1e3) + (1 | boat), caught)
-    list(reml = lme4::REMLcrit(fit), se = sqrt(diag(as.matrix(stats::vcov(fit)))))
+    means <- emmeans::emmeans(fit, "year", lmer.df = "asymptotic")
+    list(reml = lme4::REMLcrit(fit), se = sqrt(diag(as.matrix(stats::vcov(fit)))),
+         covariance = stats::vcov(means))
   }),
   flat = each_engine(survey, "area", "area"),
   confounded = each_engine(transform(survey, area = factor(year == 2002)), "area"),
+  hole = analyse(subset(survey, year != 2002 | area != "S"), "year:area"),
   empty_area = each_engine(transform(survey, catch = catch * (area != "W")), "area"),
   split_by_soak = each_engine(transform(survey, catch = as.numeric(soak > 5e6)), "soak"),
   all_positive = each_engine(caught, "area"),

@@ -5,7 +5,7 @@
 # term, and the grid of years x vessels x months is never built.
 
 # emmeans' reference grid for one term. `sizes` has each variable's number of levels (0 for a
-# covariate). Only the grid's multipliers are used, so the fit that it is given is a blank.
+# covariate). Only the grid's multipliers are used, so emmeans is given coefficients of 0.
 blank_grid <- function(sizes, at) {
   rows <- seq_len(max(2, sizes))
   every_level <- as.data.frame(lapply(sizes, function(size) {
@@ -53,8 +53,8 @@ lsmean_multipliers <- function(frame, design, weights) {
   unname(do.call(cbind, c(list(matrix(1, nlevels(frame$data$year))), blocks)))
 }
 
-# For each year, whether the records determine its LS-mean. The tolerance is on a squared
-# length, and is below emmeans' own so that a confounded level with a tiny share is still seen.
+# For each year, whether the records determine its LS-mean. The tolerance is stricter than
+# emmeans' own, so that a confounded level is noticed even if it has a tiny share of the records.
 estimable_years <- function(frame, design, weights) {
   if (design$rank == design$width) return(rep(TRUE, nlevels(frame$data$year)))
   undetermined <- estimability::nonest.basis(design$qr)
@@ -62,16 +62,15 @@ estimable_years <- function(frame, design, weights) {
   apply(multipliers, 1, estimability::is.estble, undetermined, tol = 1e-14)
 }
 
-# year, estimate, se; NA where the year is not estimable. `coef` and `vcov` belong to design$X.
+# Each year's label, LS-mean and SE, and the covariance of the LS-means, with NA for a year that
+# is not estimable. `coef` and `vcov` belong to the columns of design$X.
 year_lsmeans <- function(frame, design, weights, coef, vcov) {
   years <- levels(frame$data$year)
   multipliers <- lsmean_multipliers(frame, design, weights)[, design$kept, drop = FALSE]
   grid <- emmeans::emmobj(coef, vcov, list(year = years), multipliers, df = Inf)
   means <- summary(grid, infer = FALSE)
-  estimable <- estimable_years(frame, design, weights)
-  data.frame(
-    year = as.integer(years),
-    estimate = ifelse(estimable, means$estimate, NA_real_),
-    se = ifelse(estimable, means$SE, NA_real_)
-  )
+  covariance <- multipliers %*% vcov %*% t(multipliers)
+  known <- ifelse(estimable_years(frame, design, weights), 1, NA_real_)
+  list(label = years, estimate = known * means$estimate, se = known * means$SE,
+       covariance = outer(known, known) * (covariance + t(covariance)) / 2)
 }

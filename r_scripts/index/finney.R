@@ -1,4 +1,4 @@
-# From the log scale back to the mean of the positive catches.
+# Finney's series, with which Lo et al. (1992) correct the bias of a mean taken on the log scale.
 
 # 0F1(; b; x) = the sum over k of x^k / (k! b (b + 1) ... (b + k - 1)).
 sum_0f1 <- function(b, x) {
@@ -28,16 +28,4 @@ finney <- function(b, x) {
     value <- below
   }
   value
-}
-
-# The positive mean c and its variance, from the LS-mean b, its squared SE v, the residual
-# variance s2 and the degrees of freedom m.
-positive_mean <- function(b, v, s2, m, bias_correction) {
-  if (bias_correction == "lo") {
-    g1 <- finney(m / 2, m * (s2 - v) / 4)
-    g2 <- finney(m / 2, m * (s2 - 2 * v) / 2)
-    return(c(mean = exp(b) * g1, variance = exp(2 * b) * (g1^2 - g2)))
-  }
-  mean <- if (bias_correction == "half_variance") exp(b + s2 / 2) else exp(b)
-  c(mean = mean, variance = mean^2 * v)
 }

@@ -3,31 +3,30 @@
 
 MOST_PASSES <- 500
 
-# With mu = plogis(eta): w = n mu (1 - mu) and z = eta + (k/n - mu) / (mu (1 - mu)).
+# The response z and its weights w, linearized at the linear predictor eta.
 pseudo_data <- function(model, eta) {
-  mu <- stats::plogis(eta)
-  one_less_mu <- stats::plogis(-eta)
-  w <- model$n * mu * one_less_mu
-  list(z = eta + (model$k * one_less_mu - (model$n - model$k) * mu) / w, w = w)
+  slopes <- model$family$derivatives(model, eta)
+  list(z = eta + slopes$score / slopes$weight, w = slopes$weight)
 }
 
-# With no random term the loop ends at the ordinary logit fit, so one pass from there is enough.
-quasibinomial_fit <- function(engine, model, held) {
-  data <- pseudo_data(model, as.vector(model$X %*% engine$binomial(model)$coef))
-  engine$normal(model, reml = TRUE, held = held)(data$z, data$w)$finish()
+# With no random term the loop ends at the ordinary GLM, so one pass from there is enough.
+quasi_fit <- function(engine, model, held) {
+  eta <- as.vector(model$X %*% engine$laplace(model)$coef)
+  data <- pseudo_data(model, eta)
+  c(engine$normal(model, reml = TRUE, held = held)(data$z, data$w)$finish(), list(linearized_at = eta))
 }
 
-# Nothing moves, or what still moves is the optimizer's noise: it is small, and three passes have
-# not reduced it. `changes` has each pass's largest change in the predictor, the latest first.
+# The loop has settled when nothing moves, or when the movement is within the optimizer's noise and
+# three passes have not reduced it. `changes` has each pass's largest change in eta, latest first.
 has_settled <- function(changes, noise) {
   changes[1] < 1e-3 * noise || (changes[1] < noise && which.min(changes) > 3)
 }
 
 # `held` keeps the dispersion at 1.
 pseudo_fit <- function(engine, model, held) {
-  if (length(model$groups) == 0) return(quasibinomial_fit(engine, model, held))
+  if (length(model$groups) == 0) return(quasi_fit(engine, model, held))
   fit_normal <- engine$normal(model, reml = TRUE, held = held)
-  eta <- stats::qlogis((model$k + 0.5) / (model$n + 1))
+  eta <- model$family$observed_predictor(model)
   earlier <- list()
   changes <- Inf
   vanishing <- 0
@@ -45,7 +44,7 @@ pseudo_fit <- function(engine, model, held) {
       fit <- step$finish()
       fit$optimizer$iterations <- pass
       fit$optimizer$name <- paste("pseudo-likelihood loop:", fit$optimizer$name)
-      return(fit)
+      return(c(fit, list(linearized_at = eta)))
     }
     settled <- has_settled(changes, engine$noise)
     if (!isTRUE(max(abs(step$predictor)) < 200)) refuse("the pseudo-likelihood loop diverges")
@@ -57,4 +56,18 @@ pseudo_fit <- function(engine, model, held) {
     eta <- step$predictor
   }
   refuse("the pseudo-likelihood loop did not settle in ", MOST_PASSES, " passes")
+}
+
+holds_dispersion <- function(model, method) method$dispersion == "fixed" || model$n_rows == ncol(model$X)
+
+pseudo_estimator <- function() {
+  fit <- function(engine, model, method) {
+    held <- holds_dispersion(model, method)
+    if (held && method$dispersion != "fixed") {
+      warning("there are no residual degrees of freedom, so the dispersion is held at 1")
+    }
+    c(pseudo_fit(engine, model, held), restricted = TRUE, has_residual = !held)
+  }
+  list(fit = fit, limit = glm_limit, counts_records = FALSE, score = score_pseudo,
+       shortcuts = pseudo_shortcuts)
 }

@@ -1,4 +1,5 @@
-# Cells and the fixed-effects design matrix.
+# Cells and the fixed-effects design matrix. A cell is the records that share the values of a
+# model's variables.
 
 # Number the occupied combinations of `columns`, in order of first appearance.
 cell_numbers <- function(data, columns) {
@@ -10,6 +11,11 @@ cell_numbers <- function(data, columns) {
     cell <- match(key, unique(key))
   }
   cell
+}
+
+# The row of a model that each record belongs to: its cell if records are merged, or else its own.
+row_numbers <- function(data, columns, merged) {
+  if (merged) cell_numbers(data, columns) else seq_len(nrow(data))
 }
 
 cell_sums <- function(values, cell) as.vector(rowsum(values, cell))
@@ -40,7 +46,7 @@ has_columns <- function(term, data) {
   all(vapply(data[term], function(values) !is.factor(values) || nlevels(values) > 1, TRUE))
 }
 
-# ~ a, or ~ a * b: with its main effects present, R gives an interaction treatment coding.
+# An interaction is written a * b, because R gives it treatment coding only beside its main effects.
 term_formula <- function(term) stats::reformulate(paste(term, collapse = " * "))
 
 term_columns <- function(term, data) {
@@ -88,8 +94,8 @@ unit_change <- function(frame, design) {
   change
 }
 
-# rank [X Z] - rank X for one random intercept. Z has one independent column for each group,
-# and X adds to those whatever varies within the groups.
+# The containment DF of one random intercept, rank [X Z] - rank X. Z has one independent column
+# for each group, and X adds to those whatever varies within the groups.
 containment_df <- function(frame, design, term) {
   rows <- !duplicated(cell_numbers(frame$data, c(unlist(design$terms), term)))
   X <- design$X[design$cell[rows], , drop = FALSE]

@@ -1,21 +1,20 @@
 # Normal models, y = X beta + Z u + e with Var(e) = residual / w, taken to their optimum.
-# They serve the positive part and each pass of the pseudo-likelihood.
+# They serve the normal families and each pass of the pseudo-likelihood.
 #
-# A `model` has X and `groups`, a factor for each random intercept. For given y and w, a package
-# supplies functions of theta, the random terms' SDs over the residual SD:
+# For given y and w, a package supplies functions of theta, the random SDs over the residual SD:
 #   deviance(theta)          -2 log L or -2RLL, at the best residual variance unless that is held
 #   solve(theta)             coef, predictor (X beta + Z u) and the penalized sum of squares, pwrss
 #   report(theta, residual)  vcov given the variances, minus_2_loglik, and perhaps `alternative`
 #
 # The search is over x = asinh(theta / unit), where `unit` is the SE of a typical group's mean.
-# The deviance is smooth and even in x, so a variance of 0 is an ordinary stationary point.
+# The deviance is smooth and the same at x and -x, so a variance of 0 needs no bound.
 
 SCAN <- asinh(c(0, 0.25, 0.5, 1, 1.7, 3, 5, 10, 25, 100))
 LARGEST_X <- asinh(1e4)
 
 is_exact_fit <- function(rss, y, w) rss <= 1e-22 * sum(w * (1 + y^2))
 
-# The lowest points of f along the line from `origin` in each direction that `moved` marks.
+# Set the elements `moved` of `origin` to each value of SCAN, and keep the points at which f dips.
 scan_minima <- function(f, origin, moved) {
   points <- lapply(SCAN, function(x) replace(origin, moved, x))
   values <- vapply(points, f, 0)
@@ -31,8 +30,8 @@ local_minimum <- function(f, start, tolerance) {
   snap_to_zero(f, optimum)
 }
 
-# A small, unbalanced design can have several minima. Descend from every dip along each axis and
-# the diagonal, then look along each axis once more from the best point found.
+# A small, unbalanced design can have several minima. Scan each variance alone and all together,
+# descend from every dip, and then scan each variance once more from the best point found.
 global_minimum <- function(f, count, tolerance) {
   descend <- function(starts) lapply(unique(starts), local_minimum, f = f, tolerance = tolerance)
   scan <- function(origin, lines) do.call(c, lapply(lines, scan_minima, f = f, origin = origin))
@@ -95,4 +94,14 @@ tight_normal <- function(package, model, reml, held) {
     list(theta = best$theta, vanishing = best$vanishing, predictor = solution$predictor,
          finish = finish)
   }
+}
+
+normal_estimator <- function() {
+  fit <- function(engine, model, method) {
+    if (model$n_rows == ncol(model$X)) refuse("there are no residual degrees of freedom")
+    found <- engine$normal(model, method$reml, FALSE)(model$y, model$weights)$finish()
+    c(found, restricted = method$reml, has_residual = TRUE)
+  }
+  list(fit = fit, limit = function(...) list(separated = FALSE), counts_records = FALSE,
+       score = score_normal, shortcuts = function(...) list())
 }

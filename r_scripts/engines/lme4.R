@@ -1,20 +1,6 @@
 # The likelihoods of lme4, and of glm and lm where there is no random term.
 # lmer and glmer are run stage by stage (see ?lme4::modular), so as to optimize them more finely.
 
-# The data frame and formula that every package is given: the design matrix X as one column,
-# and the groups of the random intercepts as g1, g2, ...
-package_data <- function(model, ...) {
-  data <- data.frame(...)
-  data$X <- model$X
-  data[sprintf("g%d", seq_along(model$groups))] <- model$groups
-  data
-}
-
-package_formula <- function(response, model, fixed = "X") {
-  terms <- c("0", fixed, sprintf("(1 | g%d)", seq_along(model$groups)))
-  stats::as.formula(paste(response, "~", paste(terms, collapse = " + ")), env = parent.frame())
-}
-
 # lme4 sorts random terms by their number of levels. This gives each one's place in the model.
 lme4_order <- function(term_names) as.integer(sub("g", "", term_names))
 
@@ -27,23 +13,24 @@ lme4_control <- function(make_control, ...) {
 }
 
 glm_result <- function(fit, model) {
+  score <- model$family$derivatives(model, fit$linear.predictors - model$offset)$score
   list(
     coef = unname(stats::coef(fit)), vcov = unname(stats::vcov(fit)), residual = 1,
     variances = numeric(0),
-    minus_2_loglik = -2 * as.numeric(stats::logLik(fit)) + cell_constant(model),
+    minus_2_loglik = -2 * as.numeric(stats::logLik(fit)) + model$constant,
     optimizer = list(
       name = "glm", message = if (fit$converged) "converged" else "not converged",
       iterations = fit$iter, se_kind = "full_hessian",
-      max_gradient = 2 * max(abs(crossprod(model$X, model$k - model$n * stats::fitted(fit))))
+      max_gradient = 2 * max(abs(crossprod(model$X, score)))
     )
   )
 }
 
 # glm takes its covariance from the weights of the step before its last, so it is started at
 # the optimum, which the check for separation has already reached by glm's own iteration.
-glm_logit <- function(model) {
-  data <- package_data(model, k = model$k, n = model$n)
-  glm_result(stats::glm(cbind(k, n - k) ~ 0 + X, stats::binomial(), data, start = model$glm_coef), model)
+glm_at_optimum <- function(model) {
+  model$groups <- list()
+  glm_result(call_as_glm(stats::glm, "glm", model, start = model$glm_coef), model)
 }
 
 lm_normal <- function(model, reml, held) {
@@ -98,19 +85,20 @@ lmer_normal <- function(model, reml, held) {
 # glmer's Laplace deviance. X beta goes in as an offset, which is how glmer treats it too; with
 # no X in the model, an evaluation is spared a decomposition of X that it would not use.
 glmer_laplace <- function(model) {
-  control <- lme4_control(lme4::glmerControl, tolPwrss = 1e-12, check.response.not.const = "ignore")
-  parts <- lme4::glFormula(
-    package_formula("cbind(k, n - k)", model, fixed = NULL),
-    package_data(model, k = model$k, n = model$n), stats::binomial(), control = control
-  )
+  # Rounding error grows with the response, and the search cannot meet a tolerance below it.
+  control <- lme4_control(lme4::glmerControl, tolPwrss = max(1e-12, 1e-15 * model$y),
+                          check.response.not.const = "ignore")
+  # lme4 makes a first fit as it sets up. An offset without X beta can be too far off for that.
+  first <- model
+  if (any(model$offset != 0)) first$offset <- model$offset + as.vector(model$X %*% model$glm_coef)
+  parts <- call_as_glm(lme4::glFormula, "lme4", first, control = control, fixed = NULL)
   order <- lme4_order(names(parts$reTrms$cnms))
-  # lme4's deviance function finds lme4's internals through the frame that asked for it.
+  # The deviance function uses lme4's private functions, so it is built inside lme4's namespace.
   criterion <- do.call(lme4::mkGlmerDevfun, c(parts, list(control = control)),
                        envir = asNamespace("lme4"))
   criterion <- lme4::updateGlmerDevfun(criterion, parts$reTrms)
   state <- environment(criterion)
   response <- state$resp
-  constant <- cell_constant(model)
   predictor <- state$pp
   # glmer takes its determinant from the step before the last of its search for the random
   # effects, which makes its deviance slightly rough. Here it is taken again where the search ended.
@@ -123,21 +111,26 @@ glmer_laplace <- function(model) {
     without_determinant + predictor$ldL2()
   }
   deviance <- function(beta, sd) {
-    state$baseOffset <- as.vector(model$X %*% beta)
-    # Start at the last random effects, or failing that at the observed proportions.
+    fixed_part <- as.vector(model$X %*% beta)
+    state$baseOffset <- fixed_part + model$offset
+    # Start at the last random effects, or failing that at the observed response.
     from_observed <- function(e) {
-      observed <- stats::qlogis((model$k + 0.5) / (model$n + 1))
-      tryCatch(search_from(observed - state$baseOffset, sd), error = function(e) Inf)
+      observed <- model$family$observed_predictor(model)
+      tryCatch(search_from(observed - fixed_part, sd), error = function(e) Inf)
     }
-    tryCatch(search_from(state$lp0, sd), error = from_observed) + constant
+    tryCatch(search_from(state$lp0, sd), error = from_observed) + model$constant
   }
-  # What vcov(use.hessian = FALSE) gives: the covariance from lme4's factor RX.
+  # What vcov(use.hessian = FALSE) gives: the covariance when the variances are taken as known.
   alternative <- function(beta, sd) {
     deviance(beta, sd)
-    data <- pseudo_data(model, response$eta + 0)
+    data <- pseudo_data(model, response$eta - model$offset)
     list(kind = "conditional", vcov = lmer_normal(model, TRUE, TRUE)(data$z, data$w)$report(sd, 1)$vcov)
   }
   list(name = "glmer, nlminb and Newton", deviance = deviance, alternative = alternative)
 }
 
-lme4_package <- function() list(logit = glm_logit, laplace = glmer_laplace, normal = lmer_normal)
+lme4_package <- function() {
+  list(namespace = "lme4", glm = glm_at_optimum, laplace = glmer_laplace, normal = lmer_normal,
+       defaults = list(laplace = lme4_default_laplace, normal = lme4_default_normal),
+       shortcuts = lme4_shortcuts)
+}

@@ -5,18 +5,14 @@ negligible <- function(deviance) 1e-9 + 1e-13 * abs(deviance)
 
 unit_step <- function(x, i, h) replace(numeric(length(x)), i, h)
 
-difference_gradient <- function(f, x, h = 1e-4) {
-  vapply(seq_along(x), function(i) {
-    (f(x + unit_step(x, i, h)) - f(x - unit_step(x, i, h))) / (2 * h)
-  }, 0)
-}
-
 # The derivatives of a vector function: a column for each element of x.
 difference_jacobian <- function(f, x, h = 1e-4) {
   do.call(cbind, lapply(seq_along(x), function(i) {
     (f(x + unit_step(x, i, h)) - f(x - unit_step(x, i, h))) / (2 * h)
   }))
 }
+
+difference_gradient <- function(f, x) as.vector(difference_jacobian(f, x))
 
 # The gradient (five-point rule) and the Hessian of f, whose value at x is `value`.
 difference_derivatives <- function(f, x, value, h = 4e-3) {
@@ -59,7 +55,7 @@ newton <- function(f, x, tolerance, escaped = function(x) FALSE,
     last <- max(abs(step)) < tolerance
     repeat {
       tried <- f(x + step)
-      # Close to the optimum, the gradient is surer than a comparison of two values.
+      # Close to the optimum f changes by less than its rounding error, so a tiny rise is allowed.
       slack <- if (max(abs(step)) < 1e-3) negligible(value) else 0
       downhill <- isTRUE(tried <= value + slack)
       if (downhill || max(abs(step)) < 1e-7) break
@@ -77,7 +73,7 @@ newton <- function(f, x, tolerance, escaped = function(x) FALSE,
   refuse("no convergence in 100 Newton steps")
 }
 
-# Set to exactly 0 each element of x[which] that gains nothing from being elsewhere.
+# Set each element of x[which] to exactly 0, if that raises f by no more than rounding error.
 snap_to_zero <- function(f, optimum, which = seq_along(optimum$x)) {
   for (i in rev(which)) {
     if (optimum$x[i] == 0) next

@@ -1,22 +1,19 @@
-# The binomial mixed model by the Laplace approximation, taken to its optimum.
-#
-# A `model` has X, `groups`, and k positives out of n for each row. A package supplies
-# deviance(beta, sd), which is -2 log L on the 0/1 scale, and perhaps gradient(beta, sd).
+# Maximum likelihood for a family whose dispersion is 1, with the Laplace approximation when there
+# are random terms. A package supplies deviance(beta, sd), which is -2 log L of the records, and
+# perhaps gradient(beta, sd).
 
 LARGEST_SD <- 20
 # An optimum with a larger SD than this is likely to be an artefact of the approximation, so it
 # counts only when no other is found.
 CREDIBLE_SD <- 5
 
-# Packages count the orders in which a cell's k positives could fall; the 0/1 scale does not.
-cell_constant <- function(model) 2 * sum(lchoose(model$n, model$k))
-
-# Coordinates x in which the deviance is nearly a round bowl about (beta, sd), so that few steps
-# are needed and one step size suits every difference. They change the path, not the optimum.
-# The last elements of x give the SDs; the deviance is even in each, and 0 is a variance of 0.
-round_coordinates <- function(model, beta, sd) {
-  p <- stats::plogis(as.vector(model$X %*% beta))
-  root_weight <- sqrt(model$n * pmax(p * (1 - p), 1e-3))
+# Coordinates x in which the deviance curves about equally in every direction from the start, so
+# that few steps are needed and one step size suits every numerical derivative. They do not move
+# the optimum. The last elements of x give the SDs: their signs do not matter, and 0 is an SD of 0.
+round_coordinates <- function(model, glm_coef, sd) {
+  start <- model$family$laplace_start(model, glm_coef, sd)
+  beta <- start$beta
+  root_weight <- sqrt(start$weight)
   X <- model$X * root_weight
   Zt <- do.call(rbind, Map(function(group, s) Matrix::fac2sparse(group) * s, model$groups, sd))
   Zt <- Zt %*% Matrix::Diagonal(x = root_weight)
@@ -53,9 +50,9 @@ in_coordinates <- function(objective, map) {
   list(f = f, gradient = gradient, exact = exact, map = map)
 }
 
+# Search from the coefficients of the GLM and these SDs.
 descend_laplace <- function(objective, model, beta, sd) {
-  # Random effects flatten the marginal curve, so the coefficients that match it are larger.
-  surface <- in_coordinates(objective, round_coordinates(model, beta * sqrt(1 + 0.3 * sum(sd^2)), sd))
+  surface <- in_coordinates(objective, round_coordinates(model, beta, sd))
   start <- surface$map$start
   level <- surface$f(start)
   if (!is.finite(level)) refuse("the likelihood could not be evaluated")
@@ -83,8 +80,8 @@ polish_laplace <- function(optimum) {
   polished
 }
 
-# The fixed-effect block of the inverse Hessian of -log L. A direction among the SDs in which the
-# likelihood is flat (two random terms with the same groups) adds nothing.
+# The fixed-effect block of the inverse Hessian of -log L. If the likelihood cannot tell two SDs
+# apart, as when two random terms have the same groups, the split between them adds no uncertainty.
 fixed_block_covariance <- function(hessian, axes) {
   fixed <- seq_len(ncol(axes))
   information <- hessian[fixed, fixed, drop = FALSE]
@@ -102,13 +99,13 @@ fixed_block_covariance <- function(hessian, axes) {
 # Starting SDs. With few records the likelihood can have several maxima, so more are tried.
 laplace_starts <- function(model) {
   count <- length(model$groups)
-  if (sum(model$n) > 2000) return(list(rep(0.4, count)))
+  if (length(model$row) > 2000) return(list(rep(0.4, count)))
   one_large <- lapply(seq_len(count), function(i) replace(rep(0.1, count), i, 2.5))
   c(list(rep(0.5, count)), one_large, list(rep(0.03, count)))
 }
 
-tight_binomial <- function(package, model) {
-  without <- package$logit(model)
+tight_laplace <- function(package, model) {
+  without <- package$glm(model)
   without$variances <- numeric(length(model$groups))
   if (length(model$groups) == 0) return(without)
   objective <- package$laplace(model)
@@ -124,7 +121,7 @@ tight_binomial <- function(package, model) {
   credible <- Filter(function(o) max(o$surface$map$sd(o$x)) <= CREDIBLE_SD, optima[!broken])
   best <- lowest(if (length(credible) > 0) credible else optima[!broken])
   if (without$minus_2_loglik <= best$value + negligible(best$value)) {
-    # The searches may have broken down, so see that the likelihood does not rise away from 0.
+    # No search beat the GLM. In case they all broke down, check that a small SD does no better.
     count <- length(model$groups)
     nearby <- apply(diag(0.05, count), 1, function(sd) objective$deviance(without$coef, sd))
     if (any(nearby < without$minus_2_loglik - 1e-6)) refuse("no convergence: 0 is not the optimum")
@@ -148,4 +145,10 @@ tight_binomial <- function(package, model) {
       max_gradient = max(abs(optimum$gradient)), se_kind = "full_hessian"
     )
   )
+}
+
+laplace_estimator <- function() {
+  fit <- function(engine, model, method) c(engine$laplace(model), restricted = FALSE, has_residual = FALSE)
+  list(fit = fit, limit = glm_limit, counts_records = TRUE,
+       score = score_laplace, shortcuts = laplace_shortcuts)
 }

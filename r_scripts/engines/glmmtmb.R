@@ -1,14 +1,13 @@
 # The likelihoods of glmmTMB, with or without random terms.
 # glmmTMB sets each model up (doFit = FALSE), and its compiled likelihood is then optimized here.
 
-# glmmTMB works with log SDs. An SD of 0 is stood in for by one that changes no digit.
+# glmmTMB works with log SDs. In place of an SD of 0 it gets one too small to change any digit.
 TINY_SD <- 1e-9
 
-tmb_setup <- function(formula, data, ...) {
-  # do.call hands glmmTMB values, since it evaluates some of its arguments again by name.
+tmb_setup <- function(...) {
+  # glmmTMB evaluates some of its arguments again by name, so do.call hands it their values.
   do.call(glmmTMB::glmmTMB, list(
-    formula, data = data, ..., doFit = FALSE, sparseX = c(cond = TRUE),
-    control = glmmTMB::glmmTMBControl(rank_check = "skip")
+    ..., doFit = FALSE, sparseX = c(cond = TRUE), control = glmmTMB::glmmTMBControl(rank_check = "skip")
   ))
 }
 
@@ -41,16 +40,12 @@ tmb_dispersion <- local({
   }
 })
 
-# Proportions with weights, because some versions misread cbind(k, n - k) when it has one row.
-tmb_binomial_setup <- function(model) {
-  tmb_setup(package_formula("y", model), package_data(model, y = model$k / model$n, n = model$n),
-            family = stats::binomial(), weights = quote(n))
-}
+tmb_glm_setup <- function(model) call_as_glm(tmb_setup, "glmmtmb", model)
 
-# The logit model without random terms, by Newton's method on glmmTMB's gradient and Hessian.
-tmb_logit <- function(model) {
+# The model without its random terms, by Newton's method on glmmTMB's gradient and Hessian.
+tmb_glm <- function(model) {
   model$groups <- list()
-  setup <- tmb_binomial_setup(model)
+  setup <- tmb_glm_setup(model)
   # Nothing is integrated out: marking beta as random only makes TMB build its sparse Hessian.
   setup$randomArg <- "beta"
   tape <- tmb_objective(setup)$env
@@ -61,14 +56,15 @@ tmb_logit <- function(model) {
     step <- -as.vector(covariance(beta) %*% gradient)
     done <- -sum(gradient * step) < 1e-14
     highest <- tape$f(beta) + negligible(tape$f(beta))
-    while (isTRUE(tape$f(beta + step) > highest)) step <- step / 2
+    # A step that is far too long can overflow a log link, which gives NaN.
+    while (any(step != 0) && !isTRUE(tape$f(beta + step) <= highest)) step <- step / 2
     beta <- beta + step
     if (done) break
   }
   if (!done) refuse("no convergence in 100 Newton steps")
   list(
     coef = unname(beta), vcov = covariance(beta), residual = 1,
-    minus_2_loglik = 2 * as.numeric(tape$f(beta)) + cell_constant(model),
+    minus_2_loglik = 2 * as.numeric(tape$f(beta)) + model$constant,
     optimizer = list(
       name = "glmmTMB, Newton", message = "converged", iterations = iteration,
       max_gradient = 2 * max(abs(tape$f(beta, order = 1))), se_kind = "full_hessian"
@@ -77,13 +73,12 @@ tmb_logit <- function(model) {
 }
 
 tmb_laplace <- function(model) {
-  objective <- tmb_objective(tmb_binomial_setup(model), inner.control = list(maxit = 1000, tol = 1e-11))
+  objective <- tmb_objective(tmb_glm_setup(model), inner.control = list(maxit = 1000, tol = 1e-11))
   stopifnot(identical(unique(names(objective$par)), c("beta", "theta")))
   parameters <- function(beta, sd) c(beta, log(pmax(sd, TINY_SD)))
-  constant <- cell_constant(model)
   list(
     name = "glmmTMB, nlminb and Newton",
-    deviance = function(beta, sd) 2 * as.numeric(objective$fn(parameters(beta, sd))) + constant,
+    deviance = function(beta, sd) 2 * as.numeric(objective$fn(parameters(beta, sd))) + model$constant,
     gradient = function(beta, sd) {
       gradient <- 2 * as.vector(objective$gr(parameters(beta, sd)))
       gradient * c(rep(1, length(beta)), ifelse(sd > TINY_SD, 1 / sd, 0))
@@ -127,7 +122,7 @@ tmb_normal_functions <- function(objective, model, y, w, lost_df, held) {
     pwrss <- sum(w * (y - predictor)^2) + sum((b / pmax(theta, TINY_SD)[term_of_effect])^2)
     list(coef = effects("beta"), predictor = predictor, pwrss = pwrss, value = value)
   }
-  # Moving the residual variance from 1 to its best value, pwrss / df, has a known effect.
+  # The likelihood is evaluated at a residual variance of 1, and converted to the best, pwrss / df.
   deviance <- function(theta) {
     at_1 <- solve(theta)
     df <- length(y) - lost_df
@@ -164,4 +159,8 @@ tmb_conditional_vcov <- function(objective, at) {
   unname(as.matrix(Matrix::solve(Matrix::Cholesky(hessian), columns))[fixed, , drop = FALSE])
 }
 
-glmmtmb_package <- function() list(logit = tmb_logit, laplace = tmb_laplace, normal = tmb_normal)
+glmmtmb_package <- function() {
+  list(namespace = "glmmTMB", glm = tmb_glm, laplace = tmb_laplace, normal = tmb_normal,
+       defaults = list(laplace = tmb_default_laplace, normal = tmb_default_normal),
+       shortcuts = tmb_shortcuts)
+}

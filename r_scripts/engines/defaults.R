@@ -4,7 +4,7 @@
 # A relative SD below this counts as 0: glmmTMB works with log SDs and can only approach it.
 SINGULAR_SD <- 1e-3
 
-# What pseudo.R and search.R expect of a normal fit that is already complete.
+# Give a complete normal fit the form that tight_normal's fits have, which the estimators expect.
 finished_step <- function(fit, predictor) {
   list(theta = NULL, vanishing = FALSE, predictor = unname(predictor), finish = function() {
     if (any(fit$variances > 1e8 * fit$residual)) {
@@ -30,15 +30,13 @@ lme4_default_result <- function(fit, se_kind) {
   )
 }
 
-lme4_default_binomial <- function(model) {
-  data <- package_data(model, k = model$k, n = model$n)
-  formula <- package_formula("cbind(k, n - k)", model)
-  if (length(model$groups) == 0) return(glm_result(stats::glm(formula, stats::binomial(), data), model))
+lme4_default_laplace <- function(model) {
+  if (length(model$groups) == 0) return(glm_result(call_as_glm(stats::glm, "glm", model), model))
   control <- lme4_control(lme4::glmerControl, check.response.not.const = "ignore")
-  fit <- lme4::glmer(formula, data, stats::binomial(), control = control)
+  fit <- call_as_glm(lme4::glmer, "lme4", model, control = control)
   conditional <- suppressWarnings(unname(as.matrix(stats::vcov(fit, use.hessian = FALSE))))
   result <- lme4_default_result(fit, "conditional")
-  result$minus_2_loglik <- result$minus_2_loglik + cell_constant(model)
+  result$minus_2_loglik <- result$minus_2_loglik + model$constant
   # Which kind vcov gives depends on lme4's version and on the Hessian, so look at what came back.
   if (!identical(result$vcov, conditional)) {
     result$optimizer$se_kind <- "full_hessian"
@@ -72,11 +70,9 @@ tmb_default_result <- function(fit, residual) {
   )
 }
 
-tmb_default_binomial <- function(model) {
-  data <- package_data(model, y = model$k / model$n, n = model$n)
-  formula <- package_formula("y", model)
-  result <- tmb_default_result(glmmTMB::glmmTMB(formula, data, stats::binomial(), weights = n), 1)
-  result$minus_2_loglik <- result$minus_2_loglik + cell_constant(model)
+tmb_default_laplace <- function(model) {
+  result <- tmb_default_result(call_as_glm(glmmTMB::glmmTMB, "glmmtmb", model), 1)
+  result$minus_2_loglik <- result$minus_2_loglik + model$constant
   result
 }
 
