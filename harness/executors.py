@@ -20,7 +20,7 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import version
 from operator import call
 from typing import Any
@@ -28,7 +28,7 @@ from typing import Any
 from harness.errors import EngineError, InputError
 
 MAX_JOBS = 1024
-#: Seconds to wait for a scheduler and then for its first worker, and for lost workers to return.
+#: The first wait is for a scheduler and for its first worker, the second for lost ones to return.
 SECONDS_TO_CONNECT = 5.0
 SECONDS_WITHOUT_WORKERS = 60.0
 
@@ -62,7 +62,7 @@ class Executor:
     def run(
         self, function: Callable[..., Any], tasks: Iterable[Any], *shared: Any
     ) -> Iterator[tuple[int, Any]]:
-        """Yield each task's place and `function(*shared, task)`, in order of completion.
+        """Yield each task's position in `tasks` and `function(*shared, task)`, as each finishes.
 
         The function must be importable, and the rest picklable. `shared` is sent once. What a task
         raises is raised here, and the executor is then of no further use.
@@ -86,26 +86,21 @@ def open_executor(jobs: int = 1, scheduler: str | None = None) -> Iterator[Execu
         yield executor
 
 
-@dataclass(frozen=True)
-class _Job:
-    """A function and its shared inputs. It is pickled, so that each task has a copy of its own."""
-
-    pickled: bytes
-
-    def __call__(self, task: bytes) -> bytes:
+def _run_task(job: bytes, task: bytes) -> bytes:
+    """`job` is a function and its shared inputs, pickled so that each task gets its own copy."""
+    try:
+        function, shared = pickle.loads(job)
+        return pickle.dumps((function(*shared, pickle.loads(task)), None))
+    except Exception as error:  # noqa: BLE001 (raised again by `_result_of`)
+        error.add_note(f"In a worker:\n{traceback.format_exc()}")
         try:
-            function, shared = pickle.loads(self.pickled)
-            return pickle.dumps((function(*shared, pickle.loads(task)), None))
-        except Exception as error:  # noqa: BLE001 (raised again by `_opened`)
-            error.add_note(f"In a worker:\n{traceback.format_exc()}")
-            try:
-                pickle.loads(reply := pickle.dumps((None, error)))
-            except Exception:  # noqa: BLE001 (an error that cannot travel is sent as text)
-                return pickle.dumps((None, EngineError(f"A task stopped with {error!r}.")))
-            return reply
+            pickle.loads(reply := pickle.dumps((None, error)))
+        except Exception:  # noqa: BLE001 (an error that cannot be pickled is sent as text)
+            return pickle.dumps((None, EngineError(f"A task stopped with {error!r}.")))
+        return reply
 
 
-def _opened(reply: bytes) -> Any:
+def _result_of(reply: bytes) -> Any:
     result, error = pickle.loads(reply)
     if error is not None:
         raise error
@@ -113,11 +108,11 @@ def _opened(reply: bytes) -> Any:
 
 
 def _serve() -> None:
-    """A local worker. Its input ends when its parent does, however that came about."""
+    """The main loop of a local worker. It exits when its input closes, as when its parent dies."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    waiting: queue.SimpleQueue[tuple[_Job | None, bytes]] = queue.SimpleQueue()
+    waiting: queue.SimpleQueue[tuple[bytes | None, bytes]] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
@@ -127,12 +122,11 @@ def _serve() -> None:
             os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
-    job = None
+    job = b""
     while True:
         new, task = waiting.get()
         job = new or job
-        assert job is not None
-        reply = job(task)
+        reply = _run_task(job, task)
         with contextlib.suppress(BrokenPipeError):
             pickle.dump(reply, replies)
             replies.flush()
@@ -140,7 +134,7 @@ def _serve() -> None:
 
 class _Worker:
     def __init__(self) -> None:
-        self.job: _Job | None = None
+        self.job = b""
         self.process = subprocess.Popen(
             [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
             stdin=subprocess.PIPE,
@@ -149,7 +143,7 @@ class _Worker:
             start_new_session=True,  # Ctrl-C is for the parent, which then ends its workers.
         )
 
-    def ask(self, job: _Job, task: bytes) -> bytes:
+    def ask(self, job: bytes, task: bytes) -> bytes:
         assert self.process.stdin and self.process.stdout
         try:
             pickle.dump((None if job is self.job else job, task), self.process.stdin)
@@ -172,18 +166,18 @@ class _Processes(Executor):
     def run(
         self, function: Callable[..., Any], tasks: Iterable[Any], *shared: Any
     ) -> Iterator[tuple[int, Any]]:
-        job, pickled = _Job(pickle.dumps((function, shared))), [*map(pickle.dumps, tasks)]
+        job, pickled = pickle.dumps((function, shared)), [*map(pickle.dumps, tasks)]
         while len(self._workers) < min(self._jobs, len(pickled)):
             try:
                 self._workers.append(_Worker())
             except OSError as error:
                 raise EngineError(f"A worker could not start: {error}. Use fewer jobs.") from None
             self._idle.put(self._workers[-1])
-        places = {self._threads.submit(self._ask, job, task): n for n, task in enumerate(pickled)}
+        places = {self._threads.submit(self._ask, job, task): at for at, task in enumerate(pickled)}
         for future in as_completed(places):
-            yield places.pop(future), _opened(future.result())
+            yield places.pop(future), _result_of(future.result())
 
-    def _ask(self, job: _Job, task: bytes) -> bytes:
+    def _ask(self, job: bytes, task: bytes) -> bytes:
         worker = self._idle.get()
         try:
             return worker.ask(job, task)
@@ -236,10 +230,10 @@ class _Cluster(Executor):
     def run(
         self, function: Callable[..., Any], tasks: Iterable[Any], *shared: Any
     ) -> Iterator[tuple[int, Any]]:
-        pickled = pickle.dumps(_Job(pickle.dumps((function, shared))))
+        pickled = pickle.dumps(partial(_run_task, pickle.dumps((function, shared))))
         done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         with self._reporting(), warnings.catch_warnings():
-            # Scattered data dies with its worker. The scheduler can make a task's result again.
+            # Send the job as a task, which is rerun if its worker dies. Scattered data is lost.
             warnings.filterwarnings("ignore", "Sending large graph")
             job = self._client.submit(pickle.loads, pickled, pure=False)
             sent = [*map(pickle.dumps, tasks)]
@@ -260,7 +254,7 @@ class _Cluster(Executor):
                 except TimeoutError:  # Its worker has died since, and it is to be run again.
                     futures = [future]
                     continue
-            yield places.pop(future.key), _opened(reply)
+            yield places.pop(future.key), _result_of(reply)
             future.release()
 
     @contextlib.contextmanager
@@ -288,7 +282,7 @@ class _Cluster(Executor):
         with self._reporting():
             found = self._client.run(version, _DISTRIBUTION, on_error="return")
         for worker, theirs in found.items():
-            if theirs != ours and not isinstance(theirs, OSError):  # That one has just been lost.
+            if theirs != ours and not isinstance(theirs, OSError):  # OSError: the worker is gone.
                 has = f"version {theirs}" if isinstance(theirs, str) else "no copy"
                 raise EngineError(
                     f"The Dask worker {worker} has {has} of {_DISTRIBUTION}. Install {ours} there."
