@@ -1,5 +1,6 @@
 """The keys under `[data]`, `[published]` and `[export]`: the files, and how to read them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -19,7 +20,7 @@ EXAMPLES = ("grouseticks",)
 
 @dataclass(frozen=True)
 class Reading:
-    """What settles a file that could be read in more than one way."""
+    """The user's choices for a file that could be read in more than one way."""
 
     sheet: str | None = None
     encoding: str | None = None
@@ -44,7 +45,7 @@ class VesselFilter:
 
 @dataclass(frozen=True)
 class DataSpec:
-    """`area` and `require` name factors. Every `Expression` is on the file's columns."""
+    """The `[data]` section. `area` and `require` name factors, and expressions name columns."""
 
     year: Expression
     catch: Expression
@@ -65,7 +66,7 @@ class DataSpec:
 
 @dataclass(frozen=True)
 class Published:
-    """Another program's results as files, or a transcribed paper's series."""
+    """The results to check: files from another program, or a series of a transcribed paper."""
 
     table: Path | None = None
     coefficients: Path | None = None
@@ -102,17 +103,17 @@ def parse_data(table: object, folder: Path) -> DataSpec:
     return DataSpec(
         year=parse_value(year, "[data] year"),
         catch=parse_value(catch, "[data] catch"),
-        effort=_value(section, "effort") or parse_value("1", "[data] effort"),
+        effort=_expression(section, "effort") or parse_value("1", "[data] effort"),
         path=_path(section, "path", folder),
         example=section.choice("example", EXAMPLES),
         reading=_reading(section),
-        where=_condition(section, "where"),
+        where=_expression(section, "where", parse_condition),
         blank_catch=section.choice("blank_catch", ("zero", "missing")),
-        catch_where=_condition(section, "catch_where"),
+        catch_where=_expression(section, "catch_where", parse_condition),
         record=tuple(_column(name, "[data] record") for name in section.texts("record")),
         vessels=_vessels(section.table["vessels"]) if "vessels" in section else None,
         require=section.texts("require"),
-        length=_value(section, "length"),
+        length=_expression(section, "length"),
         units=section.text("units"),
         area=section.text("area"),
     )
@@ -166,8 +167,8 @@ def _vessels(table: object) -> VesselFilter:
         column=_column(column, section.place("column")),
         min_years=None if min_years is None else int(min_years),
         top_share=top_share,
-        catch=_value(section, "catch"),
-        effort=_value(section, "effort"),
+        catch=_expression(section, "catch"),
+        effort=_expression(section, "effort"),
     )
 
 
@@ -175,16 +176,11 @@ def _column(name: str, place: str) -> Expression:
     return Expression(name, Name(tidy(name.strip("`"))), place)
 
 
-def _value(section: Section, key: str) -> Expression | None:
+def _expression(section: Section, key: str, parse: Callable = parse_value) -> Expression | None:
     if key == "effort" and type(section.table.get(key)) in (int, float):
         return parse_value(repr(section.number(key, above=0)), section.place(key))
     text = section.text(key)
-    return parse_value(text, section.place(key)) if text else None
-
-
-def _condition(section: Section, key: str) -> Expression | None:
-    text = section.text(key)
-    return parse_condition(text, section.place(key)) if text else None
+    return parse(text, section.place(key)) if text else None
 
 
 def _path(section: Section, key: str, folder: Path) -> Path | None:

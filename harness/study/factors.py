@@ -41,7 +41,7 @@ class Binned:
 
 @dataclass(frozen=True)
 class Clock:
-    """Each level is a span of the day. `level_at` has its number, or -1, for each minute."""
+    """Each level is a span of the day. `level_at` gives each minute's level, or -1 for none."""
 
     column: Expression
     labels: tuple[str, ...]
@@ -59,7 +59,7 @@ class Ruled:
 
 @dataclass(frozen=True)
 class Continuous:
-    """A covariate, with the value for LS-means where that is not the mean."""
+    """A covariate. LS-means hold it at the value `at`, or at its mean if that is None."""
 
     column: Expression
     at: float | None = None
@@ -90,22 +90,21 @@ def parse_factors(table: object) -> dict[str, Definition]:
             raise InputError("[factors] cannot define year. It comes from [data] year.")
         if re.search("[:=`]", name):
             raise InputError(f"[factors] {quoted(name)}: a name cannot hold `:`, `=` or a tick.")
-    return {tidy(name): _definition(tidy(name), entry) for name, entry in table.items()}
+    return {tidy(name): _definition(tidy(name), given) for name, given in table.items()}
 
 
-def _definition(name: str, entry: object) -> Definition:
+def _definition(name: str, given: object) -> Definition:
     title = f"[factors] {name}"
-    if isinstance(entry, str):
-        return Plain(parse_value(entry, title))
-    if not isinstance(entry, dict):
-        raise InputError(f"{title} must be a column's name or a table, not {describe(entry)}.")
-    section = Section(entry, title, _KEYS)
+    if isinstance(given, str):
+        return Plain(parse_value(given, title))
+    if not isinstance(given, dict):
+        raise InputError(f"{title} must be a column's name or a table, not {describe(given)}.")
+    section = Section(given, title, _KEYS)
     kind = _kind(section)
     if kind == "rules":
         labels, rules = _by_label(section, "rules")
-        return Ruled(
-            labels, tuple(_rule(section, *pair) for pair in zip(labels, rules, strict=True))
-        )
+        places = (f"{section.place('rules')}.{label}" for label in labels)
+        return Ruled(labels, tuple(map(_rule, rules, places)))
     column = parse_value(section.required("column", "the column that it is made from"), title)
     if kind == "levels":
         return _grouped(section, column)
@@ -135,7 +134,7 @@ def _kind(section: Section) -> str | None:
 def _by_label(section: Section, key: str) -> tuple[tuple[str, ...], list[object]]:
     table = section.table[key]
     if not isinstance(table, dict) or not table:
-        raise section.wrong(key, "a table with an entry for each level, as in { North = ... }")
+        raise section.wrong(key, "a table with a key for each level, as in { North = ... }")
     return _distinct(list(table), section.place(key)), list(table.values())
 
 
@@ -150,11 +149,10 @@ def _distinct(names: list[str], place: str) -> tuple[str, ...]:
     return tuple(map(tidy, names))
 
 
-def _rule(section: Section, label: str, rule: object) -> Expression:
-    place = f"{section.place('rules')}.{label}"
+def _rule(rule: object, place: str) -> Expression:
     if not isinstance(rule, str):
         raise InputError(f"{place} must be a condition in quotes, not {describe(rule)}.")
-    # "true" is the rule for all that is left.
+    # The rule "true" takes every record that no earlier rule took.
     return parse_condition("1 == 1" if folded(rule) == "true" else rule, place)
 
 
@@ -168,14 +166,12 @@ def _grouped(section: Section, column: Expression) -> Grouped:
     members = []
     for label, group in zip(labels, groups, strict=True):
         place = f"{section.place('levels')}.{label}"
-        values = [
-            _member(value, place) for value in (group if isinstance(group, list) else [group])
-        ]
+        items = group if isinstance(group, list) else [group]
+        values = [_member(item, place) for item in items]
         if not values:
             raise InputError(f"{place} lists no values. List some, or remove the level.")
         for value in values:
-            if owners.setdefault(_member_key(value), label) != label:
-                other = owners[_member_key(value)]
+            if (other := owners.setdefault(_member_key(value), label)) != label:
                 shown = f"{value:g}" if isinstance(value, float) else quoted(value)
                 raise InputError(f"{place} lists {shown}, and so does {other}. Keep it in one.")
         members.append(tuple(values))

@@ -10,16 +10,16 @@ from harness.study.names import folded, quoted, suggestion
 
 
 class Section:
-    """A table whose keys are all known. Keys are respelt in place, so any letter case will do."""
+    """Refuses unknown keys. It puts the table's own keys in lower case, so any case will do."""
 
     def __init__(self, table: object, title: str, keys: Sequence[str]) -> None:
         if not isinstance(table, dict):
             raise InputError(f"{title} must be a table of keys, not {describe(table)}.")
         self.title = title
         self.table: dict[str, Any] = table
-        entries = list(table.items())
+        items = list(table.items())
         table.clear()
-        for written, value in entries:
+        for written, value in items:
             key = folded(written)
             if key not in keys:
                 where = f"in {title}" if title else "at the top of the study"
@@ -54,7 +54,7 @@ class Section:
         return value.strip()
 
     def texts(self, key: str, *, numbers: bool = False) -> tuple[str, ...]:
-        """A list of texts, or a single one. With `numbers`, a number stands for its digits."""
+        """A list of texts, or a single one. With `numbers`, a number is taken as text."""
         value = self.table.get(key, [])
         items = value if isinstance(value, list) else [value]
         if not all(isinstance(item, str) or (numbers and is_number(item)) for item in items):

@@ -27,10 +27,10 @@ WELL_FORMED = st.recursive(
     st.sampled_from(["a", "b", "c", "0", "2.5", "'N'", "'2001-02-03'", "month(c)", "missing(b)"]),
     lambda inner: (
         st.tuples(inner, st.sampled_from([*"+-*/^<&|", "==", "!="]), inner).map(
-            lambda parts: "({} {} {})".format(*parts)
+            lambda pieces: "({} {} {})".format(*pieces)
         )
         | st.tuples(st.sampled_from(["log({})", "-{}", "(!{})", "({} in [1, 'N'])"]), inner).map(
-            lambda parts: parts[0].format(parts[1])
+            lambda pieces: pieces[0].format(pieces[1])
         )
     ),
     max_leaves=4,
@@ -63,13 +63,14 @@ def test_any_formula_is_refused_or_reads_back_as_itself(text):
     assert parse_formula(str(formula), WORDS) == formula
 
 
-def _join(parts):
+def _join(pieces):
     """Two (text, value, tightness) triples and an operator, with only the brackets needed."""
-    (left, x, left_binds), symbol, (right, y, right_binds) = parts
+    (left, first, left_binds), symbol, (right, second, right_binds) = pieces
     binds = 1 if symbol in "+-" else 2
     left = f"({left})" if left_binds < binds else left
     right = f"({right})" if right_binds <= binds else right
-    return f"{left} {symbol} {right}", {"+": x + y, "-": x - y, "*": x * y}[symbol], binds
+    result = {"+": first + second, "-": first - second, "*": first * second}[symbol]
+    return f"{left} {symbol} {right}", result, binds
 
 
 ARITHMETIC = st.recursive(

@@ -40,8 +40,8 @@ def minutes_by_level(labels: Sequence[str], spans: Sequence[object], place: str)
     """
     ends = [
         (level, *_ends(span, f"{place}.{labels[level]}"))
-        for level, entry in enumerate(spans)
-        for span in (entry if isinstance(entry, list) and entry else [entry])
+        for level, given in enumerate(spans)
+        for span in (given if isinstance(given, list) and given else [given])
     ]
     starts = {start for _, start, _ in ends}
     level_at = [-1] * MINUTES_IN_DAY
@@ -59,9 +59,9 @@ def minutes_by_level(labels: Sequence[str], spans: Sequence[object], place: str)
 
 
 def _ends(span: object, place: str) -> tuple[int, int]:
-    parts = re.split("[-\u2013\u2014]| to ", span) if isinstance(span, str) else []
-    if len(parts) == 2:
-        start, end = map(minute_of_day, parts)
+    times = re.split("[-\u2013\u2014]| to ", span) if isinstance(span, str) else []
+    if len(times) == 2:
+        start, end = map(minute_of_day, times)
         if start is not None and end is not None:
             return start, end
     raise InputError(f'{place} must be a span such as "05:01-18:00", not {describe(span)}.')

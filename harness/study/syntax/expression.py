@@ -32,7 +32,7 @@ class Constant:
 
 @dataclass(frozen=True)
 class Operation:
-    """A function, `negate`, `not`, `and`, `or`, `^`, a comparison, or `in` (subject first)."""
+    """A function, `negate`, `not`, `and`, `or`, `^`, a comparison, or `in` (value, then list)."""
 
     operator: str
     operands: tuple["Node", ...]
@@ -40,7 +40,7 @@ class Operation:
 
 @dataclass(frozen=True)
 class Chain:
-    """A sum or a product, held flat so that a long one is not a deep one."""
+    """A sum or a product, held as a list so that many terms do not make a deep tree."""
 
     operands: tuple["Node", ...]
     operators: tuple[str, ...]
@@ -73,7 +73,7 @@ def walk(node: Node) -> Iterator[Node]:
 
 
 def columns_of(node: Node) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(part.name for part in walk(node) if isinstance(part, Name)))
+    return tuple(dict.fromkeys(each.name for each in walk(node) if isinstance(each, Name)))
 
 
 def is_condition(node: Node) -> bool:
@@ -92,7 +92,7 @@ def parse_value(text: str, place: str = "expression") -> Expression:
 
 
 def parse_condition(text: str, place: str = "condition") -> Expression:
-    """Something true or false of each row."""
+    """An expression that is true or false in each row."""
     root = _parse(text, place)
     if not (is_condition(root) or isinstance(root, Name)):
         raise InputError(f"{place} = {quoted(text)} must be a condition, such as depth > 10.")
@@ -101,23 +101,19 @@ def parse_condition(text: str, place: str = "condition") -> Expression:
 
 def _parse(text: str, place: str) -> Node:
     tokens = Tokens(text, place)
-    root = _either(tokens)
+    root = _logical(tokens)
     tokens.finish("an operator")
     return root
 
 
-def _either(tokens: Tokens) -> Node:
-    operands = [_both(tokens)]
-    while tokens.accept("or", "|"):
-        operands.append(_both(tokens))
-    return _joined("or", operands)
-
-
-def _both(tokens: Tokens) -> Node:
-    operands = [_comparison(tokens)]
-    while tokens.accept("and", "&"):
-        operands.append(_comparison(tokens))
-    return _joined("and", operands)
+def _logical(tokens: Tokens) -> Node:
+    """Comparisons joined by `and` and `or`. Each `or` starts a new group of `and`s."""
+    groups = [[_comparison(tokens)]]
+    while word := tokens.accept("and", "&", "or", "|"):
+        if word in ("or", "|"):
+            groups.append([])
+        groups[-1].append(_comparison(tokens))
+    return _joined("or", [_joined("and", group) for group in groups])
 
 
 def _joined(operator: str, operands: list[Node]) -> Node:
@@ -187,7 +183,7 @@ def _signed(tokens: Tokens) -> Node:
 
 def _atom(tokens: Tokens) -> Node:
     if tokens.accept("("):
-        inner = _either(tokens)
+        inner = _logical(tokens)
         tokens.expect(")")
         return inner
     if truth := tokens.accept("true", "false"):
@@ -211,7 +207,7 @@ def _call(tokens: Tokens, name: str) -> Node:
     function = name.lower()
     if function not in FUNCTIONS:
         raise tokens.error(f"{quoted(name)} is not a function. {suggestion(name, FUNCTIONS)}")
-    argument = _either(tokens)
+    argument = _logical(tokens)
     tokens.expect(")")
     if function in ("year", "month", "missing") and not isinstance(argument, Name):
         raise tokens.error(f"{function}() takes the name of one column.")

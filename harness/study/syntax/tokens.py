@@ -20,16 +20,9 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE,
 )
-_SPELLINGS = {
-    "&&": "&",
-    "||": "|",
-    "**": "^",
-    "\u2212": "-",
-    "\u2264": "<=",
-    "\u2265": ">=",
-    "\u2260": "!=",
-    "\u00d7": "*",
-}
+#: Symbols as R and Python spell them, and then as a word processor does.
+_SPELLINGS = {"&&": "&", "||": "|", "**": "^"}
+_SPELLINGS |= {"\u2212": "-", "\u2264": "<=", "\u2265": ">=", "\u2260": "!=", "\u00d7": "*"}
 
 
 @dataclass(frozen=True)
@@ -104,7 +97,7 @@ class Tokens:
         while position < end:
             match = _TOKEN.match(self.text, position)
             if match is None:
-                raise self._stray(end - len(self.text[position:end].lstrip()))
+                raise self._unreadable(end - len(self.text[position:end].lstrip()))
             group = match.lastgroup or ""
             kind = "text" if group in ("single", "double", "curly") else group
             text = _SPELLINGS.get(match[group], match[group]) if kind == "symbol" else match[group]
@@ -112,7 +105,7 @@ class Tokens:
             position = match.end()
         yield Token("end", "", end)
 
-    def _stray(self, position: int) -> InputError:
+    def _unreadable(self, position: int) -> InputError:
         character = self.text[position]
         if character == "=":
             remedy = "Compare with `==`."
