@@ -1,6 +1,7 @@
 """Bytes to text, for every file that a person may have saved from an editor or a spreadsheet."""
 
 import codecs
+import difflib
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -9,10 +10,10 @@ from pathlib import Path
 from harness.errors import InputError
 from harness.limits import MAX_TEXT_BYTES
 
-#: Stands for each byte of a code page that could not be identified.
+#: This character replaces each byte of a code page that could not be identified.
 UNREADABLE = "\ufffd"
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -28,15 +29,15 @@ _FENCE = re.compile(r"\A\s*```[\w-]*[ \t]*(\n.*\n)[ \t]*```\s*\Z", re.DOTALL)
 
 @dataclass(frozen=True)
 class Decoded:
-    """A file's text. `assumed` is the code page that was taken on trust, if any.
+    """A file's text. `assumed` names the code page if it had to be guessed.
 
-    `doubt` describes the first line in a code page that could not be identified. Such bytes are
+    `problem` describes the first line in a code page that could not be identified. Such bytes are
     `UNREADABLE` in `text`, so a caller may go on if it needs none of them.
     """
 
     text: str
     assumed: str = ""
-    doubt: str = ""
+    problem: str = ""
 
 
 def read_bytes(path: str | Path, limit: int = MAX_TEXT_BYTES) -> bytes:
@@ -71,8 +72,8 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
 def text_of(content: bytes, name: str, encoding: str | None = None) -> str:
     """What `read_text` gives, for bytes already read."""
     decoded = decode(content, name, encoding)
-    if decoded.doubt:
-        raise InputError(f"{decoded.doubt} Save the file as UTF-8.")
+    if decoded.problem:
+        raise InputError(f"{decoded.problem} Save the file as UTF-8.")
     text = decoded.text.replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", _FENCE.sub(r"\1", text))
 
@@ -99,7 +100,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> Decoded:
 
 
 def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
     # UTF-16 with no mark shows itself by a zero in every second byte.
@@ -111,10 +112,10 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _decode_legacy(content: bytes, name: str) -> Decoded:
-    """Keep what is valid UTF-8, since a file edited on two systems holds both kinds."""
+    """Keep valid UTF-8 and read the rest as cp1252. A file edited on two systems has both."""
     for run in _HIGH_BYTES.finditer(content):
         if not _is_western_or_utf8(content, run):
-            return Decoded(content.decode("utf-8", "replace"), doubt=_doubt(content, run, name))
+            return Decoded(content.decode("utf-8", "replace"), problem=_problem(content, run, name))
     text = content.decode("utf-8", "surrogateescape")
     western = _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252"), text)
     return Decoded(western, assumed="cp1252")
@@ -126,14 +127,12 @@ def _is_western_or_utf8(content: bytes, run: re.Match[bytes]) -> bool:
         return True
     if _NOT_WESTERN.intersection(run[0]):
         return False
-    before, after = (
-        content[max(run.start() - 1, 0) : run.start()],
-        content[run.end() : run.end() + 1],
-    )
+    start, end = run.span()
+    before, after = content[max(start - 1, 0) : start], content[end : end + 1]
     return len(run[0]) == 1 or (len(run[0]) == 2 and (before.isalpha() or after.isalpha()))
 
 
-def _doubt(content: bytes, run: re.Match[bytes], name: str) -> str:
+def _problem(content: bytes, run: re.Match[bytes], name: str) -> str:
     line = content.count(b"\n", 0, run.start()) + 1
     word = re.split(rb'[\r\n\t,;"]', content[run.start() : run.start() + 16])[0]
     readings = ", ".join(f"{word.decode(page, 'replace')!r} in {page}" for page in _CODE_PAGES)
@@ -141,10 +140,8 @@ def _doubt(content: bytes, run: re.Match[bytes], name: str) -> str:
 
 
 def _nearest_file(path: Path) -> str:
-    import difflib
-
     try:
-        names = [entry.name for entry in path.parent.iterdir()]
+        names = [each.name for each in path.parent.iterdir()]
     except OSError:
         return "Nor does its folder: check the path."
     close = difflib.get_close_matches(path.name, names, n=1, cutoff=0.75)

@@ -4,13 +4,13 @@
 MAX_DATA_BYTES = 2_000_000_000
 #: Bytes in a file that a person types: a study, a published table, a transcription.
 MAX_TEXT_BYTES = 5_000_000
-#: Rows times columns of a worksheet, out to its last filled cell.
-MAX_WORKSHEET_CELLS = 200_000_000
+#: Rows times columns of a worksheet, out to its last filled field.
+MAX_WORKSHEET_FIELDS = 200_000_000
 #: Levels of one factor. Only a random term can use this many.
 MAX_LEVELS = 50_000
-#: Levels of a factor whose values are fractional numbers: past this it is a measurement.
+#: Levels of a factor that are fractional numbers. With more, the column must be a measurement.
 MAX_FRACTIONAL_LEVELS = 200
-#: Fixed-effect columns of one part, with every candidate in.
+#: Fixed-effect columns of one part, with every candidate included.
 MAX_MODEL_COLUMNS = 5_000
 #: Terms in one formula or list of candidates.
 MAX_TERMS = 200

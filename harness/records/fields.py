@@ -1,4 +1,4 @@
-"""What one cell holds: a number in any usual spelling, a label, or a mark for no value."""
+"""A field is one value in a data file: a number, a label, a date or a code for no value."""
 
 import datetime
 import re
@@ -8,41 +8,44 @@ from typing import NamedTuple
 
 from harness.study.names import folded, tidy
 
-#: Text is tidied, and an empty cell is "".
-Cell = str | float | int | datetime.date | datetime.time | datetime.timedelta
+#: Text is tidied, and an empty field is "".
+Field = str | float | int | datetime.date | datetime.time | datetime.timedelta
 
-#: No value, in a column of any kind.
+#: These stand for no value in a column of any kind.
 BLANKS = frozenset({"", "."})
-#: No value among numbers, but perhaps a real code among labels. In lower case.
+#: These stand for no value in a column of numbers, but may be real codes in a column of labels.
 NOT_AVAILABLE = frozenset({"na", "n/a", "n.a.", "nan", "<na>", "nat", "null", "none", "\\n"})
 
 _SPREADSHEET_ERROR = re.compile(
     r"#[^\d\s][^\s]*[!?]|#(?:n/?[a-z]|n\.v\.|i/t|yok|puuttuu|\u043d/\u0434)|err:\d{3}",
     re.IGNORECASE,
 )
-_NARROW = {0xFF00 + code: 0x20 + code for code in range(1, 0x5F)} | {0x2212: "-", 0x2013: "-"}
+_TO_ASCII = {0xFF00 + code: 0x20 + code for code in range(1, 0x5F)} | {0x2212: "-", 0x2013: "-"}
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
-#: A decimal whose mark cannot be one for thousands. Most are, so it is tried first.
-_COMMON = re.compile(r"-?[0-9]+([.,])(?![0-9]{3}$)[0-9]+")
+#: A number such as 2.5, whose mark cannot separate thousands. It is common, so it is tried first.
+_CLEAR_DECIMAL = re.compile(r"-?[0-9]+([.,])(?![0-9]{3}$)[0-9]+")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]*)?")
 _SPACED = re.compile("[+-]?[1-9][0-9]{0,2}(?:[ '\u2019][0-9]{3})+(?:[.,][0-9]*)?")
 #: ICES rectangles such as 31E4 look like numbers, and are not.
 _RECTANGLE = re.compile(r"[0-9]+[eE][0-9]+")
-_SWAP = str.maketrans(".,", ",.")
+_SWAP_MARKS = str.maketrans(".,", ",.")
+
+
+class AmbiguousError(Exception):
+    """The field at `position` can be read in two ways. `remedy` says which key settles it."""
+
+    def __init__(self, position: int, remedy: str) -> None:
+        self.position, self.remedy = position, remedy
 
 
 class Spelling(NamedTuple):
-    """A text's digits in plain form if the decimal mark is a point, and if it is a comma."""
+    """The number in a text, read once with a decimal point and once with a decimal comma."""
 
     point: str | None
     comma: str | None
 
     @property
-    def is_ambiguous(self) -> bool:
-        return None not in self and self.point != self.comma
-
-    @property
-    def proves(self) -> str | None:
+    def proved_mark(self) -> str | None:
         """The decimal mark, if only one makes a number of the text."""
         if (self.point is None) == (self.comma is None):
             return None
@@ -52,8 +55,8 @@ class Spelling(NamedTuple):
         return self.point if mark == "." else self.comma
 
 
-def as_cell(value: object) -> Cell:
-    """Any library's value as a cell. Truth values are spelt as R and Excel write them."""
+def as_field(value: object) -> Field:
+    """Convert a value from any file reader. True and false are spelt as R and Excel write them."""
     if isinstance(value, str):
         return tidy(value)
     if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
@@ -74,29 +77,27 @@ def is_spreadsheet_error(text: str) -> bool:
     return text.startswith(("#", "Err:")) and bool(_SPREADSHEET_ERROR.fullmatch(text))
 
 
-def is_absent(cell: Cell) -> bool:
-    """Whether a cell in a column of numbers says that there is none."""
-    return isinstance(cell, str) and (
-        cell in BLANKS or cell.lower() in NOT_AVAILABLE or is_spreadsheet_error(cell)
+def is_absent(field: Field) -> bool:
+    """Whether a field in a column of numbers says that there is none."""
+    return isinstance(field, str) and (
+        field in BLANKS or field.lower() in NOT_AVAILABLE or is_spreadsheet_error(field)
     )
 
 
 def spelling(text: str) -> Spelling:
     if not text.isascii():
-        text = text.translate(_NARROW)
+        text = text.translate(_TO_ASCII)
     elif text.isdigit():
         return Spelling(text, text)
-    elif common := _COMMON.fullmatch(text):
-        return Spelling(text, None) if common[1] == "." else Spelling(None, text.replace(",", "."))
+    elif clear := _CLEAR_DECIMAL.fullmatch(text):
+        return Spelling(text, None) if clear[1] == "." else Spelling(None, text.replace(",", "."))
     if _SPACED.fullmatch(text):
+        # Spaces separate the thousands here, so any point or comma is the decimal mark.
         text = re.sub("[ '\u2019]", "", text)
-        # Thousands are already set apart, so whatever mark is left is the decimal one.
-        return Spelling(*(_with_point(t) if "," not in t else None for t in _both(text)))
-    return Spelling(*map(_with_point, _both(text)))
-
-
-def _both(text: str) -> tuple[str, str]:
-    return text, text.translate(_SWAP)
+        return Spelling(
+            None if "," in text else text, None if "." in text else text.replace(",", ".")
+        )
+    return Spelling(_with_point(text), _with_point(text.translate(_SWAP_MARKS)))
 
 
 def _with_point(text: str) -> str | None:
@@ -105,59 +106,55 @@ def _with_point(text: str) -> str | None:
     return text.replace(",", "") if _GROUPED.fullmatch(text) else None
 
 
-def is_number(cell: Cell) -> bool:
-    return any(spelling(cell)) if isinstance(cell, str) else isinstance(cell, int | float)
+def is_number(field: Field) -> bool:
+    return any(spelling(field)) if isinstance(field, str) else isinstance(field, int | float)
 
 
-def marks_proved(texts: Iterable[str]) -> set[str]:
-    return {mark for text in texts if (mark := spelling(text).proves)}
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    return {mark for text in texts if (mark := spelling(text).proved_mark)}
 
 
-def plain_digits(
-    texts: list[str], decimal: str | None, usual: str | None
-) -> tuple[list[str | None], list[bool]]:
-    """Each text of one column as plain digits (None if it is no number), and which are in doubt.
+def plain_digits(texts: list[str], stated: str | None, usual: str | None) -> list[str | None]:
+    """Each text of one column in the form `1234.5`, or None if it is not a number.
 
-    `decimal` is the mark that the user stated, and `usual` the one that the file shows elsewhere.
-    The mark in `1,234` is decimal if that is the column's mark, or failing evidence the file's.
-    It sets thousands apart only if the column also has the likes of `1,234.5` or `1,234,567`.
+    `stated` is the decimal mark that the user gave, and `usual` the one seen elsewhere in the file.
+    If none is stated, `1,234` is a decimal where the column (or failing that the file) has decimal
+    commas, and is 1234 where the column has the likes of `1,234.5`. Otherwise it is ambiguous.
     """
     spellings = [spelling(text) for text in texts]
-    if decimal:
-        return [each.under(decimal) for each in spellings], [False] * len(texts)
-    proofs = [
-        (text, each.proves) for text, each in zip(texts, spellings, strict=True) if each.proves
-    ]
-    marks: set[str | None] = {mark for _, mark in proofs}
-    marks = marks or {usual}
+    if stated:
+        return [each.under(stated) for each in spellings]
+    marks = {each.proved_mark for each in spellings} - {None} or {usual}
     mark = marks.pop() if len(marks) == 1 else None
     thousands = "," if mark == "." else "."
-    is_grouped = any(thousands in text for text, _ in proofs)
-    digits: list[str | None] = []
-    for text, each in zip(texts, spellings, strict=True):
-        if not each.is_ambiguous:
+    is_grouped = any(spelling(text).proved_mark for text in texts if thousands in text)
+    digits = []
+    for position, (text, each) in enumerate(zip(texts, spellings, strict=True)):
+        if None in each or each.point == each.comma:
             digits.append(each.point or each.comma)
+        elif mark and (mark in text or is_grouped):
+            digits.append(each.under(mark))
         else:
-            digits.append(each.under(mark) if mark and (mark in text or is_grouped) else None)
-    doubts = [plain is None and any(each) for plain, each in zip(digits, spellings, strict=True)]
-    return digits, doubts
+            remedy = 'Set [data] decimal to "." or ",", whichever marks decimals.'
+            raise AmbiguousError(position, remedy)
+    return digits
 
 
-def exact_number(cell: Cell, mark: str | None) -> str | None:
-    """One spelling for each number, so that 7, `7.0` and `07` match. Long codes lose no digit."""
-    if isinstance(cell, float):
-        if abs(cell) == float("inf"):
+def exact_number(field: Field, mark: str | None) -> str | None:
+    """The number as text, the same for 7, `7.0` and `07`. A long identifier keeps every digit."""
+    if isinstance(field, float):
+        if abs(field) == float("inf"):
             return None
-        cell, mark = (str(int(cell)) if cell.is_integer() else f"{cell:.15g}"), "."
-    elif isinstance(cell, int):
-        return str(cell)
-    if not isinstance(cell, str):
+        field, mark = (str(int(field)) if field.is_integer() else f"{field:.15g}"), "."
+    elif isinstance(field, int):
+        return str(field)
+    if not isinstance(field, str):
         return None
-    if cell.isascii() and cell.isdigit():
-        return cell.lstrip("0") or "0"
-    if cell[:1].isalpha():
+    if field.isascii() and field.isdigit():
+        return field.lstrip("0") or "0"
+    if field[:1].isalpha():
         return None
-    text = cell if cell.isascii() else cell.translate(_NARROW)
+    text = field if field.isascii() else field.translate(_TO_ASCII)
     text = re.sub("[ '\u2019]", "", text) if _SPACED.fullmatch(text) else text
     text = text.replace(",", ".") if mark == "," else text
     if not _PLAIN.fullmatch(text) or _RECTANGLE.fullmatch(text):
@@ -167,15 +164,15 @@ def exact_number(cell: Cell, mark: str | None) -> str | None:
     return "0" if digits == "-0" else digits
 
 
-def label_of(cell: Cell) -> str:
-    """A cell as text, the same whether a spreadsheet or a CSV file held it."""
-    if isinstance(cell, str):
-        return re.sub(r"^(-?[0-9]+)[.]0$", r"\1", cell) if cell.endswith(".0") else cell
-    if isinstance(cell, datetime.datetime):
-        return cell.isoformat(" ").removesuffix(" 00:00:00")
-    return exact_number(cell, ".") or str(cell)
+def label_of(field: Field) -> str:
+    """A field as text, the same whether a spreadsheet or a CSV file held it."""
+    if isinstance(field, str):
+        return re.sub(r"^(-?[0-9]+)[.]0$", r"\1", field) if field.endswith(".0") else field
+    if isinstance(field, datetime.datetime):
+        return field.isoformat(" ").removesuffix(" 00:00:00")
+    return exact_number(field, ".") or str(field)
 
 
-def key_of(cell: Cell, mark: str | None) -> str:
-    """What a cell is matched by, against a value in the study."""
-    return exact_number(cell, mark) or folded(label_of(cell))
+def key_of(field: Field, mark: str | None) -> str:
+    """The form in which a field is compared with a value that the study names."""
+    return exact_number(field, mark) or folded(label_of(field))

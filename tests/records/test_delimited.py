@@ -148,19 +148,19 @@ def test_a_file_past_the_limit_is_refused_packed_or_not(tmp_path):
             read_sheet(saved(tmp_path, content), Request(), limit=1000)
 
 
-CELLS = st.sampled_from(
+FIELDS = st.sampled_from(
     ["", " ", "1", "02", "2.50", ".", "NA", '"3"', '"a,b"', ' "c"', '5"', '"', "-9", "1,2", "\n"]
 )
 
 
 @settings(max_examples=200)
-@given(st.lists(st.tuples(CELLS, CELLS), max_size=3))
+@given(st.lists(st.tuples(FIELDS, FIELDS), max_size=3))
 def test_the_fast_reader_and_the_careful_one_agree(tmp_path_factory, rows):
     lines = "".join(f"1999,{area},{catch},1\n" for area, catch in rows)
     folder, outcomes = tmp_path_factory.getbasetemp(), []
-    for reader in (delimited.read_regular, lambda *_: None):
+    for reader in (delimited.read_with_arrow, lambda *_: None):
         with pytest.MonkeyPatch.context() as patch, contextlib.suppress(InputError):
-            patch.setattr(delimited, "read_regular", reader)
+            patch.setattr(delimited, "read_with_arrow", reader)
             outcomes.append(read(folder, CLEAN + lines + "2000,North,1,1\n"))
     assert len(outcomes) != 1
     if outcomes:

@@ -86,11 +86,11 @@ def test_an_error_or_an_uncalculated_formula_is_never_a_catch_of_zero(tmp_path):
     assert (records.catch.tolist(), drops(records)) == ([3, 0], {"missing catch": 2})
 
 
-def test_a_stray_cell_in_a_far_corner_is_refused(tmp_path):
+def test_a_stray_value_in_a_far_corner_is_refused(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"], book.active["XFD1000000"] = "year", "x"
     book.save(tmp_path / "book.xlsx")
-    with pytest.raises(InputError, match="stray cells"):
+    with pytest.raises(InputError, match="stray values"):
         cleaned(tmp_path / "book.xlsx")
 
 

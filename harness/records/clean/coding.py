@@ -17,21 +17,22 @@ from harness.records.fields import (
     label_of,
 )
 from harness.records.read.columns import Coded, Floats, Indexes, coded
-from harness.records.values.evaluate import bound, truth, value
+from harness.records.values.evaluate import tree_of, truth, value
 from harness.records.values.rows import Rows
 from harness.study.factors import Binned, Clock, Continuous, Definition, Grouped, Plain, Ruled
 from harness.study.names import folded, listed, quoted
 from harness.study.syntax.expression import Expression, Name, is_condition
 
-#: In place of a level's number.
+#: The codes of a row that has no level: no value, no level that fits, or an undecided rule.
 MISSING, OUTSIDE, UNDECIDED = -1, -2, -3
 
 MEASUREMENT_REMEDY = "If it is a measurement, give it `breaks` or `continuous = true`."
+_TRUTH_LABELS: dict[object, str] = {0: "FALSE", 1: "TRUE", "": ""}
 
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """A level's number for each row, or one of the negative codes. A level may have no rows."""
+    """Each row's position in `labels`, or one of the negative codes. A level may have no rows."""
 
     codes: Indexes
     labels: tuple[str, ...]
@@ -40,7 +41,7 @@ class Levels:
 def code_variable(
     name: str, definition: Definition, rows: Rows, *, masked: bool
 ) -> Levels | Floats:
-    """The notices of a `masked` factor show none of its values."""
+    """Apply a definition from `[factors]`. If `masked`, its notices show none of its values."""
     match definition:
         case Continuous():
             return value(definition.column, rows)
@@ -59,75 +60,60 @@ def code_variable(
 
 def identities(expression: Expression, rows: Rows) -> Indexes:
     """A number for each distinct record or vessel identifier, and `MISSING` where there is none."""
-    column = _cells(expression, rows)
+    column = _fields(expression, rows)
     numbers: dict[str, int] = {}
     keys, _ = _keys(column, rows)
     codes = [MISSING if is_absent(key) else numbers.setdefault(key, len(numbers)) for key in keys]
     return np.array(codes, dtype=np.intp)[column.codes]
 
 
-def _cells(expression: Expression, rows: Rows) -> Coded:
-    root = bound(expression, rows)
+def _fields(expression: Expression, rows: Rows) -> Coded:
+    root = tree_of(expression, rows)
     if isinstance(root, Name):
-        return rows.cells(root.name)
+        return rows.fields(root.name)
     values = value(expression, rows)
     if (bad := np.isinf(values)).any():
         raise rows.error(bad, f"{expression.place} has no finite value. Filter such rows out.")
     column = coded(values)
     if is_condition(root):
-        return Coded(column.codes, [c if c == "" else str(bool(c)).upper() for c in column.cells])
+        return Coded(column.codes, [_TRUTH_LABELS[field] for field in column.fields])
     return column
 
 
 def _keys(column: Coded, rows: Rows) -> tuple[list[str], bool]:
-    """What makes two cells the same level, and whether all are numbers, so that 07 is 7."""
-    numbers = [exact_number(cell, rows.sheet.mark) for cell in column.cells]
-    pairs = list(zip(column.cells, numbers, strict=True))
-    if all(number or is_absent(cell) for cell, number in pairs):
-        return [number or folded(str(cell)) for cell, number in pairs], True
-    return [folded(label_of(cell)) for cell in column.cells], False
-
-
-def _in_use(column: Coded) -> tuple[Coded, Indexes]:
-    """The column with only the cells that these rows have, and each one's count."""
-    counts = np.bincount(column.codes, minlength=len(column.cells))
-    if counts.all():
-        return column, counts
-    used = np.flatnonzero(counts)
-    renumbered = np.zeros(len(column.cells), dtype=np.intp)
-    renumbered[used] = np.arange(len(used))
-    return Coded(renumbered[column.codes], [column.cells[at] for at in used]), counts[used]
+    """A key that the fields of one level share, and whether all are numbers (then 07 is 7)."""
+    numbers = [exact_number(field, rows.sheet.decimal) for field in column.fields]
+    pairs = list(zip(column.fields, numbers, strict=True))
+    if all(number or is_absent(field) for field, number in pairs):
+        return [number or folded(str(field)) for field, number in pairs], True
+    return [folded(label_of(field)) for field in column.fields], False
 
 
 def _plain(name: str, definition: Plain, rows: Rows, masked: bool) -> Levels:
-    root = bound(definition.column, rows)
-    # Counted on the raw column, so that a million measurements are refused before any text work.
-    raw = (
-        coded(rows.column(root.name)) if isinstance(root, Name) else _cells(definition.column, rows)
-    )
-    count = np.count_nonzero(np.bincount(raw.codes)) if len(raw.cells) > MAX_LEVELS else 0
+    expression, root = definition.column, tree_of(definition.column, rows)
+    # Count on the raw column, so that a million measurements are refused before any slow text work.
+    raw = coded(rows.column(root.name)) if isinstance(root, Name) else _fields(expression, rows)
+    count = np.count_nonzero(np.bincount(raw.codes)) if len(raw.fields) > MAX_LEVELS else 0
     if count > MAX_LEVELS:
         raise InputError(
             f"[factors] {name} has {count:,} levels, and the limit is {MAX_LEVELS:,}. "
             + MEASUREMENT_REMEDY
         )
-    column, counts = _in_use(_cells(definition.column, rows))
+    column, counts = _fields(expression, rows).in_use()
     keys, is_numeric = _keys(column, rows)
     spellings: dict[str, dict[str, int]] = defaultdict(lambda: defaultdict(int))
-    for cell, key, times in zip(column.cells, keys, counts.tolist(), strict=True):
-        is_padded = isinstance(cell, str) and re.fullmatch("0[0-9]+", cell)
-        is_plain_number = is_numeric and not (is_padded or is_absent(cell))
+    for field, key, times in zip(column.fields, keys, counts.tolist(), strict=True):
+        is_padded = isinstance(field, str) and re.fullmatch("0[0-9]+", field)
+        is_plain_number = is_numeric and not (is_padded or is_absent(field))
         if key:
-            spellings[key][key if is_plain_number else label_of(cell)] += times
+            spellings[key][key if is_plain_number else label_of(field)] += times
     if is_numeric:
-        order = sorted(spellings, key=lambda k: (np.inf if is_absent(k) else float(k), k))
+        order = sorted(spellings, key=lambda key: (np.inf if is_absent(key) else float(key), key))
     else:
         order = sorted(spellings)
     # The commonest spelling names a level, so a stray variant changes nothing.
-    ranked = [
-        sorted(sorted(each), key=each.__getitem__, reverse=True)
-        for each in map(spellings.__getitem__, order)
-    ]
+    tallies = [spellings[key] for key in order]
+    ranked = [sorted(sorted(each), key=each.__getitem__, reverse=True) for each in tallies]
     _warn_of_spellings(name, ranked, rows, masked)
     number = {key: at for at, key in enumerate(order)}
     codes = np.array([number.get(key, MISSING) for key in keys], dtype=np.intp)
@@ -164,18 +150,17 @@ def _warn_of_spellings(name: str, ranked: list[list[str]], rows: Rows, masked: b
 
 
 def _grouped(name: str, definition: Grouped, rows: Rows, masked: bool) -> Indexes:
-    column, _ = _in_use(_cells(definition.column, rows))
+    column, _ = _fields(definition.column, rows).in_use()
     level_of = {
         key_of(member, "."): level
         for level, members in enumerate(definition.members)
         for member in members
     }
     codes = [
-        level_of.get(key_of(cell, rows.sheet.mark), MISSING if is_absent(cell) else OUTSIDE)
-        for cell in column.cells
+        level_of.get(key_of(field, rows.sheet.decimal), MISSING if is_absent(field) else OUTSIDE)
+        for field in column.fields
     ]
-    strays = {label_of(c) for c, code in zip(column.cells, codes, strict=True) if code == OUTSIDE}
-    if strays:
+    if strays := {label_of(column.fields[at]) for at, code in enumerate(codes) if code == OUTSIDE}:
         shown = "some values" if masked else listed(map(quoted, sorted(strays)))
         rows.warn(
             "unlisted_values",
@@ -187,17 +172,15 @@ def _grouped(name: str, definition: Grouped, rows: Rows, masked: bool) -> Indexe
 
 def _binned(definition: Binned, rows: Rows) -> Indexes:
     values = value(definition.column, rows)
-    if definition.closed == "left":
-        codes = np.searchsorted(definition.breaks, values, side="right") - 1
-    else:
-        codes = np.searchsorted(definition.breaks, values, side="left") - 1
+    is_left = definition.closed == "left"
+    codes = np.searchsorted(definition.breaks, values, side="right" if is_left else "left") - 1
     codes[(codes < 0) | (codes >= len(definition.labels)) | (values == np.inf)] = OUTSIDE
     codes[np.isnan(values)] = MISSING
     return codes
 
 
 def _clock(definition: Clock, rows: Rows) -> Indexes:
-    root = bound(definition.column, rows)
+    root = tree_of(definition.column, rows)
     if not isinstance(root, Name):
         raise InputError(f"{definition.column.place}: `clock` needs one column, not arithmetic.")
     minutes = rows.minutes(root.name, definition.unit)
@@ -206,7 +189,7 @@ def _clock(definition: Clock, rows: Rows) -> Indexes:
 
 
 def _ruled(definition: Ruled, rows: Rows) -> Indexes:
-    """A rule that cannot be decided ends the search: it might have been the first match."""
+    """A row stops at a rule that cannot be decided, since that might have been its first match."""
     codes = np.full(len(rows), OUTSIDE, dtype=np.intp)
     for level, rule in enumerate(definition.rules):
         met, is_open = truth(rule, rows), codes == OUTSIDE

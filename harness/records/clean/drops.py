@@ -1,17 +1,21 @@
 """The count of what is left out. Each row or record is counted once, under its first reason."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 import pandas as pd
 
 from harness.errors import Notice
 from harness.records.cleaned import DROPPED_COLUMNS
 from harness.records.read.columns import Flags, Floats
-from harness.study.names import listed
+from harness.study.names import listed, quoted
 
 FILTERED = "excluded by the filter"
 FILTER_UNDECIDED = "filter undecided: a value is missing"
 
-#: Losing more than this share of the records to one gap in the data is worth a warning.
+#: A reason to drop records, the records that it applies to, and any columns that are at fault.
+Exclusion = tuple[str, Flags, Sequence[str]]
+#: Warn if one kind of gap in the data costs more than this share of the records.
 _LARGE_SHARE = 0.1
 
 
@@ -22,19 +26,20 @@ class Tally:
         self._counts: list[tuple[str, int | None, int]] = []
         self._sources: dict[str, str] = {}
 
-    def add(self, reason: str, years: Floats, source: str = "") -> None:
-        """Count one for each of `years`. `source` is the column at fault, if one is."""
+    def add(self, reason: str, years: Floats, columns: Sequence[str]) -> None:
+        """Count one drop for each item of `years`, and note any columns that are at fault."""
         distinct, counts = np.unique(years, return_counts=True)
         for year, count in zip(distinct.tolist(), counts.tolist(), strict=True):
             self._counts.append((reason, None if np.isnan(year) else int(year), count))
-        self._sources[reason] = source
+        names = listed(map(quoted, dict.fromkeys(columns)))
+        self._sources[reason] = names and f"column{'s' * (len(set(columns)) > 1)} {names}"
 
-    def apply(self, exclusions: list[tuple[str, Flags, str]], years: Floats) -> Flags:
+    def apply(self, exclusions: Iterable[Exclusion], years: Floats) -> Flags:
         """Count each exclusion in turn, and give the records that pass them all."""
         keep = np.ones(len(years), dtype=bool)
-        for reason, excluded, source in exclusions:
+        for reason, excluded, columns in exclusions:
             if excluded.any():
-                self.add(reason, years[keep & excluded], source)
+                self.add(reason, years[keep & excluded], columns)
                 keep &= ~excluded
         return keep
 
@@ -43,7 +48,7 @@ class Tally:
         return table.astype({"reason": str, "year": "Int64", "n": "int64"})
 
     def summary(self, year: int | None = None) -> str:
-        """The reasons with their counts and columns; for one year, only those after the filter."""
+        """The reasons with their counts and columns. For one `year`, the filter is left out."""
         return listed(
             f"{reason} ({count:,}{f', from {source}' if (source := self._sources[reason]) else ''})"
             for reason, count in self._totals(year).items()
@@ -65,7 +70,7 @@ class Tally:
             )
             for year in dropped_years
         ]
-        gaps = {reason: n for reason, n in self._totals().items() if self._sources[reason]}
+        gaps = {reason: count for reason, count in self._totals().items() if self._sources[reason]}
         total = kept + sum(gaps.values())
         notices += [
             Notice(

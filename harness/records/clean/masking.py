@@ -16,9 +16,8 @@ from harness.study.study import Study
 
 def masked_names(study: Study, mask: Sequence[str]) -> frozenset[str]:
     """The factors asked for, and any other that would show the same column's values."""
-    factors = {
-        folded(n): n for n, kind in study.factors.items() if not isinstance(kind, Continuous)
-    }
+    definitions = study.factors.items()
+    factors = {folded(name): name for name, each in definitions if not isinstance(each, Continuous)}
     names = set()
     for written in [mask] if isinstance(mask, str) else mask:
         if folded(written) not in factors:
@@ -28,7 +27,9 @@ def masked_names(study: Study, mask: Sequence[str]) -> frozenset[str]:
                 f"{suggestion(written, factors.values())}"
             )
         names.add(factors[folded(written)])
-    plain = {n: folded(d.column.text) for n, d in study.factors.items() if isinstance(d, Plain)}
+    plain = {
+        name: folded(each.column.text) for name, each in definitions if isinstance(each, Plain)
+    }
     hidden = {plain[name] for name in names & plain.keys()}
     return frozenset(names | {name for name, column in plain.items() if column in hidden})
 

@@ -5,7 +5,7 @@ import numpy as np
 from harness.errors import InputError
 from harness.limits import MAX_YEAR_SPAN
 from harness.records.read.columns import Floats
-from harness.records.values.evaluate import bound, truth, value
+from harness.records.values.evaluate import tree_of, truth, value
 from harness.records.values.rows import Rows
 from harness.study.data import DataSpec
 from harness.study.names import quoted
@@ -19,12 +19,14 @@ from harness.study.syntax.expression import (
     walk,
 )
 
+_ARITHMETIC = ("log", "sqrt", "abs", "negate", "^")
+
 
 def years_of(expression: Expression, rows: Rows, *, lenient: bool = False) -> Floats:
-    """Whole years, or NaN. `lenient` is for rows that are only counted: a bad year is NaN too."""
-    root = bound(expression, rows)
+    """Whole years, or NaN. With `lenient`, for rows already dropped, a bad year is NaN too."""
+    root = tree_of(expression, rows)
     if isinstance(root, Name):
-        years = rows.date_part(root.name, "year", lenient=lenient)
+        years = rows.date_component(root.name, "year", lenient=lenient)
     else:
         try:
             years = value(expression, rows)
@@ -61,13 +63,14 @@ def _check_span(years: Floats, rows: Rows) -> None:
 
 def amounts(expression: Expression, rows: Rows, *, blank_is_zero: bool = False) -> Floats:
     """A catch or an effort: finite and not negative, or else NaN."""
-    root = bound(expression, rows)
-    values = value(expression, rows, _counts(root) if blank_is_zero else ())
-    parts = [(f"{expression.place} = {quoted(expression.text)}", values)]
-    if not isinstance(root, Name) and _only_adds(root):
-        # A code such as -9 can hide in a sum, or cancel in a product.
-        parts += [(f"column {quoted(name)}", rows.numbers(name)) for name in columns_of(root)]
-    for name, numbers in reversed(parts):
+    root = tree_of(expression, rows)
+    values = value(expression, rows, _count_columns(root) if blank_is_zero else ())
+    whole = f"{expression.place} = {quoted(expression.text)}"
+    checked = [(whole, values)]
+    if not isinstance(root, Name) and _is_sum_or_product(root):
+        # A missing-value code such as -9 can hide in a sum, or cancel in a product.
+        checked += [(f"column {quoted(name)}", rows.numbers(name)) for name in columns_of(root)]
+    for name, numbers in reversed(checked):
         if (numbers < 0).any() and (bad := (numbers < 0) & np.isfinite(numbers)).any():
             code = f"{numbers[bad][0]:g}"
             raise rows.error(
@@ -76,41 +79,34 @@ def amounts(expression: Expression, rows: Rows, *, blank_is_zero: bool = False) 
                 f'add missing = ["{code}"] to [data].',
             )
     if (bad := np.isinf(values)).any():
-        raise rows.error(
-            bad,
-            f"{parts[0][0]} has no finite value: it divides by 0, or takes the log of 0 or less. "
-            "Correct the data, or leave such rows out with `where`.",
-        )
+        raise rows.not_finite(bad, whole)
     return values
 
 
-def _only_adds(root: Node) -> bool:
+def _is_sum_or_product(root: Node) -> bool:
     return not any(
         isinstance(node, Operation) or (isinstance(node, Chain) and "-" in node.operators)
         for node in walk(root)
     )
 
 
-def _counts(node: Node) -> tuple[str, ...]:
-    """The columns whose blank means that none was caught: each term's first.
+def _count_columns(node: Node) -> tuple[str, ...]:
+    """The columns in which a blank can mean that none was caught: the first of each product.
 
     In `number * mean_weight` a blank weight beside a real number is missing, not 0.
     """
     if isinstance(node, Name):
         return (node.name,)
     if isinstance(node, Chain) and node.operators[0] in "*/":
-        return next(filter(None, map(_counts, node.operands)), ())
+        return next(filter(None, map(_count_columns, node.operands)), ())
     if isinstance(node, Chain) or (isinstance(node, Operation) and node.operator in _ARITHMETIC):
-        return tuple(name for operand in node.operands for name in _counts(operand))
+        return tuple(name for operand in node.operands for name in _count_columns(operand))
     return ()
 
 
-_ARITHMETIC = ("log", "sqrt", "abs", "negate", "^")
-
-
 def zeroed_columns(data: DataSpec, rows: Rows) -> tuple[str, ...]:
-    """A blank that is a catch of 0 is 0 to a filter too, or `catch < 100` would drop the zeros."""
-    return _counts(bound(data.catch, rows)) if data.blank_catch == "zero" else ()
+    """The columns whose blanks a filter reads as 0, so that `catch < 100` keeps zero catches."""
+    return _count_columns(tree_of(data.catch, rows)) if data.blank_catch == "zero" else ()
 
 
 def catches(expression: Expression, blank_catch: str | None, rows: Rows) -> Floats:
@@ -128,7 +124,7 @@ def catches(expression: Expression, blank_catch: str | None, rows: Rows) -> Floa
 
 def counted_catch(data: DataSpec, rows: Rows) -> Floats:
     """The study's catch, which is 0 in a row that `catch_where` does not select."""
-    if not (columns_of(bound(data.catch, rows)) or data.record or data.catch_where):
+    if not (columns_of(tree_of(data.catch, rows)) or data.record or data.catch_where):
         raise InputError(
             f"[data] catch = {quoted(data.catch)} names no column of {rows.sheet.name}. "
             "Name the column that holds the catch."
@@ -136,8 +132,8 @@ def counted_catch(data: DataSpec, rows: Rows) -> Floats:
     catch = catches(data.catch, data.blank_catch, rows)
     if data.catch_where is None:
         return catch
-    counts = truth(data.catch_where, rows)
-    undecided = np.isnan(counts) & (catch > 0)
+    selected = truth(data.catch_where, rows)
+    undecided = np.isnan(selected) & (catch > 0)
     if undecided.any():
         rows.warn(
             "catch_where_undecided",
@@ -146,4 +142,4 @@ def counted_catch(data: DataSpec, rows: Rows) -> Floats:
             f"{catch[undecided].sum() / np.nansum(catch):.1%} of the total.",
             "To count them, add `or missing(column)` to catch_where.",
         )
-    return np.where((counts == 1) | (np.isnan(counts) & np.isnan(catch)), catch, 0.0)
+    return np.where((selected == 1) | (np.isnan(selected) & np.isnan(catch)), catch, 0.0)

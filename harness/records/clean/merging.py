@@ -16,7 +16,7 @@ class Merger:
     """`record_of` gives each row's record, and `first` each record's first row.
 
     A row with no identifier is a record of its own, marked in `unidentified`. With no identifier
-    columns at all, `first` is None and every method hands back what it was given.
+    columns at all, `first` is None and each row is a record.
     """
 
     rows: Rows
@@ -29,7 +29,7 @@ class Merger:
 
     @property
     def first_rows(self) -> Rows:
-        """A row for each record, by which a message can name it."""
+        """The first row of each record, so that a message can say where the record is."""
         if self.first is None:
             return self.rows
         return self.rows.subset(self.first[self.record_of] == np.arange(len(self.rows)))
@@ -39,7 +39,7 @@ class Merger:
         return values if self.first is None else values[self.record_of]
 
     def total(self, values: Floats) -> Floats:
-        """A record's sum is missing if any of its rows is."""
+        """The sum over each record's rows. It is missing if any row's value is."""
         if self.first is None:
             return values
         return np.bincount(self.record_of, values, len(self)).astype(np.float64)

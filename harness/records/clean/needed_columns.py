@@ -1,4 +1,4 @@
-"""Which columns of its data a study needs, and which of them as they are spelt."""
+"""Which columns of its data a study needs, and which of those must be read as text."""
 
 from harness.records.read.header import Request
 from harness.study.factors import Clock, Grouped, Plain, expressions_of
@@ -10,29 +10,22 @@ EFFORT = "effort"
 
 
 def request_of(study: Study) -> Request:
-    """A factor that no part uses must still have its columns: a misspelling is worth knowing."""
+    """Even a factor that neither part uses must have its columns, so that a misspelling is seen."""
     data, vessels = study.data, study.data.vessels
     identifiers = [*data.record, *([vessels.column] if vessels else [])]
     ranking = (vessels.catch, vessels.effort) if vessels else ()
-    given = (
-        data.year,
-        data.catch,
-        data.effort,
-        data.where,
-        data.catch_where,
-        data.length,
-        *ranking,
-    )
-    of_data = [*(expression for expression in given if expression), *identifiers]
-    of_factors = [each for factor in study.factors.values() for each in expressions_of(factor)]
-    labelled = [d.column for d in study.factors.values() if isinstance(d, Plain | Grouped | Clock)]
-    as_text = {e.root.name for e in (*identifiers, *labelled) if isinstance(e.root, Name)}
+    given = (data.year, data.catch, data.effort, data.where, data.catch_where, data.length)
+    of_data = [*filter(None, (*given, *ranking)), *identifiers]
+    factors = study.factors.values()
+    of_factors = [each for factor in factors for each in expressions_of(factor)]
+    labelled = [each.column for each in factors if isinstance(each, Plain | Grouped | Clock)]
+    as_text = {each.root.name for each in (*identifiers, *labelled) if isinstance(each.root, Name)}
     as_text.update(name for each in (*of_data, *of_factors) for name in _compared_with_text(each))
-    is_aliased = data.effort.columns and not any(EFFORT in each.columns for each in of_data)
+    effort_is_alias = data.effort.columns and not any(EFFORT in each.columns for each in of_data)
     return Request(
         expressions=(*of_data, *of_factors),
         as_text=frozenset(as_text),
-        optional=frozenset([STUDY_EFFORT, *([EFFORT] if is_aliased else [])]),
+        optional=frozenset([STUDY_EFFORT, *([EFFORT] if effort_is_alias else [])]),
         reading=data.reading,
     )
 
@@ -42,8 +35,6 @@ def _compared_with_text(expression: Expression) -> list[str]:
         name
         for node in walk(expression.root)
         if isinstance(node, Operation)
-        and any(
-            isinstance(side, Constant) and isinstance(side.value, str) for side in node.operands
-        )
+        if any(isinstance(side, Constant) and isinstance(side.value, str) for side in node.operands)
         for name in columns_of(node)
     ]

@@ -1,35 +1,34 @@
 """Choosing the vessels that fished for long enough, and the best of those by CPUE."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from harness.records.clean.coding import MISSING, identities
+from harness.records.clean.drops import Exclusion
 from harness.records.clean.measures import amounts, catches
 from harness.records.clean.merging import Merger
-from harness.records.read.columns import Flags, Floats, Indexes
-from harness.study.data import DataSpec, VesselFilter
+from harness.records.read.columns import Floats, Indexes
+from harness.study.data import DataSpec
 
 
 def vessel_exclusions(
-    vessels: VesselFilter,
-    data: DataSpec,
-    merger: Merger,
-    year: Floats,
-    catch: Floats,
-    effort: Floats,
-) -> list[tuple[str, Flags]]:
+    data: DataSpec, merger: Merger, year: Floats, catch: Floats, effort: Floats
+) -> Iterator[Exclusion]:
     """Each reason to leave a record out for its vessel, with the records that it applies to."""
-    rows = merger.rows
+    rows, vessels = merger.rows, data.vessels
+    if vessels is None:
+        return
     vessel = merger.common(identities(vessels.column, rows), "the vessel")
     known = (vessel != MISSING) & ~np.isnan(year)
-    exclusions = [("missing vessel", vessel == MISSING)]
+    yield "missing vessel", vessel == MISSING, vessels.column.columns
     if vessels.min_years:
         seen = pd.DataFrame({"vessel": vessel[known], "year": year[known]}).drop_duplicates()
         years = seen["vessel"].value_counts()
         brief = ~np.isin(vessel, years.index[years >= vessels.min_years])
-        exclusions.append((f"vessel fished in fewer than {vessels.min_years} years", brief))
+        yield f"vessel fished in fewer than {vessels.min_years} years", brief, ()
         known &= ~brief
     if vessels.top_share:
         if vessels.catch:
@@ -37,17 +36,17 @@ def vessel_exclusions(
         if vessels.effort:
             effort = merger.common(amounts(vessels.effort, rows), "the effort that ranks vessels")
         known &= ~np.isnan(catch) & (effort > 0)
-        top = _top(vessel[known], year[known], catch[known] / effort[known], vessels.top_share)
+        cpue = catch[known] / effort[known]
+        top = _top_vessels(vessel[known], year[known], cpue, vessels.top_share)
         reason = f"vessel outside the top {100 * vessels.top_share:g}% by CPUE"
-        exclusions.append((reason, ~np.isin(vessel, top)))
-    return exclusions
+        yield reason, ~np.isin(vessel, top), ()
 
 
-def _top(vessel: Indexes, year: Floats, cpue: Floats, share: float) -> Indexes:
+def _top_vessels(vessel: Indexes, year: Floats, cpue: Floats, share: float) -> Indexes:
     """The highest `share` of vessels, rounded down but at least one, and any tied with the last.
 
     A vessel's score is the mean, over the years that it fished, of its mean CPUE divided by the
-    mean of all vessels' means in that year. A year in which nobody caught any ranks nobody.
+    mean of all vessels' means in that year. A year with no catch at all is left out.
     """
     records = pd.DataFrame({"vessel": vessel, "year": year, "cpue": cpue})
     yearly = records.groupby(["year", "vessel"])["cpue"].mean()

@@ -1,59 +1,54 @@
-"""The fast way through a CSV file: Arrow's parser, given only the columns in use.
+"""Reading a tidy CSV file quickly, with Arrow's parser and only the columns in use.
 
-It refuses a row with too many or too few fields, where pandas' says nothing, and it gives text as
-a list of distinct values. Whatever it cannot take is read row by row instead.
+Unlike pandas, Arrow refuses a row with too many or too few fields, and it gives text as a list of
+distinct values. A file that it cannot take is read row by row instead.
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from harness.records.fields import Cell
-from harness.records.read.columns import Coded, Column
+from harness.records.fields import Field
+from harness.records.read.columns import Coded, Column, Sheet
 from harness.records.read.header import Header, Request
-from harness.records.read.row_by_row import TOTAL, Body
+from harness.records.read.row_by_row import TOTAL
 from harness.study.names import tidy
 
 _CLEAN_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,13})(?:\.[0-9]+)?(?:[eE][+-][0-9]+)?")
 
 
-def numeric_columns(
-    sample: Sequence[Sequence[Cell]], positions: Mapping[str, int], request: Request
-) -> frozenset[int]:
+def numeric_columns(sample: list[list[Field]], header: Header, request: Request) -> set[int]:
     """The columns that start with plain numbers, so that the parser may convert them."""
-    labels = {positions.get(name) for name in request.as_text}
+    labels = {header.positions.get(name) for name in request.as_text}
     numeric = set()
-    for at in set(positions.values()) - labels if request.expressions else ():
+    for at in set(header.positions.values()) - labels if request.expressions else ():
         values = {str(row[at]) for row in sample if at < len(row)}.difference(_blanks(request))
         if values and all(map(_CLEAN_NUMBER.fullmatch, values)):
             numeric.add(at)
-    return frozenset(numeric)
+    return numeric
 
 
 def _blanks(request: Request) -> list[str]:
-    """A mark that the study lists must stay apart from a blank, which may mean a catch of 0."""
+    """What to read as blank. Not a code listed as missing, since a blank may be a catch of 0."""
     listed = {code.lower() for code in request.reading.missing}
     return ["", *(mark for mark in (".", "NA") if mark.lower() not in listed)]
 
 
-def read_regular(
-    content: bytes,
-    separator: str,
-    header: Header,
-    positions: Mapping[str, int],
-    numeric: frozenset[int],
-    request: Request,
-) -> Body | None:
-    """The body, or None unless every line below the header is a row with the header's fields."""
+def read_with_arrow(
+    content: bytes, separator: str, header: Header, numeric: Collection[int], request: Request
+) -> Sheet | None:
+    """The wanted columns, or None unless each line below the header has the header's fields."""
     start = 0
     for _ in range(header.first_data):
         start = content.find(b"\n", start) + 1
         if not start or content.count(b'"', 0, start) % 2:
             return None
-    # Arrow takes a quote after a space for part of the value.
-    if separator == " " or not positions or (b'"' in content and _spaced(content, separator)):
+    # Arrow would keep a quotation mark that follows a space, as if it belonged to the field.
+    spaced = b'"(?<=[ \n' + re.escape(separator.encode()) + b'] ")'
+    has_spaced_quote = b'"' in content and re.search(spaced, content)
+    if separator == " " or has_spaced_quote or not header.positions:
         return None
     end = len(content)
     while end > start and content[end - 1] in b"\n ":
@@ -63,19 +58,22 @@ def read_regular(
         return None
     body = memoryview(content)[start:end]
     count = int(np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n"))) + 1
-    kinds = {at: at in numeric for at in positions.values()}
-    found = _parse(body, separator, len(header.names), kinds, count, _blanks(request))
-    if found is None and numeric:
-        # A column that started clean holds text further down.
-        found = _parse(body, separator, len(header.names), dict.fromkeys(kinds, False), count, [])
-    if found is None or _has_bare_row([column for at, column in found.items() if at]):
+    table = _parse(body, separator, header, numeric, request)
+    if table is None and numeric:
+        # A column that started with numbers may hold text further down.
+        table = _parse(body, separator, header, (), request)
+    if table is None or table.num_rows != count:
         return None
-    columns = {name: found[at] for name, at in positions.items()}
-    return Body(columns, np.arange(header.first_data + 1, header.first_data + 1 + count))
+    found = {int(name): _column(table[name]) for name in table.column_names}
+    if _has_blank_row([column for at, column in found.items() if at]):
+        return None
+    columns = {name: found[at] for name, at in header.positions.items()}
+    numbers = np.arange(header.first_data + 1, header.first_data + 1 + count)
+    return Sheet(header.source, columns, numbers, notices=header.notices)
 
 
 def arrow_stream(content: bytes | memoryview) -> Any:
-    """A copy in Arrow's own memory. Its reading thread can abort Python by freeing ours at exit."""
+    """Copy into Arrow's memory: its reading thread can crash Python by freeing ours at exit."""
     import pyarrow
 
     buffer = pyarrow.allocate_buffer(len(content))
@@ -83,55 +81,42 @@ def arrow_stream(content: bytes | memoryview) -> Any:
     return pyarrow.BufferReader(buffer)
 
 
-def _spaced(content: bytes, separator: str) -> bool:
-    return re.search(b'"(?<=[ \n' + re.escape(separator.encode()) + b'] ")', content) is not None
-
-
 def _parse(
-    body: memoryview,
-    separator: str,
-    width: int,
-    is_numeric: Mapping[int, bool],
-    count: int,
-    blanks: list[str],
-) -> dict[int, Column] | None:
+    body: memoryview, separator: str, header: Header, numeric: Collection[int], request: Request
+) -> Any:
     import pyarrow
     import pyarrow.csv
 
     text = pyarrow.dictionary(pyarrow.int32(), pyarrow.string())
-    types = {str(at): pyarrow.float64() if flag else text for at, flag in is_numeric.items()}
+    wanted, names = header.positions.values(), list(map(str, range(len(header.names))))
+    types = {names[at]: pyarrow.float64() if at in numeric else text for at in wanted}
     try:
-        table = pyarrow.csv.read_csv(
+        return pyarrow.csv.read_csv(
             arrow_stream(body),
-            pyarrow.csv.ReadOptions(use_threads=False, column_names=list(map(str, range(width)))),
+            pyarrow.csv.ReadOptions(use_threads=False, column_names=names),
             pyarrow.csv.ParseOptions(delimiter=separator),
             pyarrow.csv.ConvertOptions(
-                column_types=types, include_columns=list(types), null_values=blanks
+                column_types=types, include_columns=list(types), null_values=_blanks(request)
             ),
         )
     except pyarrow.ArrowInvalid:
         return None
-    if table.num_rows != count:
-        return None
-    return {at: _column(table[str(at)], flag) for at, flag in is_numeric.items()}
 
 
-def _column(chunks: Any, is_numeric: bool) -> Column:
-    if is_numeric:
+def _column(chunks: Any) -> Column:
+    if chunks.type == "float64":
         return np.require(chunks.to_numpy(), requirements="W")
     whole = chunks.combine_chunks()
-    cells: list[Cell] = [tidy(text) for text in whole.dictionary.to_pylist()]
-    return Coded(whole.indices.to_numpy().astype(np.intp), cells)
+    fields: list[Field] = [tidy(text) for text in whole.dictionary.to_pylist()]
+    return Coded(whole.indices.to_numpy().astype(np.intp), fields)
 
 
-def _has_bare_row(columns: list[Column]) -> bool:
-    """Whether some row is blank in all these columns, and so may be no record at all."""
-    if any(isinstance(column, Coded) and "" not in column.cells for column in columns):
+def _has_blank_row(columns: list[Column]) -> bool:
+    """Whether some row is blank in all these columns, and so may be a remark or an empty row."""
+    if any(isinstance(column, Coded) and "" not in column.fields for column in columns):
         return False
     blanks = [
-        np.array([cell == "" for cell in column.cells])[column.codes]
-        if isinstance(column, Coded)
-        else np.isnan(column)
+        column.by_row(lambda field: field == "") if isinstance(column, Coded) else np.isnan(column)
         for column in columns
     ]
     return bool(np.all(blanks, axis=0).any())

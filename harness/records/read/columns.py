@@ -1,6 +1,6 @@
-"""A file's columns as they were read, before any is taken for numbers, dates or labels."""
+"""A file's columns as they were read, before they are turned into numbers, dates or labels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from harness.errors import InputError, Notice
-from harness.records.fields import Cell, as_cell
+from harness.records.fields import Field, as_field
 
 Floats = NDArray[np.float64]
 Indexes = NDArray[np.intp]
@@ -17,13 +17,23 @@ Flags = NDArray[np.bool_]
 
 @dataclass(frozen=True, eq=False)
 class Coded:
-    """The distinct cells of a column, and which of them each row has. Text work is on `cells`."""
+    """A column as its distinct fields and each row's position among them, so each is read once."""
 
     codes: Indexes
-    cells: list[Cell]
+    fields: list[Field]
+
+    def by_row(self, function: Callable[[Field], object], dtype: type = bool) -> np.ndarray:
+        return np.array([function(each) for each in self.fields], dtype)[self.codes]
+
+    def in_use(self) -> tuple["Coded", Indexes]:
+        """The column without the fields that no row has, and how many rows have each other one."""
+        counts = np.bincount(self.codes, minlength=len(self.fields))
+        occurs = counts > 0
+        codes = self.codes if occurs.all() else (np.cumsum(occurs) - 1)[self.codes]
+        return Coded(codes, [self.fields[at] for at in np.flatnonzero(occurs)]), counts[occurs]
 
 
-#: Clean numbers, with NaN for a blank, or else cells.
+#: A column of plain numbers is an array, with NaN for a blank. Any other column is `Coded`.
 Column = Floats | Coded
 
 
@@ -31,18 +41,18 @@ Column = Floats | Coded
 class Sheet:
     """The columns that were asked for, under the names by which they were asked for.
 
-    `row_numbers` are as a spreadsheet would show them. `mark` is the decimal mark that the file
-    shows, if it shows one. `doubt` says why some of its text is unreadable.
+    `row_numbers` are as a spreadsheet would show them. `decimal` is the file's decimal mark, if it
+    shows one. `table_name` is the worksheet or R object that was read, where there was a choice.
     """
 
     name: str
     columns: Mapping[str, Column]
     row_numbers: Indexes
-    mark: str | None = "."
-    doubt: str = ""
+    decimal: str | None = "."
+    encoding_problem: str = ""
     notices: tuple[Notice, ...] = ()
     sources: Mapping[str, str] = field(default_factory=dict)
-    part: str | None = None
+    table_name: str | None = None
 
     def __post_init__(self) -> None:
         if not len(self.row_numbers):
@@ -57,11 +67,11 @@ def coded(column: Column) -> Coded:
     return Coded(codes, [*values.tolist(), ""])
 
 
-def column_of_cells(values: Sequence[object]) -> Coded:
-    """Python's 1 equals its True, so values are told apart by their type as well."""
+def column_of_fields(values: Sequence[object]) -> Coded:
+    """In Python 1 equals True, so values are told apart by their type as well."""
     seen: dict[tuple[type, object], int] = {}
     codes = [seen.setdefault((type(value), value), len(seen)) for value in values]
-    return Coded(np.array(codes, dtype=np.intp), [as_cell(value) for _, value in seen])
+    return Coded(np.array(codes, dtype=np.intp), [as_field(value) for _, value in seen])
 
 
 def column_of_series(series: pd.Series) -> Column:
@@ -70,7 +80,7 @@ def column_of_series(series: pd.Series) -> Column:
         return _with_blank(series.cat.codes.to_numpy(), kind.categories.tolist())
     if pd.api.types.is_float_dtype(kind):
         if getattr(kind, "itemsize", 8) < 8:
-            # Through its shortest digits, or a single-precision 19.9 falls below a break at 19.9.
+            # Convert by way of text, or a single-precision 19.9 would fall below a break at 19.9.
             return series.to_numpy(np.float32, na_value=np.nan).astype(str).astype(np.float64)
         return series.to_numpy(np.float64, na_value=np.nan, copy=True)
     if pd.api.types.is_integer_dtype(kind):
@@ -85,6 +95,6 @@ def column_of_series(series: pd.Series) -> Column:
 
 
 def _with_blank(codes: NDArray[np.integer], values: list[object]) -> Coded:
-    """pandas codes a blank as -1."""
-    cells = [as_cell(value) for value in values]
-    return Coded(np.where(codes < 0, len(cells), codes.astype(np.intp)), [*cells, ""])
+    """Give the blanks, which pandas codes as -1, an empty field of their own."""
+    fields = [as_field(value) for value in values]
+    return Coded(np.where(codes < 0, len(fields), codes.astype(np.intp)), [*fields, ""])

@@ -26,7 +26,7 @@ from harness.records.read.workbook import read_workbook
 
 Reader = Callable[[bytes, str, Request], Sheet]
 
-#: What each kind starts with, its reader, and what to call it.
+#: For each kind of file: a pattern for its first bytes, its reader, and its name in a message.
 _KINDS: tuple[tuple[bytes, Reader, str], ...] = (
     (rb"PK\x03\x04|\xd0\xcf\x11\xe0", read_workbook, "a workbook"),
     (rb"RD[ABX][23]\r?\n|[BX]\n\0|A\r?\n[23]\r?\n", read_r, "an R data file"),
@@ -34,7 +34,7 @@ _KINDS: tuple[tuple[bytes, Reader, str], ...] = (
     (rb"\0{12}\xc2\xea\x81\x60", read_sas, "a SAS data set"),
     (rb"HEADER RECORD\*{7}LIB", read_xport, "a SAS transport file"),
 )
-_PACKINGS: tuple[tuple[bytes, Callable[[io.BytesIO], io.BufferedIOBase]], ...] = (
+_COMPRESSIONS: tuple[tuple[bytes, Callable[[io.BytesIO], io.BufferedIOBase]], ...] = (
     (rb"\x1f\x8b", lambda stream: gzip.GzipFile(fileobj=stream)),
     (rb"BZh[1-9]1AY", bz2.BZ2File),
     (rb"\xfd7zXZ", lzma.LZMAFile),
@@ -78,8 +78,8 @@ def _read(content: bytes, name: str, request: Request) -> Sheet:
 
 
 def _unpacked(content: bytes, name: str, limit: int) -> bytes:
-    """R compresses its files, and people compress CSV. Neither may grow past the limit."""
-    for start, opener in _PACKINGS:
+    """Unpack a gzip, bzip2 or xz file, such as R saves, and refuse one that outgrows the limit."""
+    for start, opener in _COMPRESSIONS:
         if not re.match(start, content):
             continue
         unpacked = io.BytesIO()

@@ -1,12 +1,13 @@
 """Finding the header among a file's first rows, and a study's columns in the header."""
 
+import dataclasses
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from harness.errors import InputError, Notice
-from harness.records.fields import Cell, is_absent, is_number, label_of
+from harness.records.fields import Field, is_absent, is_number, label_of
 from harness.study.data import Reading
 from harness.study.names import folded, quoted, suggestion, tidy
 from harness.study.syntax.expression import Expression
@@ -17,16 +18,16 @@ HEADER_SEARCH = 200
 
 @dataclass(frozen=True)
 class Request:
-    """The columns that some expressions need; with no expressions, every column.
+    """Which columns to read: those that the expressions name, or all if there are none.
 
-    Those in `as_text` keep their spelling. Those in `optional` may be absent. `hints` are
-    headings that the header is likely to have. In a table that `is_printed` every column counts.
+    Those in `as_text` keep their spelling, and those in `optional` may be absent. `hints` are
+    headings that help to find the header. `is_printed` is for a published table, not for data.
     """
 
     expressions: tuple[Expression, ...] = ()
     as_text: frozenset[str] = frozenset()
     optional: frozenset[str] = frozenset()
-    reading: Reading = field(default_factory=Reading)
+    reading: Reading = dataclasses.field(default_factory=Reading)
     hints: frozenset[str] = frozenset()
     is_printed: bool = False
 
@@ -35,13 +36,13 @@ class Request:
         names = [name for each in self.expressions for name in (*each.columns, each.text)]
         return set(map(_loose, (*names, *self.hints)))
 
-    def matches(self, row: Iterable[Cell]) -> int:
-        """How many of the names asked for stand in a row."""
-        words = (cell for cell in row if isinstance(cell, str) and cell and not cell.isdigit())
+    def matches(self, row: Iterable[Field]) -> int:
+        """How many of the names asked for appear in this row."""
+        words = (field for field in row if isinstance(field, str) and field and not field.isdigit())
         return len(self._wanted.intersection(map(_loose, words)))
 
-    def positions(self, header: Sequence[str], source: str, doubt: str = "") -> Mapping[str, int]:
-        """Where each name asked for is. An expression that is itself a heading is that column."""
+    def positions(self, header: Sequence[str], source: str, problem: str = "") -> dict[str, int]:
+        """The position of each column asked for. `problem` is any trouble with the encoding."""
         if self.is_printed:
             return {name: _position(name, header, source) or 0 for name in header if name}
         if not self.expressions:
@@ -52,11 +53,11 @@ class Request:
             absent = [
                 name for name, at in found.items() if at is None and name not in self.optional
             ]
-            is_code = not expression.columns and expression.text != "1"
-            if (absent or is_code) and folded(expression.text) in map(folded, header):
+            is_constant = not expression.columns and expression.text != "1"
+            if (absent or is_constant) and folded(expression.text) in map(folded, header):
                 found = {whole_heading(expression): _position(expression.text, header, source)}
             elif absent:
-                remedy = f"{doubt} Set [data] encoding." if doubt else ""
+                remedy = f"{problem} Set [data] encoding." if problem else ""
                 raise InputError(
                     f"{source} has no column {quoted(absent[0])}, which {expression.place} names. "
                     f"{suggestion(absent[0], header)} {remedy}".strip()
@@ -66,13 +67,14 @@ class Request:
 
 
 def whole_heading(expression: Expression) -> str:
-    """The key for a heading such as `hook-hours` or `137`. Any other name is trimmed."""
+    """The key of a column whose heading looks like arithmetic, such as `hook-hours` or `137`."""
+    # Names are trimmed, so the final space keeps this key apart from all of them.
     return f"{expression.text} "
 
 
 @lru_cache(maxsize=4096)
 def _loose(name: str) -> str:
-    """Spaces, points, hyphens and underscores in a heading all count the same."""
+    """A heading without its case, spaces, points, hyphens and underscores."""
     return re.sub(r"[ ._-]", "", folded(name)) or name
 
 
@@ -92,63 +94,63 @@ def _position(name: str, header: Sequence[str], source: str) -> int | None:
 
 @dataclass(frozen=True)
 class Header:
-    """The headings, and the positions among the first rows of the header and of the first data."""
+    """A table's headings, where the wanted columns are, and the index of its first row of data."""
 
+    source: str
     names: list[str]
-    row: int
+    positions: Mapping[str, int]
     first_data: int
     notices: tuple[Notice, ...] = ()
 
 
-def find_header(rows: Sequence[Sequence[Cell]], request: Request, source: str) -> Header:
+def find_header(
+    rows: list[list[Field]], request: Request, source: str, problem: str = ""
+) -> Header:
     """The row that has most of the names asked for, or else the one that looks most like names."""
     top = rows[:HEADER_SEARCH]
-    filled = [[cell for cell in row if cell != ""] for row in top]
+    filled = [[field for field in row if field != ""] for row in top]
     if not any(filled):
         raise InputError(f"{source} is empty. Export it again.")
     matches = [request.matches(row) for row in filled]
     if max(matches):
-        at = max(range(len(top)), key=lambda row: (matches[row], _words(filled[row])))
+        at = max(range(len(top)), key=lambda row: (matches[row], _word_count(filled[row])))
     else:
-        at = _likeliest(filled)
-    names = [label_of(cell) for cell in rows[at]]
+        at = _likeliest_header(filled)
+    names = [label_of(field) for field in rows[at]]
+    positions = request.positions(names, source, problem)
     if not _has_units(rows[at + 1 : at + 50]):
-        return Header(names, at, at + 1)
+        return Header(source, names, positions, at + 1)
     notice = Notice(
         "units_row",
         f"Row {at + 2} of {source} has words above columns of numbers, and was read as units.",
         "If it is a record, correct it in the file.",
     )
-    return Header(names, at, at + 2, (notice,))
+    return Header(source, names, positions, at + 2, (notice,))
 
 
-def _words(row: Sequence[Cell]) -> int:
-    return len({cell for cell in row if isinstance(cell, str) and not is_number(cell)})
+def _word_count(row: Sequence[Field]) -> int:
+    return len({field for field in row if isinstance(field, str) and not is_number(field)})
 
 
-def _likeliest(filled: list[list[Cell]]) -> int:
+def _likeliest_header(filled: list[list[Field]]) -> int:
     """Of the wide rows above the table's numbers, the one with most distinct words."""
     width = max(map(len, filled))
     wide = [at for at, row in enumerate(filled) if len(row) > width / 2]
     above: list[int] = []
     for at in wide:
-        if above and any(map(is_number, filled[at])) and _words(filled[above[-1]]) > width / 2:
+        if above and any(map(is_number, filled[at])) and _word_count(filled[above[-1]]) > width / 2:
             break
         above.append(at)
-    return max(above, key=lambda at: _words(filled[at]))
+    return max(above, key=lambda at: _word_count(filled[at]))
 
 
-def _has_units(rows: Sequence[Sequence[Cell]]) -> bool:
+def _has_units(rows: Sequence[Sequence[Field]]) -> bool:
     """Whether the first row has no number or date, and words where the later rows have numbers."""
-    if len(rows) < 2:
-        return False
-    first = rows[0]
-    if any(
-        not isinstance(cell, str) or is_number(cell) or re.search(r"\d\d", cell) for cell in first
-    ):
-        return False
-    for at, cell in enumerate(first):
+    has_words = False
+    for at, field in enumerate(rows[0] if rows else ()):
+        if not isinstance(field, str) or is_number(field) or re.search(r"\d\d", field):
+            return False
         below = [row[at] for row in rows[1:] if at < len(row) and not is_absent(row[at])]
-        if not is_absent(cell) and below and all(map(is_number, below)):
-            return True
-    return False
+        if not is_absent(field) and below and all(map(is_number, below)):
+            has_words = True
+    return has_words

@@ -1,4 +1,4 @@
-"""A small table as the strings that were printed, for comparing with it to the last digit."""
+"""Reading a published table as text, so that its figures can be compared to the last digit."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,8 +8,8 @@ import pandas as pd
 
 from harness.errors import InputError, Notice
 from harness.limits import MAX_TEXT_BYTES
-from harness.records.fields import is_absent, label_of, plain_digits
-from harness.records.read.columns import Coded, Sheet, coded
+from harness.records.fields import AmbiguousError, is_absent, label_of, plain_digits
+from harness.records.read.columns import Sheet, coded
 from harness.records.read.files import read_sheet
 from harness.records.read.header import Request
 from harness.study.data import Reading
@@ -34,48 +34,43 @@ def read_printed(
 ) -> PrintedTable:
     """Read a table of any kind, however it was saved.
 
-    A number keeps its trailing zeros, and comes with a decimal point and no thousands marks. A mark
-    for no value becomes "". `expected` are headings that help to find the header, and `labels`
-    those whose cells are left as they are; both in lower case.
+    A number keeps its trailing zeros, gets a decimal point and loses any thousands marks. A code
+    for no value becomes "". `expected` are headings that help to find the header, and `labels` are
+    the headings of columns to leave as they are. Give both in lower case.
     """
     reading = reading or Reading()
     request = Request(hints=frozenset((*expected, *labels)), reading=reading, is_printed=True)
     sheet = read_sheet(path, request, MAX_TEXT_BYTES)
-    if sheet.doubt:
-        raise InputError(f"{sheet.doubt} Set [published] encoding, or save the file as UTF-8.")
+    if problem := sheet.encoding_problem:
+        raise InputError(f"{problem} Set [published] encoding, or save the file as UTF-8.")
     columns = {name: coded(column) for name, column in sheet.columns.items()}
     texts = {}
     for name, column in columns.items():
         is_label = name.lower() in (*labels, "year")
-        cells = (
-            list(map(label_of, column.cells)) if is_label else _digits(name, column, sheet, reading)
-        )
-        texts[name] = [cells[code] for code in column.codes]
+        fields = list(map(label_of, column.fields)) if is_label else _digits(name, sheet, reading)
+        texts[name] = [fields[code] for code in column.codes]
     notices = sheet.notices
-    if any(isinstance(cell, float) for column in columns.values() for cell in column.cells):
-        notices += (
-            Notice(
-                "no_trailing_zeros",
-                f"{sheet.name} stores numbers without trailing zeros, so 2.10 is held to 2.1.",
-                "Save it as CSV to compare to every printed digit.",
-            ),
-        )
-    return PrintedTable(
-        pd.DataFrame(texts, sheet.row_numbers, dtype=object), notices, sheet.sources
-    )
+    if any(isinstance(field, float) for column in columns.values() for field in column.fields):
+        message = f"{sheet.name} stores numbers without trailing zeros, so 2.10 is held to 2.1."
+        remedy = "Save it as CSV to compare to every printed digit."
+        notices += (Notice("no_trailing_zeros", message, remedy),)
+    frame = pd.DataFrame(texts, sheet.row_numbers, dtype=object)
+    return PrintedTable(frame, notices, sheet.sources)
 
 
-def _digits(name: str, column: Coded, sheet: Sheet, reading: Reading) -> list[str]:
-    texts = [cell if isinstance(cell, str) else "" for cell in column.cells]
-    digits, doubts = plain_digits(texts, reading.decimal, sheet.mark)
-    if any(doubts):
-        at = doubts.index(True)
+def _digits(name: str, sheet: Sheet, reading: Reading) -> list[str]:
+    column = coded(sheet.columns[name])
+    texts = [field if isinstance(field, str) else "" for field in column.fields]
+    try:
+        digits = plain_digits(texts, reading.decimal, sheet.decimal)
+    except AmbiguousError as error:
+        at = error.position
         raise InputError(
             f"{sheet.name}, row {sheet.row_numbers[column.codes == at][0]}: {quoted(texts[at])} in "
             f"column {quoted(name)} can be read in two ways. "
             'Set [published] decimal to "." or ",", whichever marks decimals.'
-        )
+        ) from None
     return [
-        "" if is_absent(cell) else plain or label_of(cell)
-        for cell, plain in zip(column.cells, digits, strict=True)
+        "" if is_absent(field) else plain or label_of(field)
+        for field, plain in zip(column.fields, digits, strict=True)
     ]

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,18 +12,15 @@ from harness.decoding import decode
 from harness.errors import Notice
 from harness.records.read.columns import Sheet
 from harness.records.read.header import Request
-from harness.records.read.table_choice import choose_part
+from harness.records.read.table_choice import choose_table
 from harness.records.read.typed_tables import sheet_of_frame
 from harness.study.names import folded, quoted
 
 _NO_ZONE = "no time zone"
 
 
-@dataclass(frozen=True)
-class _Frame:
-    """A data frame's columns as the library gives them. Any may be a matrix or a list."""
-
-    columns: Mapping[str, Any]
+class _Frame(dict[str, Any]):
+    """A data frame's columns as the library gives them. A column may be a matrix or a list."""
 
 
 def read_r(content: bytes, name: str, request: Request) -> Sheet:
@@ -40,7 +37,7 @@ def read_r(content: bytes, name: str, request: Request) -> Sheet:
         "integer64": _long_integers,
     }
     with warnings.catch_warnings():
-        # It warns of each class that it does not know, such as tibble's, and uses the next.
+        # The library warns of each class that it does not know, such as tibble, and tries the next.
         warnings.simplefilter("ignore")
         suffix = ".rda" if content.startswith(b"RD") else ".rds"
         parsed = rdata.parser.parse_data(content, extension=suffix)
@@ -52,15 +49,18 @@ def read_r(content: bytes, name: str, request: Request) -> Sheet:
 
     def read(key: str) -> Sheet:
         source = name if len(frames) == 1 else f"{name} (object {key})"
-        columns = {str(h): _series(c, source) for h, c in frames[key].columns.items()}
-        frame = pd.DataFrame({h: column for h, column in columns.items() if column is not None})
-        zoneless = [h for h, c in frames[key].columns.items() if getattr(c, "name", "") == _NO_ZONE]
-        sheet = sheet_of_frame(frame, source, request)
-        used = {folded(each) for each in sheet.columns}
-        notices = [_no_zone(heading, source) for heading in zoneless if folded(heading) in used]
+        columns = {str(heading): _series(each, source) for heading, each in frames[key].items()}
+        plain = {heading: column for heading, column in columns.items() if column is not None}
+        sheet = sheet_of_frame(pd.DataFrame(plain), source, request)
+        used = {folded(heading) for heading in sheet.columns}
+        notices = [
+            _no_zone(heading, source)
+            for heading, column in frames[key].items()
+            if getattr(column, "name", "") == _NO_ZONE and folded(heading) in used
+        ]
         return replace(sheet, notices=tuple(notices))
 
-    return choose_part(list(frames), read, request, name)
+    return choose_table(list(frames), read, request, name)
 
 
 def _keep_only_data(root: Any, kinds: Any) -> None:
@@ -88,7 +88,7 @@ def _frames(value: object, name: str, prefix: str = "") -> dict[str, _Frame]:
 
 
 def _series(column: Any, source: str) -> pd.Series | None:
-    """None for what is no plain column. `scale()` leaves a matrix of one column, which is one."""
+    """None for a list or a matrix, unless the matrix has one column, as `scale()` leaves it."""
     if isinstance(column, pd.Index):
         return pd.Series(column)
     values = np.asanyarray(column) if hasattr(column, "shape") else None
@@ -97,11 +97,9 @@ def _series(column: Any, source: str) -> pd.Series | None:
     values = values.reshape(-1)
     if values.dtype.kind in "if":
         return pd.Series(_floats(values))
-    cells = values.tolist()
-    return pd.Series(
-        [decode(cell, source).text if isinstance(cell, bytes) else cell for cell in cells],
-        dtype=object,
-    )
+    fields = values.tolist()
+    fields = [decode(each, source).text if isinstance(each, bytes) else each for each in fields]
+    return pd.Series(fields, dtype=object)
 
 
 def _floats(values: Any) -> np.ndarray:
@@ -114,7 +112,7 @@ def _factor(codes: Any, attributes: Mapping[str, Any]) -> np.ndarray:
 
 
 def _instants(seconds: Any, attributes: Mapping[str, Any]) -> pd.Index:
-    """Times as their own zone's clock showed them. With no zone saved, that is taken as UTC."""
+    """Local times in the column's time zone, or in UTC if it was saved without one."""
     instants = pd.to_datetime(np.round(_floats(seconds)), unit="s", utc=True)
     zone = str(next(iter(attributes.get("tzone", ())), ""))
     return instants.tz_convert(zone or "UTC").tz_localize(None).rename(zone or _NO_ZONE)
@@ -129,13 +127,13 @@ def _no_zone(heading: str, source: str) -> Notice:
 
 
 def _durations(amounts: Any, attributes: Mapping[str, Any]) -> Any:
-    """A time of day as such, and any other duration as the number that R prints."""
+    """An `hms` column is a time of day. Any other duration becomes the number that R prints."""
     if "hms" in attributes["class"]:
         return pd.to_timedelta(_floats(amounts), unit="s")
     return _floats(amounts)
 
 
 def _long_integers(bits: Any, _: Mapping[str, Any]) -> pd.Index:
-    """The bit64 package keeps each integer's bits in a double, and the lowest stands for NA."""
+    """The bit64 package keeps each integer's bits in a double, and the lowest integer is NA."""
     integers = np.asarray(bits, dtype=np.float64).view(np.int64).tolist()
     return pd.Index([None if each == -(2**63) else each for each in integers], dtype=object)

@@ -1,28 +1,19 @@
-"""From rows of cells to columns, one row at a time: the careful way, for any untidy table."""
+"""Reading a table row by row, which is slow but copes with remarks, totals and short rows."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from itertools import islice
 
 import numpy as np
 
 from harness.errors import InputError, Notice
-from harness.records.fields import as_cell
-from harness.records.read.columns import Column, Indexes, column_of_cells
+from harness.records.fields import as_field
+from harness.records.read.columns import Indexes, Sheet, column_of_fields
 from harness.records.read.header import Header
 from harness.study.names import listed
 
-#: What a last row of sums starts with.
+#: The first field of a last row that holds totals.
 TOTAL = re.compile(r" *(?:(?:grand )?totals?|sum|mean|average):? *", re.IGNORECASE)
-
-
-@dataclass(frozen=True, eq=False)
-class Body:
-    """What lies below a header."""
-
-    columns: Mapping[str, Column]
-    row_numbers: Indexes
-    notices: tuple[Notice, ...] = ()
 
 
 def rows_named(numbers: Sequence[int] | Indexes) -> str:
@@ -32,25 +23,19 @@ def rows_named(numbers: Sequence[int] | Indexes) -> str:
     return f"row{'s' * (len(numbers) > 1)} {shown}{more}"
 
 
-def gather(
-    rows: Iterable[Sequence[object]],
-    header: Header,
-    positions: Mapping[str, int],
-    source: str,
-    is_printed: bool = False,
-) -> Body:
-    """The wanted columns of the rows below the header. An empty row is no record.
+def read_row_by_row(rows: Iterable[Sequence[object]], header: Header, is_printed: bool) -> Sheet:
+    """The wanted columns of the rows below the header. Empty rows are skipped.
 
-    A printed table may well end with a short row, such as a year with no index.
+    A short last row suggests a file cut short, except in a printed table: a year may have no index.
     """
-    width = len(header.names)
+    source, positions, width = header.source, header.positions, len(header.names)
     named = max(at for at, name in enumerate(header.names) if name) + 1
     kept: list[list[object]] = []
     numbers: list[int] = []
     short: list[int] = []
     remarks: list[int] = []
     totals: list[int] = []
-    for number, row in enumerate(rows, header.first_data + 1):
+    for number, row in enumerate(islice(rows, header.first_data, None), header.first_data + 1):
         if not _holds_something(row):
             continue
         if len(row) > width and _holds_something(row[width:]):
@@ -77,29 +62,25 @@ def gather(
             "may have been cut short. Export it again, or complete that row."
         )
     columns = {
-        name: column_of_cells([row[at] for row in kept]) for at, name in enumerate(positions)
+        name: column_of_fields([row[at] for row in kept]) for at, name in enumerate(positions)
     }
-    return Body(columns, np.array(numbers, dtype=np.intp), _notices(short, remarks, source))
-
-
-def _holds_something(row: Sequence[object]) -> bool:
-    return any(cell != "" and as_cell(cell) != "" for cell in row)
-
-
-def _is_remark(row: Sequence[object]) -> bool:
-    """A comment or a footnote: a sentence in the first cell, and nothing beside it."""
-    if _holds_something(row[1:]):
-        return False
-    first = as_cell(row[0])
-    return isinstance(first, str) and (first.startswith("#") or " " in first) and len(first) > 5
-
-
-def _notices(short: list[int], remarks: list[int], source: str) -> tuple[Notice, ...]:
-    notices = []
+    notices = list(header.notices)
     if short:
         message = f"{source}, {rows_named(short)}: the last fields are absent, and read as blank."
         notices.append(Notice("short_rows", message, "Check that no value has slipped a column."))
     if remarks:
         message = f"{source}, {rows_named(remarks)}: read as a remark or a total, not as a record."
         notices.append(Notice("remark_rows", message, "If it is a record, correct it in the file."))
-    return tuple(notices)
+    return Sheet(source, columns, np.array(numbers, dtype=np.intp), notices=tuple(notices))
+
+
+def _holds_something(row: Sequence[object]) -> bool:
+    return any(field != "" and as_field(field) != "" for field in row)
+
+
+def _is_remark(row: Sequence[object]) -> bool:
+    """A comment or a footnote: a sentence in the first field, and nothing beside it."""
+    if _holds_something(row[1:]):
+        return False
+    first = as_field(row[0])
+    return isinstance(first, str) and (first.startswith("#") or " " in first) and len(first) > 5

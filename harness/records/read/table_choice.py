@@ -9,18 +9,18 @@ from harness.records.read.header import Request
 from harness.study.names import folded, listed, quoted, suggestion
 
 
-def choose_part(
+def choose_table(
     names: Sequence[str], read: Callable[[str], Sheet], request: Request, source: str
 ) -> Sheet:
     """The table that `sheet` names, or else the only one with the columns asked for.
 
-    With no columns asked for, the largest is taken, and `part` says which.
+    With no columns asked for, the largest is taken, and `table_name` says which.
     """
     if not names:
         raise InputError(f"{source} holds no table. Check that it is the right file.")
     if request.reading.sheet:
         name = _named(request.reading.sheet, names, source)
-        return replace(read(name), part=name)
+        return replace(read(name), table_name=name)
     if len(names) == 1:
         return read(names[0])
     sheets: dict[str, Sheet] = {}
@@ -39,13 +39,11 @@ def choose_part(
             "Set `sheet` to the right one."
         )
     largest = max(sheets, key=lambda name: len(sheets[name].row_numbers))
-    return replace(sheets[largest], part=largest)
+    return replace(sheets[largest], table_name=largest)
 
 
 def _named(wanted: str, names: Sequence[str], source: str) -> str:
-    if wanted in names:
-        return wanted
-    for name in names:
-        if folded(name) == folded(wanted):
-            return name
+    alike = [name for name in names if folded(name) == folded(wanted)]
+    if alike:
+        return wanted if wanted in alike else alike[0]
     raise InputError(f"{source} has no table called {quoted(wanted)}. {suggestion(wanted, names)}")

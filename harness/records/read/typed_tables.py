@@ -1,13 +1,12 @@
-"""Tables that arrive already typed: DataFrames, SAS files and Parquet."""
+"""Reading tables whose columns already have types: DataFrames, SAS files and Parquet."""
 
 import io
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
-from harness.records.fields import as_cell, label_of
+from harness.records.fields import as_field, label_of
 from harness.records.read.arrow_csv import arrow_stream
 from harness.records.read.columns import Sheet, column_of_series
 from harness.records.read.header import Request
@@ -18,11 +17,10 @@ def sheet_of_frame(frame: pd.DataFrame, name: str, request: Request) -> Sheet:
     indexes = [level for level in frame.index.names if level and level not in frame.columns]
     if indexes:
         frame = frame.reset_index(indexes)
-    header = [label_of(as_cell(heading)) for heading in frame.columns]
+    header = [label_of(as_field(heading)) for heading in frame.columns]
     positions = request.positions(header, name)
     columns = {key: column_of_series(frame.iloc[:, at]) for key, at in positions.items()}
-    numbers = np.arange(1, len(frame) + 1)
-    return Sheet(name, columns, numbers, request.reading.decimal or ".")
+    return Sheet(name, columns, np.arange(1, len(frame) + 1), request.reading.decimal or ".")
 
 
 def read_parquet(content: bytes, name: str, request: Request) -> Sheet:
@@ -30,30 +28,25 @@ def read_parquet(content: bytes, name: str, request: Request) -> Sheet:
 
     file = pyarrow.parquet.ParquetFile(arrow_stream(content))
     names = file.schema_arrow.names
-    positions = request.positions([label_of(as_cell(heading)) for heading in names], name)
+    positions = request.positions([label_of(as_field(heading)) for heading in names], name)
     table = file.read([names[at] for at in sorted(set(positions.values()))], use_threads=False)
     frame = table.to_pandas(ignore_metadata=True, integer_object_nulls=True, use_threads=False)
     return sheet_of_frame(frame, name, request)
 
 
-def read_sas(content: bytes, name: str, request: Request) -> Sheet:
-    import pyreadstat
-
-    return _read_with(pyreadstat.read_sas7bdat, content, name, request)
-
-
 def read_xport(content: bytes, name: str, request: Request) -> Sheet:
-    import pyreadstat
-
     if content.count(b"HEADER RECORD*******MEMB") > 1:
-        # The library would run on into the next data set, and take its header for records.
+        # The library would run on into the next data set, and read its header as rows.
         raise InputError(f"{name} holds several data sets. Export the one in use on its own.")
     if len(content) % 80:
         raise InputError(f"{name} has been cut short or sent as text. Export it again.")
-    return _read_with(pyreadstat.read_xport, content, name, request)
+    return read_sas(content, name, request, is_transport=True)
 
 
-def _read_with(reader: Any, content: bytes, name: str, request: Request) -> Sheet:
+def read_sas(content: bytes, name: str, request: Request, *, is_transport: bool = False) -> Sheet:
+    import pyreadstat
+
+    reader = pyreadstat.read_xport if is_transport else pyreadstat.read_sas7bdat
     try:
         frame, _ = reader(io.BytesIO(content), encoding=request.reading.encoding)
     except UnicodeDecodeError:

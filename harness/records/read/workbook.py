@@ -3,19 +3,20 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from dataclasses import replace
+from functools import reduce
 from html import unescape
 
 from harness.errors import InputError
-from harness.limits import MAX_DATA_BYTES, MAX_WORKSHEET_CELLS
-from harness.records.fields import as_cell, marks_proved
+from harness.limits import MAX_DATA_BYTES, MAX_WORKSHEET_FIELDS
+from harness.records.fields import as_field, decimal_marks
 from harness.records.read.columns import Sheet
 from harness.records.read.header import HEADER_SEARCH, Request, find_header
-from harness.records.read.row_by_row import gather
-from harness.records.read.table_choice import choose_part
+from harness.records.read.row_by_row import read_row_by_row
+from harness.records.read.table_choice import choose_table
 from harness.study.names import quoted
 
-#: A cell that holds an error, or a formula that was never calculated.
+#: The XML of a field that holds an error, or a formula that was never calculated.
 _NO_RESULT = re.compile(
     rb'<c (?=[^>]*\br="([A-Z]+)([0-9]+)")'
     rb'(?:[^>]*\bt="e"|(?![^>]*\bt="str")[^>]*><f[ >][^<]*</f>(?:<v ?/>|<v></v>)?</c>)'
@@ -32,32 +33,26 @@ def read_workbook(content: bytes, name: str, request: Request) -> Sheet:
             "Save the sheet in use as CSV."
         )
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-    titles = [s.name for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
+    worksheet = calamine.SheetTypeEnum.WorkSheet
+    titles = [each.name for each in book.sheets_metadata if each.typ == worksheet]
 
     def read(title: str) -> Sheet:
         source = name if len(titles) == 1 else f"{name} (sheet {quoted(title)})"
         markup = _markup(archive, title) if archive else b""
         _check_extent(markup, source)
         rows: list[list] = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-        # The library gives these as blanks, which a study may count as a catch of 0.
-        for row, column in _cells_without_result(markup):
-            if row < len(rows) and column < len(rows[row]):
-                rows[row][column] = "#N/A"
-        return _sheet(rows, source, request)
+        if b't="e"' in markup or b"</f>" in markup:
+            # The library reads these as blanks, which a study may count as a catch of 0.
+            for letters, digits in _NO_RESULT.findall(markup):
+                row, column = int(digits) - 1, _column_number(letters) - 1
+                if row < len(rows) and column < len(rows[row]):
+                    rows[row][column] = "#N/A"
+        top = [[as_field(value) for value in row] for row in rows[: 2 * HEADER_SEARCH]]
+        sheet = read_row_by_row(rows, find_header(top, request, source), is_printed=False)
+        marks = decimal_marks({field for row in top for field in row if isinstance(field, str)})
+        return replace(sheet, decimal=request.reading.decimal or ("," if marks == {","} else "."))
 
-    return choose_part(titles, read, request, name)
-
-
-def _sheet(rows: list[list], source: str, request: Request) -> Sheet:
-    top = [[as_cell(value) for value in row] for row in rows[: 2 * HEADER_SEARCH]]
-    header = find_header(top, request, source)
-    body = gather(
-        rows[header.first_data :], header, request.positions(header.names, source), source
-    )
-    marks = marks_proved({cell for row in top for cell in row if isinstance(cell, str)})
-    mark = request.reading.decimal or ("," if marks == {","} else ".")
-    notices = (*header.notices, *body.notices)
-    return Sheet(source, body.columns, body.row_numbers, mark, notices=notices)
+    return choose_table(titles, read, request, name)
 
 
 def _markup(archive: zipfile.ZipFile, title: str) -> bytes:
@@ -80,28 +75,19 @@ def _tags(markup: bytes, tag: str) -> list[dict[str, str]]:
 
 
 def _column_number(letters: bytes) -> int:
-    number = 0
-    for letter in letters:
-        number = number * 26 + letter - ord("A") + 1
-    return number
+    return reduce(lambda number, letter: number * 26 + letter - ord("A") + 1, letters, 0)
 
 
 def _check_extent(markup: bytes, source: str) -> None:
-    """One stray value in a far corner would have the library fill memory with empty cells."""
+    """One stray value in a far corner would make the library fill memory with empty fields."""
     stated = re.search(rb'<dimension ref="[A-Z0-9]+:([A-Z]+)([0-9]+)"', markup[:5000])
-    if stated and _column_number(stated[1]) * int(stated[2]) <= MAX_WORKSHEET_CELLS:
+    if stated and _column_number(stated[1]) * int(stated[2]) <= MAX_WORKSHEET_FIELDS:
         return
     filled = re.findall(rb'<c r="([A-Z]+)([0-9]+)"[^>/]*>', markup)
     width = max(map(_column_number, {letters for letters, _ in filled}), default=0)
     height = int(filled[-1][1]) if filled else 0
-    if width * height > MAX_WORKSHEET_CELLS:
+    if width * height > MAX_WORKSHEET_FIELDS:
         raise InputError(
             f"{source} spans {height:,} rows and {width:,} columns, past the limit of "
-            f"{MAX_WORKSHEET_CELLS:,} cells. Clear any stray cells, or save it as CSV."
+            f"{MAX_WORKSHEET_FIELDS:,} values. Clear any stray values, or save it as CSV."
         )
-
-
-def _cells_without_result(markup: bytes) -> Iterator[tuple[int, int]]:
-    if b't="e"' in markup or b"</f>" in markup:
-        for letters, row in _NO_RESULT.findall(markup):
-            yield int(row) - 1, _column_number(letters) - 1

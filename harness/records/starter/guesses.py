@@ -1,11 +1,13 @@
 """Guessing which columns are the year, the catch and the effort, by their names and values."""
 
+from itertools import product
+
 import numpy as np
 
 from harness.errors import InputError
 from harness.records.clean.measures import years_of
 from harness.records.read.columns import Floats, Indexes
-from harness.records.starter.profiles import Profile, explained
+from harness.records.starter.profiles import Profile, share_explained
 from harness.records.values.rows import Rows
 from harness.study.names import listed
 from harness.study.syntax.expression import parse_value
@@ -64,13 +66,13 @@ def guess_catches(profiles: list[Profile], year: Indexes) -> list[Profile]:
     def merit(profile: Profile) -> tuple[bool, ...]:
         values = profile.values
         assert profile.numbers is not None
-        is_named = not profile.called(IDENTIFIER_WORDS)
+        is_identifier = profile.called(IDENTIFIER_WORDS)
         years_with_catch = len(np.unique(year[(profile.numbers > 0) & (year >= 0)]))
         return (
             *(profile.called(words) for words in _CATCH_WORDS),
             len(profile.labels) > 2,
-            bool((values == 0).any()) or profile.missing > 0.1,
-            is_named and profile.called(_WEAK_CATCH_WORDS),
+            bool((values == 0).any()) or profile.missing_share > 0.1,
+            not is_identifier and profile.called(_WEAK_CATCH_WORDS),
             bool(values.mean() > np.median(values)),
             bool(years_with_catch > 0.8 * year.max()),
         )
@@ -86,7 +88,7 @@ def guess_catches(profiles: list[Profile], year: Indexes) -> list[Profile]:
 def guess_efforts(profiles: list[Profile]) -> list[Profile]:
     """Columns named like an effort and nearly always positive, the most complete first."""
     ranked = [
-        (rank, round(each.missing, 2), position)
+        (rank, round(each.missing_share, 2), position)
         for rank, words in enumerate(_EFFORT_WORDS)
         for position, each in enumerate(profiles)
         if each.called(words) and not each.called("id|type|size|code|per") and _is_amount(each)
@@ -105,16 +107,13 @@ def guess_record(
 ) -> tuple[Profile, Profile] | None:
     """An identifier and a length, if the file seems to have a row for each length class."""
     lengths = [each for each in profiles if each.called(LENGTH_WORDS) and _is_amount(each)]
-    named = [each for each in profiles if each.called(IDENTIFIER_WORDS) and not each.missing]
-    for length in lengths:
-        for identifier in sorted(named, key=lambda each: -len(each.labels)):
-            shared = [year, effort.codes] if effort else [year]
-            if not is_constant(length.codes, identifier) and all(
-                is_constant(codes, identifier) for codes in shared
-            ):
-                return identifier, length
+    named = [each for each in profiles if each.called(IDENTIFIER_WORDS) and not each.missing_share]
+    shared = [year, effort.codes] if effort else [year]
+    for length, key in product(lengths, sorted(named, key=lambda each: -len(each.labels))):
+        if not is_constant(length.codes, key) and all(is_constant(each, key) for each in shared):
+            return key, length
     return None
 
 
 def is_constant(codes: Indexes, within: Profile) -> bool:
-    return explained(codes + 1, within.codes) > 1 - 1e-12
+    return share_explained(codes + 1, within.codes) > 1 - 1e-12

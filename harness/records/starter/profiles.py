@@ -1,6 +1,7 @@
-"""What each column of an unknown file looks like, as a basis for guessing its part."""
+"""What each column of an unknown file looks like, as a basis for guessing what it holds."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,13 +14,13 @@ from harness.records.values.rows import Rows
 from harness.study.names import folded
 from harness.study.syntax.expression import Name, parse_value
 
-#: Below 0 and all nines: the usual way to write "no value" in a column of numbers.
+#: Negative numbers made of nines are the usual way to write "no value" in a column of numbers.
 MISSING_CODES = (-9.0, -99.0, -999.0, -9999.0, -99999.0, -99.9, -999.9)
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """`codes` numbers each row's value, -1 where there is none. `numbers` is None for text."""
+    """`codes` is each row's position in `labels`, or -1 if missing. Text has no `numbers`."""
 
     name: str
     words: tuple[str, ...]
@@ -31,14 +32,13 @@ class Profile:
     @property
     def reference(self) -> str:
         """The column as an expression names it."""
-        try:
-            is_bare = parse_value(self.name).root == Name(self.name) and self.name.isidentifier()
-        except InputError:
-            is_bare = False
-        return self.name if is_bare else f"`{self.name}`"
+        with suppress(InputError):
+            if self.name.isidentifier() and parse_value(self.name).root == Name(self.name):
+                return self.name
+        return f"`{self.name}`"
 
     @property
-    def missing(self) -> float:
+    def missing_share(self) -> float:
         return float(np.mean(self.codes < 0))
 
     @property
@@ -61,11 +61,6 @@ def profiles_of(rows: Rows) -> list[Profile]:
 def _profile(name: str, rows: Rows) -> Profile:
     column = coded(rows.column(name))
     numbers = _numbers_or_none(name, rows)
-    if numbers is None:
-        # A column in doubt between 1.234 and 1,234 is still one of numbers.
-        is_numeric = all(is_number(cell) or is_absent(cell) for cell in column.cells)
-        stated = replace(rows.reading, decimal=rows.sheet.mark or ",")
-        numbers = _numbers_or_none(name, replace(rows, reading=stated)) if is_numeric else None
     found: tuple[float, ...] = ()
     if numbers is not None:
         is_code = np.isin(numbers, MISSING_CODES)
@@ -75,12 +70,12 @@ def _profile(name: str, rows: Rows) -> Profile:
     absent = {key_of(code, ".") for code in found}
     levels: dict[str, tuple[int, str]] = {}
     numbering = []
-    for cell in column.cells:
-        key = key_of(cell, rows.sheet.mark)
-        if is_absent(cell) or key in absent:
+    for field in column.fields:
+        key = key_of(field, rows.sheet.decimal)
+        if is_absent(field) or key in absent:
             numbering.append(-1)
         else:
-            numbering.append(levels.setdefault(key, (len(levels), label_of(cell)))[0])
+            numbering.append(levels.setdefault(key, (len(levels), label_of(field)))[0])
     words = re.findall(r"[^\W\d_]+", folded(re.sub("(?<=[a-z])(?=[A-Z])", " ", name)))
     labels = tuple(label for _, label in levels.values())
     codes = np.array(numbering, dtype=np.intp)[column.codes]
@@ -88,14 +83,18 @@ def _profile(name: str, rows: Rows) -> Profile:
 
 
 def _numbers_or_none(name: str, rows: Rows) -> Floats | None:
-    try:
+    with suppress(InputError):
         return rows.numbers(name)
-    except InputError:
-        return None
+    # A column whose decimal mark is unclear, as in 1,234, is still a column of numbers.
+    if all(is_number(field) or is_absent(field) for field in coded(rows.column(name)).fields):
+        stated = replace(rows.reading, decimal=rows.sheet.decimal or ",")
+        with suppress(InputError):
+            return replace(rows, reading=stated).numbers(name)
+    return None
 
 
-def explained(codes: Indexes, by: Indexes) -> float:
-    """The share of one grouping's entropy that another removes: 1 if it decides it altogether."""
+def share_explained(codes: Indexes, by: Indexes) -> float:
+    """The share of the entropy of `codes` that knowing `by` removes. It is 1 if `by` fixes them."""
     both = (codes >= 0) & (by >= 0)
     codes, by = codes[both], by[both]
     own = _entropy(codes)

@@ -1,7 +1,7 @@
 """Proposing factors for an unknown file: a few to select from, and others to consider."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,15 +9,15 @@ import numpy as np
 from harness.errors import InputError
 from harness.records.read.columns import Floats, Indexes
 from harness.records.starter.guesses import DATE_WORDS, MONTH_WORDS, YEAR_WORDS, is_constant
-from harness.records.starter.profiles import Profile, explained
+from harness.records.starter.profiles import Profile, share_explained
 from harness.records.values.rows import Rows
 from harness.study.names import listed
 
-#: Each candidate costs a mixed model in R, and each of its levels a random effect for every year.
+#: Each candidate adds a mixed model to fit in R, with a random effect for each level and year.
 _MOST_CANDIDATES = 4
 _MOST_LEVELS = 12
 _MOST_MISSING = 0.05
-#: One grouping that explains this much of another is the same thing under two names.
+#: A factor that explains this share of another is taken for the same factor under another name.
 _DUPLICATE = 0.7
 _FACTOR_WORDS = (
     "area|zone|region|strat(um|a)|bay|season|quarter|gear|fleet|vessel|boat|pass|tide|habitat"
@@ -25,17 +25,15 @@ _FACTOR_WORDS = (
 )
 _FLAG_WORDS = "usable|valid|validity|use|ok|qc|flag|performance|status"
 _MEASURED_WORDS = "depth|temp|temperature|sst|sal|salinity|lat|latitude"
-_QUARTERS = {
-    f"Q{number + 1}": [3 * number + 1, 3 * number + 2, 3 * number + 3] for number in range(4)
-}
+_QUARTERS = {"Q1": [1, 2, 3], "Q2": [4, 5, 6], "Q3": [7, 8, 9], "Q4": [10, 11, 12]}
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """A factor's entry in the study. It is a candidate unless there is an `objection`."""
+    """A factor's definition for the study. It is a candidate unless there is an `objection`."""
 
     name: str
-    entry: str | dict[str, object]
+    definition: str | Mapping[str, object]
     profile: Profile
     codes: Indexes
     remark: str
@@ -46,7 +44,7 @@ def propose_factors(
     profiles: list[Profile], rows: Rows, year: Indexes, record: Profile | None
 ) -> list[Proposal]:
     found = [*_seasons(profiles, rows), *_plain(profiles), *_binned(profiles)]
-    # Plain factors that are named like one come before all else.
+    # Put first the season, and the columns whose names suggest a factor.
     found.sort(key=lambda each: not (each.name == "season" or each.profile.called(_FACTOR_WORDS)))
     proposals: list[Proposal] = []
     for proposal in found:
@@ -75,12 +73,13 @@ def _objection(
         return "nearly constant"
     if counts.sum() < 10 * np.count_nonzero(counts):
         return "too few rows for its levels"
-    if explained(codes, year) > 0.5:
+    if share_explained(codes, year) > 0.5:
         return "largely confounded with year"
     if record and not is_constant(codes, record):
         return "varies within a record"
     for other in chosen:
-        if max(explained(codes, other.codes), explained(other.codes, codes)) > _DUPLICATE:
+        shares = share_explained(codes, other.codes), share_explained(other.codes, codes)
+        if max(shares) > _DUPLICATE:
             return f"nearly the same as {other.name}"
     return "left out to keep the first fit small" if len(chosen) >= _MOST_CANDIDATES else ""
 
@@ -99,22 +98,18 @@ def _seasons(profiles: list[Profile], rows: Rows) -> Iterator[Proposal]:
     if any(each.called("season|quarter") for each in profiles):
         return
     for profile in sorted(profiles, key=lambda each: not each.called(MONTH_WORDS)):
-        if profile.called(MONTH_WORDS) and profile.numbers is not None:
-            column, months = profile.reference, profile.numbers
-        elif profile.called(DATE_WORDS):
+        column, months = profile.reference, profile.numbers
+        if months is None or not profile.called(MONTH_WORDS):
+            if not profile.called(DATE_WORDS):
+                continue
             try:
-                column, months = (
-                    f"month({profile.reference})",
-                    rows.date_part(profile.name, "month"),
-                )
+                column, months = f"month({column})", rows.date_component(profile.name, "month")
             except InputError:
                 continue
-        else:
-            continue
         known = months[~np.isnan(months)]
         if len(known) and np.isin(known, range(1, 13)).all():
-            entry: dict[str, object] = {"column": column, "levels": _QUARTERS}
-            yield Proposal("season", entry, profile, _codes((months - 1) // 3), "calendar quarters")
+            definition, codes = {"column": column, "levels": _QUARTERS}, _codes((months - 1) // 3)
+            yield Proposal("season", definition, profile, codes, "calendar quarters")
             return
 
 
@@ -124,9 +119,8 @@ def _plain(profiles: list[Profile]) -> Iterator[Proposal]:
         is_named = profile.called(_FACTOR_WORDS)
         if not 2 <= count <= (200 if is_named else _MOST_LEVELS):
             continue
-        is_month = profile.called(MONTH_WORDS) and profile.numbers is None
         is_text = profile.numbers is None or set(profile.labels) == {"TRUE", "FALSE"}
-        if profile.called(f"{YEAR_WORDS}|{DATE_WORDS}") or not (is_text or is_named or is_month):
+        if profile.called(f"{YEAR_WORDS}|{DATE_WORDS}") or not (is_text or is_named):
             continue
         shown = listed((label[:20] for label in sorted(profile.labels)), 3)
         objection = "perhaps a flag for `where`" if profile.called(_FLAG_WORDS) else ""
@@ -145,9 +139,6 @@ def _binned(profiles: list[Profile]) -> Iterator[Proposal]:
         inner = sorted({float(f"{value:.2g}") for value in thirds})
         classes = np.searchsorted(inner, profile.numbers, side="right")
         codes = _codes(np.where(np.isnan(profile.numbers), np.nan, classes))
-        entry: dict[str, object] = {
-            "column": profile.reference,
-            "breaks": [-np.inf, *inner, np.inf],
-        }
+        definition = {"column": profile.reference, "breaks": [-np.inf, *inner, np.inf]}
         objection = "" if profile.called("depth") else "add it if it affects catchability"
-        yield Proposal(_name(profile), entry, profile, codes, "about equal thirds", objection)
+        yield Proposal(_name(profile), definition, profile, codes, "about equal thirds", objection)

@@ -3,7 +3,7 @@
 import json
 import os
 import tomllib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +22,7 @@ from harness.study.load import load_study
 from harness.study.names import listed, tidy
 from harness.study.syntax.expression import parse_value
 
-_TOP = """\
+_TEMPLATE = """\
 # A starter study, made from the column names and values in the data file.
 # It runs as it is. Confirm each line marked GUESS before you rely on the result.
 format = 1
@@ -51,14 +51,6 @@ preset = "likelihood"  # or "sas", for the conventions of the SEFSC SAS programs
 """
 
 
-@dataclass(frozen=True)
-class _Draft:
-    """The lines under `[data]`, and the factors."""
-
-    data: list[str]
-    proposals: list[Proposal]
-
-
 def starter_study(data_path: str | Path, study_path: str | Path, sheet: str | None = None) -> str:
     """The text of a study for this data file, to be saved at `study_path`.
 
@@ -67,32 +59,32 @@ def starter_study(data_path: str | Path, study_path: str | Path, sheet: str | No
     data_path = Path(data_path)
     found = read_sheet(data_path, Request(reading=Reading(sheet=sheet)))
     head = [_line("path", _relative(data_path, Path(study_path).parent))]
-    if found.part:
-        head.append(_line("sheet", found.part, "" if sheet else "GUESS: the largest table"))
-    # What a study would stop and ask about is guessed here, and written down only if it matters.
-    settlers = {
-        "decimal": (found.mark or ",", 'GUESS: the file does not show whether it is "." or ","'),
+    if found.table_name:
+        head.append(_line("sheet", found.table_name, "" if sheet else "GUESS: the largest table"))
+    # If the file is ambiguous without one of these keys, guess its value and try again.
+    fallbacks = {
+        "decimal": (found.decimal or ",", 'GUESS: the file does not show whether it is "." or ","'),
         "date_order": ("dmy", 'GUESS: the dates could also be "mdy" or "ymd"'),
     }
     settled: dict[str, str] = {}
     while True:
         try:
             reading = Reading(decimal=settled.get("decimal"), date_order=settled.get("date_order"))
-            draft = _draft(Rows(found, reading))
-            lines = [_line(key, *settlers[key]) for key in settled]
-            text = _text(data_path, [*head, *lines, *draft.data], draft.proposals)
+            guesses, proposals = _draft(Rows(found, reading))
+            lines = [_line(key, *fallbacks[key]) for key in settled]
+            text = _text(data_path, [*head, *lines, *guesses], proposals)
             load_records(load_study(tomllib.loads(text)), data_path)
             return text
         except InputError as error:
-            key = next(
-                (k for k in settlers if f"[data] {k}" in str(error) and k not in settled), ""
-            )
-            if not key:
+            asked = [key for key in fallbacks if f"[data] {key}" in str(error)]
+            asked = [key for key in asked if key not in settled]
+            if not asked:
                 raise
-            settled[key] = settlers[key][0]
+            settled[asked[0]] = fallbacks[asked[0]][0]
 
 
-def _draft(rows: Rows) -> _Draft:
+def _draft(rows: Rows) -> tuple[list[str], list[Proposal]]:
+    """The guessed lines of `[data]`, and the proposed factors."""
     profiles = profiles_of(rows)
     coded_gaps = replace(rows.reading, missing=tuple(f"{code:g}" for code in MISSING_CODES))
     year, years = guess_year(profiles, replace(rows, reading=coded_gaps))
@@ -123,14 +115,14 @@ def _draft(rows: Rows) -> _Draft:
         lines.append('# effort = "hooks / 1000"  # GUESS: none found, so each record counts as 1')
     if record:
         lines.append(_line("record", record[0].name, "GUESS: rows that share it are one record"))
-        lines.append(_line("length", record[1].reference, "GUESS: for the size figures"))
+        lines.append(_line("length", record[1].reference, "GUESS: for the size plots"))
     used = [year, catch, *efforts[:1], *(each.profile for each in proposals)]
     if codes := sorted({f"{code:g}" for each in used for code in each.missing_codes}):
         lines.append(_line("missing", codes, "GUESS: codes that stand for no value"))
     lines.append("# " + _line("where", f"{year.reference} >= {np.nanmin(years):.0f}", "a filter"))
     if year.numbers is None or year.values.max() > 9999:
         lines[-1] = lines[-1].replace(year.reference, f"year({year.reference})", 1)
-    return _Draft(lines, proposals)
+    return lines, proposals
 
 
 def _catch_lines(catches: list[Profile]) -> list[str]:
@@ -139,10 +131,9 @@ def _catch_lines(catches: list[Profile]) -> list[str]:
     rivals = [each for each in catches[1:] if (each.values == 0).any() and len(each.labels) > 2]
     remark = f"GUESS: positive in {positive:.0%} of rows{_alternatives(rivals)}"
     lines = [_line("catch", catch.reference, remark)]
-    if catch.missing and not (catch.values == 0).any():
-        lines.append(
-            _line("blank_catch", "zero", 'GUESS: it has blanks and no zeros; or "missing"')
-        )
+    if catch.missing_share and not (catch.values == 0).any():
+        remark = 'GUESS: it has blanks and no zeros; or "missing"'
+        lines.append(_line("blank_catch", "zero", remark))
     return lines
 
 
@@ -152,13 +143,13 @@ def _alternatives(profiles: list[Profile]) -> str:
 
 def _text(data_path: Path, data: list[str], proposals: list[Proposal]) -> str:
     chosen = [each for each in proposals if not each.objection]
-    factors = [_line(each.name, each.entry, f"GUESS: {each.remark}") for each in chosen]
+    factors = [_line(each.name, each.definition, f"GUESS: {each.remark}") for each in chosen]
     factors = factors or ["# No column was fit to be a factor, so the models have year alone."]
-    if len(chosen) < len(proposals):
+    if left_out := [each for each in proposals if each.objection]:
         factors.append("# Left out. To use one, remove its # and add its name to the candidates.")
-    factors += ["# " + _line(p.name, p.entry, p.objection) for p in proposals if p.objection]
+    factors += ["# " + _line(each.name, each.definition, each.objection) for each in left_out]
     names = [each.name for each in chosen]
-    return _TOP.format(
+    return _TEMPLATE.format(
         title=_toml(tidy(data_path.stem.replace("_", " "))),
         data="\n".join(data),
         factors="\n".join(factors),
@@ -168,7 +159,7 @@ def _text(data_path: Path, data: list[str], proposals: list[Proposal]) -> str:
 
 
 def _relative(data_path: Path, folder: Path) -> str:
-    """Relative, so that the two can move together, unless they lie far apart."""
+    """The data's path from the study's folder, so both can move together. Absolute if far apart."""
     data_path = data_path.parent.resolve() / data_path.name
     try:
         relative = Path(os.path.relpath(data_path, folder.resolve()))
@@ -182,7 +173,7 @@ def _line(key: str, value: object, remark: str = "") -> str:
 
 
 def _toml(value: object) -> str:
-    """On one line, which the TOML writers do not offer for a table."""
+    """A value as TOML on one line. The TOML libraries would spread a table over several."""
     if isinstance(value, dict):
         return "{ " + ", ".join(_line(key, item) for key, item in value.items()) + " }"
     if isinstance(value, list):

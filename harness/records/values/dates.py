@@ -1,13 +1,13 @@
-"""Years, months and times of day from a column, read under one convention for all its cells.
+"""Years, months and times of day from a column, with one convention for the whole column.
 
-General date parsers decide between day and month cell by cell, which is how a misread goes unseen.
+General date parsers choose between day and month for each field alone, so a misreading goes unseen.
 """
 
 import datetime
 import re
 from collections.abc import Sequence
 
-from harness.records.fields import Cell, exact_number, label_of
+from harness.records.fields import AmbiguousError, Field, exact_number, label_of
 from harness.study.names import folded
 from harness.study.syntax.clock import MINUTES_IN_DAY, minute_of_day
 
@@ -20,79 +20,69 @@ _MONTHS = (
 )
 _FILLER = re.compile(r"st|nd|rd|th|of|de|[年月日]|(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _TRAILING_TIME = re.compile(r"(?:,? |t|:)([0-9]{1,2}:[0-9]{2}.*)$")
-#: Day counts from 1970 to 2099 in a spreadsheet. SAS counts from 1960, and is not here until 2030.
-_SERIALS = (25_569, 73_050)
-_SERIAL_ORIGIN = datetime.date(1899, 12, 30)
+#: A spreadsheet's day counts for 1970 to 2099. SAS's, from 1960, reach this range only in 2030.
+_FIRST_DAY, _END_DAY = 25_569, 73_050
+_DAY_ZERO = datetime.date(1899, 12, 30)
 
 
-class AmbiguousError(Exception):
-    """The cell at `position` can be read in more than one way. `remedy` names the key."""
-
-    def __init__(self, position: int, remedy: str) -> None:
-        super().__init__(remedy)
-        self.position, self.remedy = position, remedy
+def is_day_count(field: Field, mark: str | None) -> bool:
+    number = exact_number(field, mark)
+    return number is not None and _FIRST_DAY <= float(number) < _END_DAY
 
 
-def is_serial(cell: Cell, mark: str | None) -> bool:
-    number = exact_number(cell, mark)
-    return number is not None and _SERIALS[0] <= float(number) < _SERIALS[1]
-
-
-def date_parts(
-    cells: Sequence[Cell], part: str, order: str | None, mark: str | None
+def date_components(
+    fields: Sequence[Field], component: str, order: str | None, mark: str | None
 ) -> list[int | None]:
-    """The `year` or `month` of each cell, or None. A whole number below 10,000 is itself a year."""
-    readings = [_parts_by_order(cell, part, order, mark) for cell in cells]
-    if part == "year" and any(len(exact_number(cell, mark) or "") == 4 for cell in cells):
-        # Among plain years, 40012 is a slip or a total, and no day count.
-        readings = [{} if is_serial(c, mark) else r for c, r in zip(cells, readings, strict=True)]
+    """The year, month or day of each field, or None. A whole number below 10,000 is a year."""
+    readings = [_by_order(field, component, order, mark) for field in fields]
+    if component == "year" and any(len(exact_number(field, mark) or "") == 4 for field in fields):
+        # In a column of plain years, 40012 is a mistake or a total, not a day count.
+        for position, field in enumerate(fields):
+            if is_day_count(field, mark):
+                readings[position] = {}
     fits = {each: sum(each in reading for reading in readings) for each in ORDERS}
     best = [order] if order else [each for each in ORDERS if fits[each] == max(fits.values())]
-    parts: list[int | None] = []
+    components: list[int | None] = []
     for position, reading in enumerate(readings):
         values = {reading[each] for each in best if each in reading}
-        if not values and part == "year" and re.search("[0-9]{4}", str(cells[position])):
+        if not values and component == "year" and re.search("[0-9]{4}", str(fields[position])):
             values = set(reading.values())
         if len(values) > 1:
             choices = " or ".join(f'"{each}"' for each in best if each in reading)
             raise AmbiguousError(position, f"Set [data] date_order to {choices}.")
-        parts.append(values.pop() if values else None)
-    return parts
+        components.append(values.pop() if values else None)
+    return components
 
 
-def _parts_by_order(cell: Cell, part: str, order: str | None, mark: str | None) -> dict[str, int]:
-    if isinstance(cell, str) and re.fullmatch("(1[.,]9|2[.,]0)[0-9]{2}", cell):
+def _by_order(field: Field, component: str, order: str | None, mark: str | None) -> dict[str, int]:
+    """The component under each order of day, month and year that makes the field a date."""
+    if isinstance(field, str) and re.fullmatch("(1[.,]9|2[.,]0)[0-9]{2}", field):
         # A year that a spreadsheet formatted like any other number.
-        cell = cell[0] + cell[2:]
-    number = exact_number(cell, mark)
+        field = field[0] + field[2:]
+    number = exact_number(field, mark)
     if number is not None and number.isdigit() and len(number) <= 4:
-        return dict.fromkeys(ORDERS, int(number)) if part == "year" else {}
-    if isinstance(cell, datetime.date):
-        dates = dict.fromkeys(ORDERS, cell)
-    elif number is not None and is_serial(cell, mark):
-        dates = dict.fromkeys(ORDERS, _SERIAL_ORIGIN + datetime.timedelta(int(float(number))))
-    elif number is not None:
-        dates = _compact_dates(number)
-    else:
-        dates = _written_dates(label_of(cell), order)
-    return {each: getattr(date, part) for each, date in dates.items()}
+        return dict.fromkeys(ORDERS, int(number)) if component == "year" else {}
+    date = field if isinstance(field, datetime.date) else _counted_date(number)
+    if date:
+        return dict.fromkeys(ORDERS, getattr(date, component))
+    dates = {} if number else _written_dates(label_of(field), order)
+    return {each: getattr(date, component) for each, date in dates.items()}
 
 
-def _compact_dates(digits: str) -> dict[str, datetime.date]:
-    """19980131, the only form without separators that cannot be mistaken."""
-    if not re.fullmatch("(18|19|20)[0-9]{6}", digits):
-        return {}
-    date = _date(digits[:4], digits[4:6], digits[6:])
-    return dict.fromkeys(ORDERS, date) if date else {}
+def _counted_date(number: str | None) -> datetime.date | None:
+    """A spreadsheet's day count, or 19980131: no other date without separators is unambiguous."""
+    if number and is_day_count(number, "."):
+        return _DAY_ZERO + datetime.timedelta(int(float(number)))
+    compact = re.fullmatch("((?:18|19|20)[0-9]{2})([0-9]{2})([0-9]{2})", number or "")
+    return _date(*compact.groups()) if compact else None
 
 
 def _written_dates(text: str, order: str | None) -> dict[str, datetime.date]:
     words = re.findall(r"[0-9]+|[^\W\d_]+", _TRAILING_TIME.sub("", folded(text)))
     words = [word for word in words if not _FILLER.fullmatch(word)]
     if len(words) == 2 and any(len(word) == 4 and word.isdigit() for word in words):
-        words = [*words, "1"] if words[0].isdigit() and len(words[0]) == 4 else ["1", *words]
-        order = "ymd" if words[2] == "1" else "dmy"
-        date = _date(*(words[order.index(letter)] for letter in "ymd"))
+        year, month = words if words[0].isdigit() and len(words[0]) == 4 else reversed(words)
+        date = _date(year, month, "1")
         return dict.fromkeys(ORDERS, date) if date else {}
     if len(words) != 3:
         return {}
@@ -103,7 +93,7 @@ def _written_dates(text: str, order: str | None) -> dict[str, datetime.date]:
     }
     is_named = not all(word.isdigit() for word in words)
     if dates and (len(words[0]) == 4 or is_named) and order not in dates:
-        # 1998-01-09 and 09-Jan-98 say their own order, and so nothing of the other cells'.
+        # 1998-01-09 and 09-Jan-98 show their own order, and are no evidence about other fields.
         return dict.fromkeys(ORDERS, next(iter(dates.values())))
     return dates
 
@@ -112,10 +102,10 @@ def _date(year: str, month: str, day: str) -> datetime.date | None:
     if not (re.fullmatch("[0-9]{2}|[0-9]{4}", year) and re.fullmatch("[0-9]{1,2}", day)):
         return None
     if not re.fullmatch("[0-9]{1,2}", month):
-        month = str(next((n for n, name in enumerate(_MONTHS, 1) if re.match(name, month)), 0))
+        month = str(next((at for at, name in enumerate(_MONTHS, 1) if re.match(name, month)), 0))
     full = int(year)
     if len(year) == 2:
-        # No catch lies in the future.
+        # Take the latest century that does not put the catch in the future.
         full += 2000 if 2000 + full <= datetime.date.today().year else 1900
     try:
         return datetime.date(full, int(month), int(day))
@@ -123,29 +113,27 @@ def _date(year: str, month: str, day: str) -> datetime.date | None:
         return None
 
 
-def minutes(cells: Sequence[Cell], unit: str | None, mark: str | None) -> list[int | None]:
-    """The minute of the day of each cell, or None. `unit` says what a bare number means."""
-    if all(isinstance(cell, datetime.date) and not _written_minute(cell) for cell in cells):
-        return [None] * len(cells)
-    numbers = [exact_number(cell, mark) for cell in cells]
-    unit = unit or _unit_of(cells, numbers)
+def minutes(fields: Sequence[Field], unit: str | None, mark: str | None) -> list[int | None]:
+    """The minute of the day of each field, or None. `unit` says what a bare number means."""
+    if all(isinstance(field, datetime.date) and not _written_minute(field) for field in fields):
+        return [None] * len(fields)
+    numbers = [exact_number(field, mark) for field in fields]
+    unit = unit or _unit_of(fields, numbers)
     return [
-        _written_minute(cell) if number is None else _counted_minute(float(number), unit)
-        for cell, number in zip(cells, numbers, strict=True)
+        _written_minute(field) if number is None else _counted_minute(float(number), unit)
+        for field, number in zip(fields, numbers, strict=True)
     ]
 
 
-def _unit_of(cells: Sequence[Cell], numbers: list[str | None]) -> str:
+def _unit_of(fields: Sequence[Field], numbers: list[str | None]) -> str:
     found = {position: float(number) for position, number in enumerate(numbers) if number}
     values = list(found.values())
     fractional = [position for position, value in found.items() if not value.is_integer()]
-    if fractional and all(
-        0 <= value <= 1 or _SERIALS[0] <= value < _SERIALS[1] for value in values
-    ):
+    if fractional and all(0 <= value <= 1 or _FIRST_DAY <= value < _END_DAY for value in values):
         return "days"
     if fractional:
         raise AmbiguousError(fractional[0], 'Give the factor a `unit`: "hours" or "hh.mm".')
-    is_padded = any(len(str(cells[at])) == 4 and isinstance(cells[at], str) for at in found)
+    is_padded = any(len(str(fields[at])) == 4 and isinstance(fields[at], str) for at in found)
     if values and 0 < max(values) <= 24 and not is_padded:
         position = max(found, key=found.__getitem__)
         raise AmbiguousError(position, 'Give the factor a `unit`: "hours" or "hhmm".')
@@ -162,17 +150,17 @@ def _counted_minute(value: float, unit: str) -> int | None:
     return seconds // 60 % MINUTES_IN_DAY if seconds <= 86_400 else None
 
 
-def _written_minute(cell: Cell) -> int | None:
-    if isinstance(cell, datetime.datetime | datetime.time):
-        seconds = cell.hour * 3600 + cell.minute * 60 + cell.second + cell.microsecond / 1e6
+def _written_minute(field: Field) -> int | None:
+    if isinstance(field, datetime.datetime | datetime.time):
+        seconds = field.hour * 3600 + field.minute * 60 + field.second + field.microsecond / 1e6
         return _counted_minute(seconds, "seconds")
-    if isinstance(cell, datetime.timedelta):
-        return _counted_minute(cell.total_seconds(), "seconds")
-    if isinstance(cell, datetime.date):
+    if isinstance(field, datetime.timedelta):
+        return _counted_minute(field.total_seconds(), "seconds")
+    if isinstance(field, datetime.date):
         # A spreadsheet gives a date and time at midnight as the date alone.
         return 0
-    minute = minute_of_day(label_of(cell))
-    after_date = _TRAILING_TIME.search(folded(label_of(cell)))
-    if minute is None and after_date and _written_dates(label_of(cell), None):
+    minute = minute_of_day(label_of(field))
+    after_date = _TRAILING_TIME.search(folded(label_of(field)))
+    if minute is None and after_date and _written_dates(label_of(field), None):
         return minute_of_day(after_date[1])
     return minute

@@ -8,14 +8,15 @@ import datetime
 import operator
 import re
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
 from harness.errors import InputError
-from harness.records.fields import NOT_AVAILABLE, Cell, exact_number, is_absent, is_number, key_of
+from harness.records.fields import NOT_AVAILABLE, Field, exact_number, is_absent, is_number, key_of
 from harness.records.read.columns import Coded, Flags, Floats
 from harness.records.read.header import whole_heading
 from harness.records.values.rows import Rows
@@ -40,8 +41,8 @@ _TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1"), 1.0)
 _TRUTH |= dict.fromkeys(("false", "f", "no", "n", "0"), 0.0)
 
 
-def bound(expression: Expression, rows: Rows) -> Node:
-    """The expression's tree, or one column if its whole text turned out to be a heading."""
+def tree_of(expression: Expression, rows: Rows) -> Node:
+    """The expression's tree, or a single column if its whole text is a heading in the file."""
     heading = whole_heading(expression)
     return Name(heading) if heading in rows.sheet.columns else expression.root
 
@@ -51,7 +52,7 @@ def value(expression: Expression, rows: Rows, zeroed: Collection[str] = ()) -> F
 
     A blank in one of the `zeroed` columns counts as 0.
     """
-    root = bound(expression, rows)
+    root = tree_of(expression, rows)
     evaluator = _Evaluator(rows, expression, zeroed)
     with np.errstate(all="ignore"):
         values = evaluator.number(root)
@@ -63,7 +64,7 @@ def value(expression: Expression, rows: Rows, zeroed: Collection[str] = ()) -> F
 
 def truth(expression: Expression, rows: Rows, zeroed: Collection[str] = ()) -> Floats:
     with np.errstate(all="ignore"):
-        return _Evaluator(rows, expression, zeroed).truth(bound(expression, rows))
+        return _Evaluator(rows, expression, zeroed).truth(tree_of(expression, rows))
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,7 @@ class _Evaluator:
     def lacks(self, name: str) -> Flags:
         if not isinstance(self.rows.column(name), Coded):
             return np.isnan(self.rows.numbers(name))
-        column = self.rows.cells(name)
-        return np.array([is_absent(cell) for cell in column.cells])[column.codes]
+        return self.rows.fields(name).by_row(is_absent)
 
     def number(self, node: Node) -> Floats:
         if isinstance(node, Name):
@@ -91,9 +91,8 @@ class _Evaluator:
                     f"{quoted(node.value)} is not a number. A column's name takes `back ticks`, "
                     "not quotes, and text can be compared only by ==, != and in."
                 )
-            return np.full(
-                len(self.rows), float(digits) if isinstance(node.value, str) else node.value
-            )
+            number = float(digits) if isinstance(node.value, str) else node.value
+            return np.full(len(self.rows), number)
         if isinstance(node, Chain):
             return self._chain(node)
         name, operands = node.operator, node.operands
@@ -103,7 +102,7 @@ class _Evaluator:
             base, exponent = map(self.number, operands)
             return np.where(np.isnan(base) | np.isnan(exponent), np.nan, base**exponent)
         if name in ("year", "month"):
-            return self.rows.date_part(columns_of(node)[0], name)
+            return self.rows.date_component(columns_of(node)[0], name)
         return self.truth(node)
 
     def _chain(self, node: Chain) -> Floats:
@@ -112,7 +111,7 @@ class _Evaluator:
             other = self.number(operand)
             result = _BINARY[symbol](total, other)
             if symbol in "*/":
-                # No fish have no mean weight, and their total weight is still 0.
+                # A catch of no fish has no mean weight, but its total weight is still 0.
                 result[(total == 0) & np.isnan(other)] = 0
             if symbol == "*":
                 result[(other == 0) & np.isnan(total)] = 0
@@ -128,9 +127,9 @@ class _Evaluator:
         if name == "not":
             return 1 - self.truth(operands[0])
         if name == "and":
-            return reduce(_both, map(self.truth, operands))
+            return reduce(_and, map(self.truth, operands))
         if name == "or":
-            return 1 - reduce(_both, (1 - self.truth(operand) for operand in operands))
+            return 1 - reduce(_and, (1 - self.truth(operand) for operand in operands))
         if name == "missing":
             return self._is_missing(columns_of(node)[0]).astype(float)
         if name == "in":
@@ -142,12 +141,11 @@ class _Evaluator:
     def _is_missing(self, name: str) -> Flags:
         if not isinstance(self.rows.column(name), Coded):
             return self.lacks(name)
-        column = self._labels(name)
-        return np.array([cell == "" for cell in column.cells])[column.codes]
+        return self._labels(name).by_row(lambda field: field == "")
 
     def _yes_or_no(self, name: str) -> Floats:
-        column = self.rows.cells(name)
-        keys = [key_of(cell, ".") for cell in column.cells]
+        column = self.rows.fields(name)
+        keys = [key_of(field, ".") for field in column.fields]
         unread = [not (key in _TRUTH or is_absent(key)) for key in keys]
         if (bad := np.array(unread)[column.codes]).any():
             problem = f"column {quoted(name)} is not true or false. Compare it with something."
@@ -155,29 +153,27 @@ class _Evaluator:
         return np.array([_TRUTH.get(key, np.nan) for key in keys])[column.codes]
 
     def _compare(self, symbol: str, left: Node, right: Node) -> Floats:
-        dated = any(isinstance(side, Constant) and _day(side.value) for side in (left, right))
+        dated = any(isinstance(side, Constant) and _iso_date(side.value) for side in (left, right))
         if symbol in ("==", "!=") and not dated:
             subject, other = (right, left) if isinstance(left, Constant) else (left, right)
             same = None
             if isinstance(other, Constant):
                 same = self._among(subject, (other,))
             elif isinstance(subject, Name) and isinstance(other, Name):
-                same = self._same_cells(subject.name, other.name)
+                same = self._same_labels(subject.name, other.name)
             if same is not None:
                 return same if symbol == "==" else 1 - same
         first, second = map(self._days if dated else self.number, (left, right))
         return np.where(np.isnan(first) | np.isnan(second), np.nan, _BINARY[symbol](first, second))
 
     def _days(self, node: Node) -> Floats:
-        """Dates as yyyymmdd, which keeps their order."""
-        if isinstance(node, Constant) and (day := _day(node.value)):
+        """Dates as the numbers yyyymmdd, which compare in the same order."""
+        if isinstance(node, Constant) and (day := _iso_date(node.value)):
             return np.full(len(self.rows), float(f"{day:%Y%m%d}"))
         if not isinstance(node, Name):
             raise self.error("a date can be compared only with a column of dates.")
-        year, month, day_of_month = (
-            self.rows.date_part(node.name, part) for part in ("year", "month", "day")
-        )
-        return year * 10_000 + month * 100 + day_of_month
+        component = partial(self.rows.date_component, node.name)
+        return component("year") * 10_000 + component("month") * 100 + component("day")
 
     def _among(self, subject: Node, options: tuple[Node, ...]) -> Floats:
         constants = [option.value for option in options if isinstance(option, Constant)]
@@ -192,18 +188,19 @@ class _Evaluator:
             return False
         column = self.rows.column(name)
         return not isinstance(column, Coded) or all(
-            is_number(cell) or is_absent(cell) for cell in self.rows.cells(name).cells
+            is_number(field) or is_absent(field) for field in self.rows.fields(name).fields
         )
 
     def _labels(self, name: str, named: Collection[str] = ()) -> Coded:
-        """`NA` is missing among numbers, and a code among words or where the study names it."""
-        column = self.rows.cells(name)
-        unsure = {cell for cell in column.cells if str(cell).lower() in NOT_AVAILABLE}
-        unsure = {cell for cell in unsure if str(cell).lower() not in named}
+        """`NA` is missing among numbers, unless the study names it. Among words it is a code."""
+        column = self.rows.fields(name)
+        codes = NOT_AVAILABLE.difference(named)
+        unsure = {field for field in column.fields if str(field).lower() in codes}
         if not unsure:
             return column
-        if all(is_absent(c) or is_number(c) or c in ("TRUE", "FALSE") for c in column.cells):
-            return Coded(column.codes, ["" if cell in unsure else cell for cell in column.cells])
+        fields = column.fields
+        if all(is_absent(each) or is_number(each) or each in ("TRUE", "FALSE") for each in fields):
+            return Coded(column.codes, ["" if field in unsure else field for field in fields])
         self.rows.warn(
             "na_is_a_level",
             f"{self.expression.place} takes NA in column {quoted(name)} for a code like any other.",
@@ -214,7 +211,7 @@ class _Evaluator:
     def _among_labels(self, name: str, constants: list[float | str]) -> Floats:
         wanted = {key_of(constant, ".") for constant in constants}
         column = self._labels(name, wanted)
-        keys = [key_of(cell, self.rows.sheet.mark) for cell in column.cells]
+        keys = [key_of(field, self.rows.sheet.decimal) for field in column.fields]
         if not wanted.isdisjoint(("0", "1")) and {"true", "false", "t", "f"}.intersection(keys):
             keys = [f"{_TRUTH[key]:.0f}" if key in _TRUTH else key for key in keys]
         if "" in wanted:
@@ -228,26 +225,20 @@ class _Evaluator:
             )
         return np.array([float(key in wanted) if key else np.nan for key in keys])[column.codes]
 
-    def _same_cells(self, left: str, right: str) -> Floats | None:
+    def _same_labels(self, left: str, right: str) -> Floats | None:
         if self._is_numeric(left, []) and self._is_numeric(right, []):
             return None
-        first, second = (
-            np.array([key_of(cell, self.rows.sheet.mark) for cell in side.cells], object)[
-                side.codes
-            ]
-            for side in map(self._labels, (left, right))
-        )
+        key = partial(key_of, mark=self.rows.sheet.decimal)
+        first, second = (self._labels(name).by_row(key, object) for name in (left, right))
         return np.where((first == "") | (second == ""), np.nan, first == second)
 
 
-def _both(left: Floats, right: Floats) -> Floats:
+def _and(left: Floats, right: Floats) -> Floats:
     return np.where((left == 0) | (right == 0), 0.0, left * right)
 
 
-def _day(constant: Cell) -> datetime.date | None:
-    if not (isinstance(constant, str) and re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", constant)):
-        return None
-    try:
-        return datetime.date.fromisoformat(constant)
-    except ValueError:
-        return None
+def _iso_date(constant: Field) -> datetime.date | None:
+    if isinstance(constant, str) and re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", constant):
+        with suppress(ValueError):
+            return datetime.date.fromisoformat(constant)
+    return None
