@@ -39,7 +39,7 @@ class Interval:
         return self.overlaps(Interval.point(value))
 
     def __str__(self) -> str:
-        """With as few digits as show the width."""
+        """Show both ends, with just enough decimals to tell them apart."""
         width = self.high - self.low
         if float(self.low).is_integer() and float(self.high).is_integer():
             decimals = 0
@@ -79,18 +79,13 @@ class Printed:
         return Interval(self.value, self.value + reach)
 
 
-def is_blank(text: str) -> bool:
-    """Whether a cell holds no number: it is empty, or a dash, a lone point or NA."""
-    return _BLANK.fullmatch(text.strip()) is not None
-
-
 def parse_printed(text: str) -> Printed | None:
-    """Read `0.250`, `<.0001`, `-18E307`, `132,361` or `3.9%`; a blank gives None.
+    """Read `0.250`, `<.0001`, `-18E307`, `132,361` or `3.9%`; a blank, a dash or NA gives None.
 
     A comma only ever separates thousands. Anything else raises ValueError, for the caller to
-    report with the file and the cell.
+    report with the file and the entry.
     """
-    if is_blank(text):
+    if _BLANK.fullmatch(text.strip()):
         return None
     match = _NUMBER.fullmatch(text.strip().replace("\u2212", "-").replace("\u2013", "-"))
     if match is None:

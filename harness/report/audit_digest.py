@@ -12,9 +12,7 @@ from harness.published.checks.single_figures import READING
 from harness.report.render.wording import counted, shortened, spoken
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE
 
-#: What the register puts between a finding and its cause.
-KNOWN = " Known discrepancy: "
-#: Checks of what the text says, rather than of a table's arithmetic.
+#: Checks that find slips in what the text says, rather than in a table's arithmetic.
 _SLIPS = ("years", "months", "levels", "subject", "scaled_to", "table_number", "percent_positive")
 _LONGEST = 130
 _HEADINGS = {
@@ -58,21 +56,19 @@ def confirmed(audit: Audit, summary: Summary, most: int) -> list[str]:
         return []
     general = tuple(filter(None, CHECKS.values()))
     quoted = [text for text in summary.confirmed if not text.startswith(general)]
-    # A paper's own tables say more than its text's totals, and both more than an addendum's.
+    # Confirmations from the paper's own tables matter more than those from its text or an addendum.
     quoted.sort(key=lambda text: not text.startswith("Table"))
     shown = quoted[:most] or list(summary.confirmed[:most])
     count = f"{counted(len(checks), 'check')} of {counted(checks.nunique(), 'kind')} held."
     return [count, *shown]
 
 
-def weightiest_first(audit: Audit, paper: str) -> list[dict[Any, Any]]:
-    """A paper's inconsistencies: new ones, then its arithmetic, its wording, and damaged text."""
+def most_serious_first(audit: Audit, paper: str) -> list[dict[Any, Any]]:
+    """A paper's inconsistencies: new before known, and arithmetic before wording and damage."""
     rows = findings_of(audit, paper)
     wrong = rows[rows["verdict"].isin((DISCREPANCY, EXPLAINED))].to_dict("records")
-    return sorted(
-        wrong,
-        key=lambda r: (r["verdict"] == EXPLAINED, r["check"] == READING, r["check"] in _SLIPS),
-    )
+    wrong.sort(key=lambda row: (row["check"] == READING, row["check"] in _SLIPS))
+    return sorted(wrong, key=lambda row: row["verdict"] == EXPLAINED)
 
 
 def heading(column: str) -> str:
@@ -80,7 +76,7 @@ def heading(column: str) -> str:
 
 
 def place_of(finding: dict[Any, Any]) -> str:
-    """`Table 2 (1998, CV)`."""
+    """Where a finding is, in words such as `Table 2 (1998, CV)`."""
     column = "" if finding["column"] in ("value", "model", "factor") else heading(finding["column"])
     place = ", ".join(filter(None, (finding["row"], column)))
     return f"{finding['table']} ({place})" if place else str(finding["table"])
@@ -88,7 +84,7 @@ def place_of(finding: dict[Any, Any]) -> str:
 
 def inconsistent(audit: Audit, paper: str, most: int) -> list[str]:
     """The first sentence of each finding. New ones are all given, and marked."""
-    rows = weightiest_first(audit, paper)
+    rows = most_serious_first(audit, paper)
     new = sum(row["verdict"] == DISCREPANCY for row in rows)
     texts = [
         f"{'NEW: ' if number < new else ''}{place_of(row)}: "

@@ -32,28 +32,37 @@ def table_text(shared, name):
 
 
 def printed_tables(name):
-    return [t for t in load_paper(name).tables if t.kind not in ("statements", "levels")]
+    return [
+        table for table in load_paper(name).tables if table.kind not in ("statements", "levels")
+    ]
 
 
-def printed_cells(name):
+def printed_entries(name):
     tables = printed_tables(name)
     if name != LOGBOOK:
-        return [cell for table in tables for cell in table.cells()]
-    cells = []  # its series are printed side by side, under one column of years
+        return [entry for table in tables for entry in table.entries()]
+    entries = []  # its series are printed side by side, under one column of years
     for group in (tables[:6], tables[6:10], tables[10:]):
         for rows in zip(*(table.rows for table in group), strict=True):
             assert len({row.label for row in rows}) == 1
-            cells += [rows[0]["year"], *(row[c] for row in rows for c in ("scaled", "cv"))]
-    return cells
+            entries += [
+                rows[0]["year"],
+                *(row[column] for row in rows for column in ("scaled", "cv")),
+            ]
+    return entries
 
 
 def test_every_paper_is_transcribed(shared):
-    assert bundled_papers() == tuple(sorted(p.stem for p in (shared / "papers").glob("*.txt")))
+    assert bundled_papers() == tuple(
+        sorted(path.stem for path in (shared / "papers").glob("*.txt"))
+    )
 
 
 @pytest.mark.parametrize("name", LINES)
 def test_the_tables_hold_the_text_s_numbers_and_no_others_in_the_same_order(shared, name):
-    transcribed = [number for c in printed_cells(name) for number in NUMBER.findall(c.printed)]
+    transcribed = [
+        number for entry in printed_entries(name) for number in NUMBER.findall(entry.printed)
+    ]
     assert transcribed == NUMBER.findall(table_text(shared, name))
     assert len(transcribed) > 250
 
@@ -73,7 +82,7 @@ def test_each_row_of_a_deviance_table_has_the_text_s_label(shared, name):
     for table in load_paper(name).tables_of("deviance"):
         for row in table.rows:
             label = (terms_of(row.label) or ["null"])[-1].upper()
-            first = next(cell.printed for cell in row.cells.values() if cell.number)
+            first = next(entry.printed for entry in row.entries.values() if entry.number)
             assert re.search(rf"^{label}\s+{re.escape(first)}\b", text, re.MULTILINE), row.label
 
 
@@ -93,6 +102,10 @@ def test_what_is_said_to_be_stated_is_in_the_text(shared, name):
 def test_the_logbook_s_final_models_are_those_of_its_text(shared):
     text = re.sub(r"\\text|[{}]", "", text_of(shared, LOGBOOK))
     stated = set(re.findall(r"=(YEAR[+A-Z]+)", text))
-    models = [m for s in load_paper(LOGBOOK).series.values() for m in s.final_models.values()]
+    models = [
+        model
+        for series in load_paper(LOGBOOK).series.values()
+        for model in series.final_models.values()
+    ]
     assert {model.text for model in models} == stated
     assert not any(model.inferred for model in models)

@@ -84,15 +84,15 @@ def test_an_inferred_final_model_never_confirms_the_rule_that_it_came_from(resul
     assert set(choices["verdict"]) == {"not_comparable"}
 
 
-def test_every_finding_locates_a_cell_or_a_column(result):
-    tables = {(paper.name, t.name): t for paper in result.papers for t in paper.tables}
+def test_every_finding_locates_an_entry_or_a_column(result):
+    tables = {(paper.name, one.name): one for paper in result.papers for one in paper.tables}
     for finding in result.findings.itertuples():
         found = tables[finding.paper, finding.table]
         assert finding.column in found.columns
         assert finding.row in ("", *(row.label for row in found.rows))
 
 
-def test_each_summary_has_all_three_parts(result):
+def test_each_summary_has_all_three_lists(result):
     for summary in result.summaries:
         faults = result.findings.query("paper == @summary.paper and verdict == 'explained'")
         assert len(summary.inconsistent) == len(faults) > 0
@@ -141,11 +141,11 @@ def audit_copy(tmp_path, name, *swaps):
     ],
     ids=["unchanged", "new", "other printed value", "mended", "other expected value"],
 )
-def test_a_new_discrepancy_fails_and_so_does_a_stale_entry(tmp_path, swaps, verdict, checks):
+def test_a_new_discrepancy_fails_and_so_does_a_stale_register(tmp_path, swaps, verdict, checks):
     assert audit_copy(tmp_path, EVERGLADES, *swaps) == (verdict, checks)
 
 
-ENTRY = """
+KNOWN = """
 [[discrepancy]]
 paper = "cod"
 table = "Text"
@@ -168,8 +168,8 @@ def cod(tmp_path):
 
 def test_a_user_s_register_lies_beside_the_paper(cod):
     assert audit(cod).verdict == "discrepancy"
-    other_paper = ENTRY.replace('"cod"', '"ling"')
-    (cod.parent / "known_discrepancies.toml").write_text("format = 1" + ENTRY + other_paper)
+    other_paper = KNOWN.replace('"cod"', '"ling"')
+    (cod.parent / "known_discrepancies.toml").write_text("format = 1" + KNOWN + other_paper)
     result = audit(cod)
     assert result.verdict == "explained"
     assert result.summaries[0].inconsistent[0].endswith("a set was lost")
@@ -178,11 +178,11 @@ def test_a_user_s_register_lies_beside_the_paper(cod):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (ENTRY.replace("a set was lost", " "), "entry 1: `cause` is missing"),
-        (ENTRY.replace('printed = "13"', ""), "entry 1: `printed` is missing"),
-        (ENTRY.replace('"13"', "13"), "entry 1: `printed` must be text"),
-        (ENTRY + 'expected = "twelve"', "entry 1: `expected`"),
-        (ENTRY + ENTRY, "entry 2: it repeats"),
+        (KNOWN.replace("a set was lost", " "), "discrepancy 1: `cause` is missing"),
+        (KNOWN.replace('printed = "13"', ""), "discrepancy 1: `printed` is missing"),
+        (KNOWN.replace('"13"', "13"), "discrepancy 1: `printed` must be text"),
+        (KNOWN + 'expected = "twelve"', "discrepancy 1: `expected`"),
+        (KNOWN + KNOWN, "discrepancy 2: it repeats"),
     ],
 )
 def test_a_malformed_register_is_refused(cod, text, message):

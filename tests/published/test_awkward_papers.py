@@ -16,7 +16,7 @@ ODD = ["", "-", "0", "0.000", "1", "-1", "2.5", "<.0001", ">5", "<-3", "1e14", "
 PLACE = st.integers(0, 10_000)
 EDITS = st.lists(
     st.tuples(
-        st.sampled_from(["cell", "column", "drop row", "drop column", "drop table"]),
+        st.sampled_from(["entry", "column", "drop row", "drop column", "drop table"]),
         *(PLACE, PLACE, PLACE),
         st.sampled_from(ODD),
     ),
@@ -26,18 +26,18 @@ EDITS = st.lists(
 
 
 def apply_edit(document, action, table, row, column, text):
-    entry = document["table"][table % len(document["table"])]
-    header, *lines = [line.split("|") for line in entry["rows"].strip().splitlines()]
+    section = document["table"][table % len(document["table"])]
+    header, *lines = [line.split("|") for line in section["rows"].strip().splitlines()]
     row, column = row % max(len(lines), 1), 1 + column % max(len(header) - 1, 1)
     if action == "drop table":
-        document["table"].remove(entry)
+        document["table"].remove(section)
     elif action == "drop row":
         del lines[row : row + 1]
     else:
-        touched = {"cell": lines[row : row + 1], "column": lines}.get(action, [header, *lines])
+        touched = {"entry": lines[row : row + 1], "column": lines}.get(action, [header, *lines])
         for line in touched:
             line[column : column + 1] = [] if action == "drop column" else [text]
-    entry["rows"] = "\n".join("|".join(line) for line in (header, *lines))
+    section["rows"] = "\n".join("|".join(line) for line in (header, *lines))
 
 
 @settings(max_examples=60)

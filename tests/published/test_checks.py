@@ -66,7 +66,7 @@ STATED = ('inferred = ["binomial", "positive"]', "")
 )
 def test_one_wrong_figure_gives_one_finding(paper, old, new, check, printed):
     (found,) = new_faults(paper, checked(edited(paper, (old, new))))
-    assert (found.verdict, found.cell.printed) == ("discrepancy", printed or found.cell.printed)
+    assert (found.verdict, found.entry.printed) == ("discrepancy", printed or found.entry.printed)
     assert check in (found.check, *found.note.replace(",", " ").strip(").").split("(")[-1].split())
 
 
@@ -78,7 +78,8 @@ def test_truncation_is_told_from_error():
             "Table 2", "frequency", f"factor|level|percent\nYEAR|2001|{first}\nYEAR|2002|{second}"
         )
         return [
-            (f.verdict, "truncated" in f.note) for f in faults(checked(small_paper(rows, shares)))
+            (finding.verdict, "truncated" in finding.note)
+            for finding in faults(checked(small_paper(rows, shares)))
         ]
 
     assert verdicts("33.3", "66.7") == []
@@ -102,13 +103,19 @@ def test_a_column_that_is_wrong_throughout_is_one_finding_on_that_column(printed
     rows = "\n".join(f"YEAR|{year}|{printed(100 * n / total)}" for year, n in counts.items())
     shares = table("Table 2", "frequency", f"factor|level|percent\n{rows}")
     found = faults(checked(small_paper(f"year|n\n{years}", shares)))
-    by_year = [(f.cell.row, f.cell.column, f.verdict) for f in found if f.check == "frequency"]
+    by_year = [
+        (finding.entry.row, finding.entry.column, finding.verdict)
+        for finding in found
+        if finding.check == "frequency"
+    ]
     assert by_year == [("", "percent", verdict)]
 
 
 def test_a_known_wrong_figure_does_not_hide_a_new_one_that_rests_on_it():
     found = new_faults(TEXAS, checked(edited(TEXAS, ("| 353.7623", "| 357.7623"))))
-    assert [(f.cell.printed, f.verdict) for f in found] == [("357.7623", "discrepancy")]
+    assert [(finding.entry.printed, finding.verdict) for finding in found] == [
+        ("357.7623", "discrepancy")
+    ]
 
 
 NO_TEMP = [("YEAR+AREA+SALINITY+TEMP               | 10019.000", "YEAR+AREA+SALINITY | 10019.000")]
@@ -153,12 +160,14 @@ NO_TEMP = [("YEAR+AREA+SALINITY+TEMP               | 10019.000", "YEAR+AREA+SALI
 )
 def test_a_broken_rule_is_named(paper, swaps, words):
     found = new_faults(paper, checked(edited(paper, *swaps)))
-    assert [f.verdict for f in found if words in f.note][:1] == ["discrepancy"], found
+    assert [finding.verdict for finding in found if words in finding.note][:1] == ["discrepancy"], (
+        found
+    )
 
 
 def test_a_stated_final_model_confirms_the_choice():
     findings = checked(edited(TEXAS, STATED))
-    verdicts = [f.verdict for f in findings if f.check == "mixed_choice"]
+    verdicts = [finding.verdict for finding in findings if finding.check == "mixed_choice"]
     assert verdicts == ["agree", "agree", "not_comparable"]
 
 
@@ -173,14 +182,14 @@ def test_a_stated_final_model_confirms_the_choice():
 )
 def test_other_conventions_for_limits(limits, verdict, words):
     findings = checked(small_paper(f"year|index|cv|lcl|ucl\n2001|10.000|0.2000|{limits}"))
-    assert [f.verdict for f in findings if words in f.note][:1] == [verdict]
+    assert [finding.verdict for finding in findings if words in finding.note][:1] == [verdict]
 
 
 def test_a_series_scaled_to_its_maximum_fits_unless_the_text_says_mean():
     rows = "year|index|scaled\n2001|2.00|0.500\n2002|4.00|1.000\n2003|1.00|0.250"
     assert not faults(checked(small_paper(rows)))
     text = table("Text", "statements", "what|value\nscaled_to|mean")
-    assert [f.check for f in faults(checked(small_paper(rows, text)))] == ["scaled"]
+    assert [finding.check for finding in faults(checked(small_paper(rows, text)))] == ["scaled"]
 
 
 @pytest.mark.parametrize("seed", range(20))

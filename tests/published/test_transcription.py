@@ -17,23 +17,25 @@ def test_there_are_21_series_each_with_final_models():
     counts = {paper.name: len(paper.series) for paper in papers}
     assert counts == {BLACKNOSE: 2, EVERGLADES: 1, LOGBOOK: 14, OBSERVER: 2, TEXAS: 2}
     assert all("model-transcribed" in paper.transcribed for paper in papers)
-    assert all(len(s.final_models) == 2 for paper in papers for s in paper.series.values())
+    assert all(
+        len(series.final_models) == 2 for paper in papers for series in paper.series.values()
+    )
 
 
 def test_a_series_gives_readings_as_strings():
     series = load_paper(TEXAS).get_series("juvenile")
-    index = series.index.set_index("year")
+    index = series.index_table.readings().set_index("year")
     assert list(index.loc["1993"]) == ["760", "0.00060", "0.71", "0.00038", "1.11"]
     assert list(index.loc["1991"]) == ["760", "0.00000", "", "", ""]
     assert (series.total, series.stated_total, series.percent_positive) == (22137, 22137, 0.9)
     assert series.frequencies["do"] == {"Hypoxic": 3.5, "Normoxic": 85.0, "Hyperoxic": 11.5}
     assert series.deviance("positive")["deviance_per_df"][1] == "0.2955"
-    cell = series.index_table.rows[11]["nominal_cv"]
-    assert (cell.printed, cell.reading, cell.reason) == ("111", "1.11", "decimal point lost")
+    entry = series.index_table.rows[11]["nominal_cv"]
+    assert (entry.printed, entry.reading, entry.reason) == ("111", "1.11", "decimal point lost")
 
 
 def test_a_dash_reads_as_no_value():
-    index = load_paper(BLACKNOSE).get_series("atlantic").index.set_index("year")
+    index = load_paper(BLACKNOSE).get_series("atlantic").index_table.readings().set_index("year")
     assert index.loc["2009", "index"] == ""
 
 
@@ -65,7 +67,7 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
     ],
 )
 def test_markdown_and_pasted_tables(tmp_path, rows):
-    index = load_text(tmp_path, small_paper(rows)).get_series().index
+    index = load_text(tmp_path, small_paper(rows)).get_series().index_table.readings()
     assert index.to_numpy().tolist() == [["2001", "5", ""], ["2002", "7", "0.20"]]
 
 
@@ -86,8 +88,8 @@ def test_markdown_and_pasted_tables(tmp_path, rows):
         ("| nominal_cv", "| nominalcv", "'Table 2': unknown column 'nominalcv'.*nominal_cv"),
         ("| 17.41", "| 17,41", r"'Table 2': row 1 \(1976 .*'17,41' in column cv is not a number"),
         ("| 17.41", "| 1741 [17.41]", "row 1.*damaged figure"),
-        ("| 17.41", "", "row 1.*5 cells for 6 columns"),
-        ("| 17.41", "| 17 | 41", "row 1.*7 cells for 6 columns"),
+        ("| 17.41", "", "row 1.*5 entries for 6 columns"),
+        ("| 17.41", "| 17 | 41", "row 1.*7 entries for 6 columns"),
         ("1978 | 3358", "1976 | 3358", "row 3.*'1976' is there twice"),
         ("1978 | 3358", "l978 | 3358", "row 3.*not a year"),
         ("NULL  ", "DEPTH ", "first model must be NULL"),

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 from harness.published.audit.all_checks import run_checks
 from harness.published.transcription.load import bundled_papers, load_paper, paper_from, paper_path
-from support.papers import key_of, new_faults, source_of, standing_faults
+from support.papers import bundled_faults, key_of, new_faults, source_of
 
 SEED = 1
 
@@ -43,16 +43,16 @@ class Outcome:
 
 
 def corruptions(seed=SEED):
-    """One for each figure, apart from those that are at fault as printed."""
+    """One corruption for each figure, apart from those that are at fault as printed."""
     chance = random.Random(seed)
     for name in bundled_papers():
-        wrong = [f.cell for f in standing_faults(name) if f.check != "reading"]
+        wrong = [finding.entry for finding in bundled_faults(name) if finding.check != "reading"]
         for at, table in enumerate(load_paper(name).tables):
             for number, row in enumerate(table.rows):
-                for cell in row.cells.values():
-                    if cell.usable and not any(_covers(fault, cell) for fault in wrong):
-                        text, last = _one_digit_changed(cell.reading, chance)
-                        yield Corruption(name, at, number, cell.column, table.kind, text, last)
+                for entry in row.entries.values():
+                    if entry.usable and not any(_covers(fault, entry) for fault in wrong):
+                        text, last = _one_digit_changed(entry.reading, chance)
+                        yield Corruption(name, at, number, entry.column, table.kind, text, last)
 
 
 def sample(count=None):
@@ -63,24 +63,28 @@ def sample(count=None):
 
 def outcome_of(corruption):
     document = tomllib.loads(source_of(corruption.paper))
-    entry = document["table"][corruption.table]
-    header, *lines = [line.split("|") for line in entry["rows"].strip().splitlines()]
+    section = document["table"][corruption.table]
+    header, *lines = [line.split("|") for line in section["rows"].strip().splitlines()]
     column = [name.strip() for name in header].index(corruption.column)
     lines[corruption.row][column] = corruption.text
-    entry["rows"] = "\n".join("|".join(line) for line in (header, *lines))
+    section["rows"] = "\n".join("|".join(line) for line in (header, *lines))
     paper = paper_from(document, paper_path(corruption.paper))
-    cell = paper.tables[corruption.table].rows[corruption.row][corruption.column]
-    found = [f for f in new_faults(paper.name, run_checks(paper)) if f.verdict == "discrepancy"]
-    # A standing finding on a whole column may gain or lose a figure. That is not a second finding.
-    standing = {key_of(f)[:4] for f in standing_faults(paper.name)}
-    fresh = [f for f in found if key_of(f)[:4] not in standing] or found[:1]
-    return Outcome(corruption, len(fresh), any(_covers(f.cell, cell) for f in found))
+    entry = paper.tables[corruption.table].rows[corruption.row][corruption.column]
+    found = [
+        finding
+        for finding in new_faults(paper.name, run_checks(paper))
+        if finding.verdict == "discrepancy"
+    ]
+    # A column that is at fault as printed may gain or lose a figure. That is not a new finding.
+    known = {key_of(finding)[:4] for finding in bundled_faults(paper.name)}
+    fresh = [finding for finding in found if key_of(finding)[:4] not in known] or found[:1]
+    return Outcome(corruption, len(fresh), any(_covers(finding.entry, entry) for finding in found))
 
 
-def _covers(place, cell):
-    if (place.table, place.column) != (cell.table, cell.column):
+def _covers(place, entry):
+    if (place.table, place.column) != (entry.table, entry.column):
         return False
-    return place.row == cell.row if place.row else cell.printed in place.printed.split("; ")
+    return place.row == entry.row if place.row else entry.printed in place.printed.split("; ")
 
 
 def _one_digit_changed(text, chance):
@@ -89,7 +93,7 @@ def _one_digit_changed(text, chance):
     significant = [at for at in places if text[: at + 1].strip("0.<-")] or places[-1:]
     at = chance.choice(significant)
     leads = at == places[0] and text[at + 1 : at + 2].isdigit()
-    digit = chance.choice([d for d in "0123456789"[leads:] if d != text[at]])
+    digit = chance.choice([other for other in "0123456789"[leads:] if other != text[at]])
     return text[:at] + digit + text[at + 1 :], at == places[-1]
 
 
@@ -111,8 +115,8 @@ def report(outcomes):
     caught = [outcome for outcome in outcomes if outcome.caught]
     return [
         *(_line(label[2:], groups[label]) for label in sorted(groups)),
-        f"caught with exactly one finding: {sum(o.discrepancies == 1 for o in caught)}",
-        f"caught at the changed cell: {sum(o.located for o in caught)}",
+        f"caught with exactly one finding: {sum(outcome.discrepancies == 1 for outcome in caught)}",
+        f"caught at the changed entry: {sum(outcome.located for outcome in caught)}",
     ]
 
 

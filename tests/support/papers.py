@@ -32,8 +32,7 @@ def checked(text):
 
 
 def key_of(finding):
-    cell = finding.cell
-    return cell.table, cell.row, cell.column, finding.check, cell.printed
+    return *finding.entry.place, finding.check, finding.entry.printed
 
 
 def faults(findings):
@@ -41,14 +40,14 @@ def faults(findings):
 
 
 @cache
-def standing_faults(name):
+def bundled_faults(name):
     return tuple(faults(run_checks(load_paper(name))))
 
 
 def new_faults(name, findings):
     """The faults that the bundled transcription does not have."""
-    known = {(key_of(finding), finding.verdict) for finding in standing_faults(name)}
-    return [f for f in faults(findings) if (key_of(f), f.verdict) not in known]
+    known = {(key_of(finding), finding.verdict) for finding in bundled_faults(name)}
+    return [fault for fault in faults(findings) if (key_of(fault), fault.verdict) not in known]
 
 
 def table(name, kind, rows, **keys):

@@ -11,7 +11,7 @@ FACTORS = {"AREA": 4, "SEASON": 3, "GEAR": 2}
 
 
 def sound_paper(seed):
-    """The seed also picks what is printed: DF or not, the digits, records or cells, z, DELTA%."""
+    """The seed also varies the layout: the columns, the digits, pooling into cells, z, DELTA%."""
     chance = np.random.default_rng(seed)
     records = _records(chance)
     style = {
@@ -19,9 +19,9 @@ def sound_paper(seed):
         "digits": int(chance.integers(3, 6)),
         "base": str(chance.choice(["null", "previous"])),
     }
-    rows = records.assign(k=records.cpue > 0, n=1)
+    rows = records.assign(positives=records.cpue > 0, records=1)
     if chance.random() < 0.5:
-        rows = rows.groupby(["YEAR", *FACTORS], as_index=False)[["k", "n"]].sum()
+        rows = rows.groupby(["YEAR", *FACTORS], as_index=False)[["positives", "records"]].sum()
     binomial, first = _selection(rows, _binomial_fit, style)
     positive, second = _selection(records[records.cpue > 0], _positive_fit, style)
     return (
@@ -39,12 +39,11 @@ def sound_paper(seed):
 def _records(chance):
     size, years = int(chance.choice([150, 400, 1500])), int(chance.integers(4, 12))
     levels = {"YEAR": years, **FACTORS}
-    records = pd.DataFrame({name: chance.integers(0, n, size) for name, n in levels.items()})
+    records = pd.DataFrame({name: chance.integers(0, levels[name], size) for name in levels})
 
     def effects():
-        sd = chance.choice([0.05, 0.3, 0.7], len(levels))
-        pairs = zip(levels.items(), sd, strict=True)
-        return sum(chance.normal(0, s, n)[records[name]] for (name, n), s in pairs)
+        sds = zip(levels, chance.choice([0.05, 0.3, 0.7], len(levels)), strict=True)
+        return sum(chance.normal(0, sd, levels[name])[records[name]] for name, sd in sds)
 
     caught = chance.random(size) < 1 / (1 + np.exp(-effects()))
     cpue = caught * np.exp(effects() + chance.normal(0, 0.8, size))
@@ -57,7 +56,7 @@ def _design(rows, terms):
 
 
 def _binomial_fit(rows, terms):
-    counts = np.column_stack([rows.k, rows.n - rows.k]).astype(float)
+    counts = np.column_stack([rows.positives, rows.records - rows.positives]).astype(float)
     fit = sm.GLM(counts, _design(rows, terms), family=sm.families.Binomial()).fit()
     return fit.deviance, int(fit.df_resid), fit.llf, fit.aic
 
@@ -77,13 +76,13 @@ def _selection(rows, fit, style):
             ratios = [deviance / df for deviance, df, *_ in (null, current, new)]
             gain = 100 * (ratios[1] - ratios[2]) / ratios[0 if style["base"] == "null" else 1]
             chi = 2 * (new[2] - current[2])
-            p = chi2.sf(chi, current[1] - new[1])
+            p_value = chi2.sf(chi, current[1] - new[1])
             lines.append(
                 _line("+".join([*model, term]), new, style)
                 + f"|{100 * (1 - ratios[2] / ratios[0]):.3f}|{gain:.3f}|{chi:.2f}"
-                + f"|{'<.0001' if p < 1e-4 else f'{p:.4f}'}|{new[3]:.2f}"
+                + f"|{'<.0001' if p_value < 1e-4 else f'{p_value:.4f}'}|{new[3]:.2f}"
             )
-            if term == "YEAR" or (p <= 0.05 and gain >= 1):
+            if term == "YEAR" or (p_value <= 0.05 and gain >= 1):
                 merits[term] = (gain, new)
         if not merits:
             break
@@ -118,13 +117,13 @@ def _index(records, chance):
     years = records.groupby("YEAR").cpue.agg(["size", "mean", "std"]).reset_index()
     index = years["mean"] * chance.uniform(0.7, 1.3, len(years))
     cv = chance.uniform(0.1, 0.9, len(years))
-    factor = np.exp(chance.choice([1.96, 2]) * np.sqrt(np.log(1 + cv**2)))
+    multiplier = np.exp(chance.choice([1.96, 2]) * np.sqrt(np.log(1 + cv**2)))
     spread = years["std"] / (np.sqrt(years["size"]) if chance.random() < 0.5 else 1)
     columns = {
         "index": index,
         "cv": cv,
-        "lcl": index / factor,
-        "ucl": index * factor,
+        "lcl": index / multiplier,
+        "ucl": index * multiplier,
         "scaled": index / index.mean(),
         "nominal": years["mean"],
         "nominal_cv": spread / years["mean"],

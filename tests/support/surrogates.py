@@ -20,13 +20,8 @@ def series_of(name):
 
 def printed_of(name):
     """The printed index table as numbers, by year."""
-    return (
-        series_of(name)
-        .index.replace("", "nan")
-        .astype(float)
-        .astype({"year": int})
-        .set_index("year")
-    )
+    texts = series_of(name).index_table.readings().drop(columns="note", errors="ignore")
+    return texts.replace("", "nan").astype(float).astype({"year": int}).set_index("year")
 
 
 @cache

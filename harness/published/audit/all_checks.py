@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from harness.published.audit.attribution import judge
+from harness.published.audit.attribution import findings_from
 from harness.published.checks.counts import check_counts, check_frequency_sums
 from harness.published.checks.deviance import check_deviance
 from harness.published.checks.evidence import Evidence, Finding
-from harness.published.checks.implied import imply
+from harness.published.checks.implied import implied_by
 from harness.published.checks.index import check_index
 from harness.published.checks.limits import check_limits
 from harness.published.checks.mixed import check_mixed
@@ -22,12 +22,14 @@ from harness.study.model import PARTS
 def run_checks(paper: Paper) -> list[Finding]:
     """The findings in the paper's own order, before the register has been consulted."""
     evidence = list(_evidence(paper))
-    findings = [*judge(evidence), *check_reach(paper.tables, evidence)]
+    findings = [*findings_from(evidence), *check_reach(paper.tables, evidence)]
+    rows = []
     for table in paper.tables:
         findings += check_readings(table, evidence)
-    places = [(t.name, row) for t in paper.tables for row in ("", *(r.label for r in t.rows))]
-    order = {place: number for number, place in enumerate(places)}
-    return sorted(findings, key=lambda f: (order[f.cell.table, f.cell.row], f.cell.column, f.check))
+        rows += [(table.name, label) for label in ("", *(row.label for row in table.rows))]
+    order = {row: number for number, row in enumerate(rows)}
+    findings.sort(key=lambda finding: (finding.entry.column, finding.check))
+    return sorted(findings, key=lambda finding: order[finding.entry.table, finding.entry.row])
 
 
 def _evidence(paper: Paper) -> Iterator[Evidence]:
@@ -41,9 +43,10 @@ def _evidence(paper: Paper) -> Iterator[Evidence]:
 
 
 def _series_evidence(paper: Paper, series: Series) -> Iterator[Evidence]:
-    implied = {part: found for part in PARTS if (found := imply(series, part))}
+    implied = {}
     for part in PARTS:
-        if part in implied:
+        if deviance := series.table(layout.DEVIANCE, part):
+            implied[part] = implied_by(series, deviance)
             yield from check_deviance(series, implied[part])
             yield from check_stepwise(series, implied[part], paper.rule)
         if mixed := series.table(layout.MIXED, part):

@@ -11,9 +11,9 @@ from dataclasses import replace
 from itertools import islice
 
 from harness.published.audit.needed_value import Repair, best_repair
-from harness.published.checks.evidence import Evidence, Finding, Relation, Trial, place_of
+from harness.published.checks.evidence import Evidence, Finding, Relation, Trial, joint_entry
 from harness.published.printed import Interval
-from harness.published.transcription.paper import Cell
+from harness.published.transcription.paper import Entry
 from harness.study.names import listed
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE, SEVERITY
 
@@ -21,37 +21,34 @@ from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE, SEVE
 _MOST_MISFITS = 3
 
 
-def judge(evidence: Iterable[Evidence]) -> list[Finding]:
+def findings_from(evidence: Sequence[Evidence]) -> list[Finding]:
     """One finding for each relation that holds, and one for each fault."""
-    items = list(evidence)
-    relations = [r for r in items if isinstance(r, Relation) and r.expected() is not None]
-    sound, broken = list[Relation](), list[Relation]()
-    for relation in relations:
-        (sound if relation.holds() else broken).append(relation)
-    faults, wrong = _faults(broken, sound)
-    plain = [_unless_consequent(item, wrong) for item in items if isinstance(item, Finding)]
+    relations = [item for item in evidence if isinstance(item, Relation) and item.expected()]
+    sound = [relation for relation in relations if relation.holds()]
+    faults, wrong = _faults([relation for relation in relations if not relation.holds()], sound)
+    plain = [_set_aside_if_due_to(wrong, item) for item in evidence if isinstance(item, Finding)]
     return _worst_of_each([*faults, *plain, *map(_confirmation, sound)])
 
 
-def _unless_consequent(finding: Finding, wrong: set[Cell]) -> Finding:
-    cause = next((cell for cell in finding.rests_on if cell in wrong), None)
+def _set_aside_if_due_to(wrong: set[Entry], finding: Finding) -> Finding:
+    cause = next((entry for entry in finding.rests_on if entry in wrong), None)
     if finding.verdict != DISCREPANCY or cause is None:
         return finding
     note = f"{finding.note} That rests on {cause.printed}, which is itself in doubt."
     return replace(finding, verdict=NOT_COMPARABLE, note=note)
 
 
-def _faults(broken: list[Relation], sound: list[Relation]) -> tuple[list[Finding], set[Cell]]:
+def _faults(broken: list[Relation], sound: list[Relation]) -> tuple[list[Finding], set[Entry]]:
     """The findings for broken relations, and the figures that they hold to be wrong."""
-    suspects = Counter(cell for relation in broken for cell in relation.cells)
-    repairs = [best_repair(cell, broken, sound) for cell, count in suspects.items() if count > 1]
+    suspects = Counter(entry for relation in broken for entry in relation.entries)
+    repairs = [best_repair(entry, broken, sound) for entry in suspects if suspects[entry] > 1]
     findings, left = [], list(broken)
     for repair in sorted(repairs, key=_strength, reverse=True):
         mends = _credited(repair, left)
         if len(mends) > 1:
-            findings.append(_blamed(replace(repair, mends=mends)))
-            left = [r for r in left if r not in repair.mends and r.cell != repair.cell]
-    repaired = {f.cell: f.expected for f in findings if f.expected}
+            findings.append(_repair_finding(replace(repair, mends=mends)))
+            left = [one for one in left if one not in repair.mends and one.entry != repair.entry]
+    repaired = {finding.entry: finding.expected for finding in findings if finding.expected}
     columns: dict[tuple[str, ...], list[Relation]] = defaultdict(list)
     for relation in left:
         columns[_column_of(relation)].append(relation)
@@ -60,109 +57,112 @@ def _faults(broken: list[Relation], sound: list[Relation]) -> tuple[list[Finding
             findings.append(_column_fault(misfits))
         else:
             findings += [_lone_fault(relation, sound, repaired) for relation in misfits]
-    return findings, {f.cell for f in findings if f.verdict == DISCREPANCY}
+    return findings, {finding.entry for finding in findings if finding.verdict == DISCREPANCY}
 
 
 def _column_of(relation: Relation) -> tuple[str, ...]:
-    return relation.cell.table, relation.cell.column, relation.check
+    return relation.entry.table, relation.entry.column, relation.check
 
 
 def _credited(repair: Repair, left: list[Relation]) -> tuple[Relation, ...]:
-    """What a repair still mends, outside columns so full of misfits that a few mend by chance."""
+    """The relations in `left` that a repair mends.
+
+    Those in a column that still has many misfits do not count, since a few would mend by chance.
+    """
     remaining = Counter(_column_of(relation) for relation in left if relation not in repair.mends)
-    return tuple(r for r in repair.mends if r in left and remaining[_column_of(r)] <= _MOST_MISFITS)
+    mends = [relation for relation in repair.mends if relation in left]
+    return tuple(relation for relation in mends if remaining[_column_of(relation)] <= _MOST_MISFITS)
 
 
 def _strength(repair: Repair) -> tuple[int, int]:
-    return len(repair.mends), sum(relation.cell == repair.cell for relation in repair.mends)
+    return len(repair.mends), sum(relation.entry == repair.entry for relation in repair.mends)
 
 
-def _blamed(repair: Repair) -> Finding:
-    own = next((r for r in repair.mends if r.cell == repair.cell), repair.mends[0])
-    if all(_fits_truncated(relation, repair.cell) for relation in repair.mends):
-        return _truncation(own.check, repair.cell, repair.value, "the figures that depend on it")
+def _repair_finding(repair: Repair) -> Finding:
+    own = next((each for each in repair.mends if each.entry == repair.entry), repair.mends[0])
+    if all(_fits_truncated(relation, repair.entry) for relation in repair.mends):
+        return _truncation(own.check, repair.entry, repair.value, "the figures that depend on it")
     checks = listed(dict.fromkeys(relation.check for relation in repair.mends))
-    note = f"Printed {repair.cell.printed}, but the other figures call for {repair.value}."
+    note = f"Printed {repair.entry.printed}, but the other figures call for {repair.value}."
     if repair.mends[1:]:
         note += f" That one change would mend {len(repair.mends)} failed comparisons ({checks})."
     elif own.total is None:
-        note += f" As printed, {own.cell.reading} does not follow from {own.basis}."
-    return Finding(own.check, repair.cell, DISCREPANCY, note, repair.value)
+        note += f" As printed, {own.entry.reading} does not follow from {own.basis}."
+    return Finding(own.check, repair.entry, DISCREPANCY, note, repair.value)
 
 
 def _lone_fault(relation: Relation, sound: Sequence[Relation], repaired: Trial) -> Finding:
-    cell, expected = _reported(relation)
-    if relation.total is None and _fits_truncated(relation, cell, given=repaired):
-        return _truncation(relation.check, cell, relation.expected(repaired), relation.basis)
-    if relation.total is not None and _fits_truncated(relation, *relation.cells):
-        note = f"{relation.basis} is {cell.printed}, which fits only if the figures were truncated."
-        return Finding(relation.check, cell, EXPLAINED, _sentence(note), expected)
-    repairs = (best_repair(suspect, [relation], sound) for suspect in relation.cells)
+    entry, expected = _reported(relation)
+    if relation.total is None and _fits_truncated(relation, entry, given=repaired):
+        return _truncation(relation.check, entry, relation.expected(repaired), relation.basis)
+    if relation.total is not None and _fits_truncated(relation, *relation.entries):
+        note = f"{_total_is(relation, entry)}, which fits only if the figures were truncated."
+        return Finding(relation.check, entry, EXPLAINED, note, expected)
+    repairs = (best_repair(suspect, [relation], sound) for suspect in relation.entries)
     able = list(islice((repair for repair in repairs if repair.mends), 2))
-    if len(able) == 1 and able[0].cell != cell:
-        return _blamed(able[0])
+    if len(able) == 1 and able[0].entry != entry:
+        return _repair_finding(able[0])
     if relation.total is None:
-        note = f"Printed {cell.printed}, but {expected} follows from {relation.basis}."
+        note = f"Printed {entry.printed}, but {expected} follows from {relation.basis}."
     else:
-        note = f"{relation.basis} is {cell.printed}, where rounding allows {expected}."
-    return Finding(relation.check, cell, DISCREPANCY, _sentence(note), expected)
+        note = f"{_total_is(relation, entry)}, where rounding allows {expected}."
+    return Finding(relation.check, entry, DISCREPANCY, note, expected)
 
 
 def _column_fault(misfits: Sequence[Relation]) -> Finding:
-    first, cell = misfits[0], place_of([relation.cell for relation in misfits])
-    if all(_fits_truncated(relation, relation.cell) for relation in misfits):
+    first, entry = misfits[0], joint_entry([relation.entry for relation in misfits])
+    if all(_fits_truncated(relation, relation.entry) for relation in misfits):
         note = f"{len(misfits)} figures follow from {first.basis} only if truncated, not rounded."
-        return Finding(first.check, cell, EXPLAINED, note)
+        return Finding(first.check, entry, EXPLAINED, note)
     note = (
-        f"{len(misfits)} figures do not fit: {listed((r.cell.row for r in misfits), most=60)}."
-        f" The first is {first.cell.printed}, but {first.expected()} follows from {first.basis}."
+        f"{len(misfits)} figures do not fit: {listed((one.entry.row for one in misfits), most=60)}."
+        f" The first is {first.entry.printed}, but {first.expected()} follows from {first.basis}."
     )
-    return Finding(first.check, cell, DISCREPANCY, note)
+    return Finding(first.check, entry, DISCREPANCY, note)
 
 
 def _confirmation(relation: Relation) -> Finding:
-    cell, expected = _reported(relation)
+    entry, expected = _reported(relation)
     if relation.total is not None:
-        note = _sentence(f"{relation.basis} is {cell.printed}, within rounding.")
-    elif expected and expected.high - expected.low > 0.05 * abs(cell.value):
-        note = f"{cell.reading} lies in the range, {expected}, that follows from {relation.basis}."
+        note = f"{_total_is(relation, entry)}, within rounding."
+    elif expected and expected.high - expected.low > 0.05 * abs(entry.value):
+        note = f"{entry.reading} lies in the range, {expected}, that follows from {relation.basis}."
     else:
-        note = f"{cell.reading} follows from {relation.basis}."
-    return Finding(relation.check, cell, AGREE, note, expected)
+        note = f"{entry.reading} follows from {relation.basis}."
+    return Finding(relation.check, entry, AGREE, note, expected)
 
 
-def _reported(relation: Relation) -> tuple[Cell, Interval | None]:
-    """The cell and the range to show. For a total: what the figures come to, and what they may."""
+def _reported(relation: Relation) -> tuple[Entry, Interval | None]:
+    """The entry and the range to report. For a total, these are the sum and its allowed range."""
     expected = relation.expected()
     if relation.total is None or expected is None:
-        return relation.cell, expected
-    face = relation.formula(*(cell.value for cell in relation.inputs if isinstance(cell, Cell)))
+        return relation.entry, expected
+    face = relation.formula(*(entry.value for entry in relation.inputs if isinstance(entry, Entry)))
     allowed = Interval(relation.total + face - expected.high, relation.total + face - expected.low)
-    return replace(relation.cell, printed=f"{face:.7g}"), allowed
+    return replace(relation.entry, printed=f"{face:.7g}"), allowed
 
 
-def _fits_truncated(relation: Relation, *cells: Cell, given: Trial | None = None) -> bool:
+def _fits_truncated(relation: Relation, *entries: Entry, given: Trial | None = None) -> bool:
     trial = {
-        cell: cell.number.truncated
-        for cell in cells
-        if cell.number and cell.quantity and not cell.quantity.count
+        entry: entry.number.truncated
+        for entry in entries
+        if entry.number and entry.quantity and not entry.quantity.is_count
     }
     return bool(trial) and relation.holds({**(given or {}), **trial})
 
 
-def _truncation(check: str, cell: Cell, expected: Interval | None, basis: str) -> Finding:
-    note = f"{cell.printed} fits only if truncated, not rounded: {expected} follows from {basis}."
-    return Finding(check, cell, EXPLAINED, note, expected)
+def _truncation(check: str, entry: Entry, expected: Interval | None, basis: str) -> Finding:
+    note = f"{entry.printed} fits only if truncated, not rounded: {expected} follows from {basis}."
+    return Finding(check, entry, EXPLAINED, note, expected)
 
 
-def _sentence(text: str) -> str:
-    return text[:1].upper() + text[1:]
+def _total_is(relation: Relation, reported: Entry) -> str:
+    return f"{relation.basis[:1].upper()}{relation.basis[1:]} is {reported.printed}"
 
 
 def _worst_of_each(findings: Iterable[Finding]) -> list[Finding]:
-    """One finding a cell and check: a statement shared by series is checked once for each."""
+    """Keep the worst finding for each entry and check, since series may share a statement."""
     worst: dict[tuple[str, ...], Finding] = {}
     for finding in sorted(findings, key=lambda finding: SEVERITY.index(finding.verdict)):
-        cell = finding.cell
-        worst.setdefault((cell.table, cell.row, cell.column, finding.check), finding)
+        worst.setdefault((*finding.entry.place, finding.check), finding)
     return list(worst.values())

@@ -7,14 +7,15 @@ from pathlib import Path
 from harness.bundled import FIXTURES
 from harness.errors import InputError
 from harness.published.checks.evidence import Finding
-from harness.published.printed import Printed, parse_printed
+from harness.published.printed import Printed
 from harness.published.transcription.load import bundled_papers, load_paper
-from harness.published.transcription.paper import Cell, Paper
+from harness.published.transcription.paper import Entry, Paper
 from harness.published.transcription.toml_file import (
-    Entry,
-    check_keys,
-    entries_at,
+    Section,
+    number_at,
     read_document,
+    refuse_unknown,
+    sections_at,
     text_at,
     within,
 )
@@ -22,13 +23,14 @@ from harness.verdicts import DISCREPANCY, EXPLAINED
 
 FILE_NAME = "known_discrepancies.toml"
 BUNDLED = FIXTURES / FILE_NAME
-STALE = "register"
+#: What stands in a note between the finding and its registered cause.
+KNOWN = " Known discrepancy: "
 _KEYS = ("paper", "table", "row", "column", "check", "printed", "expected", "cause")
 
 
 @dataclass(frozen=True)
 class Known:
-    """One entry. It pins the printed value, so that it cannot excuse another error in that cell."""
+    """A listed discrepancy. It gives the printed value, so that it cannot excuse another error."""
 
     paper: str
     table: str
@@ -44,8 +46,7 @@ class Known:
         return self.table, self.row, self.column, self.check, self.printed
 
     def matches(self, finding: Finding) -> bool:
-        cell = finding.cell
-        if self.key != (cell.table, cell.row, cell.column, finding.check, cell.printed):
+        if self.key != (*finding.entry.place, finding.check, finding.entry.printed):
             return False
         if self.expected is None:
             return True
@@ -53,8 +54,7 @@ class Known:
 
 
 def register_path(paper: Paper) -> Path | None:
-    """The register beside the transcription; or else the bundled one, for a bundled paper or a
-    copy that keeps its name and title."""
+    """The register beside the transcription, or else the bundled one if name and title match."""
     beside = paper.path.parent / FILE_NAME
     if beside.is_file():
         return beside
@@ -65,48 +65,43 @@ def register_path(paper: Paper) -> Path | None:
 
 def read_register(path: Path) -> tuple[Known, ...]:
     document = read_document(path, ("discrepancy",))
-    entries: list[Known] = []
+    register: dict[tuple[str, ...], Known] = {}
     with within(path):
-        for number, entry in enumerate(entries_at(document, "discrepancy"), start=1):
-            with within(f"entry {number}"):
-                known = _known(entry)
-                if any((known.paper, known.key) == (other.paper, other.key) for other in entries):
-                    raise InputError("it repeats an earlier entry. Remove one.")
-            entries.append(known)
-    return tuple(entries)
+        for number, section in enumerate(sections_at(document, "discrepancy"), start=1):
+            with within(f"discrepancy {number}"):
+                known = _known(section)
+                if register.setdefault((known.paper, *known.key), known) is not known:
+                    raise InputError("it repeats an earlier one. Remove one of them.")
+    return tuple(register.values())
 
 
-def apply_register(findings: Sequence[Finding], entries: Sequence[Known]) -> list[Finding]:
-    """Explain the registered discrepancies. An entry that matches none becomes one itself."""
-    unused, judged = list(entries), []
+def apply_register(findings: Sequence[Finding], register: Sequence[Known]) -> list[Finding]:
+    """Explain the registered discrepancies. One that no longer occurs is a new discrepancy."""
+    unused, judged = list(register), []
     for finding in findings:
-        known = next((entry for entry in unused if entry.matches(finding)), None)
+        known = next((listed for listed in unused if listed.matches(finding)), None)
         if known and finding.verdict in (DISCREPANCY, EXPLAINED):
             unused.remove(known)
-            note = f"{finding.note} Known discrepancy: {known.cause}"
-            finding = replace(finding, verdict=EXPLAINED, note=note)
+            finding = replace(finding, verdict=EXPLAINED, note=finding.note + KNOWN + known.cause)
         judged.append(finding)
     return [*judged, *map(_stale, unused)]
 
 
-def _known(entry: Entry) -> Known:
-    check_keys(entry, _KEYS)
-    try:
-        expected = parse_printed(text_at(entry, "expected", ""))
-    except ValueError as error:
-        raise InputError(f"`expected`: {error}.") from None
-    if "printed" not in entry:
+def _known(section: Section) -> Known:
+    refuse_unknown("key", section, _KEYS)
+    expected = number_at(section, "expected")
+    if "printed" not in section:
         raise InputError("`printed` is missing. Copy it from findings.csv.")
-    if not text_at(entry, "cause", "").strip():
+    if not text_at(section, "cause", "").strip():
         raise InputError('`cause` is missing. Give it, or write cause = "cause unknown".')
     return Known(
-        paper=text_at(entry, "paper"),
-        table=text_at(entry, "table"),
-        row=text_at(entry, "row", ""),
-        column=text_at(entry, "column"),
-        check=text_at(entry, "check"),
-        printed=text_at(entry, "printed", ""),
-        cause=" ".join(text_at(entry, "cause").split()),
+        paper=text_at(section, "paper"),
+        table=text_at(section, "table"),
+        row=text_at(section, "row", ""),
+        column=text_at(section, "column"),
+        check=text_at(section, "check"),
+        printed=text_at(section, "printed", ""),
+        cause=" ".join(text_at(section, "cause").split()),
         expected=expected,
     )
 
@@ -116,6 +111,5 @@ def _stale(known: Known) -> Finding:
         f"The register lists a {known.check} discrepancy here, which no longer occurs as listed."
         f" Correct the entry in {FILE_NAME} or remove it."
     )
-    return Finding(
-        STALE, Cell(known.table, known.row, known.column, known.printed), DISCREPANCY, note
-    )
+    entry = Entry(known.table, known.row, known.column, known.printed)
+    return Finding("register", entry, DISCREPANCY, note)

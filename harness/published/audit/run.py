@@ -19,26 +19,16 @@ from harness.published.transcription.load import bundled_papers, load_paper
 from harness.published.transcription.paper import Paper
 from harness.verdicts import overall
 
-FINDINGS_COLUMNS = (
-    "paper",
-    "table",
-    "row",
-    "column",
-    "check",
-    "printed",
-    "expected_low",
-    "expected_high",
-    "verdict",
-    "note",
-)
+_PLACE = ("paper", "table", "row", "column")
+_COLUMNS = (*_PLACE, "check", "printed", "expected_low", "expected_high", "verdict", "note")
 
 
 @dataclass(frozen=True, eq=False)
 class Audit:
     """The audit of one or more papers.
 
-    In `findings`, `table`, `row` and `column` name a cell of one of `papers`; an empty `row` means
-    the whole column. `sources` maps each file that was read to its SHA-256.
+    In `findings`, `table`, `row` and `column` name an entry of one of `papers`; an empty `row`
+    means the whole column. `sources` maps each file that was read to its SHA-256.
     """
 
     findings: pd.DataFrame
@@ -50,29 +40,29 @@ class Audit:
     def __repr__(self) -> str:
         counts = self.findings["verdict"].value_counts()
         tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
-        return f"<Audit of {', '.join(p.name for p in self.papers)}: {self.verdict} ({tally})>"
+        names = ", ".join(paper.name for paper in self.papers)
+        return f"<Audit of {names}: {self.verdict} ({tally})>"
 
 
 def audit(*papers: str | Path) -> Audit:
     """Audit papers, each named by its path or, if bundled, its name. With none: all bundled ones.
 
     A discrepancy is `explained` if it stands in the register, the file known_discrepancies.toml
-    beside the transcription. An entry for an audited paper that no longer occurs is a discrepancy.
+    beside the transcription. One listed there that no longer occurs is a new discrepancy.
     """
     loaded = _load(papers or bundled_papers())
     rows, summaries, files = [], [], []
     for paper in loaded:
         register = register_path(paper)
-        entries = [
-            e for e in (read_register(register) if register else ()) if e.paper == paper.name
-        ]
-        findings = apply_register(run_checks(paper), entries)
+        listed = read_register(register) if register else ()
+        own = [known for known in listed if known.paper == paper.name]
+        findings = apply_register(run_checks(paper), own)
         rows += [_row(paper, finding) for finding in findings]
         summaries.append(summarize(paper, findings))
         files += [paper.path, *([register] if register else [])]
     sources = {str(file.resolve()): hashlib.sha256(read_bytes(file)).hexdigest() for file in files}
     return Audit(
-        findings=pd.DataFrame(rows, columns=list(FINDINGS_COLUMNS)),
+        findings=pd.DataFrame(rows, columns=list(_COLUMNS)),
         verdict=overall(summary.verdict for summary in summaries),
         papers=loaded,
         summaries=tuple(summaries),
@@ -93,8 +83,8 @@ def _load(names: tuple[str | Path, ...]) -> tuple[Paper, ...]:
 
 
 def _row(paper: Paper, finding: Finding) -> tuple[str | float, ...]:
-    cell, expected = finding.cell, finding.expected
+    entry, expected = finding.entry, finding.expected
     ends = (expected.low, expected.high) if expected else (math.nan, math.nan)
     low, high = (float(end) if math.isfinite(end) else math.nan for end in ends)
-    place = (paper.name, cell.table, cell.row, cell.column)
-    return (*place, finding.check, cell.printed, low, high, finding.verdict, finding.note)
+    place = (paper.name, *entry.place)
+    return (*place, finding.check, entry.printed, low, high, finding.verdict, finding.note)

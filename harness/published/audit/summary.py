@@ -11,7 +11,7 @@ from harness.published.transcription.paper import Paper
 from harness.study.names import listed
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE, overall
 
-#: What each check confirms. Those with no phrase are few, and are quoted one by one.
+#: What each check confirms. A check with no phrase has few findings, so each of them is quoted.
 CHECKS = {
     "deviance_per_df": "Deviance/DF follows from the deviance and DF",
     "df": "Residual DF fall by each term's DF",
@@ -73,27 +73,26 @@ class Summary:
 
 
 def summarize(paper: Paper, findings: Sequence[Finding]) -> Summary:
-    wrong = [f for f in findings if f.verdict in (DISCREPANCY, EXPLAINED)]
+    wrong = [finding for finding in findings if finding.verdict in (DISCREPANCY, EXPLAINED)]
     wrong.sort(key=lambda finding: (finding.verdict == EXPLAINED, finding.check == READING))
     return Summary(
         paper=paper.name,
         title=paper.title,
         verdict=overall(finding.verdict for finding in findings),
-        confirmed=_confirmed(findings),
+        confirmed=_confirmed(findings, {finding.check for finding in wrong}),
         inconsistent=tuple(map(_quoted, wrong)),
-        unchecked=_unchecked(paper, [f for f in findings if f.verdict == NOT_COMPARABLE]),
+        unchecked=_unchecked(paper, [each for each in findings if each.verdict == NOT_COMPARABLE]),
     )
 
 
-def _confirmed(findings: Sequence[Finding]) -> tuple[str, ...]:
+def _confirmed(findings: Sequence[Finding], failed: set[str]) -> tuple[str, ...]:
     agreed = [finding for finding in findings if finding.verdict == AGREE]
     passed = Counter(finding.check for finding in agreed)
-    failed = Counter(f.check for f in findings if f.verdict in (DISCREPANCY, EXPLAINED))
     sentences = [_quoted(finding) for finding in agreed if not CHECKS[finding.check]]
     for check, phrase in CHECKS.items():
         if phrase and passed[check]:
             cases = f"{passed[check]} case{'s' * (passed[check] > 1)}"
-            exception = ", apart from what is listed as inconsistent" * bool(failed[check])
+            exception = ", apart from what is listed as inconsistent" * (check in failed)
             sentences.append(f"{phrase} ({cases}{exception}).")
     return tuple(sentences)
 
@@ -101,18 +100,18 @@ def _confirmed(findings: Sequence[Finding]) -> tuple[str, ...]:
 def _unchecked(paper: Paper, findings: Sequence[Finding]) -> tuple[str, ...]:
     kinds = {table.name: table.kind for table in paper.tables}
     tables_by_column: dict[str, list[str]] = defaultdict(list)
-    places_by_note: dict[str, list[str]] = defaultdict(list)
+    tables_by_note: dict[str, list[str]] = defaultdict(list)
     for finding in findings:
-        cell = finding.cell
+        entry = finding.entry
         if finding.check != UNREACHED:
-            places_by_note[finding.note].append(cell.table)
-        elif kinds[cell.table] != layout.STATEMENTS:
-            tables_by_column[cell.column].append(cell.table)
+            tables_by_note[finding.note].append(entry.table)
+        elif kinds[entry.table] != layout.STATEMENTS:
+            tables_by_column[entry.column].append(entry.table)
     unreached = [
         f"No check reaches some or all of the column {column} in {_tables(tables)}."
         for column, tables in tables_by_column.items()
     ]
-    others = [f"{_tables(places)}: {note}" for note, places in places_by_note.items()]
+    others = [f"{_tables(tables)}: {note}" for note, tables in tables_by_note.items()]
     return (_NEEDS_RECORDS, *unreached, *others)
 
 
@@ -122,6 +121,6 @@ def _tables(names: list[str]) -> str:
 
 
 def _quoted(finding: Finding) -> str:
-    cell = finding.cell
-    place = listed(part for part in (cell.row, cell.column) if part not in ("", "value", "model"))
-    return f"{cell.table} ({place}): {finding.note}"
+    entry = finding.entry
+    place = listed(name for name in (entry.row, entry.column) if name not in ("", "value", "model"))
+    return f"{entry.table} ({place}): {finding.note}"

@@ -7,19 +7,19 @@ from functools import partial
 
 from scipy.special import chdtrc
 
-from harness.published.checks.design import levels_of, possible_df
 from harness.published.checks.evidence import (
     Evidence,
     Finding,
     Relation,
     agree_if,
     interval_of,
-    place_of,
+    joint_entry,
     same,
 )
 from harness.published.checks.implied import PER_DF, Implied, Step, chi_square_of
+from harness.published.checks.levels import levels_of, possible_df
 from harness.published.printed import Interval
-from harness.published.transcription.paper import Cell, Row, Series, terms_of
+from harness.published.transcription.paper import Entry, Row, Series
 from harness.study.model import BINOMIAL, YEAR
 from harness.verdicts import DISCREPANCY, NOT_COMPARABLE
 
@@ -57,16 +57,21 @@ def _pct_diff(null: Row, row: Row) -> Iterator[Relation]:
         basis = "the deviance and DF of this model and of the null model"
         options.append(Relation("pct_diff", row["pct_diff"], basis, _reduction_per_df, inputs))
     if null.has(PER_DF) and row.has(PER_DF):
-        cells, basis = (null[PER_DF], row[PER_DF]), "the deviance/DF of this and the null model"
-        # Beside exact deviances, only an author who worked from the rounded ratios needs this.
-        ratios = tuple(Interval.point(cell.value) for cell in cells) if options else cells
+        entries, basis = (null[PER_DF], row[PER_DF]), "the deviance/DF of this and the null model"
+        # If deviances are printed too, this is for an author who divided the rounded ratios.
+        ratios = tuple(Interval.point(entry.value) for entry in entries) if options else entries
         options.append(Relation("pct_diff", row["pct_diff"], basis, reduction, ratios))
-    yield from [option for option in options if option.holds()][:1] or options[:1]
+    if options:
+        yield max(options, key=Relation.holds)  # the first that holds, or else the first
 
 
 def _delta_pcts(implied: Implied) -> list[Relation]:
-    """DELTA% is a share of the null model's deviance/DF or of the previous one's, table-wide."""
-    pairs = [(s.row, s.base) for s in implied.steps if s.base and s.row.has("delta_pct")]
+    """DELTA% is a share of the null model's deviance/DF, or else of the previous model's.
+
+    A table uses one definition throughout, so take the one that fits more of its rows.
+    """
+    steps = [step for step in implied.steps if step.row.has("delta_pct")]
+    pairs = [(step.row, step.base) for step in steps if step.base]
     options = [
         [found for row, base in pairs if (found := _delta_pct(row, base, implied.null, of))]
         for of in ("null", "previous")
@@ -75,9 +80,9 @@ def _delta_pcts(implied: Implied) -> list[Relation]:
 
 
 def _delta_pct(row: Row, base: Row, null: Row, of: str) -> Relation | None:
-    """From %DIFF where it is printed, since that has more digits than deviance/DF."""
+    """Work from %DIFF where it is printed, since that has more digits than deviance/DF."""
     formula: Callable[..., float]
-    inputs: tuple[Cell, ...]
+    inputs: tuple[Entry, ...]
     if row.has("pct_diff") and base is null:
         formula, inputs = same, (row["pct_diff"],)
     elif row.has("pct_diff") and base.has("pct_diff"):
@@ -109,7 +114,7 @@ def _p_value(implied: Implied, step: Step) -> Iterator[Relation]:
 
 def _df_step(implied: Implied, step: Step, base: Row) -> Iterator[Relation]:
     if base.has("df") and step.row.has("df") and not step.mislabelled:
-        df = implied.df[step.term].untold
+        df = implied.df[step.term].without_df_column
         basis = f"the DF of {base.label}, less {df} for {step.term.upper()}"
         yield Relation("df", step.row["df"], basis, operator.sub, (base["df"], df))
 
@@ -134,39 +139,38 @@ def _aic_step(implied: Implied, step: Step, base: Row) -> Iterator[Relation]:
 
 
 def _chi_squares(implied: Implied) -> Iterator[Evidence]:
-    tested = [(s, s.base) for s in implied.steps if s.base and s.row.has("chi_square")]
     by_ratio = []
-    for step, base in tested:
-        if base.has("deviance") and step.row.has("deviance"):
-            yield from _chi_square_from_deviances(implied, step.row, base)
-        elif base.has(PER_DF) and step.row.has(PER_DF):
-            by_ratio.append((step, base))
+    for step in implied.steps:
+        if step.base and step.base.has("deviance") and step.row.has("deviance", "chi_square"):
+            yield from _chi_square_from_deviances(implied, step.row, step.base)
+        elif step.has_ratios_and_chi_square:
+            by_ratio.append(step)
     if by_ratio and implied.null_df is None:
         note = "No one number of rows makes most chi-squares fit their changes in deviance/DF."
-        cells = implied.table.column("chi_square")
-        used = (*cells, *implied.table.column(PER_DF))
-        yield Finding("chi_square", place_of(cells), DISCREPANCY, note, rests_on=used)
-    elif len(by_ratio) > 1 or implied.null.has(
-        "df"
-    ):  # one step alone fixes the count it would test
-        yield from (_ratio_from_chi_square(implied, step, base) for step, base in by_ratio)
+        entries = implied.table.column("chi_square")
+        used = (*entries, *implied.table.column(PER_DF))
+        yield Finding("chi_square", joint_entry(entries), DISCREPANCY, note, rests_on=used)
+    # A lone step cannot be tested against a number of rows that was inferred from that same step.
+    elif len(by_ratio) > 1 or implied.null.has("df"):
+        yield from (_ratio_from_chi_square(implied, step) for step in by_ratio)
 
 
 def _chi_square_from_deviances(implied: Implied, row: Row, base: Row) -> Iterator[Relation]:
-    cell, pair = row["chi_square"], (base["deviance"], row["deviance"])
+    entry, pair = row["chi_square"], (base["deviance"], row["deviance"])
     basis = f"the deviance of this model and of {base.label}"
     if implied.table.part == BINOMIAL:
-        yield Relation("chi_square", cell, basis, operator.sub, pair)
+        yield Relation("chi_square", entry, basis, operator.sub, pair)
     elif implied.null_df is not None:
-        inputs = (*pair, implied.null_df)
-        yield Relation(
-            "chi_square", cell, basis, lambda a, b, df: (df + 1) * math.log(a / b), inputs
-        )
+        yield Relation("chi_square", entry, basis, _normal_chi_square, (*pair, implied.null_df))
 
 
-def _ratio_from_chi_square(implied: Implied, step: Step, base: Row) -> Relation:
-    """`chi_square_of`, solved for the deviance/DF: the chi-square has its p-value behind it."""
-    assert implied.null_df is not None
+def _normal_chi_square(before: float, after: float, null_df: float) -> float:
+    return (null_df + 1) * math.log(before / after)
+
+
+def _ratio_from_chi_square(implied: Implied, step: Step) -> Relation:
+    """Solve `chi_square_of` for the deviance/DF, since a p-value already tests the chi-square."""
+    assert implied.null_df is not None and step.base is not None
 
     def ratio(chi: float, null_df: float, before: float, rank: float, df: float) -> float:
         rows = null_df + 1
@@ -177,7 +181,7 @@ def _ratio_from_chi_square(implied: Implied, step: Step, base: Row) -> Relation:
     chi, (before, _, rank, df) = step.row["chi_square"], implied.operands(step)
     rows = interval_of(implied.null_df)
     basis = (
-        f"its chi-square of {chi.reading} and the deviance/DF of {base.label},"
+        f"its chi-square of {chi.reading} and the deviance/DF of {step.base.label},"
         f" on the {rows.low + 1:.0f} to {rows.high + 1:.0f} rows that the table implies"
     )
     inputs = (chi, implied.null_df, before, rank, df)
@@ -185,21 +189,21 @@ def _ratio_from_chi_square(implied: Implied, step: Step, base: Row) -> Relation:
 
 
 def _df_against_levels(series: Series, implied: Implied) -> Iterator[Finding]:
-    for term, freedom in implied.df.items():
+    for term, term_df in implied.df.items():
         possible = possible_df(series, implied.table.part, term)
-        fits = possible is not None and freedom.best in possible
-        if possible is None or (fits and not freedom.fixed):
+        fits = possible is not None and term_df.best in possible
+        if possible is None or (fits and not term_df.determined):
             continue
-        rows = [step.row for step in implied.steps if terms_of(step.row.label)[-1] == term]
+        rows = [step.row for step in implied.steps if step.term == term]
         used = tuple(row[column] for row in rows for column in ("df", "chi_square", "p_value"))
         levels, verdict = levels_of(series, term), agree_if(fits)
-        note = f"The figures give {term.upper()} {freedom.best} DF, and its levels allow {possible}"
+        note = f"The figures give {term.upper()} {term_df.best} DF, and its levels allow {possible}"
         if levels is not None:
             note += f" ({levels.count} levels in {levels.source})"
-        if fits and freedom.best < possible.high and term != YEAR:
+        if fits and term_df.best < possible.high and term != YEAR:
             verdict = NOT_COMPARABLE
             note = (
-                f"The figures give {term.upper()} {freedom.best} DF where its levels would give"
+                f"The figures give {term.upper()} {term_df.best} DF where its levels would give"
                 f" {possible.high:.0f}. That fits only if some level has no record in this part"
             )
         yield Finding("term_df", rows[0]["model"], verdict, f"{note}.", possible, used)

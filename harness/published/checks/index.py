@@ -1,12 +1,13 @@
 """An index table: its scaling, its nominal CV, and years whose figures contradict each other."""
 
 import math
+import operator
 from collections.abc import Iterator
 
-from harness.published.checks.design import has_catch
 from harness.published.checks.evidence import Evidence, Finding, Relation, add
+from harness.published.checks.levels import has_catch
 from harness.published.printed import Interval
-from harness.published.transcription.paper import Cell, Row, Series, Table
+from harness.published.transcription.paper import Entry, Row, Series, Table
 from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE
 
 
@@ -15,27 +16,27 @@ def check_index(series: Series) -> Iterator[Evidence]:
     yield from _scaling(series, table)
     yield from _nominal_cv(table)
     for row in table.rows:
-        yield from _year(table, row)
+        yield from _year_status(table, row)
 
 
 def _scaling(series: Series, table: Table) -> Iterator[Relation]:
-    """A scaled series averages 1 or peaks at 1. The text says which; unsaid, either will do."""
-    cells = tuple(table.column("scaled"))
-    if len(cells) < 2 or any(r["scaled"].number and not r.has("scaled") for r in table.rows):
+    """A scaled index has a mean of 1 or a maximum of 1. Unless the text says which, allow both."""
+    rows, entries = table.rows, tuple(table.column("scaled"))
+    if len(entries) < 2 or any(row["scaled"].number and not row.has("scaled") for row in rows):
         return
-    place = Cell(table.name, "", "scaled")
-    caught = tuple(cell for cell in cells if cell.value > 0) or cells
+    place = Entry(table.name, "", "scaled")
+    caught = tuple(entry for entry in entries if entry.value > 0) or entries
     options = {
         "mean": [
             Relation("scaled", place, "the mean of the scaled index", _mean, inputs, total=1)
-            for inputs in (caught, cells)  # years with no catch may or may not have been counted
+            for inputs in (caught, entries)  # years with no catch may or may not have been counted
         ],
-        "maximum": [Relation("scaled", place, "the largest scaled index", max, cells, total=1)],
+        "maximum": [Relation("scaled", place, "the largest scaled index", max, entries, total=1)],
     }
     stated = [row["value"].reading.lower() for row in series.stated("scaled_to")]
     allowed = [relation for name in stated or options for relation in options[name]]
-    yield next((relation for relation in allowed if relation.holds()), allowed[0])
-    yield from _proportional([row for row in table.rows if row.has("index", "scaled")])
+    yield max(allowed, key=Relation.holds)
+    yield from _proportional([row for row in rows if row.has("index", "scaled")])
 
 
 def _mean(*values: float) -> float:
@@ -43,7 +44,7 @@ def _mean(*values: float) -> float:
 
 
 def _proportional(rows: list[Row]) -> Iterator[Relation]:
-    """Index over scaled index is one number. The year of median ratio stands for it."""
+    """Index / scaled index should be constant. Compare each year with the one of median ratio."""
     rows = [row for row in rows if row["index"].value > 0 and row["scaled"].value > 0]
     rows.sort(key=lambda row: row["index"].value / row["scaled"].value)
     for row in rows:
@@ -51,25 +52,27 @@ def _proportional(rows: list[Row]) -> Iterator[Relation]:
         if row is not anchor:
             basis = f"its index, scaled as that of {anchor.label} is"
             inputs = (row["index"], anchor["scaled"], anchor["index"])
-            yield Relation("scaled", row["scaled"], basis, lambda a, b, c: a * b / c, inputs)
+            yield Relation("scaled", row["scaled"], basis, _product_over, inputs)
 
 
 def _nominal_cv(table: Table) -> Iterator[Evidence]:
-    """It is the SE of the mean, the SD of the records or the model's SE, over the nominal mean."""
-    rows = [r for r in table.rows if r.has("nominal", "nominal_cv") and r["nominal"].value > 0]
+    """Find what a paper divided by the nominal mean to get its nominal CV.
+
+    It may be the SE of that mean, the SD of the records, or the SE of the standardized index.
+    """
+    rows = [row for row in table.rows if row.has("nominal", "nominal_cv") and row["nominal"].value]
     if not rows:
         return
-    place, check = Cell(table.name, "", "nominal_cv"), "nominal_cv_definition"
+    place, check = Entry(table.name, "", "nominal_cv"), "nominal_cv_definition"
     basis = "the standardized index's SE over the nominal mean"
+    inputs = operator.itemgetter("index", "cv", "nominal")
     relations = [
-        Relation(
-            "nominal_cv", r["nominal_cv"], basis, _se_over, (r["index"], r["cv"], r["nominal"])
-        )
-        for r in rows
-        if r.has("index", "cv")
+        Relation("nominal_cv", row["nominal_cv"], basis, _product_over, inputs(row))
+        for row in rows
+        if row.has("index", "cv")
     ]
     fitting = sum(relation.holds() for relation in relations)
-    # Two thirds, and a few years, so that the other definitions do not match it by chance.
+    # Ask for two thirds of the years, and at least 3, so that a match is unlikely to be chance.
     if fitting >= max(3, 2 * len(relations) / 3):
         yield from relations
         note = (
@@ -88,8 +91,8 @@ def _nominal_cv(table: Table) -> Iterator[Evidence]:
     yield Finding(check, place, NOT_COMPARABLE, f"{note} Only the records can settle it.")
 
 
-def _se_over(index: float, cv: float, nominal: float) -> float:
-    return index * cv / nominal
+def _product_over(value: float, multiplier: float, divisor: float) -> float:
+    return value * multiplier / divisor
 
 
 def _sd_bound(row: Row) -> Relation:
@@ -102,7 +105,7 @@ def _share_of_root(records: float, share: float) -> float:
     return share * math.sqrt(records)
 
 
-def _year(table: Table, row: Row) -> Iterator[Finding]:
+def _year_status(table: Table, row: Row) -> Iterator[Finding]:
     if row.has("n") and row["n"].value == 0 and has_catch(row):
         note = "The year has an index but no records."
         yield Finding("year_status", row["n"], DISCREPANCY, note)

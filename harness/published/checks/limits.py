@@ -2,22 +2,20 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 from harness.published.checks.evidence import Evidence, Finding, Relation, agree_if
 from harness.published.printed import Interval
 from harness.published.transcription import layout
-from harness.published.transcription.paper import Cell, Paper, Row, Table
+from harness.published.transcription.paper import Entry, Paper, Row, Table
 from harness.verdicts import AGREE, NOT_COMPARABLE
-
-_SIDES = (("lcl", -1), ("ucl", 1))
 
 
 @dataclass(frozen=True)
 class _Convention:
-    """Limits around the column `centre`: I exp(z sqrt(ln(1 + CV^2))), or else I (1 + z CV)."""
+    """Limits of I exp(z sqrt(ln(1 + CV^2))) or I (1 + z CV), where I is in column `centre`."""
 
     centre: str
     lognormal: bool
@@ -60,24 +58,24 @@ def _relations(row: Row, convention: _Convention) -> list[Relation]:
     inputs, basis = (row[convention.centre], row["cv"]), f"the index and CV at {convention}"
     return [
         Relation("limits", row[column], basis, partial(convention.limit, side), inputs)
-        for column, side in _SIDES
+        for column, side in (("lcl", -1), ("ucl", 1))
         if row.has(column)
     ]
 
 
 def _symmetry(row: Row, convention: _Convention) -> Iterator[Relation]:
-    """The index lies midway between its limits. That is sharper than a CV of two digits."""
+    """The index lies midway between its limits, a stricter test than one with a two-digit CV."""
     if row.has("lcl", "ucl"):
         mean = "geometric mean" if convention.lognormal else "mean"
 
         def middle(low: float, high: float) -> float:
             return math.sqrt(max(low, 0) * high) if convention.lognormal else (low + high) / 2
 
-        cell, inputs = row[convention.centre], (row["lcl"], row["ucl"])
-        yield Relation("limits", cell, f"the {mean} of its limits", middle, inputs)
+        entry, inputs = row[convention.centre], (row["lcl"], row["ucl"])
+        yield Relation("limits", entry, f"the {mean} of its limits", middle, inputs)
 
 
-def _years_fitting(rows: tuple[Row, ...] | list[Row], convention: _Convention) -> int:
+def _years_fitting(rows: Sequence[Row], convention: _Convention) -> int:
     years = [_relations(row, convention) for row in rows]
     return sum(all(relation.holds() for relation in year) for year in years if year)
 
@@ -90,8 +88,7 @@ def _which_z(convention: _Convention, rows: list[Row]) -> Finding:
         f"The limits of {share} years follow from index and CV at {convention};"
         f" z = {rival.z:g} fits {_years_fitting(rows, rival)}."
     )
-    column = "lcl" if rows[0].has("lcl") else "ucl"
-    place = Cell(rows[0].table, "", column)
+    place = Entry(rows[0].table, "", "lcl" if rows[0].has("lcl") else "ucl")
     return Finding("interval_z", place, AGREE, note, Interval.point(convention.z))
 
 
@@ -99,18 +96,17 @@ def _no_convention(table: Table) -> Iterator[Finding]:
     """Bootstrap limits follow from nothing printed, but they must still enclose the index."""
     column = "lcl" if table.column("lcl") else "ucl"
     note = "No usual formula gives most of these limits from index and CV. They may be resampled."
-    yield Finding("interval_z", Cell(table.name, "", column), NOT_COMPARABLE, note)
-    enclosed = [_enclosure(table, centre) for centre in ("index", "scaled") if table.column(centre)]
-    yield from max(enclosed, key=lambda found: sum(f.verdict == AGREE for f in found), default=[])
+    yield Finding("interval_z", Entry(table.name, "", column), NOT_COMPARABLE, note)
+    options = [
+        [_enclosure(row, centre) for row in table.rows if row.has(centre, "lcl", "ucl")]
+        for centre in ("index", "scaled")
+        if table.column(centre)
+    ]
+    yield from max(options or [[]], key=lambda found: sum(one.verdict == AGREE for one in found))
 
 
-def _enclosure(table: Table, centre: str) -> list[Finding]:
-    findings = []
-    for row in table.rows:
-        if row.has(centre, "lcl", "ucl"):
-            low, high = row["lcl"].interval.low, row["ucl"].interval.high
-            inside = low <= high and Interval(low, high).overlaps(row[centre].interval)
-            note = f"The index lies {'within' if inside else 'outside'} its limits."
-            expected = Interval(*sorted((low, high)))
-            findings.append(Finding("enclosure", row[centre], agree_if(inside), note, expected))
-    return findings
+def _enclosure(row: Row, centre: str) -> Finding:
+    low, high = row["lcl"].interval.low, row["ucl"].interval.high
+    inside = low <= high and Interval(low, high).overlaps(row[centre].interval)
+    note = f"The index lies {'within' if inside else 'outside'} its limits."
+    return Finding("enclosure", row[centre], agree_if(inside), note, Interval(*sorted((low, high))))

@@ -1,27 +1,26 @@
-"""A table of mixed models: its criteria against -2 log L and each other, and the choice made."""
+"""Check a table of mixed models: AIC and BIC against -2 log L, and which model was chosen."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from harness.published.checks.design import levels_of
-from harness.published.checks.evidence import Evidence, Finding, Operand, Relation, agree_if, span
-from harness.published.checks.implied import Implied
-from harness.published.printed import Interval
-from harness.published.transcription.paper import (
-    Cell,
-    FinalModel,
-    Row,
-    Rule,
-    Series,
-    Table,
-    formula_of,
+from harness.published.checks.evidence import (
+    Evidence,
+    Finding,
+    Operand,
+    Relation,
+    agree_if,
+    range_of,
 )
+from harness.published.checks.implied import Implied
+from harness.published.checks.levels import levels_of
+from harness.published.printed import Interval
+from harness.published.transcription.paper import Entry, Row, Rule, Series, Table, formula_of
 from harness.study.model import BINOMIAL, POSITIVE, Formula
 from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE
 
 _LOGLIK = "minus_2_loglik"
-_Terms = tuple[frozenset[frozenset[str]], frozenset[frozenset[str]]]
+_Terms = frozenset[frozenset[str]]
 
 
 def check_mixed(
@@ -30,14 +29,15 @@ def check_mixed(
     for row in table.rows:
         yield from _criteria(series, table.part, row, implied)
         yield from _against_richer(table, row)
-        if _terms(formula_of(row.label))[0] != _terms(formula_of(table.rows[0].label))[0]:
+        if _terms(row.label)[0] != _terms(table.rows[0].label)[0]:
             note = "Its fixed terms differ from the first row's; REML criteria cannot rank those."
             yield Finding("mixed_choice", row["model"], NOT_COMPARABLE, note)
-    yield from _choice(table, series.final_models.get(table.part), rule)
+    yield from _choice(series, table, rule)
 
 
-def _terms(formula: Formula) -> _Terms:
+def _terms(model: str) -> tuple[_Terms, _Terms]:
     """Fixed and random terms, whatever the order in which they are written."""
+    formula = formula_of(model)
     return frozenset(map(frozenset, formula.fixed)), frozenset(map(frozenset, formula.random))
 
 
@@ -59,7 +59,7 @@ def _criteria(series: Series, part: str, row: Row, implied: Implied | None) -> I
     yield Relation("aic", row["aic"], basis, lambda fit: fit + 2 * count, (fit,))
     if row.has("bic"):
         size = _bic_size(series, part, formula, implied, rank if count <= variances else None)
-        basis += f", with n = {span(_rows_left, *size)}"
+        basis += f", with n = {range_of(_rows_left, *size)}"
 
         def bic(fit: float, *size: float) -> float:
             return fit + count * math.log(_rows_left(*size))
@@ -70,9 +70,10 @@ def _criteria(series: Series, part: str, row: Row, implied: Implied | None) -> I
 def _bic_size(
     series: Series, part: str, formula: Formula, implied: Implied | None, rank: Interval | None
 ) -> tuple[Operand, Interval]:
-    """BIC's n, as a null DF and the parameters that come off it.
+    """The n in BIC's d ln n, as two arguments for `_rows_left`.
 
-    For SAS (`rank` given), n is a random term's number of levels, or else the residual DF.
+    SAS takes the number of levels of the first random term or, without one, the residual DF. `rank`
+    is given only for a table that counts parameters as SAS does.
     """
     most, none = float(series.total or series.stated_total or 1e9), Interval.point(0)
     if rank and formula.random:
@@ -89,21 +90,22 @@ def _rows_left(null_df: float, parameters: float) -> float:
 
 def _against_richer(table: Table, simple: Row) -> Iterator[Finding]:
     """One more variance cannot lower a maximised likelihood, so it adds at most 2 to the AIC."""
-    fixed, random = _terms(formula_of(simple.label))
+    fixed, random = _terms(simple.label)
     findings = []
     for row in table.rows:
-        its_fixed, its_random = _terms(formula_of(row.label))
+        its_fixed, its_random = _terms(row.label)
         if its_fixed == fixed and random < its_random and row.has("aic") and simple.has("aic"):
             findings.append(_rise(row["aic"], simple["aic"], len(its_random - random), table.part))
     failed = [finding for finding in findings if finding.verdict == DISCREPANCY]
     if len(failed) > 1:  # the simpler model is the odd one out
         note = f"{len(failed)} richer models exceed this AIC by more than 2 a random term."
+        note += _caveat(table.part)
         findings = [finding for finding in findings if finding not in failed]
-        yield replace(failed[0], cell=simple["aic"], note=note + _caveat(table.part), expected=None)
+        yield replace(failed[0], entry=simple["aic"], note=note, expected=None)
     yield from findings
 
 
-def _rise(richer: Cell, simple: Cell, terms: int, part: str) -> Finding:
+def _rise(richer: Entry, simple: Entry, terms: int, part: str) -> Finding:
     allowed = Interval(-math.inf, simple.interval.high + 2 * terms)
     fits = allowed.overlaps(richer.interval)
     note = (
@@ -117,12 +119,10 @@ def _caveat(part: str) -> str:
     return " If these are pseudo-likelihoods, they cannot rank the models." * (part == BINOMIAL)
 
 
-def _choice(table: Table, final: FinalModel | None, rule: Rule) -> Iterator[Finding]:
-    check = "mixed_choice"
-    chosen = next(
-        (r for r in table.rows if final and _terms(formula_of(r.label)) == _terms(final.formula)),
-        None,
-    )
+def _choice(series: Series, table: Table, rule: Rule) -> Iterator[Finding]:
+    check, final = "mixed_choice", series.final_models.get(table.part)
+    wanted = _terms(final.text) if final else None
+    chosen = next((row for row in table.rows if _terms(row.label) == wanted), None)
     if final and chosen is None:
         note = f"The final model, {final.text}, is not among the models of this table."
         yield Finding(check, table.rows[0]["model"], DISCREPANCY, note)
@@ -130,7 +130,7 @@ def _choice(table: Table, final: FinalModel | None, rule: Rule) -> Iterator[Find
     criteria = [name for name in rule.criteria if len(table.column(name)) > 1]
     if not criteria:
         return
-    used = tuple(cell for name in criteria for cell in table.column(name))
+    used = tuple(entry for name in criteria for entry in table.column(name))
     winners = [_lowest(table, name) for name in criteria]
     best, names = winners[0][0], " and ".join(name.upper() for name in criteria)
     if chosen and not any(chosen in rows for rows in winners):
@@ -151,6 +151,7 @@ def _choice(table: Table, final: FinalModel | None, rule: Rule) -> Iterator[Find
 
 def _lowest(table: Table, criterion: str) -> list[Row]:
     """The rows that could, within rounding, have the lowest value."""
-    rows = sorted((r for r in table.rows if r.has(criterion)), key=lambda r: r[criterion].value)
+    rows = [row for row in table.rows if row.has(criterion)]
+    rows.sort(key=lambda row: row[criterion].value)
     ceiling = rows[0][criterion].interval.high
     return [row for row in rows if row is rows[0] or row[criterion].interval.low < ceiling - 1e-9]

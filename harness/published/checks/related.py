@@ -1,10 +1,10 @@
-"""A series against another: one on the same records, or an addendum on a subset of them."""
+"""Check a series against another that uses the same records, or a set that includes them."""
 
 import operator
 from collections.abc import Iterator
 
 from harness.published.checks.counts import yearly_counts
-from harness.published.checks.evidence import Evidence, Finding, Relation, add, place_of, same
+from harness.published.checks.evidence import Evidence, Finding, Relation, add, joint_entry, same
 from harness.published.printed import Interval
 from harness.published.transcription import layout
 from harness.published.transcription.paper import Paper, Row, Series
@@ -34,7 +34,7 @@ def _paired(series: Series, other: Series) -> list[tuple[Row, Row]]:
 
 
 def _subset(pairs: list[tuple[Row, Row]], name: str) -> Iterator[Relation]:
-    """A subset has no more records. With as many it has the same ones, and so the same mean."""
+    """A subset cannot have more records. If it has as many, its nominal mean must be the same."""
     for row, twin in pairs:
         basis = f"the N of all records in {name}"
         yield Relation("subset", row["n"], basis, operator.mul, (twin["n"], Interval(0, 1)))
@@ -55,25 +55,26 @@ def _repeated(pairs: list[tuple[Row, Row]], name: str) -> Iterator[Finding]:
         if len(copies) >= 2 and 2 * len(copies) > len(changed):
             years = ", ".join(row.label for row in copies)
             note = f"The column repeats {name} digit for digit in {years}, although N changed."
-            cell, used = place_of([r[column] for r in copies]), [r["n"] for p in pairs for r in p]
-            yield Finding("repeated", cell, DISCREPANCY, note, rests_on=tuple(used))
+            entry = joint_entry([row[column] for row in copies])
+            used = tuple(row["n"] for pair in pairs for row in pair)
+            yield Finding("repeated", entry, DISCREPANCY, note, rests_on=used)
 
 
 def _excluded_share(series: Series, whole: Series) -> Iterator[Relation]:
-    """The records that a subset lost are the frequency of the levels that it leaves out."""
+    """The share of records that a subset loses is the summed frequency of the excluded levels."""
     table = whole.table(layout.FREQUENCY)
     kept, every = yearly_counts(series), yearly_counts(whole)
     excluded = {
         (row["of"].reading.lower(), row["value"].reading.lower())
         for row in series.stated("excludes")
     }
-    cells = [
+    entries = [
         row["percent"]
         for row in (table.rows if table else ())
         if (row["factor"].reading.lower(), row["level"].reading.lower()) in excluded
         and row.has("percent")
     ]
-    if not (kept and every and cells) or len(cells) < len(excluded):
+    if not (kept and every and entries) or len(entries) < len(excluded):
         return
     if len({factor for factor, _ in excluded}) > 1:
         return  # levels of different factors overlap, so their shares do not add
@@ -87,7 +88,7 @@ def _excluded_share(series: Series, whole: Series) -> Iterator[Relation]:
         f" that {series.index_table.name} leaves out"
     )
     others = Interval(
-        add(*(cell.interval.low for cell in cells[1:])),
-        add(*(cell.interval.high for cell in cells[1:])),
+        add(*(entry.interval.low for entry in entries[1:])),
+        add(*(entry.interval.high for entry in entries[1:])),
     )
-    yield Relation("excluded_share", cells[0], basis, share, (*kept, *every, others))
+    yield Relation("excluded_share", entries[0], basis, share, (*kept, *every, others))

@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from harness.published.checks.evidence import Evidence, Finding, Relation, place_of
+from harness.published.checks.evidence import Evidence, Finding, Relation, joint_entry
 from harness.published.printed import parse_printed
 from harness.published.transcription import layout
-from harness.published.transcription.paper import Cell, Table
+from harness.published.transcription.paper import Entry, Table
 from harness.study.names import listed
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE
 
@@ -23,70 +23,74 @@ _READINGS = {
 
 
 def check_possible(table: Table) -> Iterator[Finding]:
-    """One finding a row, since one failed fit spoils all its figures. No other check uses them."""
+    """Report impossible values, once a row because a failed fit spoils all the row's figures.
+
+    No other check uses an impossible value.
+    """
     for row in table.rows:
-        cells = [cell for cell in row.cells.values() if cell.number and not cell.usable]
-        if cells and cells[0].quantity:
-            note = f"{cells[0].reading} cannot be {cells[0].quantity.name}."
-            if cells[1:]:
-                note += f" Also impossible in this row: {listed(c.column for c in cells[1:])}."
-            yield Finding("impossible", cells[0], DISCREPANCY, note)
+        entries = [entry for entry in row.entries.values() if entry.number and not entry.usable]
+        if entries and entries[0].quantity:
+            note = f"{entries[0].reading} cannot be {entries[0].quantity.name}."
+            if entries[1:]:
+                others = listed(entry.column for entry in entries[1:])
+                note += f" Also impossible in this row: {others}."
+            yield Finding("impossible", entries[0], DISCREPANCY, note)
 
 
 def check_readings(table: Table, evidence: Sequence[Evidence]) -> Iterator[Finding]:
     """A reading overrides what is printed, so each is reported, with what supports it."""
-    groups: dict[tuple[str, str], list[Cell]] = defaultdict(list)
-    for cell in table.cells():
-        if cell.reason:
-            groups[cell.column, _support(cell, evidence)].append(cell)
-    for (_, verdict), cells in groups.items():
-        cases = listed(dict.fromkeys(f"{c.printed} as {c.reading}" for c in cells), most=3)
-        reasons = listed(dict.fromkeys(cell.reason for cell in cells))
-        count = f" in {len(cells)} figures" if cells[1:] else ""
+    groups: dict[tuple[str, str], list[Entry]] = defaultdict(list)
+    for entry in table.entries():
+        if entry.reason:
+            groups[entry.column, _reading_verdict(entry, evidence)].append(entry)
+    for (_, verdict), entries in groups.items():
+        cases = listed(dict.fromkeys(f"{one.printed} as {one.reading}" for one in entries), most=3)
+        reasons = listed(dict.fromkeys(entry.reason for entry in entries))
+        count = f" in {len(entries)} figures" if entries[1:] else ""
         note = f"Damaged text{count}: read {cases} ({reasons}). {_READINGS[verdict]}"
-        expected = cells[0].interval if cells[0].usable and not cells[1:] else None
-        yield Finding(READING, place_of(cells), verdict, note, expected)
+        expected = entries[0].interval if entries[0].usable and not entries[1:] else None
+        yield Finding(READING, joint_entry(entries), verdict, note, expected)
 
 
 def check_reach(tables: Sequence[Table], evidence: Sequence[Evidence]) -> Iterator[Finding]:
-    """Name the figures that took part in no check, so that silence is not taken for agreement."""
-    reached: set[Cell] = set()
+    """Name the figures that no check has used, so that silence is not taken for agreement."""
+    reached: set[Entry] = set()
     for item in evidence:
         if isinstance(item, Relation):
-            reached.update(item.cells if item.expected() else ())
+            reached.update(item.entries if item.expected() else ())
         elif item.verdict != NOT_COMPARABLE:
-            reached.update((item.cell, *item.rests_on))
+            reached.update((item.entry, *item.rests_on))
     for table in tables:
         yield from _unreached(table, reached)
 
 
-def _unreached(table: Table, reached: set[Cell]) -> Iterator[Finding]:
+def _unreached(table: Table, reached: set[Entry]) -> Iterator[Finding]:
     for column in table.columns:
-        cells = table.column(column)
+        entries = table.column(column)
         if table.kind == layout.STATEMENTS and column == "value":
-            cells = [row[column] for row in table.rows]
-        if left := [cell for cell in cells if cell not in reached]:
-            which = "this column" if left == cells else listed((c.row for c in left), most=4)
+            entries = [row[column] for row in table.rows]
+        if left := [entry for entry in entries if entry not in reached]:
+            which = "this column" if left == entries else listed((one.row for one in left), most=4)
             if table.kind == layout.STATEMENTS:
-                which = f"{len(left)} of the {len(cells)} statements"
-            place = replace(place_of(left), printed="") if left[1:] else left[0]
+                which = f"{len(left)} of the {len(entries)} statements"
+            place = replace(joint_entry(left), printed="") if left[1:] else left[0]
             yield Finding(UNREACHED, place, NOT_COMPARABLE, f"No check reaches {which}.")
 
 
-def _support(cell: Cell, evidence: Sequence[Evidence]) -> str:
-    if _digits(cell.printed) != _digits(cell.reading):
+def _reading_verdict(entry: Entry, evidence: Sequence[Evidence]) -> str:
+    if _digits(entry.printed) != _digits(entry.reading):
         return DISCREPANCY
-    relations = [r for r in evidence if isinstance(r, Relation) and cell in r.cells]
+    relations = [item for item in evidence if isinstance(item, Relation) and entry in item.entries]
     sound = [relation for relation in relations if relation.holds()]
     if not sound:
         return NOT_COMPARABLE
     try:
-        literal = parse_printed(cell.printed)
+        literal = parse_printed(entry.printed)
     except ValueError:
         literal = None
     if literal is None:
         return AGREE
-    fits_too = all(relation.holds({cell: literal.interval}) for relation in sound)
+    fits_too = all(relation.holds({entry: literal.interval}) for relation in sound)
     return NOT_COMPARABLE if fits_too else EXPLAINED
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator
 
-from harness.published.checks.design import counted_levels, sampled_years
 from harness.published.checks.evidence import Finding, agree_if
+from harness.published.checks.levels import counted_levels, sampled_years
 from harness.published.printed import Interval
-from harness.published.transcription.paper import Row, Series
+from harness.published.transcription.paper import Entry, Row, Series, Table
 from harness.published.transcription.spans import months_of, spans_in_words, years_of
 from harness.study.names import folded
 from harness.verdicts import DISCREPANCY
@@ -22,15 +22,14 @@ def check_statements(series: Series) -> Iterator[Finding]:
     yield from (_years(series, row) for row in series.stated("years") if sampled_years(series))
     for row in series.stated("levels"):
         yield from _levels(series, row)
-    for row in series.stated("peak"):
-        yield from _peak(series, row)
-    for what, meaning in _MEANINGS.items():
-        yield from _told_twice(what, series.stated(what), meaning)
+    yield from (_peak(series.index_table, entry) for entry in series.stated_figures("peak"))
+    for what in _MEANINGS:
+        yield from _repeated_statements(what, series.stated(what))
     yield from _table_numbers(series.stated("table_number"))
 
 
 def _years(series: Series, row: Row) -> Finding:
-    """One span must have the table's ends, and may pass over its gaps. Several must be exact."""
+    """A single span need only match the first and last years. Several must match every year."""
     years, spans = sampled_years(series), years_of(row["value"].reading) or []
     last = max(years)
     stated = {year for first, end in spans for year in range(first, (end or last) + 1)}
@@ -46,42 +45,40 @@ def _years(series: Series, row: Row) -> Finding:
 
 
 def _levels(series: Series, row: Row) -> Iterator[Finding]:
-    factor, cell = row["of"].reading, row["value"]
+    factor, entry = row["of"].reading, row["value"]
     counts = counted_levels(series, factor.lower())
-    if not (counts and cell.usable):
+    if not (counts and entry.usable):
         return
     # A frequency table omits a level that the text defines but no record has.
-    match = next((levels for levels in counts if levels.count == cell.value), None)
-    fits = match is not None and cell.value >= counts[0].count
+    match = next((levels for levels in counts if levels.count == entry.value), None)
+    fits = match is not None and entry.value >= counts[0].count
     levels = match if fits and match else counts[0]
     note = (
-        f"It gives {factor} {cell.reading} levels,"
+        f"It gives {factor} {entry.reading} levels,"
         f" {'and' if fits else 'but'} {levels.source} has {levels.count}."
     )
-    yield Finding("levels", cell, agree_if(fits), note, Interval.point(levels.count))
+    yield Finding("levels", entry, agree_if(fits), note, Interval.point(levels.count))
 
 
-def _peak(series: Series, row: Row) -> Iterator[Finding]:
-    table, cell = series.index_table, row["value"]
-    values = {int(c.row): c for c in table.column("index") or table.column("scaled")}
-    if not cell.usable:
-        return
-    year = int(cell.value)
+def _peak(table: Table, entry: Entry) -> Finding:
+    values = {int(index.row): index for index in table.column("index") or table.column("scaled")}
+    year = int(entry.value)
     near = tuple(values[other] for other in (year - 1, year, year + 1) if other in values)
     fits = year in values and all(values[year].value >= other.value for other in near)
     note = f"The index of {table.name} has {'a' if fits else 'no'} peak in {year}."
-    yield Finding("peak", cell, agree_if(fits), note, rests_on=near)
+    return Finding("peak", entry, agree_if(fits), note, rests_on=near)
 
 
-def _told_twice(what: str, rows: list[Row], meaning: Callable[[str], object]) -> Iterator[Finding]:
-    """Each statement is held against the commonest version, or in a tie the first."""
+def _repeated_statements(what: str, rows: list[Row]) -> Iterator[Finding]:
+    """Compare each statement with its commonest version, or with the first if there is a tie."""
     for subject in dict.fromkeys(folded(row["of"].reading) for row in rows):
         group = [row for row in rows if folded(row["of"].reading) == subject]
-        meanings = [meaning(row["value"].reading) for row in group]
-        usual = group[meanings.index(max(meanings, key=meanings.count))]
-        for row in group:
+        meanings = [_MEANINGS[what](row["value"].reading) for row in group]
+        commonest = max(meanings, key=meanings.count)
+        usual = group[meanings.index(commonest)]
+        for row, meaning in zip(group, meanings, strict=True):
             if row is not usual:
-                fits = meaning(row["value"].reading) == meaning(usual["value"].reading)
+                fits = meaning == commonest
                 note = (
                     f'It says "{row["value"].reading}", {"and" if fits else "but"}'
                     f' {usual["where"].reading or "another place"} says "{usual["value"].reading}".'

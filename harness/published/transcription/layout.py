@@ -21,17 +21,17 @@ class Quantity:
     name: str
     least: float = 0.0
     most: float = math.inf
-    count: bool = False
+    is_count: bool = False
 
     def admits(self, number: Printed) -> bool:
         if not self.least <= number.value <= self.most or math.isinf(number.value):
             return False
-        return not self.count or (number.value.is_integer() and not number.bound)
+        return not self.is_count or (number.value.is_integer() and not number.bound)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The columns that together name a row, those that hold numbers, and those of free text."""
+    """The columns of a kind of table: `keys` together name a row, and `words` hold free text."""
 
     keys: tuple[str, ...]
     numbers: dict[str, Quantity]
@@ -45,7 +45,7 @@ class Layout:
 
 #: No real figure comes near this; programs print such values for an overflow.
 _HUGE = 1e15
-_COUNT = Quantity("a count", most=_HUGE, count=True)
+_COUNT = Quantity("a count", most=_HUGE, is_count=True)
 _AMOUNT = Quantity("a quantity that cannot be negative", most=1e30)
 _PERCENT = Quantity("a percentage of a total", most=100)
 _REDUCTION = Quantity("a percentage reduction", least=-_HUGE, most=100)
@@ -89,7 +89,7 @@ LAYOUTS = {
     SIZES: Layout(("year",), {"mean": _AMOUNT, "sd": _AMOUNT, "n": _COUNT}, ("year",)),
 }
 
-#: What a statement can be about. The value is a number of that quantity, or else words.
+#: What a statement can be about, and the kind of number that it states. None means words.
 STATED: dict[str, Quantity | None] = {
     "total": _COUNT,
     "percent_positive": _PERCENT,

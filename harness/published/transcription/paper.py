@@ -1,4 +1,4 @@
-"""A transcribed paper as frozen values: its tables, cell by cell, and its series."""
+"""A transcribed paper as frozen values: its tables, entry by entry, and its series."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -16,8 +16,11 @@ from harness.study.model import YEAR, Formula
 
 
 @dataclass(frozen=True, eq=False)
-class Cell:
-    """One printed cell. `reading` differs from `printed` only where `reason` says why."""
+class Entry:
+    """One place in a printed table.
+
+    The checks use `reading`. It differs from `printed` only in damaged text, as `reason` explains.
+    """
 
     table: str
     row: str
@@ -27,6 +30,10 @@ class Cell:
     reason: str = ""
     number: Printed | None = None
     quantity: Quantity | None = None
+
+    @property
+    def place(self) -> tuple[str, str, str]:
+        return self.table, self.row, self.column
 
     @cached_property
     def usable(self) -> bool:
@@ -41,7 +48,7 @@ class Cell:
     @cached_property
     def interval(self) -> Interval:
         assert self.number is not None and self.quantity is not None
-        if self.quantity.count:
+        if self.quantity.is_count:
             return Interval.point(self.number.value)
         rounded = self.number.interval
         return Interval(max(rounded.low, self.quantity.least), rounded.high)
@@ -49,15 +56,15 @@ class Cell:
 
 @dataclass(frozen=True)
 class Row:
-    """A row's cells by column. `label` is unique in its table, and findings quote it."""
+    """A row's entries by column. `label` is unique in its table, and findings quote it."""
 
     table: str
     label: str
-    cells: Mapping[str, Cell]
+    entries: Mapping[str, Entry]
 
-    def __getitem__(self, column: str) -> Cell:
-        """The cell; a blank one where the table has no such column."""
-        return self.cells.get(column) or Cell(self.table, self.label, column)
+    def __getitem__(self, column: str) -> Entry:
+        """The entry; a blank one where the table has no such column."""
+        return self.entries.get(column) or Entry(self.table, self.label, column)
 
     def has(self, *columns: str) -> bool:
         return all(self[column].usable for column in columns)
@@ -65,7 +72,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
-    """One block of a transcription. `name` is unique in its paper, and findings quote it."""
+    """One table of a transcription. `name` is unique in its paper, and findings quote it."""
 
     name: str
     kind: str
@@ -75,18 +82,21 @@ class Table:
     part: str = ""
     caption: str = ""
 
-    def cells(self) -> Iterator[Cell]:
-        return (cell for row in self.rows for cell in row.cells.values())
+    def entries(self) -> Iterator[Entry]:
+        return (entry for row in self.rows for entry in row.entries.values())
 
-    def column(self, name: str) -> list[Cell]:
+    def column(self, name: str) -> list[Entry]:
         """The usable numbers of a column."""
         return [row[name] for row in self.rows if row.has(name)]
 
+    def rows_of_factor(self, factor: str) -> list[Row]:
+        return [row for row in self.rows if row["factor"].reading.lower() == factor]
+
     def readings(self) -> pd.DataFrame:
-        """The table as strings. A number that is absent, printed as a dash or not, is ""."""
+        """The table as strings. A missing number is empty, even where a dash is printed."""
         rows = [
-            ["" if cell.quantity and not cell.number else cell.reading for cell in cells]
-            for cells in (row.cells.values() for row in self.rows)
+            ["" if entry.quantity and not entry.number else entry.reading for entry in entries]
+            for entries in (row.entries.values() for row in self.rows)
         ]
         return pd.DataFrame(rows, columns=list(self.columns), dtype=str)
 
@@ -95,8 +105,8 @@ class Table:
 class Rule:
     """The selection rule as the paper's text states it."""
 
-    alpha: str = ""
-    min_reduction: str = ""
+    alpha: Printed | None = None
+    min_reduction: Printed | None = None
     reduction_base: str = "previous"
     criteria: tuple[str, ...] = ()
 
@@ -127,21 +137,19 @@ class Series:
     same_records_as: str = ""
 
     def table(self, kind: str, part: str = "") -> Table | None:
-        return next((t for t in self.tables if (t.kind, t.part) == (kind, part)), None)
+        return next((own for own in self.tables if (own.kind, own.part) == (kind, part)), None)
 
     def stated(self, what: str) -> list[Row]:
         return [row for row in self.statements if row["what"].reading == what]
+
+    def stated_figures(self, what: str) -> list[Entry]:
+        return [row["value"] for row in self.stated(what) if row.has("value")]
 
     @property
     def index_table(self) -> Table:
         table = self.table(layout.INDEX)
         assert table is not None, "the reader refuses a series that has no index table"
         return table
-
-    @property
-    def index(self) -> pd.DataFrame:
-        """Readings as strings: year and any of n, index, cv, lcl, ucl, scaled, nominal(_cv)."""
-        return self.index_table.readings().drop(columns="note", errors="ignore")
 
     @property
     def frequencies(self) -> dict[str, dict[str, float]]:
@@ -156,27 +164,23 @@ class Series:
 
     @property
     def percent_positive(self) -> float | None:
-        return self._stated_number("percent_positive")
+        return next((entry.value for entry in self.stated_figures("percent_positive")), None)
 
     @property
     def stated_total(self) -> int | None:
         """The number of records that the text states, which need not be the sum of yearly N."""
-        total = self._stated_number("total")
-        return None if total is None else int(total)
+        return next((int(entry.value) for entry in self.stated_figures("total")), None)
 
     @property
     def total(self) -> int | None:
         """The sum of yearly N."""
         counts = self.index_table.column("n")
-        return int(sum(cell.value for cell in counts)) if counts else None
+        return int(sum(entry.value for entry in counts)) if counts else None
 
     def deviance(self, part: str) -> pd.DataFrame | None:
         """A part's analysis of deviance, as strings. A row tests the last term of its `model`."""
         table = self.table(layout.DEVIANCE, part)
         return table.readings() if table else None
-
-    def _stated_number(self, what: str) -> float | None:
-        return next((row["value"].value for row in self.stated(what) if row.has("value")), None)
 
 
 @dataclass(frozen=True)

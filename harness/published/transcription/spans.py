@@ -40,7 +40,8 @@ def spans_in_words(years: list[int]) -> str:
     """[1993, 1994, 1995, 1998] as `1993-1995, 1998`."""
     firsts = [year for year in sorted(years) if year - 1 not in years]
     lasts = [year for year in sorted(years) if year + 1 not in years]
-    return ", ".join(f"{a}-{b}" if b > a else f"{a}" for a, b in zip(firsts, lasts, strict=True))
+    spans = zip(firsts, lasts, strict=True)
+    return ", ".join(f"{first}-{last}" if last > first else f"{first}" for first, last in spans)
 
 
 def _pieces(text: str) -> list[str]:

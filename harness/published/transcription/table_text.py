@@ -1,15 +1,14 @@
-"""The `rows` of a transcribed table: lines of text, cells between pipes, a header first."""
+"""Read the `rows` of a transcribed table: a header, then lines of entries between pipes."""
 
 import re
-from collections.abc import Iterable
 
 from harness.errors import InputError
 from harness.published.printed import parse_printed
 from harness.published.transcription import layout
 from harness.published.transcription.layout import LAYOUTS, STATED, Quantity
-from harness.published.transcription.paper import Cell, Row, terms_of
+from harness.published.transcription.paper import Entry, Row, terms_of
 from harness.published.transcription.spans import months_of, years_of
-from harness.study.names import suggestion
+from harness.published.transcription.toml_file import refuse_unknown, within
 
 MAX_ROWS = 500
 #: `35 [3.5: decimal point lost]`: the printed form, the reading, the reason.
@@ -18,8 +17,8 @@ _RULED_LINE = re.compile(r"[-|:+= ]+")
 _MODEL = re.compile(r"[\w+*:.\s]*\w[\w+*:.\s]*")
 
 
-def read_block(text: str, table: str, kind: str) -> tuple[tuple[str, ...], tuple[Row, ...]]:
-    """The columns and rows of a block. Errors name the row; the caller adds file and table."""
+def read_rows(text: str, table: str, kind: str) -> tuple[tuple[str, ...], tuple[Row, ...]]:
+    """The columns and rows of a table. Errors name the row; the caller adds file and table."""
     lines = [line.replace("\t", "|") if "|" not in line else line for line in text.splitlines()]
     lines = [line.strip() for line in lines]
     lines = [line for line in lines if line and line[0] != "#" and not _RULED_LINE.fullmatch(line)]
@@ -32,19 +31,12 @@ def read_block(text: str, table: str, kind: str) -> tuple[tuple[str, ...], tuple
     columns = _columns(lines[0], kind)
     rows: dict[str, Row] = {}
     for number, line in enumerate(lines[1:], start=1):
-        try:
+        with within(f"row {number} ({' '.join(line.split())[:80]})"):
             row = _row(line, columns, table, kind)
             if row.label in rows:
                 raise InputError(f"{row.label!r} is there twice. Keep one, or tell them apart.")
-        except InputError as error:
-            raise InputError(f"row {number} ({' '.join(line.split())[:80]}): {error}") from None
         rows[row.label] = row
     return columns, tuple(rows.values())
-
-
-def unknown(what: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among the known ones, naming the nearest."""
-    return InputError(f"unknown {what} {name!r}. {suggestion(name, known)}")
 
 
 def check_model(model: str) -> None:
@@ -59,8 +51,7 @@ def check_model(model: str) -> None:
 def _columns(header: str, kind: str) -> tuple[str, ...]:
     columns = tuple(name.strip().lower() for name in header.rstrip("| ").split("|"))
     for name in columns:
-        if name not in LAYOUTS[kind].columns:
-            raise unknown("column", name, LAYOUTS[kind].columns)
+        refuse_unknown("column", [name], LAYOUTS[kind].columns)
         if columns.count(name) > 1:
             raise InputError(f"the column {name!r} is there twice. Keep one.")
     for name in LAYOUTS[kind].required:
@@ -70,26 +61,25 @@ def _columns(header: str, kind: str) -> tuple[str, ...]:
 
 
 def _row(line: str, columns: tuple[str, ...], table: str, kind: str) -> Row:
-    fields = [field.strip() for field in line.split("|")]
-    if any(fields[len(columns) :]):
-        raise InputError(f"it has {len(fields)} cells for {len(columns)} columns. Remove a `|`.")
-    if len(fields) < len(columns) and not set(columns[len(fields) :]) <= {"note", "definition"}:
+    typed = [text.strip() for text in line.split("|")]
+    miscount = f"it has {len(typed)} entries for {len(columns)} columns."
+    if any(typed[len(columns) :]):
+        raise InputError(f"{miscount} Remove a `|`.")
+    if not set(columns[len(typed) :]) <= {"note", "definition"}:
         # A lost pipe would otherwise move every later figure into the wrong column.
-        raise InputError(
-            f"it has {len(fields)} cells for {len(columns)} columns. Keep the `|` of a blank cell."
-        )
-    texts = dict(zip(columns, fields + [""] * len(columns), strict=False))
-    if "what" in texts:
+        raise InputError(f"{miscount} Keep the `|` of a blank entry.")
+    texts = dict(zip(columns, typed + [""] * len(columns), strict=False))
+    if kind == layout.STATEMENTS:
         texts["what"] = texts["what"].lower()
     label = _label(texts, kind)
     quantities: dict[str, Quantity | None] = dict(LAYOUTS[kind].numbers)
     if kind == layout.STATEMENTS:
         quantities["value"] = STATED[texts["what"]]
-    cells = {
-        column: _cell(table, label, column, text, quantities.get(column))
+    entries = {
+        column: _entry(table, label, column, text, quantities.get(column))
         for column, text in texts.items()
     }
-    row = Row(table, label, cells)
+    row = Row(table, label, entries)
     if kind == layout.STATEMENTS:
         _check_statement(row)
     return row
@@ -103,16 +93,16 @@ def _label(texts: dict[str, str], kind: str) -> str:
         raise InputError(f"{texts['year']!r} is not a year. Write one such as 1998.")
     if "model" in texts:
         check_model(texts["model"])
-    if "what" in texts and texts["what"] not in STATED:
-        raise unknown("statement", texts["what"], STATED)
+    if "what" in texts:
+        refuse_unknown("statement", [texts["what"]], STATED)
     separator = ", " if kind == layout.STATEMENTS else " "
     return separator.join(texts[key] for key in LAYOUTS[kind].keys if texts.get(key))
 
 
-def _cell(table: str, row: str, column: str, text: str, quantity: Quantity | None) -> Cell:
+def _entry(table: str, row: str, column: str, text: str, quantity: Quantity | None) -> Entry:
     printed, reading, reason = text, text, ""
     if (quantity or column == "value") and (damaged := _DAMAGED.fullmatch(text)):
-        printed, reading, reason = (part.strip() for part in damaged.groups())
+        printed, reading, reason = map(str.strip, damaged.groups())
     try:
         number = parse_printed(reading) if quantity else None
     except ValueError:
@@ -120,7 +110,7 @@ def _cell(table: str, row: str, column: str, text: str, quantity: Quantity | Non
             f"{reading!r} in column {column} is not a number. Use a decimal point, put words in a"
             " `note` column, and write a damaged figure as `35 [3.5: decimal point lost]`."
         ) from None
-    return Cell(table, row, column, printed, reading, reason, number, quantity)
+    return Entry(table, row, column, printed, reading, reason, number, quantity)
 
 
 def _check_statement(row: Row) -> None:
@@ -132,4 +122,4 @@ def _check_statement(row: Row) -> None:
     if what == "months" and months_of(value) is None:
         raise InputError(f"{value!r} is not a list of months. Write Apr-Jun or April, May, June.")
     if what == "scaled_to" and value.lower() not in ("mean", "maximum"):
-        raise unknown("scaling", value, ("mean", "maximum"))
+        refuse_unknown("scaling", [value], ("mean", "maximum"))

@@ -1,17 +1,19 @@
-"""What transcriptions and registers share: a TOML file with `format`, whose values are text."""
+"""Read the TOML files of transcriptions and registers, in which every value is text."""
 
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from harness.decoding import read_text
 from harness.errors import InputError
-from harness.published.transcription.table_text import unknown
+from harness.published.printed import Printed, parse_printed
+from harness.study.names import suggestion
 
 FORMAT = 1
-Entry = dict[str, Any]
+#: The keys and values under one heading of the file, such as [rule] or [[series]].
+Section = dict[str, Any]
 
 
 @contextmanager
@@ -23,7 +25,7 @@ def within(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def read_document(path: Path, keys: Sequence[str]) -> Entry:
+def read_document(path: Path, keys: Sequence[str]) -> Section:
     source = read_text(path)
     with within(path):
         try:
@@ -38,19 +40,19 @@ def read_document(path: Path, keys: Sequence[str]) -> Entry:
             )
         if type(version) is not int or version != FORMAT:
             raise InputError(f"it must begin with `format = {FORMAT}`.")
-        check_keys(document, ("format", *keys))
+        refuse_unknown("key", document, ("format", *keys))
     return document
 
 
-def check_keys(entry: Entry, keys: Sequence[str]) -> None:
-    for key in entry:
-        if key not in keys:
-            raise unknown("key", key, keys)
+def refuse_unknown(what: str, names: Iterable[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"unknown {what} {name!r}. {suggestion(name, known)}")
 
 
-def text_at(entry: Entry, key: str, default: str | None = None) -> str:
+def text_at(section: Section, key: str, default: str | None = None) -> str:
     """A text value. A bare number is refused, because TOML would drop its trailing zeros."""
-    value = entry.get(key, default)
+    value = section.get(key, default)
     if value is None:
         raise InputError(f'`{key}` is missing. Add {key} = "...".')
     if not isinstance(value, str):
@@ -60,15 +62,22 @@ def text_at(entry: Entry, key: str, default: str | None = None) -> str:
     return value
 
 
-def texts_at(entry: Entry, key: str) -> tuple[str, ...]:
+def number_at(section: Section, key: str) -> Printed | None:
+    try:
+        return parse_printed(text_at(section, key, ""))
+    except ValueError as error:
+        raise InputError(f"`{key}`: {error}.") from None
+
+
+def texts_at(section: Section, key: str) -> tuple[str, ...]:
     """One text or a list of them."""
-    value = entry.get(key, [])
+    value = section.get(key, [])
     values = value if isinstance(value, list) else [value]
     return tuple(text_at({key: item}, key) for item in values)
 
 
-def entries_at(document: Entry, key: str) -> list[Entry]:
-    entries = document.get(key, [])
-    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+def sections_at(document: Section, key: str) -> list[Section]:
+    sections = document.get(key, [])
+    if not isinstance(sections, list) or not all(isinstance(each, dict) for each in sections):
         raise InputError(f"begin each {key} with the line [[{key}]], in double brackets.")
-    return entries
+    return sections

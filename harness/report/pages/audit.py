@@ -1,9 +1,10 @@
-"""The audit's page: for each paper its findings, and each printed table with those cells marked."""
+"""The audit's page: each paper's findings, and its printed tables with their entries marked."""
 
 import re
 from collections.abc import Sequence
 from typing import Any
 
+from harness.published.audit.register import KNOWN
 from harness.published.audit.run import Audit
 from harness.published.audit.summary import Summary
 from harness.published.checks.single_figures import READING
@@ -30,7 +31,7 @@ from harness.report.render.blocks import (
 from harness.report.render.wording import listed, sentence, whole
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE
 
-#: The tone of a cell whose scan is damaged, which is no fault of the paper's.
+#: The tone of an entry whose scan is damaged, which is no fault of the paper's.
 DAMAGED = "damaged"
 
 #: A finding's place in a table: (table, row, column). An empty row is the column's heading.
@@ -66,9 +67,9 @@ def paper_table(audit: Audit) -> Table:
 
 
 def numbered_findings(audit: Audit, paper: printed.Paper) -> tuple[list[Finding], Marks]:
-    """A paper's inconsistencies, the weightiest first, and the cells that they mark."""
+    """A paper's inconsistencies, the most serious first, and the entries that they mark."""
     findings, marks = [], Marks()
-    for number, row in enumerate(audit_digest.weightiest_first(audit, paper.name), 1):
+    for number, row in enumerate(audit_digest.most_serious_first(audit, paper.name), 1):
         findings.append(finding := _finding(str(number), row))
         for label in (row["row"], *([] if row["row"] else _rows_named(paper, row))):
             marks.setdefault((row["table"], label, row["column"]), []).append(finding)
@@ -76,40 +77,34 @@ def numbered_findings(audit: Audit, paper: printed.Paper) -> tuple[list[Finding]
 
 
 def _rows_named(paper: printed.Paper, finding: dict[Any, Any]) -> list[str]:
-    """A finding on several cells of a column quotes each, and names its row or its damage."""
-    quoted, note = finding["printed"].split("; "), finding["note"].partition(audit_digest.KNOWN)[0]
+    """The rows that a finding on a whole column is about, worked out from its text.
 
-    def named(cell: printed.Cell) -> bool:
+    It quotes the entry of each. Its note also names the row, unless the entry is damaged text.
+    """
+    quoted, note = finding["printed"].split("; "), finding["note"].partition(KNOWN)[0]
+
+    def named(entry: printed.Entry) -> bool:
         if finding["check"] == READING:
-            return bool(cell.reason)
-        return bool(re.search(rf"(: |, |in ){re.escape(cell.row)}(,|\.(?!\d))", note))
+            return bool(entry.reason)
+        return bool(re.search(rf"(: |, |in ){re.escape(entry.row)}(,|\.(?!\d))", note))
 
-    cells = (
-        row[finding["column"]]
-        for table in paper.tables
-        if table.name == finding["table"]
-        for row in table.rows
-    )
-    return [cell.row for cell in cells if cell.printed in quoted and named(cell)]
+    rows = [row for table in paper.tables for row in table.rows if row.table == finding["table"]]
+    entries = [row[finding["column"]] for row in rows]
+    return [entry.row for entry in entries if entry.printed in quoted and named(entry)]
 
 
 def _finding(label: str, row: dict[Any, Any]) -> Finding:
-    text, _, cause = row["note"].partition(audit_digest.KNOWN)
+    text, _, cause = row["note"].partition(KNOWN)
     damaged = row["check"] == READING and row["verdict"] == EXPLAINED
-    return Finding(
-        label,
-        DAMAGED if damaged else row["verdict"],
-        audit_digest.place_of(row),
-        text,
-        sentence(cause),
-    )
+    tone = DAMAGED if damaged else row["verdict"]
+    return Finding(label, tone, audit_digest.place_of(row), text, sentence(cause))
 
 
 def _paper_section(audit: Audit, paper: printed.Paper, summary: Summary) -> Section:
     findings, marks = numbered_findings(audit, paper)
     about = [("Name", paper.name), ("Source", paper.citation), ("Transcription", paper.transcribed)]
     key = (
-        "A numbered cell or column belongs to the finding of that number. "
+        "A numbered entry or column belongs to the finding of that number. "
         "An arrow gives the reading of damaged text."
     )
     tables = [_printed_table(table, marks) for table in paper.tables]
@@ -136,19 +131,15 @@ def _printed_table(table: printed.Table, marks: Marks) -> Table:
         )
         for name in table.columns
     ]
-    rows = [
-        [_cell(row[name], marks.get((table.name, row.label, name), [])) for name in table.columns]
-        for row in table.rows
-    ]
-    reasons = dict.fromkeys(cell.reason for cell in table.cells() if cell.reason)
+    rows = [[_shown(row[name], marks) for name in table.columns] for row in table.rows]
+    reasons = dict.fromkeys(entry.reason for entry in table.entries() if entry.reason)
     caption = f"{table.name}. {table.caption}" if table.caption else table.name
     return Table(caption, columns, rows, f"Damaged text: {listed(reasons)}." if reasons else "")
 
 
-def _cell(cell: printed.Cell, findings: list[Finding]) -> Cell:
-    if not cell.reason:
-        return _marked(cell.printed, findings)
-    return _marked(f"{cell.printed} \u2192 {cell.reading}", findings, DAMAGED)
+def _shown(entry: printed.Entry, marks: Marks) -> Cell:
+    text = f"{entry.printed} \u2192 {entry.reading}" if entry.reason else entry.printed
+    return _marked(text, marks.get(entry.place, []), DAMAGED if entry.reason else "")
 
 
 def _marked(text: str, findings: list[Finding], otherwise: str = "") -> Cell:

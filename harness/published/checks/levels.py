@@ -37,13 +37,11 @@ def counted_levels(series: Series, factor: str) -> list[Levels]:
     counts = []
     if factor == YEAR:
         counts.append(Levels(len(sampled_years(series)), series.index_table.name))
-    for kind in (layout.FREQUENCY, layout.LEVELS):
-        for table in (table for table in series.tables if table.kind == kind):
-            rows = [row for row in table.rows if row["factor"].reading.lower() == factor]
-            if kind == layout.FREQUENCY:
-                rows = [row for row in rows if row["percent"].number]
-            source = table.name if kind == layout.FREQUENCY else "the text's list"
-            counts.append(Levels(len(rows), source))
+    if table := series.table(layout.FREQUENCY):
+        rows = [row for row in table.rows_of_factor(factor) if row["percent"].number]
+        counts.append(Levels(len(rows), table.name))
+    lists = [table for table in series.tables if table.kind == layout.LEVELS]
+    counts += [Levels(len(table.rows_of_factor(factor)), "the text's list") for table in lists]
     return [levels for levels in counts if levels.count]
 
 
