@@ -42,7 +42,7 @@ def assumptions_of(study: Study) -> Assumptions:
     section = Section(table, "[surrogate]", _KEYS)
     counts = {key: _count(section, key) for key in _COUNTS}
     return Assumptions(
-        columns={name: _values(name, entry) for name, entry in _table(section, "columns").items()},
+        columns={name: _values(name, given) for name, given in _table(section, "columns").items()},
         sds={part: _sds(section, part, study) for part in PARTS},
         seed=1 if counts["seed"] is None else counts["seed"],
         excluded=counts["excluded"] or 0,
@@ -85,35 +85,35 @@ def _count(section: Section, key: str) -> int | None:
 
 def _sds(section: Section, part: str, study: Study) -> dict[Term, float]:
     table = _table(section, part)
-    entries = Section(dict(table), section.place(part), [key.lower() for key in table])
+    given = Section(dict(table), section.place(part), [key.lower() for key in table])
     known = (YEAR, *study.factors)
     sds = {}
-    for key, written in zip(entries.table, table, strict=True):
+    for key, written in zip(given.table, table, strict=True):
         term = tuple(name.strip() for name in written.split(":"))
         for name in () if term == (RESIDUAL,) else term:
             if name not in known:
                 problem = f"{section.place(part)}: {quoted(name)} is not a factor."
                 raise InputError(f"{problem} {suggestion(name, known)}")
-        sds[term] = entries.number(key, above=0, most=5) or 0.0
+        sds[term] = given.number(key, above=0, most=5) or 0.0
     return sds
 
 
-def _values(name: str, entry: object) -> np.ndarray:
+def _values(name: str, given: object) -> np.ndarray:
     place = f"[surrogate.columns] {name}"
-    if entry == "clock":
+    if given == "clock":
         times = [f"{minute // 60:02}:{minute % 60:02}" for minute in range(MINUTES_IN_DAY)]
         return np.array(times, dtype=object)
-    if isinstance(entry, list) and entry:
-        if all(map(is_number, entry)):
-            return np.array(entry)
-        if all(isinstance(value, str) for value in entry):
-            return np.array(entry, dtype=object)
-    if not isinstance(entry, dict):
+    if isinstance(given, list) and given:
+        if all(map(is_number, given)):
+            return np.array(given)
+        if all(isinstance(value, str) for value in given):
+            return np.array(given, dtype=object)
+    if not isinstance(given, dict):
         raise InputError(
             f'{place} must be a list of numbers or of texts, "clock", or a range such as '
-            f"{{ from = 1, to = 12 }}, not {describe(entry)}."
+            f"{{ from = 1, to = 12 }}, not {describe(given)}."
         )
-    section = Section(entry, place, ("from", "to", "step"))
+    section = Section(given, place, ("from", "to", "step"))
     low, high, step = section.number("from"), section.number("to"), section.number("step", 0) or 1
     if low is None or high is None or not 0 <= (high - low) / step <= _MOST:
         raise InputError(f"{place} needs `from` and `to`, at most {_MOST:,} steps upwards apart.")

@@ -1,20 +1,20 @@
 """Where, when and how a surrogate's records were fished: every raw column but the catch.
 
-Raw values are drawn from a pool of possible rows, sorted by the study's own filter and factor
-definitions. Nothing here has to invert a definition, so rules and clock spans need no special care.
+Raw values are drawn from a pool of possible rows, which the study's own filter and factor
+definitions classify. So no definition has to be inverted, not even a rule or a span of the clock.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
-from harness.models.arrays import Codes, Floats, Mask
+from harness.models.arrays import Codes, Mask
 from harness.models.design.variables import Covariate, Factor
 from harness.records.clean.coding import Levels, code_variable
 from harness.records.clean.needed_columns import request_of
+from harness.records.cleaned import Records
 from harness.records.read.typed_tables import sheet_of_frame
 from harness.records.values.evaluate import truth, value
 from harness.records.values.rows import Rows
@@ -32,11 +32,11 @@ _POOL = 20_000
 Columns = dict[str, np.ndarray]
 
 
-def taken(columns: Columns, rows: Codes | Mask) -> Columns:
+def take_rows(columns: Columns, rows: Codes | Mask) -> Columns:
     return {name: values[rows] for name, values in columns.items()}
 
 
-def joined(*blocks: Columns) -> Columns:
+def stack_rows(*blocks: Columns) -> Columns:
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
 
@@ -48,70 +48,59 @@ def rows_of(study: Study, columns: Columns) -> Rows:
     return Rows(sheet_of_frame(frame, "the surrogate", request), study.data.reading)
 
 
-@dataclass(frozen=True, eq=False)
 class Pool:
     """Possible rows, each column drawn on its own. `kept` marks those that pass `where`."""
 
-    study: Study
-    columns: Columns
-    rows: Rows
-    kept: Mask
-
-    @classmethod
-    def of(
-        cls, study: Study, assumed: Assumptions, targets: Targets, rng: np.random.Generator
-    ) -> "Pool":
+    def __init__(self, study: Study, assumed: Assumptions, targets: Targets, seed: int) -> None:
+        self.study, self.assumed, self.targets = study, assumed, targets
+        self.rng = np.random.default_rng(seed)
         possible = {column_of(study.data.year): targets.years, **assumed.columns}
         _check_columns(study, possible)
-        columns = {name: rng.choice(values, _POOL) for name, values in possible.items()}
-        rows, where = rows_of(study, columns), study.data.where
-        kept = truth(where, rows) == 1 if where else np.ones(_POOL, dtype=bool)
-        return cls(study, columns, rows, kept)
+        self.columns = {name: self.rng.choice(values, _POOL) for name, values in possible.items()}
+        self.rows, where = rows_of(study, self.columns), study.data.where
+        self.kept = truth(where, self.rows) == 1 if where else np.ones(_POOL, dtype=bool)
 
-    def draw(
-        self, among: Mask, size: int, what: str, rng: np.random.Generator, names: Iterable[str] = ()
-    ) -> Columns:
-        """Rows from those marked, in the named columns or else in all. `what` describes them."""
+    def draw(self, among: Mask, size: int, what: str, names: Iterable[str] = ()) -> Columns:
+        """Draw from the rows marked, in the named columns or in all. An error quotes `what`."""
         if size and not among.any():
             raise InputError(f"[surrogate.columns] gives no row {what}. Widen its values.")
-        chosen = rng.choice(np.flatnonzero(among), size)
+        chosen = self.rng.choice(np.flatnonzero(among), size)
         return {name: self.columns[name][chosen] for name in names or self.columns}
 
-    def kept_rows(self, years: Codes, targets: Targets, rng: np.random.Generator) -> Columns:
+    def kept_rows(self, years: Codes) -> Columns:
         """A row that passes `where` for each year given, with the printed level frequencies."""
-        columns = self.draw(self.kept, len(years), "that passes [data] where", rng)
+        columns = self.draw(self.kept, len(years), "that passes [data] where")
         for name in self.study.factors:
-            if name.lower() in targets.frequencies:
-                columns |= self._by_level(name, targets.frequencies[name.lower()], len(years), rng)
+            if name.lower() in self.targets.frequencies:
+                columns |= self._by_level(name, len(years))
         return columns | {column_of(self.study.data.year): years}
 
-    def excluded_rows(self, targets: Targets, count: int, rng: np.random.Generator) -> Columns:
-        """Rows that fail `where`: by year where a wider series says how many, or else `count`."""
-        what, year = "that fails [data] where", self.columns[column_of(self.study.data.year)]
-        if targets.excluded is None:
-            return self.draw(~self.kept, count, what, rng)
-        yearly = zip(targets.years, targets.excluded, strict=True)
-        return joined(*(self.draw(~self.kept & (year == y), n, what, rng) for y, n in yearly))
+    def excluded_rows(self) -> Columns:
+        """Rows that fail `where`: as many a year as a wider series has extra, or as assumed."""
+        what, years = "that fails [data] where", self.columns[column_of(self.study.data.year)]
+        if self.targets.excluded is None:
+            return self.draw(~self.kept, self.assumed.excluded, what)
+        yearly = zip(self.targets.years, self.targets.excluded, strict=True)
+        blocks = (self.draw(~self.kept & (years == year), count, what) for year, count in yearly)
+        return stack_rows(*blocks)
 
-    def _by_level(
-        self, name: str, percent: Mapping[str, float], size: int, rng: np.random.Generator
-    ) -> Columns:
-        """A printed level that the study does not define is passed over, as in a subset."""
-        definition = self.study.factors[name]
+    def _by_level(self, name: str, size: int) -> Columns:
+        """Draw a factor's columns. Skip a printed level that the study lacks, as a subset may."""
+        definition, percent = self.study.factors[name], self.targets.frequencies[name.lower()]
         levels = code_variable(name, definition, self.rows, masked=False)
         if not isinstance(levels, Levels) or not set(levels.labels) <= set(percent):
             raise InputError(f"[factors] {name} must have the paper's levels: {listed(percent)}.")
-        names = _named(expressions_of(definition))
+        names = _columns_named(expressions_of(definition))
         counts = apportion(size, np.array([percent[label] for label in levels.labels]))
         blocks = (
-            self.draw(self.kept & (levels.codes == code), n, f"with {name} {label}", rng, names)
-            for code, (label, n) in enumerate(zip(levels.labels, counts, strict=True))
+            self.draw(self.kept & (levels.codes == code), count, f"with {name} {label}", names)
+            for code, (label, count) in enumerate(zip(levels.labels, counts, strict=True))
         )
-        return taken(joined(*blocks), rng.permutation(size))
+        return take_rows(stack_rows(*blocks), self.rng.permutation(size))
 
 
-def coded(study: Study, columns: Columns) -> tuple[dict[str, Factor | Covariate], Floats]:
-    """Year and every factor, and the effort, of rows that all pass `where`."""
+def records_without_catch(study: Study, columns: Columns) -> Records:
+    """The effort, year and other variables of rows that all pass `where`. Every catch is 0."""
     rows = rows_of(study, columns)
     years, codes = np.unique(columns[column_of(study.data.year)], return_inverse=True)
     variables: dict[str, Factor | Covariate] = {YEAR: Factor(codes, tuple(map(str, years)))}
@@ -127,16 +116,17 @@ def coded(study: Study, columns: Columns) -> tuple[dict[str, Factor | Covariate]
     effort = value(study.data.effort, rows)
     if not (np.isfinite(effort) & (effort > 0)).all():
         raise InputError("[surrogate.columns] gives rows with no effort above 0. Narrow it.")
-    return variables, effort
+    return Records(np.zeros(len(effort)), effort, variables)
 
 
-def _named(expressions: Iterable[Expression | None]) -> list[str]:
+def _columns_named(expressions: Iterable[Expression | None]) -> list[str]:
     return list(dict.fromkeys(name for each in expressions if each for name in each.columns))
 
 
 def _check_columns(study: Study, given: Mapping[str, np.ndarray]) -> None:
     data, vessels = study.data, study.data.vessels
-    made = _named([data.catch, *data.record, *((vessels.column, vessels.catch) if vessels else ())])
-    needed = _named(request_of(study).expressions)
+    of_vessels = (vessels.column, vessels.catch) if vessels else ()
+    made = _columns_named([data.catch, *data.record, *of_vessels])
+    needed = _columns_named(request_of(study).expressions)
     if missing := [name for name in needed if name not in (*given, *made)]:
         raise InputError(f"[surrogate.columns] lacks {listed(map(quoted, missing))}. Add values.")

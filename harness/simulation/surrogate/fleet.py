@@ -15,13 +15,13 @@ from harness.study.data import VesselFilter
 class Fleet:
     """The vessel and the year of each trip. Vessels are numbered at random.
 
-    `regular` marks the trips of vessels that fished in enough years, and `chosen` those of the
-    regular vessels that are to rank at the top: all of them, if the study ranks none.
+    `eligible` marks the trips of vessels that fished in enough years. `chosen` marks those of the
+    eligible vessels that are to rank at the top, which is all of them if the study ranks none.
     """
 
     vessel: Codes
     year: Codes
-    regular: Mask
+    eligible: Mask
     chosen: Mask
 
     @property
@@ -31,46 +31,46 @@ class Fleet:
 
 
 def draw_fleet(
-    rule: VesselFilter, vessels: int | None, years: Codes, n: Codes, rng: np.random.Generator
+    rule: VesselFilter, vessels: int | None, years: Codes, counts: Codes, rng: np.random.Generator
 ) -> Fleet:
-    """`vessels` regular ones share each year's `n` trips. As many again fish in too few years."""
+    """Share each year's count of trips among `vessels`, and add as many that fish too few years."""
     least = rule.min_years or 1
-    if not vessels or vessels > n.min() or least > len(years):
+    if not vessels or vessels > counts.min() or least > len(years):
         raise InputError(
-            f"[surrogate] vessels must be from 1 to {n.min()}, the fewest records in a year, "
+            f"[surrogate] vessels must be from 1 to {counts.min()}, the fewest records in a year, "
             f"and [data.vessels] min_years at most {len(years)}."
         )
-    regular = _seasons(rng.integers(least, len(years) + 1, vessels), len(years), rng)
-    brief = _seasons(rng.integers(least, size=vessels), len(years), rng)
-    trips = np.vstack([_trips(regular, n, rng), brief * rng.integers(1, 8, brief.shape)])
+    eligible = _years_fished(rng.integers(least, len(years) + 1, vessels), len(years), rng)
+    brief = _years_fished(rng.integers(least, size=vessels), len(years), rng)
+    trips = np.vstack([_trips(eligible, counts, rng), brief * rng.integers(1, 8, brief.shape)])
     vessel, year = (np.repeat(axis.ravel(), trips.ravel()) for axis in np.indices(trips.shape))
     top = max(math.floor((rule.top_share or 1) * vessels + 1e-9), 1)
     return Fleet(rng.permutation(len(trips))[vessel], years[year], vessel < vessels, vessel < top)
 
 
-def handicaps(fleet: Fleet, cpue: Floats, rng: np.random.Generator) -> Floats:
+def catch_multipliers(fleet: Fleet, cpue: Floats, rng: np.random.Generator) -> Floats:
     """What to multiply each trip's catch by, so that the chosen vessels are those that rank top.
 
     Vessels that fished in too few years keep their catch. Many of them would outrank a chosen
     one, so a filter that ranked before it counted years would pick another fleet.
     """
-    rest = fleet.regular & ~fleet.chosen
+    rest = fleet.eligible & ~fleet.chosen
     trips = pd.DataFrame({"vessel": fleet.vessel, "year": fleet.year, "cpue": cpue})
     yearly = trips.groupby(["year", "vessel"])["cpue"].mean()
     usual = trips[fleet.chosen].groupby("year")["cpue"].mean()
     scores = yearly.div(usual, level="year").groupby("vessel").mean()
     weakest = scores.loc[np.unique(fleet.vessel[fleet.chosen])].min()
-    factors = (weakest * rng.uniform(0.1, 0.75, len(scores)) / scores).clip(upper=1).fillna(1)
-    return np.where(rest, factors.loc[fleet.vessel], 1.0)
+    multipliers = (weakest * rng.uniform(0.1, 0.75, len(scores)) / scores).clip(upper=1).fillna(1)
+    return np.where(rest, multipliers.loc[fleet.vessel], 1.0)
 
 
-def _seasons(counts: Codes, years: int, rng: np.random.Generator) -> Mask:
+def _years_fished(counts: Codes, years: int, rng: np.random.Generator) -> Mask:
     """(vessels, years): whether each vessel fished in each year, `counts` times in all."""
     return rng.permuted(np.arange(years) < counts[:, None], axis=1)
 
 
-def _trips(fished: Mask, n: Codes, rng: np.random.Generator) -> Codes:
-    """One trip in each year that a vessel fished, and the rest by how busy it is."""
+def _trips(fished: Mask, counts: Codes, rng: np.random.Generator) -> Codes:
+    """(vessels, years): a trip in each year fished, and the rest shared by how busy each is."""
     busy = fished * rng.gamma(4, size=(len(fished), 1)) + 1e-12
-    more = rng.multinomial(n - fished.sum(axis=0), (busy / busy.sum(axis=0)).T)
+    more = rng.multinomial(counts - fished.sum(axis=0), (busy / busy.sum(axis=0)).T)
     return fished + more.T

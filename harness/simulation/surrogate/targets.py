@@ -18,11 +18,11 @@ _YEARLY = ["n", "index", "scaled", "nominal", "cv", "nominal_cv"]
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """The arrays have an entry for each sampled year.
+    """What the surrogate should match. The arrays have a value for each sampled year.
 
     `index` is 0 in a year with no catch, and NaN in one with a catch but no printed index.
     `excluded` counts each year's records that belong to a wider series alone, if there is one.
-    `chi_squares` holds each part's last test of each factor: the one most fully adjusted.
+    `chi_squares` holds each part's last test of each factor, which adjusts for the most terms.
     """
 
     years: Codes
@@ -41,18 +41,18 @@ def targets_of(paper: Paper, series: Series, assumed: Assumptions) -> Targets:
     wider = paper.series[series.subset_of] if series.subset_of else series
     table = yearly_numbers(series)
     table = table[table[["n", "index", "scaled"]].notna().any(axis=1) & (table["n"] != 0)]
-    n = _counts(table, assumed)
+    counts = _counts(table, assumed)
     percent = assumed.percent_positive or series.percent_positive or wider.percent_positive
     if percent is None:
         raise _unprinted("share positive", "percent_positive")
     if missing := [part for part in PARTS if part not in series.final_models]:
         raise InputError(f"a surrogate needs the series' final {missing[0]} model. Transcribe it.")
     formulas = {part: series.final_models[part].formula for part in PARTS}
-    tests = {part: _tests(series, part) or _tests(wider, part) for part in PARTS}
-    surplus = (yearly_numbers(wider)["n"].reindex(table.index) - n).fillna(0).clip(lower=0)
+    tests = {part: _deviance_rows(series, part) or _deviance_rows(wider, part) for part in PARTS}
+    surplus = (yearly_numbers(wider)["n"].reindex(table.index) - counts).fillna(0).clip(lower=0)
     return Targets(
         years=table.index.to_numpy(),
-        n=n,
+        n=counts,
         index=_index(table, assumed),
         excluded=surplus.to_numpy(dtype=int) if surplus.any() else None,
         share_positive=percent / 100,
@@ -106,7 +106,7 @@ def _index(table: pd.DataFrame, assumed: Assumptions) -> Floats:
     return index.where(index.notna() | (table["nominal"] > 0), 0).to_numpy(dtype=float)
 
 
-def _tests(series: Series, part: str) -> tuple[Row, ...]:
+def _deviance_rows(series: Series, part: str) -> tuple[Row, ...]:
     table = series.table(layout.DEVIANCE, part)
     return table.rows if table else ()
 
