@@ -13,8 +13,9 @@ from harness.errors import InputError, Notice
 from harness.published.audit.register import Known, read_register, register_path
 from harness.published.printed import Printed, parse_printed
 from harness.published.transcription.load import load_paper
+from harness.published.transcription.paper import Paper
 from harness.records.read.printed_table import read_printed
-from harness.study.data import Published, Reading
+from harness.study.data import Reading
 from harness.study.names import folded, quoted, suggestion
 from harness.study.study import Study
 
@@ -73,7 +74,7 @@ def load_published(study: Study) -> PublishedTables | None:
     named = study.published
     if named is None:
         return None
-    tables = _of_paper(named, study) if named.paper else PublishedTables()
+    tables = _of_paper(load_paper(named.paper), named.series) if named.paper else PublishedTables()
     reader = _Reader(named.reading, [part.name for part in study.analysis.parts])
     if named.table:
         rows = reader.rows(named.table, ("year",), INDEX_FIGURES)
@@ -85,11 +86,8 @@ def load_published(study: Study) -> PublishedTables | None:
     return replace(tables, notices=(*reader.notices,), sources={**tables.sources, **reader.sources})
 
 
-def _of_paper(named: Published, study: Study) -> PublishedTables:
-    assert named.paper is not None
-    beside = (study.path.parent if study.path else Path.cwd()) / named.paper
-    paper = load_paper(beside if beside.is_file() else named.paper)
-    table, register = paper.get_series(named.series).index_table, register_path(paper)
+def _of_paper(paper: Paper, series: str | None) -> PublishedTables:
+    table, register = paper.get_series(series).index_table, register_path(paper)
     entries = [k for k in read_register(register) if k.paper == paper.name] if register else []
     columns = [name for name in table.columns if name in INDEX_FIGURES]
     index, known = {}, {}

@@ -128,11 +128,12 @@ def parse_published(table: object, folder: Path) -> Published:
         raise InputError("[published] has both `table` and `paper`. Keep one.")
     if not any(key in section for key in (*_PUBLISHED_FILES, "paper")):
         raise InputError("[published] names nothing. Give it a `table`, or remove it.")
+    paper = section.text("paper")
     return Published(
         table=_path(section, "table", folder),
         coefficients=_path(section, "coefficients", folder),
         lsmeans=_path(section, "lsmeans", folder),
-        paper=section.text("paper"),
+        paper=str(folder / paper) if paper and (folder / paper).is_file() else paper,
         series=section.text("series"),
         reading=_reading(section),
     )

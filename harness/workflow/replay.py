@@ -15,6 +15,9 @@ from harness.workflow.storage.folder import recover
 from harness.workflow.storage.manifest import MARKER, intact, read_manifest
 from harness.workflow.storage.stored import Stored
 
+#: The tables that `--tables-only` does not compute, and so cannot check.
+DIAGNOSTIC_TABLES = {"type3.csv", "influence.csv", "steps.csv"}
+
 
 @dataclass(frozen=True)
 class Replay:
@@ -25,11 +28,12 @@ class Replay:
     tables_only: bool = False
     jobs: int = 1
     progress: Callable[[str], None] = lambda line: None
+    discarded: bool = False
 
     def run(self, folder: Path, out: Path | None = None) -> Outcome:
         if out is None:
             with tempfile.TemporaryDirectory() as scratch:
-                return replace(self, tables_only=True).run(folder, Path(scratch))
+                return replace(self, discarded=True).run(folder, Path(scratch))
         if out.resolve() == folder.resolve():
             raise InputError(f"--out would replace {folder}, the result to check. Name another.")
         manifest = _opened(folder)
@@ -55,7 +59,9 @@ class Replay:
         folder, before = stored.folder, stored.manifest
         if edited := _edited(folder, before):
             return edited
-        outcome = self._rerun(stored, out)
+        has_diagnostics = not DIAGNOSTIC_TABLES.isdisjoint(before["files"])
+        tables_only = self.tables_only or (self.discarded and not has_diagnostics)
+        outcome = replace(self, tables_only=tables_only)._rerun(stored, out)
         after = _opened(out)
         failed = [
             f"  {name}: {engine['cause']}"
@@ -63,6 +69,7 @@ class Replay:
             if not engine["ran"]
         ]
         tables = [name for name in before["files"] if name.endswith(".csv") and "/" not in name]
+        tables = [name for name in tables if not (tables_only and name in DIAGNOSTIC_TABLES)]
         if failed:  # Its rows are missing from these, which is no difference in the results.
             tables = [name for name in tables if not _has_engines(folder / name)]
         gaps = [line for name in tables for line in table_differences(folder / name, out / name)]

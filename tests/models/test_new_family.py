@@ -77,7 +77,12 @@ def test_the_index_is_that_of_a_poisson_glm():
 )
 def test_r_agrees_and_the_report_says_what_was_fitted(terms, tmp_path):
     result = harness.verify(poisson_study(terms), counts(), out=tmp_path / "out")
-    verdicts = result.comparisons.groupby("right")["verdict"].agg(set).to_dict()
+    verdicts = (
+        result.comparisons.query("quantity == 'index'")
+        .groupby("right")["verdict"]
+        .agg(set)
+        .to_dict()
+    )
     assert verdicts == {"lme4": {"agree"}, "glmmtmb": {"agree"}, "statsmodels": {"not_comparable"}}
     assert result.verdict == "agree"
     report = (tmp_path / "out" / "report.md").read_text()

@@ -135,6 +135,7 @@ NO_TEMP = [("YEAR+AREA+SALINITY+TEMP               | 10019.000", "YEAR+AREA+SALI
             "TEMP meets the rule but is left",
         ),
         (TEXAS, [('alpha = "0.05"', 'alpha = "0.001"')], "AREA enters at p = 0.0031"),
+        (TEXAS, [('alpha = "0.05"', 'alpha = "0.1%"')], "AREA enters at p = 0.0031"),
         (BLACKNOSE, [('alpha = "0.05"', 'alpha = "0.1"')], "SEASON meets the rule here but is not"),
         (EVERGLADES, [("YEAR+AREA           |", "YEAR+DEPTH |")], "DEPTH enters without"),
         (TEXAS, NO_TEMP, "TEMP entered and then left"),

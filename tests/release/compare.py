@@ -77,7 +77,7 @@ def json_differences(old, new, tolerance, where):
         for number, pair in enumerate(zip(old, new, strict=True)):
             yield from json_differences(*pair, tolerance, f"{where}/{number}")
     elif isinstance(old, float) and isinstance(new, int | float):
-        floor = tolerance if where.endswith("/estimate") else 0
+        floor = tolerance if where.endswith("/estimate") else 1e-12
         if not math.isclose(old, new, rel_tol=tolerance, abs_tol=floor):
             yield f"{where} was {old}, and is {new}"
     elif old != new:

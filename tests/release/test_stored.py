@@ -45,11 +45,9 @@ def test_a_result_replays_with_the_same_figures(project, name, flags, tolerance)
     assert folder_differences(pinned, rerun, tolerance) == []
 
 
-@pytest.mark.xfail(
-    strict=True, reason="Without --out, replay makes no diagnostics and then calls them missing."
-)
-def test_a_result_with_diagnostics_replays_without_a_folder_for_the_rerun(project):
-    assert run("replay", project / "results/fit") == 0
+@pytest.mark.parametrize("flags", [(), (TABLES,)])
+def test_a_result_with_diagnostics_replays_without_a_folder_for_the_rerun(project, flags):
+    assert run("replay", project / "results/fit", *flags) == 0
 
 
 def test_a_result_of_several_studies_replays_each_of_them(project):

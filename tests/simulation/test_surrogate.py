@@ -1,14 +1,17 @@
 """Each surrogate follows its paper, and gives the study's filters something to do."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from harness.bundled import FIXTURES
 from harness.errors import InputError
 from harness.index.standardize import standardize_records
 from harness.records.clean.load import load_records
 from harness.simulation.surrogate.table import surrogate_table
-from harness.study.load import revised
+from harness.study.load import load_study, revised
 from support.surrogates import (
     PAPER_STUDIES,
     native_of,
@@ -210,3 +213,12 @@ def test_a_study_that_cannot_have_a_surrogate_is_told_why(name, key, value, mess
     study = revised(study_of(name), document)
     with pytest.raises(InputError, match=f"{name}.toml: .*{message}"):
         surrogate_table(study)
+
+
+def test_a_transcription_beside_the_study_is_found_from_any_folder(tmp_path):
+    text = study_of(BLACKNOSE).path.read_text().replace(f'"{BLACKNOSE}"', '"mine.toml"')
+    (tmp_path / "study.toml").write_text(text)
+    shutil.copy(FIXTURES / "papers" / f"{BLACKNOSE}.toml", tmp_path / "mine.toml")
+    study = load_study(tmp_path / "study.toml")
+    assert study.published.paper == str(tmp_path / "mine.toml")
+    pd.testing.assert_frame_equal(surrogate_table(study), table_of(BLACKNOSE))

@@ -1,5 +1,6 @@
 """Find a transcription, bundled or the user's own, and read it into a Paper."""
 
+from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
 
@@ -94,6 +95,8 @@ def _rule(section: object) -> Rule:
         raise InputError("begin it with the line [rule], in single brackets.")
     refuse_unknown("key", section, ("alpha", "min_reduction", "reduction_base", "criteria"))
     alpha, min_reduction = number_at(section, "alpha"), number_at(section, "min_reduction")
+    if alpha and alpha.text.endswith("%"):
+        alpha = replace(alpha, value=alpha.value / 100, unit=alpha.unit / 100)
     base = text_at(section, "reduction_base", "previous")
     refuse_unknown("reduction_base", [base], ("previous", "null"))
     criteria = tuple(name.lower() for name in texts_at(section, "criteria"))

@@ -34,17 +34,9 @@ def relocated(
     for role in PUBLISHED_ROLES:
         if path := getattr(study.published, role, None):
             document["published"][role] = path_from(folder, path)
-    if study.published and (paper := paper_file(study)):
+    if study.published and (paper := Path(study.published.paper or "")).is_absolute():
         document["published"]["paper"] = path_from(folder, paper)
     return document
-
-
-def paper_file(study: Study) -> Path | None:
-    """The user's own transcription, if the study names one and not a bundled paper."""
-    if not (study.published and study.published.paper):
-        return None
-    path = (study.path.parent if study.path else Path.cwd()) / study.published.paper
-    return path if path.is_file() else None
 
 
 def redacted(study: Study, mask: Sequence[str]) -> dict[str, Any]:
