@@ -131,8 +131,8 @@ def test_the_names_and_order_of_the_parts_change_nothing(cases):
     usual, renamed = cases["usual"], cases["renamed"]
     assert (renamed["presence"], renamed["size"]) == (usual["binomial"], usual["positive"])
     for key in ("proportion", "positive_mean", "index", "cv"):
-        expected = column(usual["index"], key)
-        assert column(renamed["index"], key) == pytest.approx(expected, rel=1e-12)
+        found, expected = (np.array(column(r["index"], key), float) for r in (renamed, usual))
+        assert found == pytest.approx(expected, rel=1e-12, nan_ok=True)
     assert [usual["index"][1][key] for key in ("proportion", "positive_mean")] == [0, None]
 
 
