@@ -1,4 +1,8 @@
-"""What the tests need from the machine. In CI nothing is skipped: what is missing fails."""
+"""What the tests need from the machine.
+
+Without R, the tests marked `r` skip, except in CI, where they fail. `../shared` is not part of the
+repository, so its tests skip wherever that folder is absent, and all run wherever it exists.
+"""
 
 import os
 import shutil
@@ -26,11 +30,11 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def shared():
     """The folder of public records, papers and right answers beside the checkout."""
-    if not (SHARED / "studies").is_dir():
-        (pytest.fail if IN_CI else pytest.skip)("../shared is absent")
+    if not os.path.lexists(SHARED):
+        pytest.skip("../shared is absent: its surveys and papers are not part of the repository")
     return SHARED
 
 
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("r") and not IN_CI and not shutil.which("Rscript"):
-        pytest.skip("R is not installed; run `make setup`")
+    if item.get_closest_marker("r") and not shutil.which("Rscript"):
+        (pytest.fail if IN_CI else pytest.skip)("R is not installed; run `make setup`")
