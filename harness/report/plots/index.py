@@ -85,7 +85,7 @@ def _unit(values: Floats, years: Mask, by: str) -> float:
 
 def _own_units(axes: Axes, unit: float, label: str) -> None:
     right = axes.secondary_yaxis(
-        "right", (lambda y: np.asarray(y) * unit, lambda y: np.asarray(y) / unit)
+        "right", functions=(lambda y: np.asarray(y) * unit, lambda y: np.asarray(y) / unit)
     )
     right.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     right.yaxis.set_major_formatter(FuncFormatter(tick_text))
