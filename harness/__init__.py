@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from harness.study.load import load_study
     from harness.workflow.api import audit, doctor, standardize, verify
 
+__version__ = "0.1.0"
+
 __all__ = [
     "CpueParityError",
     "EngineError",
@@ -33,4 +35,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

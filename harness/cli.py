@@ -9,6 +9,7 @@ import traceback
 from collections.abc import Sequence
 from importlib import import_module
 
+from harness import __version__
 from harness.arguments import build_parser
 from harness.errors import CpueParityError
 from harness.verdicts import BAD_INPUT, NOT_RUN, error_status, exit_status
@@ -20,9 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = build_parser()
     arguments = parser.parse_args(argv)
     if arguments.version:
-        from importlib.metadata import version
-
-        print(parser.prog, version(parser.prog))
+        print(parser.prog, __version__)
         return 0
     if arguments.command is None:
         parser.print_help(sys.stderr)
