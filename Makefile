@@ -27,5 +27,5 @@ bench: setup ## Time the native engine beside the others
 designs: setup ## Compare the engines on 1,000 awkward designs
 	$(BIN)/python tests/support/campaign.py 1000
 
-install-check: setup ## Install from a wheel and a git URL, and run with and without R
+install-check: setup ## Install from a wheel, a git URL and the lowest dependencies, and run each
 	bash scripts/install_check.sh

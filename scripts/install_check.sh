@@ -1,6 +1,8 @@
 #!/usr/bin/env bash
 # Install the package as users do, from a wheel and from a git URL (which takes the last commit),
 # each into a clean environment outside the checkout. Run it from there, with R and without.
+# Then run it on the lowest version of each dependency. Name checks to run only those:
+#     install_check.sh [wheel] [git] [lowest]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 CHECKOUT=$PWD
@@ -77,6 +79,41 @@ for path in FIXTURES / "papers", FIXTURES / "studies", R_SCRIPTS / "run.R":
     for engine in lme4 glmmtmb; do has_verdict no-r "$engine" not_run; done
 }
 
+# check_lowest WHEEL: use each dependency, in the lowest version that has a wheel for this Python.
+check_lowest() {
+    local bin=$SCRATCH/lowest/bin kind plot
+    "$PYTHON" -m venv "$SCRATCH/lowest"
+    mkdir "$SCRATCH/lowest work"
+    cd "$SCRATCH/lowest work"
+    "$PYTHON" "$CHECKOUT/scripts/lowest_versions.py" >pins.txt || fail "lowest: finding the versions"
+    expect 0 "lowest: install $(paste -sd ' ' pins.txt)" \
+        "$bin/python" -m pip install --only-binary=:all: --requirement pins.txt "$1"
+    expect 0 "lowest: write the sample files" "$PYTHON" "$CHECKOUT/scripts/sample_files.py"
+
+    expect 0 "lowest: verify, with a full report" "$bin/cpue-parity" verify survey.toml --out csv
+    has_verdict csv statsmodels agree
+    wrote csv/report.html
+    for plot in index cv gaps steps influence residuals_positive residuals_binomial effort lengths; do
+        wrote "csv/figures/$plot.png"
+    done
+    for kind in xpt xlsx rds rda parquet; do
+        expect 0 "lowest: read sets.$kind" \
+            "$bin/cpue-parity" fit survey.toml --data "sets.$kind" --out "$kind" --tables-only
+        cmp csv/index.csv "$kind/index.csv" || fail "sets.$kind and sets.csv give different indices"
+    done
+    expect 0 "lowest: init" "$bin/cpue-parity" init sets.xlsx
+    expect 0 "lowest: audit" "$bin/cpue-parity" audit --out audit
+    expect 0 "lowest: fit a model with a random term" \
+        "$bin/cpue-parity" fit "$SERIES" --out mixed --tables-only
+    expect 0 "lowest: simulate on a Dask cluster" "$bin/python" -c '
+import subprocess, sys
+from distributed import LocalCluster
+with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+    status = subprocess.call([*sys.argv[1:], "--scheduler", cluster.scheduler_address])
+sys.exit(status)' "$bin/cpue-parity" simulate survey.toml --replicates 20 --out simulation
+    wrote simulation/figures/coverage.png
+}
+
 command -v Rscript >/dev/null || fail "it needs R; 'make setup' installs it or says how"
 command -v git >/dev/null || fail "it needs git"
 r_version=$(Rscript --no-init-file -e 'cat(format(getRversion()))')
@@ -84,6 +121,13 @@ rpy2=$("$PYTHON" -I harness/engines/remedies.py rpy2 "$r_version")
 
 expect 0 "build a wheel" "$PYTHON" -m build --wheel --outdir "$SCRATCH/dist" "$CHECKOUT"
 git_url=git+$("$PYTHON" -c 'import pathlib; print(pathlib.Path.cwd().as_uri())')
-check wheel rpy2 "$SCRATCH"/dist/*.whl "$rpy2"
-check git Rscript "$git_url"
+(($#)) || set -- wheel git lowest
+for name in "$@"; do
+    case $name in
+    wheel) check wheel rpy2 "$SCRATCH"/dist/*.whl "$rpy2" ;;
+    git) check git Rscript "$git_url" ;;
+    lowest) check_lowest "$SCRATCH"/dist/*.whl ;;
+    *) fail "there is no check '$name'; choose from wheel, git and lowest" ;;
+    esac
+done
 echo "The install check passed."

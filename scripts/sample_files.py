@@ -1,0 +1,62 @@
+"""Write one small simulated survey in each kind of data file, and a study, in the working folder.
+
+The SAS file is a transport file, because none of these libraries can write a `.sas7bdat`.
+"""
+
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+
+STUDY = """\
+format = 1
+title = "Simulated survey"
+
+[data]
+path = "sets.csv"
+year = "date"
+catch = "catch"
+effort = "hooks / 1000"
+length = "length"
+
+[factors]
+area = "area"
+
+[binomial]
+candidates = ["area"]
+
+[positive]
+formula = "year + area"
+"""
+SAVE_IN_R = """
+sets <- read.csv("sets.csv", colClasses = c(date = "Date", area = "factor"))
+saveRDS(sets, "sets.rds")
+save(sets, file = "sets.rda")
+"""
+
+
+def survey(n: int = 300) -> pd.DataFrame:
+    rng = np.random.default_rng(1)
+    area = rng.choice(["North", "South"], n)
+    caught = rng.random(n) < np.where(area == "North", 0.4, 0.7)
+    days = pd.to_timedelta(rng.integers(0, 1800, n), unit="D")
+    columns = {
+        "date": (pd.Timestamp("2015-01-01") + days).date,
+        "area": area,
+        "hooks": rng.choice([800, 1000], n),
+        "catch": caught * np.ceil(rng.lognormal(2, 0.6, n)),
+        "length": rng.integers(60, 140, n),
+    }
+    return pd.DataFrame(columns)
+
+
+if __name__ == "__main__":
+    sets = survey()
+    sets.to_csv("sets.csv", index=False)
+    sets.to_excel("sets.xlsx", index=False)
+    sets.to_parquet("sets.parquet")
+    pyreadstat.write_xport(sets, "sets.xpt")
+    subprocess.run(["Rscript", "--no-init-file", "-e", SAVE_IN_R], check=True)
+    Path("survey.toml").write_text(STUDY, encoding="utf-8")
