@@ -1,4 +1,4 @@
-"""Measure the coverage of both presets on the five papers' designs, for docs/simulation.md.
+"""Measure both presets' coverage on the five papers' designs, for docs/explanation/coverage.md.
 
     python benchmarks/coverage.py [STUDY...] [--replicates N] [--jobs N] [--checkpoint DIR]
 

@@ -36,6 +36,10 @@ def load_study(source: str | Path | Mapping[str, Any]) -> Study:
     """Read and check a study: a path, the name of a bundled one, or a mapping shaped like the file.
 
     Paths in a file are relative to that file, and those in a mapping to the working folder.
+    The records are not read. Bad input raises `InputError`.
+
+    >>> harness.load_study("study.toml").title
+    'SIMULATED longline survey'
     """
     if isinstance(source, Mapping):
         document = _plain(source)

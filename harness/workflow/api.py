@@ -32,8 +32,13 @@ def standardize(
     """Fit a study natively. It needs no R.
 
     `study` is a `Study` or anything that `load_study` takes. `data`, a DataFrame or a path, stands
-    in for the study's own file. Nothing is written unless `out` names a folder. The other
-    arguments are the flags of `cpue-parity fit`. Bad input raises `InputError`.
+    in for the study's own file. Nothing is written unless `out` names a folder. `tables_only`
+    leaves out plots and HTML, and `include_records` adds the cleaned records. `reselect` selects
+    from each part's candidates in place of its formula. `mask` names factors whose levels are
+    hidden. Bad input raises `InputError`.
+
+    >>> harness.standardize("study.toml", "sets.csv").formulas["positive"]
+    'year + area'
     """
     flags = {"tables_only": tables_only, "reselect": reselect, "include_records": include_records}
     options = Options.of(flags | {"mask": mask})
@@ -56,8 +61,13 @@ def verify(
 ) -> Result:
     """Fit a study with each engine, and compare them with each other and any published table.
 
-    An engine that cannot run raises nothing: it makes the verdict `not_run`. The arguments are
-    those of `standardize`, and the flags of `cpue-parity verify`.
+    An engine that cannot run raises nothing: it makes the verdict `not_run`. `engines` is some of
+    native, lme4, glmmtmb and statsmodels; by default all. `r_defaults` leaves R's optimizers at
+    their defaults, `timeout` limits each R engine in seconds, and `jobs` engines run side by side.
+    The other arguments are those of `standardize`.
+
+    >>> harness.verify("study.toml", engines=["statsmodels"]).verdict
+    'agree'
     """
     flags = {"tables_only": tables_only, "reselect": reselect, "include_records": include_records}
     chosen = {"mask": mask, "engines": engines, "r_defaults": r_defaults, "timeout": timeout}
@@ -69,7 +79,13 @@ def verify(
 def audit(
     *papers: str | Path, out: str | Path | None = None, tables_only: bool = False
 ) -> "AuditResult":
-    """Recompute the arithmetic of transcribed papers, given by name or path; by default all."""
+    """Recompute the arithmetic of transcribed papers, given by name or path; by default all.
+
+    Nothing is written unless `out` names a folder. `tables_only` leaves out the HTML.
+
+    >>> harness.audit("texas-gillnet-blacktip").verdict
+    'explained'
+    """
     from harness.published.audit.run import audit as audit_papers
     from harness.report.run import AuditResult
 
@@ -81,7 +97,11 @@ def audit(
 
 
 def doctor() -> pd.DataFrame:
-    """Try each engine on a tiny fit. The columns are engine, ok, detail and remedy."""
+    """Try each engine on a tiny fit. The columns are engine, ok, detail and remedy.
+
+    >>> harness.doctor().query("not ok")["remedy"].tolist()  # What to run, if anything is broken.
+    []
+    """
     from harness.engines.doctor import check_engines
 
     return pd.DataFrame(map(asdict, check_engines()))

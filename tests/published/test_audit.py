@@ -112,12 +112,12 @@ def test_no_check_names_a_paper():
 
 
 def test_the_docs_list_every_check():
-    page = (DOCS / "transcriptions.md").read_text(encoding="utf-8")
+    page = (DOCS / "reference/transcriptions.md").read_text(encoding="utf-8")
     assert [check for check in CHECKS if f"`{check}`" not in page] == []
 
 
 def test_the_example_in_the_docs_is_a_sound_paper(tmp_path):
-    page = (DOCS / "transcriptions.md").read_text(encoding="utf-8")
+    page = (DOCS / "reference/transcriptions.md").read_text(encoding="utf-8")
     (tmp_path / "cod.toml").write_text(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[0])
     findings = audit(tmp_path / "cod.toml").findings
     assert list(findings.query("verdict in ('discrepancy', 'explained')")["check"]) == ["reading"]

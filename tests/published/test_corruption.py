@@ -1,4 +1,4 @@
-"""A seeded sample of the single-figure corruptions whose full count is in docs/findings.md."""
+"""A seeded sample of the single-figure corruptions counted in docs/explanation/evidence.md."""
 
 import pytest
 

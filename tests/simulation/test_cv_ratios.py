@@ -1,4 +1,4 @@
-"""Fitted CVs against printed ones, and the figures that docs/paper-studies.md gives for them."""
+"""Fitted CVs against printed ones, with the figures in docs/explanation/paper-studies.md."""
 
 from dataclasses import replace
 

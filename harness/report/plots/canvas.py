@@ -1,6 +1,6 @@
-"""What the figures share: colours, a fixed layout, safe labels, and one rendering to PNG.
+"""What the plots share: colours, a fixed layout, safe labels, and one rendering to PNG.
 
-The layout is set in inches, because measuring the labels would mean drawing each figure twice.
+The layout is set in inches, because measuring the labels would mean drawing each plot twice.
 """
 
 import io
