@@ -29,6 +29,9 @@ candidates = ["area"]
 
 [positive]
 formula = "year + area"
+
+[method]
+product_variance = "correlated"  # The report then has a plot of the CVs too.
 """
 SAVE_IN_R = """
 sets <- read.csv("sets.csv", colClasses = c(date = "Date", area = "factor"))
