@@ -20,8 +20,10 @@ from harness.simulation.coverage.options import SimulationOptions, named_convent
 from harness.simulation.coverage.outcome import Simulation
 from harness.simulation.coverage.simulate import simulate
 from harness.simulation.surrogate.table import surrogate_table
+from harness.study.analysis import Analysis
 from harness.study.load import load_study
-from harness.study.method import PRESETS
+from harness.study.method import PRESETS, Method
+from harness.study.model import PARTS
 
 DESIGNS = {
     "everglades-blacktip": "Everglades",
@@ -68,7 +70,7 @@ def measure(name: str, options: SimulationOptions, checkpoint: Path | None) -> S
 
 def figures(simulation: Simulation, text: str) -> pd.Series:
     """A convention's overall row. It may go by the study's own name."""
-    *_, method = named_conventions(PRESETS["likelihood"], (text,)).values()
+    *_, method = named_conventions(Analysis(tuple(PARTS.values()), Method()), (text,)).values()
     [name] = (
         name
         for name, known in simulation.conventions.items()

@@ -20,3 +20,5 @@ MAX_EXPRESSION_LENGTH = 20_000
 MAX_EXPRESSION_DEPTH = 40
 #: Years from the first record to the last.
 MAX_YEAR_SPAN = 300
+#: Resamples in a bootstrap.
+MAX_RESAMPLES = 100_000

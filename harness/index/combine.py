@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -97,13 +97,13 @@ def combine(yearly: Yearly, analysis: Analysis, results: Mapping[str, PartResult
     ]
     status = _statuses(yearly, ~np.isnan(np.column_stack(lsmeans)).max(axis=1))
     usable, zero = np.where(np.isin(status, USABLE), 1.0, np.nan), status == "no_positives"
-    settings, means, columns = method.seen_by(INDEX), [], {}
+    settings, means, columns = method.seen_by(INDEX, parts=analysis.parts), [], {}
     for part, estimates in zip(analysis.parts, lsmeans, strict=True):
         own = results[part.name]
         ses = yearly.aligned(own, "se")
         means.append(family_of(part).mean(usable * estimates, ses, own.scale, own.lo_df, settings))
         columns[part.column] = np.where(zero & (not part.positive_only), 0.0, means[-1].value)
-    index, variance, _ = reduce(partial(_product, kind=settings.product_variance), means)
+    index, variance, _ = reduce(lambda x, y: _product(x, y, settings.product_variance), means)
     error = np.sqrt(np.where((variance > 0) & np.isfinite(variance), variance, np.nan))
     cv, given = error / index, np.isfinite(index)
     spread = np.exp(method.interval_z * np.sqrt(np.log1p(cv**2)))

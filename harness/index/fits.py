@@ -42,15 +42,15 @@ class Fits:
         """Fit a part's formula, or select its terms and then search over random interactions."""
         selection, formula = None, part.formula
         if formula is None:
-            selection = self._once(self._select, part, method.seen_by(SELECTION, part=part))
+            selection = self._once(self._select, part, method.seen_by(SELECTION, parts=[part]))
             formula = Formula(selection.terms)
-        tried = self._once(self._fit, part, formula, method.seen_by(FIT, part=part))
-        model = self._once(choose, tried, method.seen_by(SEARCH, part=part))
+        tried = self._once(self._fit, part, formula, method.seen_by(FIT, parts=[part]))
+        model = self._once(choose, tried, method.seen_by(SEARCH, parts=[part]))
         return ChosenModel(model, selection, tried)
 
     def result(self, part: Part, method: Method) -> PartResult:
         """The tables of the chosen model."""
-        chosen, settings = self.chosen(part, method), method.seen_by(MEANS, part=part)
+        chosen, settings = self.chosen(part, method), method.seen_by(MEANS, parts=[part])
         return self._once(tabulate, chosen.model, settings, chosen.selection, chosen.tried)
 
     def results(self, analysis: Analysis) -> dict[str, PartResult]:

@@ -47,7 +47,8 @@ class PartResult:
     `status` is one of `FITTED` or `BROKEN`; `empty` where separation left no record; or
     `not_comparable` where the engine has no estimator for this model. `message` says why.
     `separated` lists the (factor, level) pairs left out of the fit. `lo_df` is the m of the Lo
-    correction. `lsmeans` names each year by its label, and `lsmean_covariance` has a row and a
+    correction, and `power` the Tweedie's.
+    `lsmeans` names each year by its label, and `lsmean_covariance` has a row and a
     column for each of its rows. `alternative_se` holds SEs by another convention than the method's.
     """
 
@@ -59,6 +60,7 @@ class PartResult:
     rank: int = 0
     minus_2_loglik: float = float("nan")
     lo_df: float = float("nan")
+    power: float = float("nan")
     separated: tuple[tuple[str, str], ...] = ()
     optimizer: Mapping[str, Any] = field(default_factory=dict)
     coefficients: pd.DataFrame = field(default_factory=_BLANK["coefficients"].copy)

@@ -15,20 +15,22 @@ from harness.decoding import read_bytes, text_of
 from harness.errors import InputError
 from harness.limits import MAX_EXPRESSION_DEPTH
 from harness.study.analysis import Analysis
+from harness.study.conflicts import check_analysis
 from harness.study.data import DataSpec, parse_data, parse_export, parse_published
 from harness.study.factors import Continuous, Definition, parse_factors
 from harness.study.method import parse_method
-from harness.study.model import PARTS, YEAR
+from harness.study.model import YEAR
 from harness.study.names import folded, quoted, suggestion, tidy
+from harness.study.parts import FAMILIES, parse_parts
 from harness.study.section import Section
 from harness.study.study import Study
 from harness.study.syntax.expression import Expression, Name, Operation
-from harness.study.syntax.formula import LOG_EFFORT, STUDY_EFFORT, Vocabulary, parse_part
+from harness.study.syntax.formula import LOG_EFFORT, STUDY_EFFORT, Vocabulary
 
 FORMAT = 1
 TOLERANCES = ("coefficient", "lsmean", "se", "index", "cv", "limits", "loglik", "sd")
 _KEYS = (
-    *("format", "title", "notes", "data", "factors", *PARTS),
+    *("format", "title", "notes", "data", "factors", *FAMILIES),
     *("method", "published", "tolerances", "export", "surrogate"),
 )
 
@@ -129,9 +131,8 @@ def _checksum(document: dict[str, Any]) -> str:
 def _study(document: dict[str, Any], name: str, path: Path | None, sha256: str) -> Study:
     _check_format(document, required=path is not None)
     top = Section(document, "", _KEYS)
-    for key in ("data", *PARTS):
-        if key not in top:
-            raise InputError(f"the study has no [{key}] table. Add one.")
+    if "data" not in top:
+        raise InputError("the study has no [data] table. Add one.")
     folder = path.parent if path else Path.cwd()
     data = parse_data(document["data"], folder)
     factors = parse_factors(document.get("factors", {}))
@@ -139,8 +140,9 @@ def _study(document: dict[str, Any], name: str, path: Path | None, sha256: str) 
     known = {**factors, LOG_EFFORT: factors.get(LOG_EFFORT, Continuous(log_effort))}
     continuous = {key: isinstance(definition, Continuous) for key, definition in known.items()}
     vocabulary = Vocabulary({YEAR: False, **continuous})
-    parts = (parse_part(document[name], part, vocabulary) for name, part in PARTS.items())
-    analysis = Analysis(tuple(parts), parse_method(document.get("method", {})))
+    parts = parse_parts(document, vocabulary)
+    analysis = Analysis(parts, parse_method(document.get("method", {}), parts))
+    check_analysis(analysis, document.get("method", {}))
     data = _with_factor_names(data, known)
     if LOG_EFFORT in (*analysis.variables, *data.require):
         if not (data.effort.columns or LOG_EFFORT in factors):

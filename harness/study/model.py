@@ -9,6 +9,7 @@ Term = tuple[str, ...]
 YEAR = "year"
 BINOMIAL = "binomial"
 POSITIVE = "positive"
+MODEL = "model"
 
 
 def term_label(term: Term) -> str:
@@ -50,6 +51,9 @@ class Part:
     `family` names a file of `harness.models.families`. `column` is the column of the index table
     that shows this part's mean, if any does. A part that is `positive_only` is fitted to the
     records with a catch. Its terms are a `formula`, or else are selected from `candidates`.
+
+    `link` is the binomial's, `constant` the lognormal's, and `power` the Tweedie's, where None has
+    it estimated. `offset` says that ln effort is an offset, in a family that would not have one.
     """
 
     name: str
@@ -60,6 +64,10 @@ class Part:
     candidates: tuple[Term, ...] = ()
     keep: tuple[Term, ...] = ()
     search_random: bool = True
+    link: str | None = None
+    constant: float = 0.0
+    power: float | None = None
+    offset: bool = False
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -73,6 +81,8 @@ class Part:
 
 #: The parts of a delta-lognormal model by name, in order, before a study gives them terms.
 PARTS = {
-    BINOMIAL: Part(BINOMIAL, "binomial", "proportion"),
+    BINOMIAL: Part(BINOMIAL, "binomial", "proportion", link="logit"),
     POSITIVE: Part(POSITIVE, "lognormal", "positive_mean", positive_only=True),
 }
+#: The one part of a model that is fitted to all records at once.
+ONE_PART = Part(MODEL, "lognormal")

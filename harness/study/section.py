@@ -88,6 +88,12 @@ class Section:
             raise self.wrong(key, f"above {above:g}{upper}")
         return float(value)
 
+    def whole(self, key: str, least: int, most: int) -> int | None:
+        value = self.table.get(key)
+        if value is not None and not (type(value) is int and least <= value <= most):
+            raise self.wrong(key, f"a whole number from {least} to {most:,}")
+        return value
+
 
 def is_number(value: object) -> bool:
     if isinstance(value, bool):

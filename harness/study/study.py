@@ -8,6 +8,7 @@ from typing import Any
 
 from harness.errors import InputError
 from harness.study.analysis import Analysis
+from harness.study.conflicts import check_analysis
 from harness.study.data import DataSpec, Export, Published
 from harness.study.factors import Definition
 from harness.study.model import YEAR
@@ -59,6 +60,7 @@ class Study:
             document[name].pop("formula", None)
         parts = tuple(replace(p, formula=None) if p.name in selecting else p for p in parts)
         analysis = replace(self.analysis, parts=parts)
+        check_analysis(analysis, ())
         require = tuple(name for name in self.variables if name not in analysis.variables)
         if require:
             document["data"]["require"] = list(require)

@@ -25,6 +25,13 @@ FINISHES = {"interval_z": ("lcl", "ucl"), "scale": ("scaled",), "nominal_cv": ("
 LEVELS = ("nominal", "positive_mean", "index", "se", "lcl", "ucl")
 #: 95% as it is rounded, as SAS's program has it and as R computes it; and 90%.
 _Z = (1.96, 2.0, 1.959963985, 1.645)
+_NOT_SEARCHED = ("mode", "reference", "half_se", "geometric", "first")
+
+
+def _tried(name: str, own: Method) -> tuple[Any, ...]:
+    """A setting's values, leaving out those that are searched only if the study has them."""
+    values = (each for each in CHOICES.get(name, (True, False)) if each not in _NOT_SEARCHED)
+    return tuple(dict.fromkeys((*values, getattr(own, name))))
 
 
 def choices_of(analysis: Analysis) -> dict[str, tuple[Any, ...]]:
@@ -32,18 +39,18 @@ def choices_of(analysis: Analysis) -> dict[str, tuple[Any, ...]]:
     names = ["estimator", "dispersion", "selection_rows", "binomial_rows", "binomial_weights"]
     names += ["positive_weights", "reml", "bias_correction", "lo_df", "product_variance"]
     # Some settings matter only to a part that is selected, or that may have a random term.
-    live = set(analysis.method.seen_by(INDEX)._fields)
+    live = set(analysis.method.seen_by(INDEX, parts=analysis.parts)._fields)
     for part in analysis.parts:
         stages = (FIT, MEANS) if part.formula else (SELECTION, FIT, MEANS)
         is_mixed = part.formula.random if part.formula else part.search_random
-        live |= set(analysis.method.seen_by(*stages, part=part)._fields) - (
+        live |= set(analysis.method.seen_by(*stages, parts=[part])._fields) - (
             set() if is_mixed else {"reml"}
         )
     choices: dict[str, tuple[Any, ...]] = {
-        name: CHOICES.get(name, (True, False)) for name in names if name in live
+        name: _tried(name, analysis.method) for name in names if name in live
     }
     choices["interval_z"] = tuple(dict.fromkeys((*_Z, analysis.method.interval_z)))
-    return choices | {name: CHOICES[name] for name in ("scale", "nominal_cv")}
+    return choices | {name: _tried(name, analysis.method) for name in ("scale", "nominal_cv")}
 
 
 def combinations(choices: Mapping[str, tuple[Any, ...]]) -> Iterator[dict[str, Any]]:
@@ -99,7 +106,7 @@ class Indices:
         return {part.name: self._fits.result(part, method) for part in self.analysis.parts}
 
     def _combined(self, method: Method, product_variance: str) -> Columns:
-        results, settings = self.results(method), method.seen_by(INDEX)
+        results, settings = self.results(method), method.seen_by(INDEX, parts=self.analysis.parts)
         key = (*results.values(), settings._replace(product_variance=product_variance))
         if key not in self._columns:
             plain = replace(

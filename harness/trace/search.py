@@ -59,7 +59,7 @@ class Search:
     def _trial(self, settings: Settings) -> Trial:
         method, target = replace(self.study.analysis.method, **settings), self.target
         parts = self.indices.results(method)
-        key = (*parts.values(), method.seen_by(INDEX, DISPLAY))
+        key = (*parts.values(), method.seen_by(INDEX, DISPLAY, parts=self.study.analysis.parts))
         if key not in self._scored:
             mixed = {part: bool(result.formula.random) for part, result in parts.items()}
             tolerances = Tolerances(self.study.tolerances)

@@ -37,11 +37,13 @@ def test_the_request_holds_settings_and_level_lists():
         "parts": ["binomial", "positive"],
         "binomial": {
             **{"family": "binomial", "positive_only": False, "column": "proportion"},
+            **{"link": "logit", "constant": 0, "power": None, "offset": False},
             **{"fixed": [["year"], ["area"]], "random": [["year", "area"]]},
             **{"candidates": None, "keep": [], "search_random": False},
         },
         "positive": {
             **{"family": "lognormal", "positive_only": True, "column": "positive_mean"},
+            **{"link": None, "constant": 0, "power": None, "offset": False},
             **{"fixed": None, "random": []},
             **{"candidates": [["x"]], "keep": [["area"]], "search_random": True},
         },

@@ -16,7 +16,8 @@ from support.build import delta, part_terms, records_of, survey, terms
 RECORDS = records_of(survey(n=900))
 SELECTING = part_terms(candidates=terms("area season"))
 OTHER_VALUES = CHOICES | {
-    **{"reml": (False,), "alpha": (1e-12,), "min_reduction": (30.0,), "interval_z": (1.0,)}
+    **{"reml": (False,), "alpha": (1e-12,), "min_reduction": (30.0,), "interval_z": (1.0,)},
+    **{"relative_to": ("all",), "resamples": (20,), "seed": (2,), "resample_by": ("area",)},
 }
 
 
@@ -41,7 +42,7 @@ def test_every_setting_declares_a_stage():
 
 
 def test_a_stage_cannot_read_a_setting_that_is_not_declared_for_it():
-    settings = Method().seen_by(FIT, part=PARTS["positive"])
+    settings = Method().seen_by(FIT, parts=[PARTS["positive"]])
     assert settings.reml is True
     for name in ("estimator", "lo_df"):
         with pytest.raises(AttributeError):

@@ -5,6 +5,7 @@ import pytest
 from harness.errors import InputError
 from harness.simulation.coverage.options import SimulationOptions, named_conventions
 from harness.study.method import PRESETS
+from support.build import analysis
 
 LIKELIHOOD, SAS = PRESETS["likelihood"], PRESETS["sas"]
 LEGACY = replace(SAS, product_variance="legacy")
@@ -42,7 +43,9 @@ LEGACY = replace(SAS, product_variance="legacy")
     ],
 )
 def test_conventions(own, texts, expected):
-    assert list(named_conventions(own, texts).items()) == list(expected.items())
+    assert list(named_conventions(analysis("year", method=own), texts).items()) == list(
+        expected.items()
+    )
 
 
 @pytest.mark.parametrize(
@@ -60,7 +63,7 @@ def test_conventions(own, texts, expected):
 )
 def test_a_wrong_convention_is_named(text, message):
     with pytest.raises(InputError, match=f'The convention "{text}".*{message}'):
-        named_conventions(LIKELIHOOD, (text,))
+        named_conventions(analysis("year", method=LIKELIHOOD), (text,))
 
 
 @pytest.mark.parametrize(

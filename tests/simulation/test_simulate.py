@@ -94,7 +94,7 @@ def test_shared_fits_give_what_each_convention_gives_alone(reselect, monkeypatch
     study, fits = delta(spec, spec, Method()), []
     texts = ("sas", "sas,lo_df=residual", "sas,dispersion=fixed", "sas,binomial_rows=records")
     texts += (NONE, "binomial_weights=observed", "reml=false", "min_reduction=50")
-    conventions = named_conventions(study.method, texts)
+    conventions = named_conventions(study, texts)
     native, options = standardize_in_full(records, study), SimulationOptions(reselect=reselect)
     experiment = design_experiment(records, study, native, conventions, options)
     monkeypatch.setattr(

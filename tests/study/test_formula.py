@@ -2,7 +2,8 @@ import pytest
 
 from harness.errors import InputError
 from harness.study.model import PARTS
-from harness.study.syntax.formula import Vocabulary, parse_formula, parse_part
+from harness.study.parts import parse_part
+from harness.study.syntax.formula import Vocabulary, parse_formula
 
 FACTORS = dict.fromkeys(["year", "a", "b", "c", "net type"], False)
 WORDS = Vocabulary(FACTORS | dict.fromkeys(["x", "z", "log(effort)"], True))

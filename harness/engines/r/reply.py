@@ -122,6 +122,7 @@ def _part(source: dict[str, Any], name: str, records: Records) -> PartResult:
         rank=field(source, "rank", int),
         minus_2_loglik=field(source, "minus_2_loglik", float),
         lo_df=field(source, "lo_df", float),
+        power=field({"power": None} | source, "power", float),
         separated=tuple(
             (field(row, "factor", str), field(row, "level", str))
             for row in field(source, "separated", list)

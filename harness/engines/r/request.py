@@ -76,6 +76,7 @@ def _part(part: Part) -> dict[str, Any]:
         "family": part.family,
         "positive_only": part.positive_only,
         "column": part.column or None,
+        **{key: getattr(part, key) for key in ("link", "constant", "power", "offset")},
         "fixed": [list(term) for term in formula.fixed] if formula else None,
         "random": [list(term) for term in formula.random] if formula else [],
         "candidates": None if formula else [list(term) for term in part.candidates],

@@ -4,6 +4,8 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from harness.errors import InputError
+from harness.study.analysis import Analysis
+from harness.study.conflicts import check_analysis
 from harness.study.method import PRESETS, Method, parse_method
 from harness.study.names import folded, quoted, suggestion
 
@@ -55,13 +57,15 @@ def _require_whole(what: str, value: object, least: int, most: int) -> None:
         raise InputError(f"{what} must be a whole number from {least} to {most:,}, not {value}.")
 
 
-def named_conventions(own: Method, texts: tuple[str, ...]) -> dict[str, Method]:
+def named_conventions(analysis: Analysis, texts: tuple[str, ...]) -> dict[str, Method]:
     """The study's own settings, then each other convention once, under the text that named it."""
+    own = analysis.method
     conventions = {own.preset if own == PRESETS[own.preset] else STUDY: own}
     for text in texts or [name for name in PRESETS if name != own.preset]:
         items = [folded(item) for item in text.split(",")]
         try:
-            method = _convention(own, items)
+            method = _convention(analysis, items)
+            check_analysis(replace(analysis, method=method), ())
         except InputError as error:
             cause = str(error).replace(" in [method]", "").replace("[method] ", "")
             raise InputError(f"The convention {quoted(text)}: {cause}") from None
@@ -70,9 +74,9 @@ def named_conventions(own: Method, texts: tuple[str, ...]) -> dict[str, Method]:
     return conventions
 
 
-def _convention(own: Method, items: list[str]) -> Method:
+def _convention(analysis: Analysis, items: list[str]) -> Method:
     """`key=value` items change a preset if one is named, and otherwise the study's settings."""
-    given: dict[str, Any] = {}
+    own, given = analysis.method, dict[str, Any]()
     for item in items:
         key, equals, value = (piece.strip() for piece in item.partition("="))
         if not equals:
@@ -85,15 +89,18 @@ def _convention(own: Method, items: list[str]) -> Method:
             raise InputError(f"{key} is given twice. Remove one.")
         given[key] = _typed(value.strip("\"'"))
     if given.setdefault("preset", STUDY) != STUDY:
-        return parse_method(given)
-    settings = asdict(own) | given | {"preset": own.preset}
-    if settings["estimator"] == "laplace" and "dispersion" not in given:
+        return parse_method(given, analysis.parts)
+    settings = {key: value for key, value in asdict(own).items() if value is not None}
+    if "weights" in given:
+        del settings["binomial_weights"], settings["positive_weights"]
+    settings |= given | {"preset": own.preset}
+    if given.get("estimator") == "laplace" and "dispersion" not in given:
         settings["dispersion"] = "fixed"
-    return parse_method(settings)
+    return parse_method(settings, analysis.parts)
 
 
 def _typed(text: str) -> str | bool | float:
     try:
-        return float(text)
+        return int(text) if text.isdecimal() else float(text)
     except ValueError:
         return {"true": True, "false": False}.get(text, text)

@@ -60,7 +60,7 @@ def simulate(
     `progress(done, total)` counts replicates, resamples and replicates in R together.
     `tolerances` are the study's own, for the comparison with R.
     """
-    conventions = named_conventions(analysis.method, options.conventions)
+    conventions = named_conventions(analysis, options.conventions)
     experiment = design_experiment(records, analysis, native, conventions, options)
     witness = Witness(experiment, tuple(conventions), options.timeout, dict(tolerances or {}))
     done = _carry_out(witness, options, checkpoint, progress or (lambda done, total: None))

@@ -32,10 +32,9 @@ class Vocabulary:
         )
 
 
-def parse_part(table: object, blank: Part, vocabulary: Vocabulary) -> Part:
+def parse_terms(section: Section, blank: Part, vocabulary: Vocabulary) -> Part:
     """A part with the terms that its table of the study gives it."""
     part = blank.name
-    section = Section(table, f"[{part}]", ("formula", "candidates", "keep", "random"))
     text = section.text("formula")
     if text is None and "candidates" not in section and "keep" not in section:
         raise InputError(
