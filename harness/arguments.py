@@ -43,7 +43,7 @@ def _output(parser: argparse.ArgumentParser, default: str = "results/COMMAND/STU
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help=f"where to write (default: {default})"
     )
-    parser.add_argument("--tables-only", action="store_true", help="write no figures or HTML")
+    parser.add_argument("--tables-only", action="store_true", help="write no plots or HTML")
 
 
 def _records(parser: argparse.ArgumentParser) -> None:
@@ -176,5 +176,5 @@ def _init(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="a folder, or a .toml file's name (default: here)",
     )
-    parser.add_argument("--tables-only", action="store_true", help="accepted; init draws nothing")
+    parser.add_argument("--tables-only", action="store_true", help="accepted; init makes no plots")
     parser.add_argument("--sheet", metavar="NAME", help="the worksheet or R object to read")

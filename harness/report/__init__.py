@@ -1,1 +1,1 @@
-"""Results as tables, figures, pages and exports."""
+"""Results as tables, plots, pages and exports."""

@@ -49,7 +49,7 @@ def findings_of(audit: Audit, paper: str) -> pd.DataFrame:
 
 
 def confirmed(audit: Audit, summary: Summary, most: int) -> list[str]:
-    """A count of all that holds, and then the confirmations that quote figures of their own."""
+    """A count of the checks that held, and then the sentences that quote particular figures."""
     findings = findings_of(audit, summary.paper)
     checks = findings["check"][findings["verdict"] == AGREE]
     if checks.empty:
@@ -83,7 +83,7 @@ def place_of(finding: dict[Any, Any]) -> str:
 
 
 def inconsistent(audit: Audit, paper: str, most: int) -> list[str]:
-    """The first sentence of each finding. New ones are all given, and marked."""
+    """The first sentence of `most` findings. New findings are marked, and never left out."""
     rows = most_serious_first(audit, paper)
     new = sum(row["verdict"] == DISCREPANCY for row in rows)
     texts = [

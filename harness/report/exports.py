@@ -10,17 +10,16 @@ import numpy as np
 import pandas as pd
 
 from harness.index.results import USABLE
-from harness.report.render.csv_files import field, write_csv
+from harness.report.render.csv_files import field, write_csv, write_text
 from harness.report.render.wording import SIMULATED, harmless, shortened, spoken, year_spans
 from harness.report.run import Run
 
 
 def usable_years(index: pd.DataFrame) -> pd.DataFrame:
-    """year, index, cv and log_se, which is sqrt(ln(1 + CV^2))."""
-    year, value, cv = (index[name].to_numpy() for name in ("year", "index", "cv"))
-    usable = np.isin(index["status"].tolist(), USABLE) & (value > 0) & (cv > 0) & np.isfinite(cv)
-    columns = {"year": year, "index": value, "cv": cv, "log_se": np.sqrt(np.log1p(cv**2))}
-    return pd.DataFrame({name: column[usable] for name, column in columns.items()})
+    """The years to export, with their index, cv and log_se, which is sqrt(ln(1 + CV^2))."""
+    cv = index["cv"]
+    usable = index["status"].isin(USABLE) & (index["index"] > 0) & (cv > 0) & np.isfinite(cv)
+    return index[["year", "index", "cv"]].assign(log_se=np.sqrt(np.log1p(cv**2)))[usable]
 
 
 def write_exports(run: Run, folder: Path) -> None:
@@ -30,15 +29,12 @@ def write_exports(run: Run, folder: Path) -> None:
         return
     folder.mkdir(exist_ok=True)
     heading = _heading(run, rows)
-    _write_lines(folder / "stock_synthesis.dat", heading + _stock_synthesis(run, rows))
-    _write_lines(folder / "bam.dat", heading + _bam(rows))
+    for name, lines in (("stock_synthesis", _stock_synthesis(run, rows)), ("bam", _bam(rows))):
+        write_text(folder / f"{name}.dat", "\n".join(heading + lines) + "\n")
     # JABBA pairs rows with the catch by position, so a year that is left out keeps an empty row.
-    given = rows["year"].to_numpy()
-    years = np.arange(given[0], given[-1] + 1)
+    by_year = rows.set_index("year").reindex(range(rows["year"].min(), rows["year"].max() + 1))
     for name, column in (("cpue", "index"), ("se", "log_se")):
-        values = np.full(len(years), np.nan)
-        values[given - given[0]] = rows[column].to_numpy()
-        table = pd.DataFrame({"year": years, _series_name(run): values})
+        table = by_year[column].reset_index(name=_series_name(run))
         write_csv(table, folder / f"jabba_{name}.csv")
 
 
@@ -66,14 +62,14 @@ def _stock_synthesis(run: Run, rows: pd.DataFrame) -> list[str]:
 def _bam(rows: pd.DataFrame) -> list[str]:
     years = rows["year"].tolist()
     if years[-1] - years[0] + 1 == len(years):
-        entries = {"First year": years[:1], "Last year": years[-1:]}
+        sections = {"First year": years[:1], "Last year": years[-1:]}
     else:
-        entries = {"Number of years (the series has gaps)": [len(years)], "Years": years}
-    entries["Index, scaled to a mean of 1"] = (rows["index"] / rows["index"].mean()).tolist()
-    entries["CV"] = rows["cv"].tolist()
+        sections = {"Number of years (the series has gaps)": [len(years)], "Years": years}
+    sections["Index, scaled to a mean of 1"] = (rows["index"] / rows["index"].mean()).tolist()
+    sections["CV"] = rows["cv"].tolist()
     return [
         line
-        for name, values in entries.items()
+        for name, values in sections.items()
         for line in (f"# {name}", " ".join(map(field, values)))
     ]
 
@@ -83,7 +79,3 @@ def _series_name(run: Run) -> str:
     name = re.sub(r"[^A-Za-z0-9]+", "_", run.study.name).strip("_")
     name = name if name[:1].isalpha() and name.lower() != "year" else f"index_{name}".rstrip("_")
     return f"SIMULATED_{name}" if run.records.simulated else name
-
-
-def _write_lines(path: Path, lines: list[str]) -> None:
-    path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")

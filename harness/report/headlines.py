@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from harness.index.results import BROKEN, NATIVE, USABLE
 from harness.parity.comparison import PUBLISHED, PairOutcome
-from harness.report.render.wording import counted, listed, sentence, spoken, words
+from harness.report.render.wording import as_text, counted, listed, sentence, spoken
 from harness.report.run import Run
 from harness.report.tables.gaps import COMPARED
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE, NOT_RUN, SEVERITY
@@ -28,7 +28,7 @@ def shown_verdict(run: Run) -> str:
 
 
 def headline(run: Run) -> list[str]:
-    """What the verdict rests on, worst news first, and then how much was compared."""
+    """The reasons for the verdict, the worst first, and then how many figures were compared."""
     said = [
         sentence(f"The native {part} model has no estimates, so there is no index: {model.message}")
         for part, model in run.native.result.parts.items()
@@ -43,8 +43,7 @@ def headline(run: Run) -> list[str]:
 
 
 def _clauses(run: Run, verdict: str, *, first: bool) -> list[str]:
-    assert run.comparison is not None
-    pairs = [pair for pair in run.comparison.pairs if pair.verdict == verdict]
+    pairs = [pair for pair in run.pairs if pair.verdict == verdict]
     others = [_other_side(pair) for pair in pairs if NATIVE in (pair.left, pair.right)]
     clauses = []
     if others:
@@ -74,19 +73,19 @@ def tally(verdicts: Iterable[str], noun: str = "figure") -> str:
         text = f"{counted(compared, noun)} compared, all within tolerance."
     else:
         kinds = {DISCREPANCY: "unexplained", EXPLAINED: "explained", AGREE: "within tolerance"}
-        parts = (
+        phrases = (
             f"{counts[verdict]:,} {name}" for verdict, name in kinds.items() if counts[verdict]
         )
-        text = f"{counted(compared, noun)} compared: {listed(parts)}."
+        text = f"{counted(compared, noun)} compared: {listed(phrases)}."
     rest = [f"{counts[v]:,} {spoken(v)}" for v in (NOT_RUN, NOT_COMPARABLE) if counts[v]]
     return f"{text} Not counted: {listed(rest)}." if rest else text
 
 
 def pair_detail(pair: PairOutcome) -> str:
-    """Where two sides part, and why."""
+    """The stage at which two sides first differ, and why."""
     differs = pair.first_stage and pair.verdict in (DISCREPANCY, EXPLAINED)
     stage = f"First differs at: {spoken(pair.first_stage)}." if differs else ""
-    cause = sentence(words(pair.cause))
+    cause = sentence(as_text(pair.cause))
     if not cause.startswith((pair.left, pair.right)):  # An engine's name keeps its case.
         cause = cause[:1].upper() + cause[1:]
     return f"{stage} {cause}".strip()
@@ -104,10 +103,7 @@ def records_line(run: Run) -> str:
 
 
 def dropped_line(run: Run) -> str:
-    dropped = run.records.dropped
-    totals: Counter[str] = Counter()
-    for reason, n in zip(dropped["reason"].tolist(), dropped["n"].tolist(), strict=True):
-        totals[reason] += n
+    totals = Counter(run.records.dropped.groupby("reason", sort=False)["n"].sum().to_dict())
     if not totals:
         return "none"
     if len(totals) == 1:

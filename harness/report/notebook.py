@@ -1,11 +1,13 @@
 """Results as they show in a notebook: the verdict and the main tables, with the rest folded."""
 
-from typing import TYPE_CHECKING
-
+from harness.published.audit.run import Audit
 from harness.report import headlines
+from harness.report.audit_digest import audit_headline
 from harness.report.pages.agreement import pair_table
+from harness.report.pages.audit import numbered_findings, paper_table
 from harness.report.pages.health import checklist
 from harness.report.pages.run import key_facts
+from harness.report.plots.index import index_plot
 from harness.report.render.blocks import Block, Checklist, Findings, Folded, Page
 from harness.report.render.webpage import fragment
 from harness.report.render.wording import SIMULATED, counted
@@ -13,15 +15,10 @@ from harness.report.run import Run
 from harness.report.tables import gaps
 from harness.report.tables.index import index_table
 
-if TYPE_CHECKING:
-    from harness.published.audit.run import Audit
-
 _WORST_ROWS = 8
 
 
 def run_fragment(run: Run) -> str:
-    from harness.report.plots.index import index_figure
-
     checks = checklist(run)
     blocks: list[Block] = key_facts(run, checks)
     if run.comparison is not None:
@@ -29,7 +26,7 @@ def run_fragment(run: Run) -> str:
         blocks.insert(0, pair_table(run.comparison, rows))
         if len(worst := gaps.worst(rows, _WORST_ROWS)):
             blocks.append(Folded("Worst gaps", [gaps.gap_table(worst, "")]))
-    blocks += [*index_figure(run), Folded("Index table", [index_table(run)])]
+    blocks += [*index_plot(run), Folded("Index table", [index_table(run)])]
     if warnings := [check for check in checks if check.state == "warning"]:
         blocks.append(Checklist(warnings))
     banner = SIMULATED if run.records.simulated else ""
@@ -37,10 +34,7 @@ def run_fragment(run: Run) -> str:
     return fragment(Page("", run.study.title, verdict, headline, (), banner=banner), blocks)
 
 
-def audit_fragment(audit: "Audit") -> str:
-    from harness.report.audit_digest import audit_headline
-    from harness.report.pages.audit import numbered_findings, paper_table
-
+def audit_fragment(audit: Audit) -> str:
     blocks: list[Block] = [paper_table(audit)]
     for paper in audit.papers:
         if findings := numbered_findings(audit, paper)[0]:

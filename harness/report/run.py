@@ -1,4 +1,4 @@
-"""All that a run of `fit` or `verify` knows, and its tables."""
+"""The results of one run of `fit` or `verify`, and the tables made from them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from harness.errors import Notice
 from harness.index.results import NATIVE, PART_TABLES, EngineFailure, EngineResult
 from harness.index.standardize import Standardization
 from harness.models.design.variables import Factor
-from harness.parity.comparison import Comparison
+from harness.parity.comparison import Comparison, PairOutcome
 from harness.records.cleaned import Records
 from harness.study.study import Study
 from harness.verdicts import NOT_RUN, overall
@@ -19,11 +19,11 @@ from harness.verdicts import NOT_RUN, overall
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """All that a run knows: what the reports are written from.
+    """Everything that the reports of one study are written from.
 
     `references` holds the engines other than the native one. `comparison` is None after `fit`.
-    `cv_ratios` sets a surrogate's CVs against the printed ones. `masked` names the factors whose
-    levels are hidden.
+    `cv_ratios` compares a surrogate's CVs with the printed ones. `masked` names the factors
+    whose levels are hidden.
     """
 
     study: Study
@@ -44,8 +44,12 @@ class Run:
         return overall(verdicts) if verdicts else None
 
     @property
+    def pairs(self) -> tuple[PairOutcome, ...]:
+        return self.comparison.pairs if self.comparison else ()
+
+    @property
     def engines(self) -> dict[str, EngineResult]:
-        """Those that returned a result, the native one first."""
+        """The engines that returned a result, the native one first."""
         ran = {name: r for name, r in self.references.items() if isinstance(r, EngineResult)}
         return {NATIVE: self.native.result, **ran}
 
@@ -74,15 +78,13 @@ class Run:
 
 
 def _stacked(engines: Mapping[str, EngineResult], name: str) -> pd.DataFrame:
-    columns: dict[str, list[Any]] = {key: [] for key in ("engine", "part", *PART_TABLES[name])}
-    for engine, result in engines.items():
-        for part, own in result.parts.items():
-            if len(table := getattr(own, name)):
-                columns["engine"] += [engine] * len(table)
-                columns["part"] += [part] * len(table)
-                for key in PART_TABLES[name]:
-                    columns[key] += table[key].tolist()
-    return pd.DataFrame(columns) if columns["part"] else pd.DataFrame(columns=list(columns))
+    rows = [
+        (engine, part, *row)
+        for engine, result in engines.items()
+        for part, own in result.parts.items()
+        for row in getattr(own, name)[PART_TABLES[name]].itertuples(index=False)
+    ]
+    return pd.DataFrame(rows, columns=["engine", "part", *PART_TABLES[name]])
 
 
 def _frequencies(records: Records) -> pd.DataFrame:

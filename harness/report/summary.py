@@ -10,24 +10,9 @@ import pandas as pd
 
 from harness.index.results import NATIVE
 from harness.parity.comparison import PUBLISHED
-from harness.report.headlines import (
-    NOT_VERIFIED,
-    REFUSED,
-    headline,
-    pair_detail,
-    shown_verdict,
-    tolerance_line,
-)
-from harness.report.render.blocks import (
-    LABEL,
-    NUMBER,
-    TEXT,
-    VERDICT,
-    Cell,
-    Column,
-    Table,
-    table_of,
-)
+from harness.report import headlines
+from harness.report.headlines import NOT_VERIFIED, REFUSED
+from harness.report.render.table import LABEL, NUMBER, TEXT, VERDICT, Column, Entry, Table, table_of
 from harness.report.render.wording import counted, listed, spoken, whole
 from harness.report.run import Run
 from harness.report.tables import gaps
@@ -41,13 +26,13 @@ SUMMARY_COLUMNS = [
     *("study", "title", "verdict", "simulated", "records", "compared", "discrepancies"),
     *("explained", "tolerance_used", "warnings", "error"),
 ]
-#: Worst first. A study of which nothing was checked keeps the whole from reading as agreement.
+#: Worst first. `not_verified` outranks `agree`, so that an unchecked study is never hidden.
 _ORDER = (REFUSED, DISCREPANCY, NOT_RUN, EXPLAINED, NOT_VERIFIED, AGREE, NOT_COMPARABLE)
 
 
 @dataclass(frozen=True)
-class Entry:
-    """One study of a summary. One that was refused as bad input has an `error` and no run."""
+class StudyOutcome:
+    """How one study ended. A study refused as bad input has an `error` and no run."""
 
     name: str
     run: Run | None
@@ -55,7 +40,7 @@ class Entry:
 
     @property
     def verdict(self) -> str:
-        return shown_verdict(self.run) if self.run else REFUSED
+        return headlines.shown_verdict(self.run) if self.run else REFUSED
 
     @property
     def simulated(self) -> bool:
@@ -65,21 +50,19 @@ class Entry:
     def paper(self) -> str:
         """The name of the transcribed paper whose series the study follows, or ""."""
         published = self.run.study.published if self.run else None
-        return (
-            PurePath(published.paper).name.removesuffix(".toml")
-            if published and published.paper
-            else ""
-        )
+        return PurePath(published.paper or "").name.removesuffix(".toml") if published else ""
 
 
-def summary_verdict(entries: Sequence[Entry], audit: "Audit | None") -> str:
-    verdicts = [entry.verdict for entry in entries] + ([audit.verdict] if audit else [])
+def summary_verdict(outcomes: Sequence[StudyOutcome], audit: "Audit | None") -> str:
+    verdicts = [outcome.verdict for outcome in outcomes] + ([audit.verdict] if audit else [])
     return min(verdicts, key=_ORDER.index, default=NOT_COMPARABLE)
 
 
-def summary_headline(entries: Sequence[Entry], audit: "Audit | None") -> list[str]:
-    lines = [f"{counted(len(entries), 'study', 'studies')}: {verdict_counts(entries)}."]
-    if simulated := sum(entry.simulated for entry in entries):
+def summary_headline(outcomes: Sequence[StudyOutcome], audit: "Audit | None") -> list[str]:
+    counts = Counter(outcome.verdict for outcome in outcomes)
+    verdicts = listed(f"{counts[v]} {spoken(v)}" for v in _ORDER if counts[v]) or "none"
+    lines = [f"{counted(len(outcomes), 'study', 'studies')}: {verdicts}."]
+    if simulated := sum(outcome.simulated for outcome in outcomes):
         lines[0] += (
             f" {simulated} ran on SIMULATED records, which test the engines and reproduce no paper."
         )
@@ -93,21 +76,12 @@ def summary_headline(entries: Sequence[Entry], audit: "Audit | None") -> list[st
     return lines
 
 
-def verdict_counts(entries: Sequence[Entry]) -> str:
-    counts = Counter(entry.verdict for entry in entries)
-    return listed(f"{counts[v]} {spoken(v)}" for v in _ORDER if counts[v]) or "none"
-
-
-def summary_frame(entries: Sequence[Entry]) -> pd.DataFrame:
-    """summary.csv. `tolerance_used` is between engines, since printed figures are rounded."""
+def summary_frame(outcomes: Sequence[StudyOutcome]) -> pd.DataFrame:
+    """The table summary.csv. `tolerance_used` leaves out printed figures, which are rounded."""
     rows = []
-    for entry in entries:
-        row: dict[str, object] = {
-            "study": entry.name,
-            "verdict": entry.verdict,
-            "error": entry.error,
-        }
-        if run := entry.run:
+    for outcome in outcomes:
+        row: dict[str, object] = {"study": outcome.name, "verdict": outcome.verdict}
+        if run := outcome.run:
             row |= {"title": run.study.title, "simulated": run.records.simulated}
             row |= {"records": len(run.records), "warnings": len(run.notices)}
         if run and run.comparison:
@@ -116,15 +90,15 @@ def summary_frame(entries: Sequence[Entry]) -> pd.DataFrame:
             engines = ranked[(ranked["left"] != PUBLISHED) & (ranked["right"] != PUBLISHED)]
             row |= {"compared": len(ranked), "tolerance_used": engines["share"].max()}
             row |= {"discrepancies": counts[DISCREPANCY], "explained": counts[EXPLAINED]}
-        rows.append(row)
+        rows.append(row | {"error": outcome.error})
     return pd.DataFrame(rows, columns=SUMMARY_COLUMNS)
 
 
-def study_table(entries: Sequence[Entry], frame: pd.DataFrame, page: str = "") -> Table:
+def study_table(outcomes: Sequence[StudyOutcome], frame: pd.DataFrame, page: str = "") -> Table:
     """One line for each study. Its name links to `page` in its folder, if it has one."""
-    names = [Cell(e.name, link=f"{e.name}/{page}" if page and e.run else "") for e in entries]
+    names = [Entry(e.name, link=f"{e.name}/{page}" if page and e.run else "") for e in outcomes]
     columns = [
-        Column("Study", LABEL, "name", lambda cell: cell),
+        Column("Study", LABEL, "name", lambda entry: entry),
         Column("Verdict", VERDICT, "verdict"),
         Column("Data", TEXT, "data"),
         Column("Records", NUMBER, "records", whole),
@@ -135,44 +109,44 @@ def study_table(entries: Sequence[Entry], frame: pd.DataFrame, page: str = "") -
     note = ""
     if frame["tolerance_used"].notna().any():
         note = "Used is the largest gap between engines, as a share of its tolerance."
-    data = ["SIMULATED" if entry.simulated else "" for entry in entries]
+    data = ["SIMULATED" if outcome.simulated else "" for outcome in outcomes]
     return table_of(frame.assign(name=names, data=data), "", columns, note=note)
 
 
-def troubles(entries: Sequence[Entry]) -> list[str]:
-    """Why each study that does not simply agree does not. Studies with one reason share a line."""
+def troubles(outcomes: Sequence[StudyOutcome]) -> list[str]:
+    """What needs a look in each study. Studies with the same reason share a line."""
     names: dict[str, list[str]] = {}
-    for entry in entries:
-        for reason in _reasons(entry):
-            names.setdefault(reason, []).append(entry.name)
+    for outcome in outcomes:
+        for reason in _reasons(outcome):
+            names.setdefault(reason, []).append(outcome.name)
     return [f"{listed(studies, 3)}: {reason}" for reason, studies in names.items()]
 
 
-def _reasons(entry: Entry) -> list[str]:
-    run = entry.run
+def _reasons(outcome: StudyOutcome) -> list[str]:
+    run = outcome.run
     if run is None:
-        return [entry.error or "It was refused."]
-    pairs = run.comparison.pairs if run.comparison else ()
+        return [outcome.error or "It was refused."]
     reasons = [
-        f"{gaps.pair_name(pair.left, pair.right)}, {spoken(pair.verdict)}. {pair_detail(pair)}"
-        for pair in pairs
-        if pair.verdict == entry.verdict != AGREE
+        f"{gaps.pair_name(pair.left, pair.right)}, {spoken(pair.verdict)}. "
+        + headlines.pair_detail(pair)
+        for pair in run.pairs
+        if pair.verdict == outcome.verdict != AGREE
     ]
-    if not reasons and entry.verdict == NOT_RUN:
-        reasons = headline(run)[:1]
-    return [*reasons, *filter(None, [tolerance_line(run)])]
+    if not reasons and outcome.verdict == NOT_RUN:
+        reasons = headlines.headline(run)[:1]
+    return [*reasons, *filter(None, [headlines.tolerance_line(run)])]
 
 
-def engines_line(entries: Sequence[Entry]) -> str:
+def engines_line(outcomes: Sequence[StudyOutcome]) -> str:
     """The engines' verdicts against the native fit, over the series of one paper."""
     by_side: dict[str, Counter[str]] = {}
-    for entry in entries:
-        for pair in entry.run.comparison.pairs if entry.run and entry.run.comparison else ():
-            if pair.left == NATIVE and not (pair.right == PUBLISHED and entry.simulated):
+    for outcome in outcomes:
+        for pair in outcome.run.pairs if outcome.run else ():
+            if pair.left == NATIVE and not (pair.right == PUBLISHED and outcome.simulated):
                 by_side.setdefault(pair.right, Counter())[pair.verdict] += 1
     sides = [f"{side} {_shares(counts)}" for side, counts in by_side.items()]
-    simulated = sum(entry.simulated for entry in entries)
-    kinds = {"SIMULATED records": simulated, "the records supplied": len(entries) - simulated}
+    simulated = sum(outcome.simulated for outcome in outcomes)
+    kinds = {"SIMULATED records": simulated, "the records supplied": len(outcomes) - simulated}
     data = listed(f"{n} series on {kind}" for kind, n in kinds.items() if n)
     return f"{data}: {'; '.join(sides) or 'no engine was compared'}."
 
@@ -184,9 +158,9 @@ def _shares(counts: Counter[str]) -> str:
     return ", ".join(f"{spoken(v)} in {counts[v]}" for v in _ORDER if counts[v])
 
 
-def cv_ratio_line(entries: Sequence[Entry]) -> str:
-    """Each series' median of fitted over printed CV; for several series, the range of those."""
-    medians = [median_cv_ratios(entry.run) for entry in entries if entry.run]
+def cv_ratio_line(outcomes: Sequence[StudyOutcome]) -> str:
+    """The median of fitted CV / printed CV, or for several series the range of their medians."""
+    medians = [median_cv_ratios(outcome.run) for outcome in outcomes if outcome.run]
     said = []
     for name in PRODUCT_VARIANCES:
         if ratios := [each[name] for each in medians if name in each]:

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from harness.report import headlines, summary
-from harness.report.render.blocks import NUMBER, Table, as_cell
+from harness.report.render.table import NUMBER, Table, as_entry
 from harness.report.render.wording import SIMULATED, harmless, shortened, spoken
 from harness.report.run import Run
-from harness.report.summary import Entry
+from harness.report.summary import StudyOutcome
 from harness.report.tables import gaps
 from harness.report.tables.index import index_table, median_cv_ratios
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _WIDTH = 100
 _WORST_ROWS = 8
-_LONGEST_CELL = 60
+_LONGEST_ENTRY = 60
 #: The width of the labels down the left of a paper's summary.
 _LABEL = 16
 
@@ -43,12 +43,11 @@ def run_text(run: Run) -> str:
 
 
 def audit_text(audit: "Audit") -> str:
-    """Every inconsistency with its cause, and in short what holds and what is out of reach."""
+    """Every inconsistency with its cause, and in short what was confirmed or not checked."""
     from harness.report import audit_digest
 
-    groups = [
-        _opening(audit.verdict, "Audit of printed figures", audit_digest.audit_headline(audit))
-    ]
+    headline = audit_digest.audit_headline(audit)
+    groups = [_opening(audit.verdict, "Audit of printed figures", headline)]
     for paper in audit.summaries:
         lines = _wrapped(f"{paper.paper}: {spoken(paper.verdict).upper()}")
         lines += _wrapped(paper.title, "  ")
@@ -58,34 +57,32 @@ def audit_text(audit: "Audit") -> str:
     return _joined(groups)
 
 
-def summary_text(entries: Sequence[Entry], audit: "Audit | None") -> str:
+def summary_text(outcomes: Sequence[StudyOutcome], audit: "Audit | None") -> str:
     """One line for each study, and then a few for each paper."""
-    verdict = summary.summary_verdict(entries, audit)
+    verdict = summary.summary_verdict(outcomes, audit)
     groups = [
-        _opening(verdict, "Summary", summary.summary_headline(entries, audit)),
-        _table(summary.study_table(entries, summary.summary_frame(entries))),
-        _bullets("To look at", summary.troubles(entries)),
+        _opening(verdict, "Summary", summary.summary_headline(outcomes, audit)),
+        _table(summary.study_table(outcomes, summary.summary_frame(outcomes))),
+        _bullets("To look at", summary.troubles(outcomes)),
     ]
     if audit is not None:
-        groups += _papers(entries, audit)
+        groups += _papers(outcomes, audit)
         # The papers push the opening off the screen, so the verdict is given again.
         groups.append([f"Overall verdict: {spoken(verdict).upper()}"])
     return _joined(groups)
 
 
-def _papers(entries: Sequence[Entry], audit: "Audit") -> Iterable[list[str]]:
+def _papers(outcomes: Sequence[StudyOutcome], audit: "Audit") -> Iterable[list[str]]:
     from harness.report import audit_digest
 
     for paper in audit.summaries:
         lines = _wrapped(f"{paper.paper}: audit {spoken(paper.verdict).upper()}")
-        lines += _labelled(
-            "Confirmed", [" ".join(audit_digest.confirmed(audit, paper, 1)) or "Nothing."]
-        )
-        lines += _labelled(
-            "Inconsistent", audit_digest.inconsistent(audit, paper.paper, 5) or ["Nothing."]
-        )
+        confirmed = " ".join(audit_digest.confirmed(audit, paper, 1))
+        inconsistent = audit_digest.inconsistent(audit, paper.paper, 5)
+        lines += _labelled("Confirmed", [confirmed or "Nothing."])
+        lines += _labelled("Inconsistent", inconsistent or ["Nothing."])
         lines += _labelled("Needs the data", paper.unchecked[:1])
-        if own := [entry for entry in entries if entry.paper == paper.paper]:
+        if own := [outcome for outcome in outcomes if outcome.paper == paper.paper]:
             lines += _labelled("Engines", [summary.engines_line(own)])
         if ratios := summary.cv_ratio_line(own):
             lines += _labelled("CV ratio", [f"fitted / printed, median by series: {ratios}"])
@@ -98,11 +95,10 @@ def _opening(verdict: str, title: str, sentences: Iterable[str]) -> list[str]:
 
 
 def _pairs(run: Run) -> list[str]:
-    pairs = run.comparison.pairs if run.comparison else ()
-    names = [harmless(gaps.pair_name(pair.left, pair.right)) for pair in pairs]
+    names = [harmless(gaps.pair_name(pair.left, pair.right)) for pair in run.pairs]
     width = max(map(len, names), default=0)
     lines = []
-    for name, pair in zip(names, pairs, strict=True):
+    for name, pair in zip(names, run.pairs, strict=True):
         label = f"  {name:<{width}}  {spoken(pair.verdict):<16}"
         lines += _wrapped(headlines.pair_detail(pair), label) or [label.rstrip()]
     return lines
@@ -118,7 +114,7 @@ def _worst_gaps(run: Run) -> list[str]:
     lines = ["Worst gaps" if failing else "Largest gap of each pair"]
     names = gaps.figure_names(worst)
     for name, row in zip(names, worst.to_dict("records"), strict=True):
-        lines += _wrapped(f"{shortened(name, 2 * _LONGEST_CELL)}: {gaps.gap_text(row)}", "  - ")
+        lines += _wrapped(f"{shortened(name, 2 * _LONGEST_ENTRY)}: {gaps.gap_text(row)}", "  - ")
     return lines + _wrapped(gaps.left_unlisted(rows, worst), "  ")
 
 
@@ -126,12 +122,12 @@ def _table(table: Table) -> list[str]:
     if not table.rows:
         return []
     rows = [[column.heading for column in table.columns], *table.rows]
-    cells = [[shortened(harmless(as_cell(v).text), _LONGEST_CELL) for v in row] for row in rows]
+    entries = [[shortened(harmless(as_entry(v).text), _LONGEST_ENTRY) for v in row] for row in rows]
     formats = [
         f"{'>' if column.kind == NUMBER else '<'}{max(map(len, texts))}"
-        for column, texts in zip(table.columns, zip(*cells, strict=True), strict=True)
+        for column, texts in zip(table.columns, zip(*entries, strict=True), strict=True)
     ]
-    return ["  ".join(map(format, row, formats)).rstrip() for row in cells] + _wrapped(table.note)
+    return ["  ".join(map(format, row, formats)).rstrip() for row in entries] + _wrapped(table.note)
 
 
 def _bullets(heading: str, texts: Iterable[str]) -> list[str]:

@@ -68,7 +68,7 @@ def verify(
     """
     flags = {"tables_only": tables_only, "reselect": reselect, "include_records": include_records}
     chosen = {"mask": mask, "engines": engines, "r_defaults": r_defaults, "timeout": timeout}
-    prepared = prepare(study, data, Options.of({**flags, **chosen}))
+    prepared = prepare(study, data, Options.of(flags | chosen))
     [(_, run)] = verified([(prepared, ready_to_verify(prepared))], jobs)
     return _saved(run, "verify", out)
 

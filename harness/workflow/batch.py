@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from harness.errors import CpueParityError, InputError
 from harness.report.run import Run
-from harness.report.summary import Entry
+from harness.report.summary import StudyOutcome
 from harness.report.terminal import audit_text, run_text, summary_text
 from harness.report.write import write_summary
 from harness.verdicts import NOT_RUN, error_status, exit_status, overall, worst_status
@@ -26,11 +26,11 @@ AUDIT_FOLDER = "audit"
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a command has to say, and its exit status."""
+    """What a command prints and its exit status, with the results that JUnit XML is made of."""
 
     text: str
     status: int
-    entries: tuple[Entry, ...] = ()
+    studies: tuple[StudyOutcome, ...] = ()
     audit: "Audit | None" = None
 
 
@@ -45,14 +45,16 @@ class Batch:
     progress: Callable[[str], None] = lambda line: None
 
     def one(self, prepared: Prepared) -> Outcome:
-        """The files go straight into the target."""
+        """Run one study, whose files go into the target with no summary above them."""
         started = self._start(prepared)
-        inputs = input_paths(started.provenance)
+        inputs: list[Path] = []
         with result_folder(self.target, inputs) as folder:
             [(_, run)] = self._finish([(prepared, started)])
             inputs += input_paths(run.provenance)
             save_run(run, self.command, folder, self.target)
-        return Outcome(run_text(run), exit_status(run.verdict), (Entry(run.study.name, run),))
+        return Outcome(
+            run_text(run), exit_status(run.verdict), (StudyOutcome(run.study.name, run),)
+        )
 
     def several(
         self,
@@ -62,14 +64,14 @@ class Batch:
     ) -> Outcome:
         """Each named study gets a folder, under a summary. A bad one does not stop the rest."""
         _check_names([name for name, _ in studies] + [AUDIT_FOLDER] * (audit is not None))
-        entries, statuses, ready, inputs = {}, [], {}, list[Path]()
+        outcomes, statuses, ready, inputs = {}, [], {}, list[Path]()
         for name, prepare in studies:
             try:
                 prepared = prepare()
                 ready[name] = prepared, self._start(prepared)
             except CpueParityError as error:
                 self.progress(f"{name}: {error}")
-                entries[name] = Entry(name, None, str(error))
+                outcomes[name] = StudyOutcome(name, None, str(error))
                 statuses.append(error_status(error))
         names = list(ready)
         with result_folder(self.target, inputs) as folder:
@@ -77,22 +79,26 @@ class Batch:
                 name = names[place]
                 (folder / name).mkdir()
                 save_run(run, self.command, folder / name, self.target / name)
-                entries[name] = Entry(name, run)
+                outcomes[name] = StudyOutcome(name, run)
                 inputs += input_paths(run.provenance)
             if audit is not None:
                 (folder / AUDIT_FOLDER).mkdir()
                 save_audit(audit, folder / AUDIT_FOLDER, self.target / AUDIT_FOLDER, tables_only)
-            ordered = tuple(entries[name] for name, _ in studies)
+            ordered = tuple(outcomes[name] for name, _ in studies)
             verdict = self._summarize(ordered, audit, folder, tables_only)
         status = worst_status([*statuses, exit_status(verdict)])
         return Outcome(summary_text(ordered, audit), status, ordered, audit)
 
     def _summarize(
-        self, entries: Sequence[Entry], audit: "Audit | None", folder: Path, tables_only: bool
+        self,
+        outcomes: Sequence[StudyOutcome],
+        audit: "Audit | None",
+        folder: Path,
+        tables_only: bool,
     ) -> str | None:
-        write_summary(entries, audit, folder, tables_only=tables_only)
-        verdicts = {e.name: e.run.verdict if e.run else NOT_RUN for e in entries}
-        errors = {entry.name: entry.error for entry in entries if entry.run is None}
+        write_summary(outcomes, audit, folder, tables_only=tables_only)
+        verdicts = {each.name: each.run.verdict if each.run else NOT_RUN for each in outcomes}
+        errors = {outcome.name: outcome.error for outcome in outcomes if outcome.run is None}
         if audit is not None:
             verdicts[AUDIT_FOLDER] = audit.verdict
         given = [verdict for verdict in verdicts.values() if verdict]
@@ -131,4 +137,4 @@ def audit_into(papers: Sequence[str | Path], target: Path, tables_only: bool) ->
     audited = audit(*papers)
     with result_folder(target, map(Path, audited.sources)) as folder:
         save_audit(audited, folder, target, tables_only)
-    return Outcome(audit_text(audited), exit_status(audited.verdict), audit=audited)
+    return Outcome(audit_text(audited), exit_status(audited.verdict))

@@ -1,4 +1,4 @@
-"""Each command, from its parsed arguments to what it has to say."""
+"""Each command, from its parsed arguments to its text and exit status."""
 
 import sys
 import time
@@ -10,11 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError
+from harness.executors import available_cores
+from harness.report.summary import StudyOutcome
+from harness.simulation.coverage.options import SimulationOptions
 from harness.study.load import bundled_studies
 from harness.verdicts import NOT_RUN, exit_status
 from harness.workflow.batch import Batch, Outcome, audit_into
 from harness.workflow.options import Options, names
 from harness.workflow.prepare import prepare
+from harness.workflow.replay import Replay
 
 _MOST_DEFAULT_JOBS = 8
 _SECONDS_BETWEEN_COUNTS = 2.0
@@ -25,8 +29,6 @@ def _progress(line: str) -> None:
 
 
 def _jobs(arguments: Namespace) -> int:
-    from harness.executors import available_cores
-
     return min(available_cores(), _MOST_DEFAULT_JOBS) if arguments.jobs is None else arguments.jobs
 
 
@@ -64,7 +66,6 @@ def fit(arguments: Namespace) -> Outcome:
 
 
 def verify(arguments: Namespace) -> Outcome:
-    from harness.report.summary import Entry
     from harness.workflow.junit import check_junit_path, write_junit
     from harness.workflow.references import reference_engines
 
@@ -72,12 +73,12 @@ def verify(arguments: Namespace) -> Outcome:
     batch = Batch("verify", _target(arguments), _jobs(arguments), arguments.scheduler, _progress)
     if arguments.junit is None:
         return _studies(arguments, batch)
-    # A report of an earlier pass must not stand in for a run that never finishes.
+    # Write a failure first, so that a run that is killed leaves no earlier pass in the file.
     check_junit_path(arguments.junit)
     unfinished = "The run stopped before it had a verdict; see its output."
-    write_junit([Entry("verify", None, unfinished)], None, arguments.junit)
+    write_junit([StudyOutcome("verify", None, unfinished)], None, arguments.junit)
     outcome = _studies(arguments, batch)
-    write_junit(outcome.entries, outcome.audit, arguments.junit)
+    write_junit(outcome.studies, outcome.audit, arguments.junit)
     return outcome
 
 
@@ -95,7 +96,6 @@ def trace(arguments: Namespace) -> Outcome:
 
 
 def simulate(arguments: Namespace) -> Outcome:
-    from harness.simulation.coverage.options import SimulationOptions
     from harness.workflow.experiments import simulate_into
 
     given: dict[str, Any] = vars(arguments) | {"jobs": _jobs(arguments)}
@@ -112,14 +112,11 @@ def simulate(arguments: Namespace) -> Outcome:
             last = time.monotonic()
             _progress(f"{prepared.study.name}: {done:,} of {total:,} replicates")
 
-    return _with_report(
-        simulate_into(prepared, settings, target, count), target, options.tables_only
-    )
+    outcome = simulate_into(prepared, settings, target, count)
+    return _with_report(outcome, target, options.tables_only)
 
 
 def replay(arguments: Namespace) -> Outcome:
-    from harness.workflow.replay import Replay
-
     if arguments.include_records and arguments.out is None:
         raise InputError("--include-records needs a folder for the rerun. Add --out DIR.")
     flags = arguments.include_records, arguments.tables_only

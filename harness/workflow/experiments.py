@@ -7,7 +7,8 @@ from pathlib import Path
 
 import tomli_w
 
-from harness.report.write import write_run, write_trace
+from harness.report.pages.trace import trace_page
+from harness.report.write import write_report, write_run
 from harness.simulation.coverage.options import SimulationOptions
 from harness.simulation.coverage.simulate import simulate
 from harness.trace.run import trace
@@ -33,15 +34,13 @@ def trace_into(prepared: Prepared, target: Path) -> Outcome:
     document = relocated(dict(traced.document), study, data, target)
     content: dict[str, object] = {"command": "trace", "verdict": traced.verdict}
     content |= {"trace": {"identified": traced.identified, "undecided": traced.undecided}}
+    page, tables_only = trace_page(study.title, traced), prepared.options.tables_only
     with result_folder(target, input_paths(run.provenance)) as folder:
-        write_trace(study.title, traced, folder, tables_only=prepared.options.tables_only)
+        write_report(folder, {"trace": traced.table}, page, None if tables_only else page)
         (folder / "traced.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
         seal_run(run, content, folder, target)
-    lines = [
-        *traced.summary,
-        *map(str, traced.notices),
-        f"The best study: {target / 'traced.toml'}",
-    ]
+    lines = [*traced.summary, *map(str, traced.notices)]
+    lines.append(f"The best study: {target / 'traced.toml'}")
     return Outcome("\n".join(lines), exit_status(traced.verdict))
 
 
@@ -51,7 +50,7 @@ def simulate_into(
     target: Path,
     progress: Callable[[int, int], None],
 ) -> Outcome:
-    """Finished replicates wait in the target until the whole result is there."""
+    """Replicates are saved in the target as they finish, so a stopped run can be resumed."""
     run = fitted(prepared)
     with result_folder(target, input_paths(run.provenance)) as folder:
         simulation = simulate(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from harness.errors import InputError
 from harness.published.audit.run import Audit
-from harness.report.summary import Entry
+from harness.report.summary import StudyOutcome
 from harness.verdicts import DISCREPANCY, EXPLAINED, NOT_COMPARABLE, NOT_RUN
 from harness.workflow.storage.manifest import PROGRAM
 
@@ -34,11 +34,11 @@ def check_junit_path(path: Path) -> None:
     raise InputError(f"{path} exists and is not a report of {PROGRAM}. Give --junit another path.")
 
 
-def write_junit(entries: Iterable[Entry], audit: Audit | None, path: Path) -> None:
+def write_junit(outcomes: Iterable[StudyOutcome], audit: Audit | None, path: Path) -> None:
     root = xml.Element("testsuites", name=PROGRAM)
-    for entry in entries:
-        simulated = entry.run is not None and entry.run.records.simulated
-        _add_suite(root, entry.name + " (simulated data)" * simulated, _study_cases(entry))
+    for outcome in outcomes:
+        name = outcome.name + " (simulated data)" * outcome.simulated
+        _add_suite(root, name, _study_cases(outcome))
     if audit is not None:
         cases = ((s.paper, s.verdict, " ".join(s.inconsistent), "") for s in audit.summaries)
         _add_suite(root, "audit", cases)
@@ -54,10 +54,10 @@ def write_junit(entries: Iterable[Entry], audit: Audit | None, path: Path) -> No
         raise InputError(f"Cannot write {path}: {error.strerror}. Give --junit another.") from None
 
 
-def _study_cases(entry: Entry) -> Iterator[Case]:
-    run = entry.run
+def _study_cases(outcome: StudyOutcome) -> Iterator[Case]:
+    run = outcome.run
     if run is None or run.comparison is None:
-        yield "input", NOT_RUN, entry.error, ""
+        yield "input", NOT_RUN, outcome.error, ""
         return
     yield "verdict", run.verdict or NOT_COMPARABLE, f"The verdict is {run.verdict}.", ""
     table = run.comparison.table

@@ -7,7 +7,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Options:
-    """They are recorded with a result, so that `replay` can make the same run.
+    """The options are stored with a result, so that `replay` can make the same run.
 
     `engines` is empty for all of them. `seed` is for simulated records.
     """
@@ -23,7 +23,7 @@ class Options:
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> "Options":
-        """From parsed arguments or a stored result. Other keys are ignored."""
+        """Read the options from parsed arguments or a stored result. Other keys are ignored."""
         known = {f.name: values[f.name] for f in fields(cls) if values.get(f.name) is not None}
         for key in {"engines", "mask"} & set(known):
             known[key] = names(known[key])
@@ -33,5 +33,5 @@ class Options:
 def names(given: str | Iterable[str]) -> tuple[str, ...]:
     """Names from a list, from comma-separated text, or from a list of such texts."""
     texts = [given] if isinstance(given, str) else given
-    parts = (part.strip() for text in texts for part in str(text).split(","))
-    return tuple(dict.fromkeys(filter(None, parts)))
+    pieces = (piece.strip() for text in texts for piece in str(text).split(","))
+    return tuple(dict.fromkeys(filter(None, pieces)))

@@ -16,11 +16,11 @@ from harness.workflow.prepare import Prepared
 
 References = dict[str, EngineResult | EngineFailure]
 Task = tuple[str, Records, Analysis, Options]
-Answer = tuple[EngineResult | EngineFailure, float]
+TimedResult = tuple[EngineResult | EngineFailure, float]
 
 
 def reference_engines(options: Options) -> tuple[str, ...]:
-    """Those asked for, in the usual order. The native engine always runs, and is not among them."""
+    """The engines asked for, in the usual order, without the native one, which always runs."""
     asked = [name.lower() for name in options.engines or ENGINES]
     for name in asked:
         require_engine(name)
@@ -29,13 +29,13 @@ def reference_engines(options: Options) -> tuple[str, ...]:
     return tuple(name for name in ENGINES if name in asked and name != NATIVE)
 
 
-def witness(
+def run_references(
     studies: Sequence[Prepared],
     jobs: int,
     scheduler: str | None,
     progress: Callable[[str], None],
 ) -> Iterator[tuple[int, References]]:
-    """Yield each study's place and its engines' results, as soon as they are all in."""
+    """Yield each study's position in `studies` and its engines' results, once all are in."""
     require_jobs(jobs)
     wanted = [reference_engines(study.options) for study in studies]
     places = [place for place, engines in enumerate(wanted) for _ in engines]
@@ -46,8 +46,8 @@ def witness(
     ]
     found: list[References] = [{} for _ in studies]
     yield from ((place, {}) for place, engines in enumerate(wanted) if not engines)
-    answers = _on_threads(tasks, jobs) if scheduler is None else _on_cluster(tasks, scheduler)
-    for number, (result, seconds) in answers:
+    results = _on_threads(tasks, jobs) if scheduler is None else _on_cluster(tasks, scheduler)
+    for number, (result, seconds) in results:
         place = places[number]
         found[place][result.engine] = result
         ending = "could not run" if isinstance(result, EngineFailure) else f"took {seconds:.1f} s"
@@ -56,7 +56,7 @@ def witness(
             yield place, {engine: found[place][engine] for engine in wanted[place]}
 
 
-def _answer(task: Task) -> Answer:
+def _timed_run(task: Task) -> TimedResult:
     engine, records, analysis, options = task
     started = time.perf_counter()
     tight = not options.r_defaults
@@ -64,10 +64,10 @@ def _answer(task: Task) -> Answer:
     return result, time.perf_counter() - started
 
 
-def _on_threads(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Answer]]:
+def _on_threads(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, TimedResult]]:
     """Threads are enough here: each one hands its task to an R process of its own, and waits."""
     with ThreadPoolExecutor(jobs) as pool:
-        futures = {pool.submit(_answer, task): number for number, task in enumerate(tasks)}
+        futures = {pool.submit(_timed_run, task): number for number, task in enumerate(tasks)}
         try:
             for future in as_completed(futures):
                 yield futures[future], future.result()
@@ -77,6 +77,6 @@ def _on_threads(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Answer]
                 stop_workers()
 
 
-def _on_cluster(tasks: Sequence[Task], scheduler: str) -> Iterator[tuple[int, Answer]]:
+def _on_cluster(tasks: Sequence[Task], scheduler: str) -> Iterator[tuple[int, TimedResult]]:
     with open_executor(scheduler=scheduler) as executor:
-        yield from executor.run(_answer, tasks)
+        yield from executor.run(_timed_run, tasks)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError
+from harness.simulation.coverage.options import SimulationOptions
 from harness.verdicts import DISCREPANCY, NOT_RUN, exit_status, worst_status
 from harness.workflow.batch import Batch, Outcome, audit_into
 from harness.workflow.options import Options
@@ -49,9 +50,8 @@ class Replay:
         if edited := _edited(folder, manifest):
             outcomes.append(edited)
         for name, error in manifest["errors"].items():
-            outcomes.append(
-                Outcome(f"{name} has no result to replay: {error}", exit_status(NOT_RUN))
-            )
+            text = f"{name} has no result to replay: {error}"
+            outcomes.append(Outcome(text, exit_status(NOT_RUN)))
         text = "\n".join(outcome.text for outcome in outcomes)
         return Outcome(text, worst_status(outcome.status for outcome in outcomes))
 
@@ -70,7 +70,7 @@ class Replay:
         ]
         tables = [name for name in before["files"] if name.endswith(".csv") and "/" not in name]
         tables = [name for name in tables if not (tables_only and name in DIAGNOSTIC_TABLES)]
-        if failed:  # Its rows are missing from these, which is no difference in the results.
+        if failed:  # A failed engine's rows are missing, which is no difference in the results.
             tables = [name for name in tables if not _has_engines(folder / name)]
         gaps = [line for name in tables for line in table_differences(folder / name, out / name)]
         if not failed and before["verdict"] != after["verdict"]:
@@ -95,7 +95,7 @@ class Replay:
     def _rerun(self, stored: Stored, out: Path) -> Outcome:
         command = stored.manifest["command"]
         if command == "audit":
-            stored.originals("register")
+            stored.originals("register")  # This refuses a register that has changed.
             return audit_into(stored.usable("paper"), out, self.tables_only)
         options = replace(
             Options.of(stored.manifest["options"]),
@@ -105,7 +105,6 @@ class Replay:
         prepared = stored.prepared(options)
         if command in ("fit", "verify"):
             return Batch(command, out, self.jobs, progress=self.progress).one(prepared)
-        from harness.simulation.coverage.options import SimulationOptions
         from harness.workflow.experiments import simulate_into, trace_into
 
         if command == "trace":
@@ -145,7 +144,7 @@ def _changes(before: dict[str, Any], after: dict[str, Any]) -> Iterator[str]:
             yield f"  {name} was {version}, and is now {after['versions'][name]}."
     if before.get("r_scripts") != after.get("r_scripts"):
         yield "  The R scripts have changed since; the folder holds the earlier ones."
-    current = {entry["sha256"] for entry in after["inputs"]}
-    for entry in before["inputs"]:
-        if "bundled" in entry and entry["sha256"] not in current:
-            yield f"  The bundled file {entry['bundled']} has changed since."
+    current = {file["sha256"] for file in after["inputs"]}
+    for file in before["inputs"]:
+        if "bundled" in file and file["sha256"] not in current:
+            yield f"  The bundled file {file['bundled']} has changed since."

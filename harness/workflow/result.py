@@ -74,7 +74,7 @@ class AuditResult:
 
     @property
     def findings(self) -> pd.DataFrame:
-        """Each check made, with its cell, verdict and note. The table is a fresh copy."""
+        """Each check made, with its entry, verdict and note. The table is a fresh copy."""
         return self._audit.findings.copy()
 
     @property

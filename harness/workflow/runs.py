@@ -6,24 +6,27 @@ from dataclasses import replace
 from harness.index.standardize import standardize_in_full
 from harness.report.run import Run
 from harness.workflow.prepare import Prepared
-from harness.workflow.storage.provenance import study_provenance
+from harness.workflow.storage.provenance import with_provenance
 
 
 def fitted(prepared: Prepared) -> Run:
-    """The native standardization."""
+    """The native standardization, with its provenance."""
+    return with_provenance(prepared, _native_run(prepared))
+
+
+def _native_run(prepared: Prepared) -> Run:
     native = standardize_in_full(prepared.records, prepared.study.analysis)
-    run = Run(prepared.study, prepared.records, native, {}, None, {}, masked=prepared.options.mask)
-    return replace(run, provenance=study_provenance(prepared, run))
+    return Run(prepared.study, prepared.records, native, {}, None, {}, masked=prepared.options.mask)
 
 
 def ready_to_verify(prepared: Prepared) -> Run:
-    """The native run, once all that could be refused as bad input has been looked at."""
+    """Refuse bad options or published tables, then fit natively. `verified` adds the provenance."""
     from harness.parity.compare import check_published
     from harness.workflow.references import reference_engines
 
     reference_engines(prepared.options)
     check_published(prepared.study)
-    return fitted(prepared)
+    return _native_run(prepared)
 
 
 def verified(
@@ -32,14 +35,13 @@ def verified(
     scheduler: str | None = None,
     progress: Callable[[str], None] = lambda line: None,
 ) -> Iterator[tuple[int, Run]]:
-    """Yield each study's place and its run with the comparison, in order of completion."""
+    """Yield each study's position in `studies` and its compared run, as each one finishes."""
     from harness.parity.compare import compare
     from harness.simulation.surrogate.cv_ratios import cv_ratios
-    from harness.workflow.references import witness
+    from harness.workflow.references import run_references
 
-    for place, references in witness(
-        [prepared for prepared, _ in studies], jobs, scheduler, progress
-    ):
+    inputs = [prepared for prepared, _ in studies]
+    for place, references in run_references(inputs, jobs, scheduler, progress):
         prepared, run = studies[place]
         tight, timeout = not prepared.options.r_defaults, prepared.options.timeout
         comparison = compare(
@@ -50,4 +52,4 @@ def verified(
         if run.records.simulated and printed is not None and "cv" in printed:
             ratios = cv_ratios(run.records, run.native, run.study.analysis, printed)
             run = replace(run, cv_ratios=ratios)
-        yield place, replace(run, provenance=study_provenance(prepared, run))
+        yield place, with_provenance(prepared, run)

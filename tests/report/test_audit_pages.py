@@ -7,12 +7,14 @@ import pytest
 from harness.published.audit.run import audit as audit_papers
 from harness.published.transcription.load import paper_path
 from harness.report.pages.audit import audit_page, numbered_findings
-from harness.report.render.blocks import Section, Table, as_cell
-from harness.report.summary import SUMMARY_COLUMNS, Entry
+from harness.report.render.blocks import Section
+from harness.report.render.table import Table, as_entry
+from harness.report.summary import SUMMARY_COLUMNS, StudyOutcome
 from harness.report.terminal import audit_text, summary_text
-from harness.report.write import write_audit, write_summary
+from harness.report.write import write_summary
 from harness.study.data import Published
 from harness.workflow.result import AuditResult
+from harness.workflow.storage.saving import save_audit
 from support.reports import Html, compared, fit_run
 
 
@@ -37,19 +39,19 @@ def test_every_printed_table_is_shown_and_every_finding_marks_it(audit):
     for paper, section in zip(audit.papers, audit_page(audit).sections, strict=False):
         tables = list(tables_in(section.blocks))
         assert [len(table.rows) for table in tables] == [len(table.rows) for table in paper.tables]
-        cells = [as_cell(value) for table in tables for row in table.rows for value in row]
-        marked = {label for cell in cells if cell.mark for label in cell.mark.split(", ")}
+        entries = [as_entry(value) for table in tables for row in table.rows for value in row]
+        marked = {label for entry in entries if entry.mark for label in entry.mark.split(", ")}
         assert marked == {finding.label for finding in numbered_findings(audit, paper)[0]}
 
 
-def test_a_finding_on_a_column_marks_just_the_cells_that_it_names(audit):
+def test_a_finding_on_a_column_marks_just_the_entries_that_it_names(audit):
     _, marks = numbered_findings(audit, audit.papers[1])
     rows = {row for table, row, column in marks if (table, column) == ("Table 4", "percent")}
     assert rows == {"", *(f"YEAR {year}" for year in (1994, 1999, 2001, 2002, 2004))}
 
 
 def test_the_files_of_an_audit(audit, tmp_path):
-    write_audit(audit, tmp_path, tables_only=False)
+    save_audit(audit, tmp_path, tmp_path, tables_only=False)
     assert len(pd.read_csv(tmp_path / "findings.csv")) == len(audit.findings)
     assert "**132,361** (finding 1)" in (tmp_path / "report.md").read_text(encoding="utf-8")
     text = Html((tmp_path / "report.html").read_text(encoding="utf-8")).text
@@ -63,25 +65,25 @@ def test_a_new_finding_comes_before_the_known_ones(tmp_path):
     (tmp_path / "mine.toml").write_text(text.replace("| 17.41 |", "| 27.41 |"), encoding="utf-8")
     audit = audit_papers(tmp_path / "mine.toml")
     findings, _ = numbered_findings(audit, audit.papers[0])
-    standings = [finding.standing for finding in findings]
-    assert standings == sorted(standings, key=lambda standing: standing != "new")
+    statuses = [finding.status for finding in findings]
+    assert statuses == sorted(statuses, key=lambda status: status != "new")
     assert audit_text(audit).startswith("DISCREPANCY:")
     assert "NEW: Table 2 (1976" in flat(summary_text([], audit))
 
 
 @pytest.fixture(scope="module")
-def entries():
+def outcomes():
     run = compared(fit_run(simulated=True))
     study = replace(run.study, published=Published(paper="everglades-blacktip", series="all"))
     ratios = pd.DataFrame({"year": [1, 2, 3], "independent": [0.2, 0.4, 0.9], "legacy": 1.5})
     return [
-        Entry("my study #1", replace(run, study=study, cv_ratios=ratios)),
-        Entry("refused", None, "=no such file"),
+        StudyOutcome("my study #1", replace(run, study=study, cv_ratios=ratios)),
+        StudyOutcome("refused", None, "=no such file"),
     ]
 
 
-def test_the_summary_joins_each_paper_to_its_series(audit, entries):
-    everglades, blacknose = flat(summary_text(entries, audit)).split("drift-gillnet-blacknose:")
+def test_the_summary_joins_each_paper_to_its_series(audit, outcomes):
+    everglades, blacknose = flat(summary_text(outcomes, audit)).split("drift-gillnet-blacknose:")
     assert "Printed 132,361, but 143,201" in everglades
     assert "1 series on SIMULATED records: lme4 agree." in everglades
     assert "independent 0.40, legacy 1.50" in everglades
@@ -89,8 +91,8 @@ def test_the_summary_joins_each_paper_to_its_series(audit, entries):
     assert "CV ratio" not in blacknose
 
 
-def test_the_summary_links_only_to_reports_that_exist(audit, entries, tmp_path):
-    write_summary(entries, audit, tmp_path, tables_only=False)
+def test_the_summary_links_only_to_reports_that_exist(audit, outcomes, tmp_path):
+    write_summary(outcomes, audit, tmp_path, tables_only=False)
     links = Html((tmp_path / "report.html").read_text(encoding="utf-8")).values("a", "href")
     files = {unquote(link) for link in links if "#" not in link}
     assert files == {"./my study #1/report.html", "./audit/report.html"}

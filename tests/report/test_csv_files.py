@@ -49,10 +49,10 @@ def test_negative_numbers_and_ordinary_labels_stay(text):
 
 
 @pytest.mark.parametrize("separator", [",", ";", "\t"])
-def test_no_cell_runs_under_any_list_separator(tmp_path, separator):
+def test_no_field_runs_under_any_list_separator(tmp_path, separator):
     frame = pd.DataFrame({"n": 1, "=name": ["a;=1+1", "a\t@b", "a\r=1", "a\n=1", "a,=1"]})
     write_csv(frame, tmp_path / "t.csv")
     with (tmp_path / "t.csv").open(newline="") as file:
-        cells = [cell for row in csv.reader(file, delimiter=separator) for cell in row]
-    assert len(cells) > 5
-    assert not [cell for cell in cells if cell.startswith(("=", "@"))]
+        fields = [text for row in csv.reader(file, delimiter=separator) for text in row]
+    assert len(fields) > 5
+    assert not [text for text in fields if text.startswith(("=", "@"))]

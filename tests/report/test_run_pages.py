@@ -19,7 +19,7 @@ from harness.index.diagnostics.health import CHECKS
 from harness.index.standardize import standardize_in_full
 from harness.report.pages.health import checklist
 from harness.report.plots.canvas import Canvas, drawable
-from harness.report.plots.index import index_figure
+from harness.report.plots.index import index_plot
 from harness.report.plots.sampling import size_by_year
 from harness.report.render.markdown import escaped
 from harness.report.run import Run
@@ -55,7 +55,7 @@ def full(tmp_path_factory):
     return folder
 
 
-def test_the_page_is_self_contained_and_holds_each_saved_figure(full):
+def test_the_page_is_self_contained_and_holds_each_saved_plot(full):
     page = page_of(full)
     names = "effort gaps index influence lengths residuals_binomial residuals_positive steps"
     files = sorted((full / "figures").iterdir())
@@ -97,7 +97,7 @@ def test_a_label_that_no_font_can_draw_is_replaced():
 
 
 def stamped(png):
-    """Whether the stamp's purple shows at the top of a figure."""
+    """Whether the stamp's purple shows at the top of a plot."""
     top = np.asarray(Image.open(io.BytesIO(png)).convert("RGB"))[:45]
     return bool((top == (0x6B, 0x2D, 0x8F)).all(axis=2).any())
 
@@ -108,14 +108,14 @@ def test_simulated_records_are_labelled_everywhere_and_real_ones_nowhere(full, t
     assert all(stamped(file.read_bytes()) for file in (full / "figures").iterdir())
     assert "simulated" not in written(fit_run(), tmp_path).lower()
     assert not (tmp_path / "SIMULATED.txt").exists()
-    assert not stamped(index_figure(fit_run())[0].png)
+    assert not stamped(index_plot(fit_run())[0].png)
 
 
 def test_a_users_matplotlib_settings_neither_apply_nor_change():
     run = fit_run()
-    plain = index_figure(run)[0].png
+    plain = index_plot(run)[0].png
     with matplotlib.rc_context({"text.usetex": True, "axes.facecolor": "black"}):
-        assert index_figure(run)[0].png == plain
+        assert index_plot(run)[0].png == plain
         assert matplotlib.rcParams["text.usetex"]
 
 
@@ -215,7 +215,7 @@ def test_mean_size_is_weighted_by_the_catch():
     )
 
 
-def test_a_simulation_adds_its_tables_section_and_figure(tmp_path):
+def test_a_simulation_adds_its_tables_section_and_plot(tmp_path):
     run = fit_run(formula="year")
     options = SimulationOptions(replicates=10, resamples=5)
     simulation = simulate(run.records, run.study.analysis, run.native, options)

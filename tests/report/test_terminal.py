@@ -6,7 +6,7 @@ import pytest
 
 from harness.index.results import EngineFailure
 from harness.report.render import wording
-from harness.report.summary import Entry, summary_verdict
+from harness.report.summary import StudyOutcome, summary_verdict
 from harness.report.tables import gaps
 from harness.report.terminal import run_text, summary_text
 from support.build import survey
@@ -69,17 +69,17 @@ def test_simulated_records_drops_warnings_and_own_tolerances_show():
 
 
 def test_a_summary_has_a_line_for_each_study_and_says_what_went_wrong(run):
-    entries = [
-        Entry("good", compared(replace(run, records=replace(run.records, simulated=True)))),
-        Entry("off", compared(run, lme4=twin(run, 2002))),
-        Entry("refused", None, "sets.csv does not exist."),
+    outcomes = [
+        StudyOutcome("good", compared(replace(run, records=replace(run.records, simulated=True)))),
+        StudyOutcome("off", compared(run, lme4=twin(run, 2002))),
+        StudyOutcome("refused", None, "sets.csv does not exist."),
     ]
-    text = summary_text(entries, None)
+    text = summary_text(outcomes, None)
     for line in ("good +agree +SIMULATED +600", "off +discrepancy +600", "refused +bad input"):
         assert re.search(f"^{line}", text, re.MULTILINE)
     assert "refused: sets.csv does not exist." in text
     assert "off: native vs lme4, discrepancy. First differs at: CV" in text
-    verdicts = [summary_verdict(entries[:n], None) for n in range(4)]
+    verdicts = [summary_verdict(outcomes[:n], None) for n in range(4)]
     assert verdicts == ["not_comparable", "agree", "discrepancy", "bad_input"]
 
 

@@ -44,10 +44,10 @@ def compared(run, **references):
     return replace(run, references=references, comparison=comparison)
 
 
-def twin(run, year=None, factor=1.01):
-    """The native result under lme4's name, with one year's CV multiplied by a factor."""
+def twin(run, year=None, multiplier=1.01):
+    """The native result under lme4's name, with one year's CV multiplied by `multiplier`."""
     index = run.native.index.copy()
-    index.loc[index["year"] == year, "cv"] *= factor
+    index.loc[index["year"] == year, "cv"] *= multiplier
     return replace(run.native.result, engine="lme4", index=index, notices=())
 
 

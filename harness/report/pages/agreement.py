@@ -7,21 +7,18 @@ import pandas as pd
 
 from harness.parity.comparison import Comparison
 from harness.report.headlines import pair_detail
-from harness.report.render.blocks import (
+from harness.report.render.blocks import Block, Folded, Section, Text
+from harness.report.render.table import (
     LABEL,
     NUMBER,
     TEXT,
     VERDICT,
-    Block,
     Column,
-    Folded,
-    Section,
     Table,
-    Text,
     table_of,
-    verdict_cell,
+    verdict_entry,
 )
-from harness.report.render.wording import VERDICT_MEANINGS, counted, spoken, whole, words
+from harness.report.render.wording import VERDICT_MEANINGS, as_text, counted, spoken, whole
 from harness.report.tables import gaps
 from harness.report.tables.models import MOST_ROWS, cut_note
 
@@ -29,7 +26,7 @@ _WORST_ROWS = 12
 
 
 def pair_table(comparison: Comparison, rows: pd.DataFrame) -> Table:
-    """`rows` are the comparison's, ranked."""
+    """One line for each pair. `rows` is the comparison's table, from `gaps.ranked`."""
     shares = rows.groupby("pair")["share"]
     counts, largest = shares.size(), shares.max()
     frame = pd.DataFrame(
@@ -54,20 +51,20 @@ def pair_table(comparison: Comparison, rows: pd.DataFrame) -> Table:
 
 
 def agreement_section(
-    comparison: Comparison, rows: pd.DataFrame, pictures: Sequence[Block], endings: Table
+    comparison: Comparison, rows: pd.DataFrame, plots: Sequence[Block], endings: Table
 ) -> Section:
     text = (
         "Each engine fits the same cleaned records by itself. Figures are matched by label, and a "
         "gap counts against a tolerance set beforehand: 100% used is the limit. A printed figure "
         "is allowed half of its last digit as well, so rounding alone can use nearly all of it."
     )
-    blocks: list[Block] = [Text(text), *pictures]
+    blocks: list[Block] = [Text(text), *plots]
     if len(rows):
         worst = gaps.worst(rows, _WORST_ROWS)
         failing = worst["verdict"].isin(gaps.OUTSIDE).any()
         caption = "The worst gaps" if failing else "The largest gap of each pair"
         blocks.append(gaps.gap_table(worst, caption, note=gaps.left_unlisted(rows, worst)))
-    if pictures and len(rest := rows[~rows.index.isin(worst.index)]):
+    if plots and len(rest := rows[~rows.index.isin(worst.index)]):
         table = gaps.gap_table(rest.head(MOST_ROWS), "", note=cut_note(rest, "comparisons"))
         blocks.append(Folded(f"The other {counted(len(rest), 'figure')}, worst first", [table]))
     return Section("Agreement", [*blocks, _uncompared(comparison.table), endings])
@@ -76,9 +73,9 @@ def agreement_section(
 def _uncompared(table: pd.DataFrame) -> Table:
     rows = table[~table["verdict"].isin(gaps.COMPARED)]
     names = ("left", "right", "verdict", "cause")
-    counts = Counter(zip(*(map(words, rows[name].tolist()) for name in names), strict=True))
+    counts = Counter(zip(*(map(as_text, rows[name].tolist()) for name in names), strict=True))
     body = [
-        (gaps.pair_name(left, right), verdict_cell(verdict), whole(n), cause)
+        (gaps.pair_name(left, right), verdict_entry(verdict), whole(n), cause)
         for (left, right, verdict, cause), n in counts.items()
     ]
     columns = [Column("Sides", TEXT), Column("Verdict", VERDICT), Column("Rows")]

@@ -11,55 +11,44 @@ from harness.published.checks.single_figures import READING
 from harness.published.transcription import layout
 from harness.published.transcription import paper as printed
 from harness.report import audit_digest
-from harness.report.render.blocks import (
-    LABEL,
-    NUMBER,
-    VERDICT,
-    Block,
-    Bullets,
-    Cell,
-    Column,
-    Facts,
-    Finding,
-    Findings,
-    Page,
-    Section,
-    Table,
-    Text,
-    verdict_cell,
-)
+from harness.report.render import blocks
+from harness.report.render.blocks import Finding, Section, Text
+from harness.report.render.table import LABEL, NUMBER, VERDICT, Column, Entry, Table, verdict_entry
 from harness.report.render.wording import listed, sentence, whole
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE
 
 #: The tone of an entry whose scan is damaged, which is no fault of the paper's.
 DAMAGED = "damaged"
 
-#: A finding's place in a table: (table, row, column). An empty row is the column's heading.
+#: The findings at each (table, row, column). An empty row means the column's heading.
 Marks = dict[tuple[str, str, str], list[Finding]]
 
 
-def audit_page(audit: Audit) -> Page:
+def audit_page(audit: Audit) -> blocks.Page:
     sections = [
         _paper_section(audit, paper, summary)
         for paper, summary in zip(audit.papers, audit.summaries, strict=True)
     ]
-    return Page(
+    return blocks.Page(
         kind="Audit of printed figures",
         title=audit.papers[0].title if len(sections) == 1 else f"{len(sections)} working papers",
         verdict=audit.verdict,
         headline=audit_digest.audit_headline(audit),
         opening=[paper_table(audit)],
-        sections=[*sections, Section("Provenance", [Facts(list(audit.sources.items()), True)])],
+        sections=[
+            *sections,
+            Section("Provenance", [blocks.Facts(list(audit.sources.items()), True)]),
+        ],
     )
 
 
 def paper_table(audit: Audit) -> Table:
     counted = (DISCREPANCY, EXPLAINED, AGREE, NOT_COMPARABLE)
-    rows: list[list[str | Cell]] = []
+    rows: list[list[str | Entry]] = []
     for summary in audit.summaries:
         verdicts = audit_digest.findings_of(audit, summary.paper)["verdict"].tolist()
         counts = (whole(verdicts.count(verdict)) for verdict in counted)
-        rows.append([summary.title, verdict_cell(summary.verdict), *counts])
+        rows.append([summary.title, verdict_entry(summary.verdict), *counts])
     headings = ("New findings", "Known findings", "Checks that hold", "Not checked")
     columns = [Column("Paper", LABEL), Column("Verdict", VERDICT), *map(Column, headings)]
     note = "Each printed number stands for all the values that round to it."
@@ -79,7 +68,7 @@ def numbered_findings(audit: Audit, paper: printed.Paper) -> tuple[list[Finding]
 def _rows_named(paper: printed.Paper, finding: dict[Any, Any]) -> list[str]:
     """The rows that a finding on a whole column is about, worked out from its text.
 
-    It quotes the entry of each. Its note also names the row, unless the entry is damaged text.
+    The finding quotes each row's entry. Its note names the row too, unless the scan is damaged.
     """
     quoted, note = finding["printed"].split("; "), finding["note"].partition(KNOWN)[0]
 
@@ -108,18 +97,20 @@ def _paper_section(audit: Audit, paper: printed.Paper, summary: Summary) -> Sect
         "An arrow gives the reading of damaged text."
     )
     tables = [_printed_table(table, marks) for table in paper.tables]
-    blocks: list[Block] = [
-        Facts([pair for pair in about if pair[1]]),
-        Section("What is inconsistent", [Findings(findings) if findings else Text("Nothing.")]),
+    contents: list[blocks.Block] = [
+        blocks.Facts([pair for pair in about if pair[1]]),
+        Section(
+            "What is inconsistent", [blocks.Findings(findings) if findings else Text("Nothing.")]
+        ),
         Section("What was confirmed", [_listing(summary.confirmed)]),
         Section("What cannot be checked without the data", [_listing(summary.unchecked)]),
         Section("The tables as printed", [Text(key, "aside"), *tables]),
     ]
-    return Section(paper.title, blocks, summary.verdict)
+    return Section(paper.title, contents, summary.verdict)
 
 
-def _listing(sentences: Sequence[str]) -> Block:
-    return Bullets(sentences) if sentences else Text("Nothing.")
+def _listing(sentences: Sequence[str]) -> blocks.Block:
+    return blocks.Bullets(sentences) if sentences else Text("Nothing.")
 
 
 def _printed_table(table: printed.Table, marks: Marks) -> Table:
@@ -137,12 +128,12 @@ def _printed_table(table: printed.Table, marks: Marks) -> Table:
     return Table(caption, columns, rows, f"Damaged text: {listed(reasons)}." if reasons else "")
 
 
-def _shown(entry: printed.Entry, marks: Marks) -> Cell:
+def _shown(entry: printed.Entry, marks: Marks) -> Entry:
     text = f"{entry.printed} \u2192 {entry.reading}" if entry.reason else entry.printed
     return _marked(text, marks.get(entry.place, []), DAMAGED if entry.reason else "")
 
 
-def _marked(text: str, findings: list[Finding], otherwise: str = "") -> Cell:
-    """The findings come worst first, and the worst gives the tone."""
+def _marked(text: str, findings: list[Finding], otherwise: str = "") -> Entry:
+    """The findings come worst first, and the worst gives the entry its colour."""
     tone = findings[0].tone if findings else otherwise
-    return Cell(text, tone, ", ".join(finding.label for finding in findings))
+    return Entry(text, tone, ", ".join(finding.label for finding in findings))

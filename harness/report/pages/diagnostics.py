@@ -1,4 +1,4 @@
-"""What only a full report has: the figures, and the diagnostics that need more computing."""
+"""What only a full report has: the plots, and the diagnostics that need more computing."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,22 +11,13 @@ from harness.index.diagnostics.steps import STEP_COLUMNS, step_indices
 from harness.index.diagnostics.type3 import TYPE3_COLUMNS, type3_tests
 from harness.index.parts import PartFit
 from harness.models.threads import one_thread
-from harness.report.plots.gaps import gap_figure
-from harness.report.plots.index import cv_figure, index_figure
-from harness.report.plots.influence import influence_figure, step_figure
-from harness.report.plots.residuals import residual_figure
-from harness.report.plots.sampling import effort_figure, length_figure, measured, size_by_year
-from harness.report.render.blocks import (
-    CODE,
-    NUMBER,
-    TEXT,
-    Block,
-    Column,
-    Folded,
-    Table,
-    Text,
-    table_of,
-)
+from harness.report.plots.gaps import gap_plot
+from harness.report.plots.index import cv_plot, index_plot
+from harness.report.plots.influence import influence_plot, step_plot
+from harness.report.plots.residuals import residual_plot
+from harness.report.plots.sampling import effort_plot, length_plot, measured_lengths, size_by_year
+from harness.report.render.blocks import Block, Folded, Text
+from harness.report.render.table import CODE, NUMBER, TEXT, Column, Table, table_of
 from harness.report.render.wording import aligned, decimals, missing, p_value, percent, whole
 from harness.report.run import Run
 from harness.report.tables import gaps
@@ -45,18 +36,17 @@ def diagnose(run: Run) -> tuple[dict[str, list[Block]], dict[str, pd.DataFrame]]
             steps = step_indices(run.records, run.native, run.study.analysis)
     nothing = Text("No year has a usable index, so there is none to draw or to export.", "caution")
     extra: dict[str, list[Block]] = {
-        "index": [*index_figure(run), *cv_figure(run)] or [nothing],
-        "departure": [*step_figure(steps, simulated), *_influence_blocks(run, influence)],
+        "index": [*index_plot(run), *cv_plot(run)] or [nothing],
+        "departure": [*step_plot(steps, simulated), *_influence_blocks(run, influence)],
         "residuals": [
-            residual_figure(run, model, residuals_of(run.records, model))
-            for model in fitted.values()
+            residual_plot(run, model, residuals_of(run.records, model)) for model in fitted.values()
         ],
-        "records": [effort_figure(run), *length_figure(run), *_size_table(run)],
+        "records": [effort_plot(run), *length_plot(run), *_size_table(run)],
     }
     for part in fitted:
         extra[part] = [_type3_table(type3[type3["part"] == part], part, fitted[part])]
     if run.comparison is not None:
-        extra["agreement"] = [*gap_figure(gaps.ranked(run.comparison.table), simulated)]
+        extra["agreement"] = [*gap_plot(gaps.ranked(run.comparison.table), simulated)]
     return extra, {"type3": type3, "influence": influence, "steps": steps}
 
 
@@ -70,7 +60,7 @@ def _by_part(
 
 
 def _size_table(run: Run) -> list[Block]:
-    if (lengths := measured(run)) is None:
+    if (lengths := measured_lengths(run)) is None:
         return []
     sizes = size_by_year(lengths).reset_index()
     length = aligned(sizes["mean"].tolist())
@@ -104,8 +94,8 @@ def _type3_table(rows: pd.DataFrame, part: str, model: PartFit) -> Table:
 
 
 def _influence_blocks(run: Run, influence: pd.DataFrame) -> list[Block]:
-    pictures = influence_figure(run, influence)
-    if not pictures:
+    plots = influence_plot(run, influence)
+    if not plots:
         return []
     parts = influence.groupby("part", sort=False)
     rows = pd.concat([overall_influence(own).assign(part=str(part)) for part, own in parts])
@@ -116,4 +106,4 @@ def _influence_blocks(run: Run, influence: pd.DataFrame) -> list[Block]:
         Column("Trend a year", NUMBER, "trend", lambda x: "" if missing(x) else f"{x:+z.2%}"),
     ]
     note = "Overall is the mean distance from 1, on the log scale. The trend is the line's slope."
-    return [*pictures, table_of(rows, "Influence in brief", columns, note=note, groups="part")]
+    return [*plots, table_of(rows, "Influence in brief", columns, note=note, groups="part")]

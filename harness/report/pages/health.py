@@ -5,7 +5,7 @@ from harness.report.render.blocks import Check, Checklist, Section, Text
 from harness.report.render.wording import counted
 from harness.report.run import Run
 
-#: These look at estimates. Where a part has none, their silence confirms nothing.
+#: These checks look at estimates, so they cannot be said to pass where a part has none.
 _NEED_ESTIMATES = (
     *("not_estimable", "aliased", "boundary", "flat_likelihood", "dispersion_held"),
     *("overdispersion", "large_variance", "historical_variance", "no_number"),
@@ -16,13 +16,13 @@ def checklist(run: Run) -> list[Check]:
     notices = run.notices
     raised = {notice.code for notice in notices}
     broken = run.native.result.broken
-    silent = [
+    others = [
         Check("unchecked" if broken and code in _NEED_ESTIMATES else "passed", text)
         for code, text in CHECKS.items()
         if code not in raised
     ]
     warnings = [Check("warning", notice.message, notice.next_step) for notice in notices]
-    return warnings + sorted(silent, key=lambda check: check.state == "passed")
+    return warnings + sorted(others, key=lambda check: check.state == "passed")
 
 
 def health_line(checks: list[Check]) -> str:

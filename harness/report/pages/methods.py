@@ -29,7 +29,7 @@ _PRODUCT_VARIANCES = {
 
 def methods_section(run: Run) -> Section:
     method = run.study.analysis.method
-    blocks: list[Block] = [Text(" ".join(part(run))) for part in (_data, _models, _index)]
+    blocks: list[Block] = [Text(" ".join(topic(run))) for topic in (_data, _models, _index)]
     settings = [(name, field(value)) for name, value in asdict(method).items()]
     blocks.append(Folded("Every setting in force", [Facts(settings, code=True)]))
     return Section("Methods", blocks)
@@ -47,10 +47,6 @@ def _data(run: Run) -> Iterator[str]:
     for part in run.study.analysis.parts:
         where = ", in the records with a catch" * part.positive_only
         yield f"The {part.name} part modelled {family_of(part).wording.model}{where}."
-    yield from _vessel_filter(run)
-
-
-def _vessel_filter(run: Run) -> Iterator[str]:
     vessels = run.study.data.vessels
     if vessels and vessels.min_years:
         yield f"Only vessels that fished in at least {vessels.min_years} years were kept."

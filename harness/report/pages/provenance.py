@@ -1,4 +1,4 @@
-"""Any nested record of where a result came from, as lists of names and values."""
+"""The section on where a result came from: nested values, flattened into names and values."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -7,17 +7,17 @@ from harness.report.render.blocks import Block, Facts, Folded, Section, Text
 from harness.report.render.wording import missing, spoken
 
 #: A longer list, such as the checksums of the R scripts, is folded away.
-_MOST_ENTRIES = 20
+_MOST_LINES = 20
 
 
 def provenance_section(provenance: Mapping[str, Any]) -> Section:
-    """Plain entries come first. Each nested one then gets a heading of its own."""
+    """Plain values come first. Each nested one then gets a heading of its own."""
     nested = {key: value for key, value in provenance.items() if _is_nested(value)}
     plain = {spoken(key): value for key, value in provenance.items() if key not in nested}
     blocks: list[Block] = [Facts(list(_flattened(plain)), code=True)]
     for key, value in nested.items():
         title, pairs = spoken(key).capitalize(), list(_flattened(value))
-        if len(pairs) > _MOST_ENTRIES:
+        if len(pairs) > _MOST_LINES:
             blocks.append(Folded(f"{title} (also in result.json)", [Facts(pairs, code=True)]))
         elif pairs:
             blocks += [Text(title, "heading"), Facts(pairs, code=True)]
@@ -45,7 +45,7 @@ def _flattened(value: Any, name: str = "") -> Iterator[tuple[str, str]]:
 
 
 def _named(item: Any, number: int) -> dict[Any, Any]:
-    """A listed mapping goes by its first value where that is a word, such as an input's role."""
+    """Name a list's item by its first value if that is text (an input's role), else by number."""
     if isinstance(item, Mapping) and len(item) > 1:
         (_, first), *rest = item.items()
         if isinstance(first, str):

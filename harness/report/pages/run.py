@@ -1,7 +1,7 @@
 """The report of one study."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 import pandas as pd
@@ -23,9 +23,9 @@ from harness.study.method import PRESETS, Method
 
 
 def run_page(run: Run, frequencies: pd.DataFrame, extra: Mapping[str, Sequence[Block]]) -> Page:
-    """`extra` holds what only a full report has, by where it goes.
+    """`extra` holds the plots and diagnostics of a full report, keyed by their section.
 
-    Its keys are index, agreement, each part, departure, residuals and records.
+    The keys are index, agreement, each part's name, departure, residuals and records.
     """
     checks = checklist(run)
     opening = key_facts(run, checks)
@@ -86,9 +86,9 @@ def settings_line(method: Method) -> str:
     return f"The {method.preset} preset" + (f", with {listed(changed, 20)}" if changed else "")
 
 
-def _index_section(run: Run, pictures: Sequence[Block]) -> Section:
+def _index_section(run: Run, plots: Sequence[Block]) -> Section:
     tables = (index_tables.index_table, index_tables.published_table, index_tables.cv_ratio_table)
-    return Section("The index", [*pictures, *_present(table(run) for table in tables)])
+    return Section("The index", [*plots, *filter(None, (table(run) for table in tables))])
 
 
 def _part_section(run: Run, part: str, extra: Sequence[Block]) -> Section:
@@ -106,16 +106,11 @@ def _part_section(run: Run, part: str, extra: Sequence[Block]) -> Section:
     if extra and len(model.coefficients):
         table = model_tables.coefficient_table(run, part)
         blocks.append(Folded(f"Coefficients of the {part} part", [table]))
-    return Section(title, _present(blocks))
+    return Section(title, list(filter(None, blocks)))
 
 
 def _notes(run: Run) -> list[Block]:
     """A line break starts a paragraph, unless it falls in the middle of a sentence."""
-    paragraphs = (
-        [] if run.masked else re.split(r"\n\s*\n|(?<=[.!?])\s*\n|\n(?=\s*- )", run.study.notes)
-    )
+    notes = "" if run.masked else run.study.notes
+    paragraphs = re.split(r"\n\s*\n|(?<=[.!?])\s*\n|\n(?=\s*- )", notes)
     return [Text(" ".join(text.split())) for text in paragraphs if text.strip()]
-
-
-def _present(blocks: Iterable[Block | None]) -> list[Block]:
-    return [block for block in blocks if block is not None]

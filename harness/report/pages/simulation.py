@@ -5,31 +5,9 @@ from dataclasses import replace
 import pandas as pd
 
 from harness.report.headlines import tally
-from harness.report.render.blocks import (
-    CODE,
-    LABEL,
-    NUMBER,
-    TEXT,
-    Block,
-    Check,
-    Checklist,
-    Column,
-    Folded,
-    Page,
-    Section,
-    Table,
-    Text,
-    table_of,
-)
-from harness.report.render.wording import (
-    aligned,
-    counted,
-    decimals,
-    missing,
-    percent,
-    spoken,
-    whole,
-)
+from harness.report.render import wording
+from harness.report.render.blocks import Block, Check, Checklist, Folded, Page, Section, Text
+from harness.report.render.table import CODE, LABEL, NUMBER, TEXT, Column, Table, table_of
 from harness.report.run import Run
 from harness.report.tables.models import MOST_ROWS, cut_note
 from harness.simulation.coverage.outcome import Simulation
@@ -42,18 +20,19 @@ _FIGURES = {
     "true_cv": ("True CV", ".3f"),
     "reported_cv": ("Reported CV", ".3f"),
 }
+_FIGURE_COLUMNS = [Column(heading, NUMBER, name) for name, (heading, _) in _FIGURES.items()]
 
 
-def with_simulation(page: Page, run: Run, simulation: Simulation, *, figures: bool) -> Page:
+def with_simulation(page: Page, run: Run, simulation: Simulation, *, plots: bool) -> Page:
     """The page with the simulation's section first, and its outcome in the verdict."""
     blocks: list[Block] = [Text(simulation.truth_statement), _overall_table(simulation)]
     if simulation.notices:
         checks = [Check("warning", n.message, n.next_step) for n in simulation.notices]
         blocks.append(Checklist(checks))
-    if figures:
-        from harness.report.plots.coverage import coverage_figure
+    if plots:
+        from harness.report.plots.coverage import coverage_plot
 
-        blocks += coverage_figure(simulation)
+        blocks += coverage_plot(simulation)
     blocks += [_models_table(simulation.models), _bootstrap_table(simulation)]
     blocks.append(Folded("The simulation, year by year", [_yearly_table(simulation.yearly)]))
     verdicts = [verdict for verdict in (run.verdict, simulation.verdict) if verdict]
@@ -67,25 +46,25 @@ def with_simulation(page: Page, run: Run, simulation: Simulation, *, figures: bo
 
 def _headline(simulation: Simulation) -> list[str]:
     options, own = simulation.options, simulation.overall.to_dict("records")[0]
-    drawn = f"{counted(options.replicates, 'replicate')} simulated from the fitted model"
+    drawn = f"{wording.counted(options.replicates, 'replicate')} simulated from the fitted model"
     found = f"Of {drawn}, none gave an interval."
-    if not missing(own["coverage"]):
+    if not wording.missing(own["coverage"]):
         found = (
             f"In {drawn} (seed {options.seed}), the study's {own['nominal_coverage']:.1%} "
             f"intervals held the truth {own['coverage']:.1%} of the time."
         )
-    rests = "Only the native engine ran."
+    checked = "Only the native engine ran."
     if simulation.comparisons is not None:
-        rests = f"lme4 and glmmTMB refitted {counted(options.r_replicates, 'replicate')}. " + tally(
-            simulation.comparisons["verdict"].tolist()
-        )
-    return [found, f"{rests} Coverage describes the method, and does not enter the verdict."]
+        compared = tally(simulation.comparisons["verdict"].tolist())
+        refitted = wording.counted(options.r_replicates, "replicate")
+        checked = f"lme4 and glmmTMB refitted {refitted}. {compared}"
+    return [found, f"{checked} Coverage describes the method, and does not enter the verdict."]
 
 
 def _with_errors(rows: pd.DataFrame) -> pd.DataFrame:
     def shown(value: float, error: float, style: str) -> str:
-        spread = "" if missing(error) else f" \u00b1 {error:{style.removeprefix('+')}}"
-        return "" if missing(value) else format(value, style) + spread
+        spread = "" if wording.missing(error) else f" \u00b1 {error:{style.removeprefix('+')}}"
+        return "" if wording.missing(value) else format(value, style) + spread
 
     texts = {
         name: [shown(*pair, style) for pair in zip(rows[name], rows[f"{name}_mcse"], strict=True)]
@@ -94,17 +73,13 @@ def _with_errors(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(**texts)
 
 
-def _figure_columns() -> list[Column]:
-    return [Column(heading, NUMBER, name) for name, (heading, _) in _FIGURES.items()]
-
-
 def _overall_table(simulation: Simulation) -> Table:
     columns = [
         Column("Convention", LABEL, "convention"),
-        Column("Nominal", NUMBER, "nominal_coverage", percent),
-        *_figure_columns(),
-        Column("Failed fits", NUMBER, "failed_fits", whole),
-        Column("No interval", NUMBER, "no_interval", whole),
+        Column("Nominal", NUMBER, "nominal_coverage", wording.percent),
+        *_FIGURE_COLUMNS,
+        Column("Failed fits", NUMBER, "failed_fits", wording.whole),
+        Column("No interval", NUMBER, "no_interval", wording.whole),
     ]
     note = (
         "Each figure has one Monte Carlo error beside it. All conventions see the same draws. "
@@ -118,9 +93,9 @@ def _yearly_table(yearly: pd.DataFrame) -> Table:
     columns = [
         Column("Convention", LABEL, "convention"),
         Column("Year", TEXT, "year"),
-        Column("Truth", NUMBER, "truth", aligned(yearly["truth"].tolist())),
-        *_figure_columns(),
-        Column("No interval", NUMBER, "no_interval", whole),
+        Column("Truth", NUMBER, "truth", wording.aligned(yearly["truth"].tolist())),
+        *_FIGURE_COLUMNS,
+        Column("No interval", NUMBER, "no_interval", wording.whole),
     ]
     rows, note = _with_errors(yearly.head(MOST_ROWS)), cut_note(yearly, "simulation")
     return table_of(rows, "", columns, note=note, groups="convention")
@@ -131,8 +106,8 @@ def _models_table(models: pd.DataFrame) -> Table:
         Column("Convention", LABEL, "convention"),
         Column("Part", TEXT, "part"),
         Column("Model", CODE, "formula"),
-        Column("Fit", TEXT, "status", spoken),
-        Column("Replicates", NUMBER, "replicates", whole),
+        Column("Fit", TEXT, "status", wording.spoken),
+        Column("Replicates", NUMBER, "replicates", wording.whole),
         Column("Message", LABEL, "message"),
     ]
     caption, note = "How the replicates' fits ended", cut_note(models, "simulation_models")
@@ -144,11 +119,11 @@ def _bootstrap_table(simulation: Simulation) -> Table:
     rows = rows[rows["convention"] == next(iter(simulation.conventions))]
     columns = [
         Column("Year", TEXT, "year"),
-        Column("Index", NUMBER, "index", aligned(rows["index"].tolist())),
-        Column("Analytic CV", NUMBER, "cv", decimals(3)),
-        Column("CV over the replicates", NUMBER, "parametric_cv", decimals(3)),
-        Column("Bootstrap CV", NUMBER, "bootstrap_cv", decimals(3)),
-        Column("Its Monte Carlo error", NUMBER, "bootstrap_cv_mcse", decimals(3)),
+        Column("Index", NUMBER, "index", wording.aligned(rows["index"].tolist())),
+        Column("Analytic CV", NUMBER, "cv", wording.decimals(3)),
+        Column("CV over the replicates", NUMBER, "parametric_cv", wording.decimals(3)),
+        Column("Bootstrap CV", NUMBER, "bootstrap_cv", wording.decimals(3)),
+        Column("Its Monte Carlo error", NUMBER, "bootstrap_cv_mcse", wording.decimals(3)),
     ]
     note = "Under the study's own convention. bootstrap.csv has any others."
     return table_of(rows, "Analytic CVs beside those from resampling", columns, note=note)

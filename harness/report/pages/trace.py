@@ -1,6 +1,7 @@
 """The page on a search for the conventions behind a published table."""
 
-from harness.report.render.blocks import LABEL, Bullets, Column, Link, Page, Section, Table
+from harness.report.render.blocks import Bullets, Link, Page, Section
+from harness.report.render.table import LABEL, Column, Table
 from harness.trace.run import Trace
 
 _SHOWN = 5

@@ -1,1 +1,1 @@
-"""The figures, drawn with matplotlib. Only full reports import this package."""
+"""The plots, drawn with matplotlib. Only full reports import this package."""

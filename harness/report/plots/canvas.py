@@ -4,7 +4,6 @@ The layout is set in inches, because measuring the labels would mean drawing eac
 """
 
 import io
-import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,9 +16,9 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from PIL import Image
 
+from harness.report.plots.scales import number_ticks
 from harness.report.render.wording import harmless, shortened
 
 # Okabe and Ito's colours, which stay apart under each common kind of colour blindness.
@@ -47,14 +46,14 @@ _STYLE = {
 
 
 class Canvas:
-    """A grid of panels. `left`, `right` and `top` are each panel's margins, in inches."""
+    """One plot, as a grid of panels. Sizes and margins are in inches."""
 
     def __init__(
         self, rows: int, columns: int, height: float, legend: float, simulated: bool
     ) -> None:
         self._head = legend + (0.26 if simulated else 0.0)
         self._height = rows * height + self._head
-        self._cell, self._columns = (WIDTH / columns, height), columns
+        self._panel_size, self._columns = (WIDTH / columns, height), columns
         self.figure = Figure(figsize=(WIDTH, self._height), dpi=_DPI)
         self._legend_top = 1 - (self._head - legend) / self._height
         if simulated:
@@ -72,8 +71,8 @@ class Canvas:
         left: float = 0.68,
         right: float = 0.14,
     ) -> Axes:
-        """The panel at a place, counted along the rows. Its texts must be `drawable`."""
-        (width, height), (row, column) = self._cell, divmod(place, self._columns)
+        """Add a panel; `place` counts along the rows. Pass a user's text through `drawable`."""
+        (width, height), (row, column) = self._panel_size, divmod(place, self._columns)
         top, bottom = 0.3 if title else 0.08, 0.5 if x else 0.3
         inner = width - left - right, height - top - bottom
         base = self._height - self._head - (row + 1) * height + bottom
@@ -83,14 +82,13 @@ class Canvas:
         axes.xaxis.set_label_coords(0.5, -0.27 / inner[1])
         axes.yaxis.set_label_coords((0.18 - left) / inner[0], 0.5)
         for axis, inches in zip((axes.xaxis, axes.yaxis), inner, strict=True):
-            axis.set_major_locator(MaxNLocator(min(int(inches * 2.2) + 2, 7), steps=[1, 2, 5, 10]))
-            axis.set_major_formatter(FuncFormatter(tick_text))
+            number_ticks(axis, min(int(inches * 2.2) + 2, 7))
         return axes
 
-    def legend(self, entries: Sequence[tuple[Any, str]], columns: int = 4) -> None:
-        """Above the panels, where it covers no data."""
-        handles, labels = zip(*entries, strict=True)
-        # A label that starts with an underscore would be left out.
+    def legend(self, labelled: Sequence[tuple[Any, str]], columns: int = 4) -> None:
+        """Put the legend above the panels, where it covers no data."""
+        handles, labels = zip(*labelled, strict=True)
+        # The space keeps matplotlib from leaving out a label that starts with an underscore.
         texts = [f" {label}" for label in labels]
         anchor = (0.5, self._legend_top)
         self.figure.legend(
@@ -151,41 +149,6 @@ def inches_of(label: str) -> float:
     )
 
 
-def tick_text(value: float, place: object = None) -> str:
-    text = f"{value:z.6g}" if abs(value) < 1e5 else f"{value:.3g}"
-    return text.replace("-", "\u2212")
-
-
-def year_axis(axes: Axes, years: Any, most: int = 7) -> None:
-    axes.set_xlim(min(years) - 0.7, max(years) + 0.7)
-    axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
-
-
-def from_zero(axes: Axes, top: float) -> None:
-    axes.set_ylim(0, top * 1.06 if math.isfinite(top) and top > 0 else 1)
-    axes.grid(axis="y")
-
-
 def series_style(number: int) -> dict[str, Any]:
-    """A colour with a marker of its own, so that series differ in grey too."""
+    """A colour with a marker of its own, so that series can be told apart without colour."""
     return {"color": _COLOURS[number % len(_COLOURS)], "marker": _MARKERS[number % len(_MARKERS)]}
-
-
-def largest(*series: Any) -> float:
-    values = np.concatenate([np.ravel(np.asarray(each, dtype=float)) for each in series])
-    return float(values[np.isfinite(values)].max(initial=0))
-
-
-def ratio_axis(axes: Axes, low: float, high: float) -> None:
-    """A logarithmic y axis with plain numbers, over a range that may be narrow or wide."""
-    margin = max(high / low, 1.01) ** 0.07
-    low, high = low / margin, high * margin
-    axes.set_yscale("log")
-    axes.set_ylim(low, high)
-    axes.yaxis.set_minor_locator(NullLocator())
-    if high / low < 5:
-        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    else:
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 500 else (1,)))
-    axes.yaxis.set_major_formatter(FuncFormatter(tick_text))
-    axes.grid(visible=True, axis="y")

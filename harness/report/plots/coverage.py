@@ -1,9 +1,10 @@
 """A simulation's coverage, bias and CVs, by year and convention."""
 
-import numpy as np
+import math
 
-from harness.report.plots.canvas import INK, drawable, drawing, series_style, year_axis
-from harness.report.render.blocks import Picture
+from harness.report.plots.canvas import INK, drawable, drawing, series_style
+from harness.report.plots.scales import year_axis
+from harness.report.render.blocks import Plot
 from harness.simulation.coverage.outcome import Simulation
 
 #: Each panel's column, title, unit, and what to multiply the column by.
@@ -15,20 +16,20 @@ _PANELS = (
 )
 
 
-def coverage_figure(simulation: Simulation) -> list[Picture]:
+def coverage_plot(simulation: Simulation) -> list[Plot]:
     yearly = simulation.yearly
     if not yearly["coverage"].notna().any():
         return []
     nominal, replicates = simulation.overall.iloc[0][["nominal_coverage", "replicates"]]
-    reach = 2 * np.sqrt(nominal * (1 - nominal) / replicates)
+    reach = 2 * math.sqrt(nominal * (1 - nominal) / replicates)
     years = range(yearly["year"].min(), yearly["year"].max() + 1)
     series = [
         (str(name), rows.set_index("year").reindex(years))
         for name, rows in yearly.groupby("convention", sort=False)
     ]
-    legend = 0.12 + 0.19 * -(-len(series) // 2)
+    legend = 0.12 + 0.19 * math.ceil(len(series) / 2)
     with drawing(2, 2, 2.3, simulated=True, legend=legend) as canvas:
-        for place, (column, title, unit, factor) in enumerate(_PANELS):
+        for place, (column, title, unit, multiplier) in enumerate(_PANELS):
             axes = canvas.panel(place, title, "Year", unit)
             ideal = {"bias": 0, "cv_ratio": 1}.get(column, 100 * nominal)
             axes.axhline(ideal, linestyle="--", color=INK, linewidth=0.9)
@@ -36,7 +37,9 @@ def coverage_figure(simulation: Simulation) -> list[Picture]:
                 band = 100 * (nominal - reach), 100 * min(nominal + reach, 1)
                 axes.axhspan(*band, color=INK, alpha=0.08, linewidth=0)
             lines = [
-                axes.plot(years, factor * rows[column], linewidth=1.1, **series_style(number))[0]
+                axes.plot(years, multiplier * rows[column], linewidth=1.1, **series_style(number))[
+                    0
+                ]
                 for number, (_, rows) in enumerate(series)
             ]
             year_axis(axes, years)
@@ -46,4 +49,4 @@ def coverage_figure(simulation: Simulation) -> list[Picture]:
             "Dashed lines are the ideal. The band reaches two Monte Carlo errors each side of the "
             "study's nominal coverage: sound intervals fall in it in about 19 years of 20."
         )
-        return [Picture("coverage", "Coverage and bias by year", caption, canvas.png())]
+        return [Plot("coverage", "Coverage and bias by year", caption, canvas.png())]

@@ -6,7 +6,7 @@ from matplotlib.lines import Line2D
 
 from harness.parity.rows import STAGE_OF
 from harness.report.plots.canvas import BLUE, INK, ORANGE, VERMILION, drawing
-from harness.report.render.blocks import Picture
+from harness.report.render.blocks import Plot
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED
 
 _STYLES = {AGREE: (BLUE, "o"), EXPLAINED: (ORANGE, "D"), DISCREPANCY: (VERMILION, "X")}
@@ -16,7 +16,7 @@ _LEAST, _MOST = -6, 3
 _PANEL = _MOST - _LEAST + 2.2
 
 
-def gap_figure(rows: pd.DataFrame, simulated: bool) -> list[Picture]:
+def gap_plot(rows: pd.DataFrame, simulated: bool) -> list[Plot]:
     """`rows` are ranked, so the pair and the stage with the worst gap come first."""
     rows = rows[rows["share"].notna() | (rows["verdict"] != AGREE)]
     if rows.empty:
@@ -24,17 +24,17 @@ def gap_figure(rows: pd.DataFrame, simulated: bool) -> list[Picture]:
     stage, stages = pd.factorize(rows["quantity"].map(lambda name: STAGE_OF.get(name, name)))
     pair, pairs = pd.factorize(rows["pair"])
     shares = rows["share"].fillna(np.inf).to_numpy().clip(10.0**_LEAST, 10.0**_MOST)
-    # The panels share one Axes, since each further one would cost as much as the whole figure.
+    # The panels share one Axes, since each further one would take as long as the whole plot.
     x, starts = np.log10(shares) + pair * _PANEL, np.arange(len(pairs)) * _PANEL
     with drawing(1, 1, 0.8 + 0.2 * len(stages), simulated=simulated, legend=0.62) as canvas:
         axes = canvas.panel(0, x="Gap over its tolerance (logarithmic)", left=1.2)
-        entries: list[tuple[Line2D, str]] = []
+        legend: list[tuple[Line2D, str]] = []
         for verdict, (colour, marker) in _STYLES.items():
             if (own := (rows["verdict"] == verdict).to_numpy()).any():
                 points = np.unique(np.column_stack([x[own].round(2), stage[own]]), axis=0)
                 size, alpha = (4, 0.7) if verdict == AGREE else (6.5, 1)
                 (line,) = axes.plot(*points.T, marker, color=colour, ms=size, mew=0, alpha=alpha)
-                entries.append((line, verdict))
+                legend.append((line, verdict))
         for start, name in zip(starts, pairs, strict=True):
             axes.axvspan(start + _LEAST - 0.5, start, color=BLUE, alpha=0.06, linewidth=0)
             axes.axvspan(start, start + _MOST + 0.5, color=VERMILION, alpha=0.08, linewidth=0)
@@ -48,11 +48,11 @@ def gap_figure(rows: pd.DataFrame, simulated: bool) -> list[Picture]:
         axes.set_yticks(range(len(stages)), list(stages))
         axes.set(xlim=(_LEAST - 0.5, starts[-1] + _MOST + 0.5), ylim=(len(stages) - 0.4, -0.6))
         axes.grid(axis="y")
-        canvas.legend([*entries, (limit, "the tolerance")])
+        canvas.legend([*legend, (limit, "the tolerance")])
         caption = (
             "Each point is a compared figure, and those left of the line are within tolerance. "
             "The worst pair and the worst stage come first. Gaps below a millionth of the "
             "tolerance stand at the left edge. Those above a thousand times it, and mismatches "
             "where none is allowed, stand at the right edge."
         )
-        return [Picture("gaps", "Gaps against their tolerances", caption, canvas.png())]
+        return [Plot("gaps", "Gaps against their tolerances", caption, canvas.png())]

@@ -6,24 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from harness.models.arrays import Floats, Mask
-from harness.report.plots.canvas import (
-    BLUE,
-    GREEN,
-    GREY,
-    VERMILION,
-    Canvas,
-    drawable,
-    drawing,
-    from_zero,
-    largest,
-    ratio_axis,
-    tick_text,
-    year_axis,
-)
-from harness.report.render.blocks import Picture
+from harness.report.plots.canvas import BLUE, GREEN, GREY, VERMILION, drawable, drawing
+from harness.report.plots.scales import from_zero, largest, number_ticks, ratio_axis, year_axis
+from harness.report.render.blocks import Plot
 from harness.report.run import Run
 from harness.report.tables.index import plain_cv, published_index, units_of
 
@@ -35,60 +22,55 @@ _PUBLISHED: dict[str, Any] = {
 }
 
 
-def index_figure(run: Run) -> list[Picture]:
-    """Nothing where no year has an index."""
+def index_plot(run: Run) -> list[Plot]:
+    """There is no plot if no year has an index."""
     if not run.native.index["scaled"].notna().any():
         return []
-    with drawing(1, 1, 3.5, simulated=run.records.simulated, legend=0.3) as canvas:
-        caption = draw_index(canvas, run)
-        return [Picture("index", "The standardized index", caption, canvas.png())]
-
-
-def draw_index(canvas: Canvas, run: Run) -> str:
-    """Draw into a canvas of one panel, and give the caption."""
     index, method = run.native.index, run.study.analysis.method
     years, usable = index["year"].to_numpy(), index["scaled"].notna().to_numpy()
     by = "mean" if method.scale == "mean" else "maximum"
-    unit = _unit(index["index"].to_numpy(), usable, by)
-    fitted, low, high = (index[name].to_numpy() / unit for name in ("index", "lcl", "ucl"))
-    nominal = index["nominal"].to_numpy() / _unit(index["nominal"].to_numpy(), usable, by)
-    axes = canvas.panel(0, x="Year", y=f"Index over its {by}", right=0.8)
-    band = axes.fill_between(years, low, high, color=BLUE, alpha=0.13, linewidth=0)
-    axes.vlines(years, low, high, color=BLUE, alpha=0.45, linewidth=0.9)
-    (plain,) = axes.plot(years, nominal, "s--", color=GREY, linewidth=1, markersize=3)
-    (line,) = axes.plot(years, fitted, "o-", color=BLUE, linewidth=1.7, markersize=4)
-    level = f"{math.erf(method.interval_z / math.sqrt(2)):.0%}"
-    entries = [(line, "Standardized"), (band, f"{level} limits"), (plain, "Nominal")]
-    printed = _published_series(run, by, unit)
-    if printed is not None:
-        entries.append((axes.plot(years, printed, **_PUBLISHED)[0], "Published"))
-    top = largest(fitted, nominal, () if printed is None else printed)
-    from_zero(axes, min(max(top, largest(high)), _HEADROOM * top))
-    year_axis(axes, years, 12)
-    _own_units(axes, unit, drawable(units_of(run), 44, "the study's units"))
-    canvas.legend(entries)
+    divisor = _divisor(index["index"].to_numpy(), usable, by)
+    fitted, low, high = (index[name].to_numpy() / divisor for name in ("index", "lcl", "ucl"))
+    nominal = index["nominal"].to_numpy() / _divisor(index["nominal"].to_numpy(), usable, by)
+    with drawing(1, 1, 3.5, simulated=run.records.simulated, legend=0.3) as canvas:
+        axes = canvas.panel(0, x="Year", y=f"Index over its {by}", right=0.8)
+        band = axes.fill_between(years, low, high, color=BLUE, alpha=0.13, linewidth=0)
+        axes.vlines(years, low, high, color=BLUE, alpha=0.45, linewidth=0.9)
+        (plain,) = axes.plot(years, nominal, "s--", color=GREY, linewidth=1, markersize=3)
+        (line,) = axes.plot(years, fitted, "o-", color=BLUE, linewidth=1.7, markersize=4)
+        level = f"{math.erf(method.interval_z / math.sqrt(2)):.0%}"
+        legend = [(line, "Standardized"), (band, f"{level} limits"), (plain, "Nominal")]
+        printed = _published_series(run, by, divisor)
+        if printed is not None:
+            legend.append((axes.plot(years, printed, **_PUBLISHED)[0], "Published"))
+        top = largest(fitted, nominal, () if printed is None else printed)
+        from_zero(axes, min(max(top, largest(high)), _HEADROOM * top))
+        year_axis(axes, years, 12)
+        _own_units(axes, divisor, drawable(units_of(run), 44, "the study's units"))
+        canvas.legend(legend)
+        png = canvas.png()
     caption = (
         f"Each series is divided by its own {by}, over the years with a usable index. The "
         f"right-hand axis gives the standardized index in {units_of(run)}."
     )
     if printed is not None:
-        caption += " The published series is scaled alike, so a constant factor would not show."
+        caption += " The published series is scaled alike, so a constant multiplier would not show."
     if printed is not None and run.records.simulated:
         caption += " The simulated records were made to follow it, so closeness shows nothing."
-    cut = largest(high) > axes.get_ylim()[1]
-    return caption + (" Upper limits that run off the top are in the table." if cut else "")
+    if largest(high) > axes.get_ylim()[1]:
+        caption += " Upper limits that run off the top are in the table."
+    return [Plot("index", "The standardized index", caption, png)]
 
 
-def _unit(values: Floats, years: Mask, by: str) -> float:
+def _divisor(values: Floats, years: Mask, by: str) -> float:
     return float(np.mean(values[years]) if by == "mean" else np.max(values[years]))
 
 
-def _own_units(axes: Axes, unit: float, label: str) -> None:
+def _own_units(axes: Axes, divisor: float, label: str) -> None:
     right = axes.secondary_yaxis(
-        "right", functions=(lambda y: np.asarray(y) * unit, lambda y: np.asarray(y) / unit)
+        "right", functions=(lambda y: np.asarray(y) * divisor, lambda y: np.asarray(y) / divisor)
     )
-    right.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    right.yaxis.set_major_formatter(FuncFormatter(tick_text))
+    number_ticks(right.yaxis, 6)
     right.set_ylabel(f"Index ({label})")
 
 
@@ -102,41 +84,40 @@ def _published_column(run: Run, *names: str) -> Floats | None:
     return None
 
 
-def _published_series(run: Run, by: str, unit: float) -> Floats | None:
-    """A table of fewer years has another mean, so the scale is matched on the years in common."""
+def _published_series(run: Run, by: str, divisor: float) -> Floats | None:
+    """The published index, scaled to match the fitted one over the years that both have."""
     printed, index = _published_column(run, "index", "scaled"), run.native.index
     if printed is None:
         return None
     common = (printed > 0) & index["scaled"].notna().to_numpy()
     if not common.any():
         return None
-    return (
-        printed / _unit(printed, common, by) * _unit(index["index"].to_numpy(), common, by) / unit
-    )
+    fitted = _divisor(index["index"].to_numpy(), common, by)
+    return printed / _divisor(printed, common, by) * fitted / divisor
 
 
-def cv_figure(run: Run) -> list[Picture]:
-    """Only where there is another CV to set the fitted one against."""
+def cv_plot(run: Run) -> list[Plot]:
+    """There is a plot only if a plain or a published CV can be shown beside the fitted one."""
     index, plain, printed = run.native.index, plain_cv(run), _published_column(run, "cv")
     if (plain is None and printed is None) or not index["cv"].notna().any():
         return []
     years, cvs = index["year"].to_numpy(), [index["cv"].to_numpy()]
     with drawing(1, 1, 2.2, simulated=run.records.simulated, legend=0.3) as canvas:
         axes = canvas.panel(0, x="Year", y="CV (SE over index)", right=0.8)
-        entries = [(axes.plot(years, cvs[0], "o-", color=BLUE)[0], "The study's conventions")]
+        legend = [(axes.plot(years, cvs[0], "o-", color=BLUE)[0], "The study's conventions")]
         if plain is not None:
             cvs.append(plain)
-            entries.append((axes.plot(years, cvs[-1], "^--", color=GREEN)[0], "Plain"))
+            legend.append((axes.plot(years, cvs[-1], "^--", color=GREEN)[0], "Plain"))
         if printed is not None:
             cvs.append(printed)
-            entries.append((axes.plot(years, printed, **_PUBLISHED)[0], "Published"))
+            legend.append((axes.plot(years, printed, **_PUBLISHED)[0], "Published"))
         from_zero(axes, largest(*cvs))
         values = np.concatenate(cvs)
         if largest(values) > 30 * (least := values[values > 0].min()):
             ratio_axis(axes, least, largest(values))
         year_axis(axes, years, 12)
-        canvas.legend(entries)
+        canvas.legend(legend)
         caption = "The coefficient of variation, by year."
         if plain is not None:
             caption += " The plain CV takes the parts as independent, and uses the residual DF."
-        return [Picture("cv", "Precision of the index", caption, canvas.png())]
+        return [Plot("cv", "Precision of the index", caption, canvas.png())]

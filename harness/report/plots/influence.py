@@ -1,32 +1,23 @@
 """Why the index departs from the nominal: the step plot, and each term's influence by year."""
 
+import math
 from itertools import pairwise
 
 import pandas as pd
 
-from harness.report.plots.canvas import (
-    BLUE,
-    GREY,
-    INK,
-    drawable,
-    drawing,
-    from_zero,
-    largest,
-    ratio_axis,
-    series_style,
-    year_axis,
-)
-from harness.report.render.blocks import Picture
+from harness.report.plots.canvas import BLUE, GREY, INK, drawable, drawing, series_style
+from harness.report.plots.scales import from_zero, largest, ratio_axis, year_axis
+from harness.report.render.blocks import Plot
 from harness.report.run import Run
 
 
-def step_figure(steps: pd.DataFrame, simulated: bool) -> list[Picture]:
+def step_plot(steps: pd.DataFrame, simulated: bool) -> list[Plot]:
     """A panel for each step, with the series before it and after it."""
     if not steps["relative"].notna().any():
         return []
     series = [rows for _, rows in steps.groupby("step")]
     columns = 1 if len(series) == 2 else 2 if len(series) in (3, 5) else 3
-    rows = -(-(len(series) - 1) // columns)
+    rows = math.ceil((len(series) - 1) / columns)
     with drawing(rows, columns, 1.95, simulated=simulated, legend=0.3) as canvas:
         for place, (before, after) in enumerate(pairwise(series)):
             added = drawable(after["added"].iloc[0], 66 // columns, "the next term")
@@ -40,19 +31,19 @@ def step_figure(steps: pd.DataFrame, simulated: bool) -> list[Picture]:
         canvas.legend([(old[0], "Before the step (at step 1, the nominal)"), (new[0], "After it")])
         caption = (
             "The index by year, refitted as each term enters whichever parts have it, over its "
-            "geometric mean. Where the two lines part, that term changes the trend. The last "
+            "geometric mean. Where the two lines differ, that term changes the trend. The last "
             "panel is the final index. A step's effect depends on the terms before it."
         )
-        return [Picture("steps", "Step plot", caption, canvas.png())]
+        return [Plot("steps", "Step plot", caption, canvas.png())]
 
 
-def influence_figure(run: Run, influence: pd.DataFrame) -> list[Picture]:
+def influence_plot(run: Run, influence: pd.DataFrame) -> list[Plot]:
     """A panel for each part, on one scale. A term has the same colour in both."""
     given = influence["influence"].dropna()
     if given.empty:
         return []
     terms, parts = influence["term"].unique().tolist(), influence["part"].unique().tolist()
-    legend = 0.12 + 0.19 * -(-len(terms) // 3)
+    legend = 0.12 + 0.19 * math.ceil(len(terms) / 3)
     years, lines = run.records.time.years, {}
     with drawing(1, len(parts), 2.7, simulated=run.records.simulated, legend=legend) as canvas:
         for place, part in enumerate(parts):
@@ -73,4 +64,4 @@ def influence_figure(run: Run, influence: pd.DataFrame) -> list[Picture]:
             "series flatters the year and the standardization lowers it (Bentley et al. 2012). "
             "A term matters to the trend only if its line drifts or jumps."
         )
-        return [Picture("influence", "Influence of each term", caption, canvas.png())]
+        return [Plot("influence", "Influence of each term", caption, canvas.png())]

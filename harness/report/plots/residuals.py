@@ -1,4 +1,4 @@
-"""The diagnostics of each part. Large samples are binned, so cost does not grow with them."""
+"""The residual plots of each part. Large samples are binned, so that drawing stays quick."""
 
 import numpy as np
 import pandas as pd
@@ -10,31 +10,22 @@ from harness.index.diagnostics.residuals import Residuals
 from harness.index.parts import PartFit
 from harness.models.arrays import Codes, Floats
 from harness.models.families.base import Wording
-from harness.report.plots.canvas import (
-    BLUE,
-    GREY,
-    INK,
-    SKY,
-    VERMILION,
-    drawing,
-    from_zero,
-    largest,
-    year_axis,
-)
-from harness.report.render.blocks import Picture
+from harness.report.plots.canvas import BLUE, GREY, INK, SKY, VERMILION, drawing
+from harness.report.plots.scales import from_zero, largest, year_axis
+from harness.report.render.blocks import Plot
 from harness.report.run import Run
 
-#: Past this many points, a scatter becomes a picture of their density.
+#: Past this many points, a scatter plot shows their density instead.
 _MOST_POINTS = 1500
 _DENSITY = LinearSegmentedColormap.from_list("density", ["#c4def0", BLUE, "#062c47"])
 _STANDARDIZED = "Standardized residual"
 _QUANTILE = "Quantile residual"
 
 
-def residual_figure(run: Run, model: PartFit, found: Residuals) -> Picture:
+def residual_plot(run: Run, model: PartFit, found: Residuals) -> Plot:
     name, words = model.part.name, model.family.wording
     caption, png = _of_shares(run, found) if model.family.binary else _of_records(run, found, words)
-    return Picture(f"residuals_{name}", f"Fit of the {name} part", caption, png)
+    return Plot(f"residuals_{name}", f"Fit of the {name} part", caption, png)
 
 
 def _of_records(run: Run, found: Residuals, words: Wording) -> tuple[str, bytes]:
@@ -50,8 +41,8 @@ def _of_records(run: Run, found: Residuals, words: Wording) -> tuple[str, bytes]
             ("Response", across, f"Observed {words.response}", found.observed),
         )
         for place, (title, x, y, values) in enumerate(panels, 3):
-            _cloud(axes := canvas.panel(place, title, x, y), fitted, values)
-            # What the mean should be: 0, that of a half-normal, and the fitted value itself.
+            _scatter(axes := canvas.panel(place, title, x, y), fitted, values)
+            # The three panels' expected means: 0, a half-normal's mean, and the fitted value.
             ends = np.array([fitted.min(), fitted.max()])
             expected = (0 * ends, 0 * ends + np.sqrt(2 / np.pi), ends)[place - 3]
             axes.plot(ends, expected, "--", color=INK, linewidth=0.9)
@@ -117,7 +108,7 @@ def _by_year(axes: Axes, years: Codes, values: Floats, ticks: int) -> None:
     year_axis(axes, seen, ticks)
 
 
-def _cloud(axes: Axes, x: Floats, y: Floats) -> None:
+def _scatter(axes: Axes, x: Floats, y: Floats) -> None:
     if len(x) <= _MOST_POINTS or np.ptp(x) < 1e-9 or np.ptp(y) < 1e-9:
         step = -(-len(x) // _MOST_POINTS)
         axes.plot(x[::step], y[::step], "o", color=BLUE, alpha=0.4, markersize=2.6, mew=0)
@@ -148,14 +139,14 @@ def _shares(axes: Axes, found: Residuals, index: pd.DataFrame) -> list[tuple[obj
     count = np.bincount(found.step, found.count, len(years))
     positives = np.bincount(found.step, found.count * found.fitted, len(years))
     fitted = positives / np.where(count > 0, count, np.nan)
-    entries: list[tuple[object, str]] = [
+    legend: list[tuple[object, str]] = [
         (axes.plot(years, observed, "s", color=GREY, mfc="none", ms=5)[0], "Observed share"),
         (axes.plot(years, fitted, "+", color=VERMILION, ms=4)[0], "Mean fitted share"),
         (axes.plot(years, index["proportion"], "-", color=BLUE)[0], "Standardized share"),
     ]
     from_zero(axes, largest(observed, fitted, index["proportion"]))
     year_axis(axes, years)
-    return entries
+    return legend
 
 
 def _calibration(axes: Axes, found: Residuals) -> None:

@@ -8,61 +8,54 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from harness.models.arrays import Floats
 from harness.models.design.variables import Factor
-from harness.report.plots.canvas import (
-    BLUE,
-    SKY,
-    drawable,
-    drawing,
-    from_zero,
-    inches_of,
-    largest,
-    tick_text,
-    year_axis,
-)
-from harness.report.render.blocks import Picture
+from harness.report.plots.canvas import BLUE, SKY, drawable, drawing, inches_of
+from harness.report.plots.scales import from_zero, largest, tick_text, year_axis
+from harness.report.render.blocks import Plot
 from harness.report.run import Run
 
 _AREA_NAME = re.compile("area|strat|zone|region|bay|site|locat|estuar", re.IGNORECASE)
 _MOST_AREAS = 24
 
 
-def effort_figure(run: Run) -> Picture:
+def effort_plot(run: Run) -> Plot:
     """By year and area, or by year alone where the study has no factor for area."""
     records, years, area = run.records, run.native.index["year"].to_numpy(), _area(run)
-    places = records.steps
-    counted = bool((records.effort == 1).all())
-    unit = "Records" if counted else "Effort (study's units)"
+    unit_effort = bool((records.effort == 1).all())
+    unit = "Records" if unit_effort else "Effort (study's units)"
     if area is None:
         with drawing(1, 1, 2.2, simulated=records.simulated) as canvas:
             axes = canvas.panel(0, x="Year", y=unit, left=0.8)
-            totals = np.bincount(places, records.effort, len(years))
+            totals = np.bincount(records.steps, records.effort, len(years))
             axes.bar(years, totals, color=SKY)
             from_zero(axes, largest(totals))
             year_axis(axes, years, 12)
             caption = "Name a factor under [data] area to see it by area too."
-            return Picture("effort", "Effort by year", caption, canvas.png())
+            return Plot("effort", "Effort by year", caption, canvas.png())
     name, factor = area
     size = len(factor.levels) * len(years)
-    totals = np.bincount(factor.codes * len(years) + places, records.effort, size)
+    totals = np.bincount(factor.codes * len(years) + records.steps, records.effort, size)
     labels, grid = _largest_areas(factor, totals.reshape(-1, len(years)).astype(float))
     with drawing(1, 1, max(2.1, 0.7 + 0.2 * len(labels)), simulated=records.simulated) as canvas:
         left = 0.5 + max(map(inches_of, labels))
         axes = canvas.panel(0, x="Year", y=drawable(name, 24, "area"), left=left, right=1.15)
         edges = np.append(years, years[-1] + 1) - 0.5, np.arange(len(labels) + 1) - 0.5
-        cells = np.ma.masked_equal(grid, 0)
-        mesh = axes.pcolormesh(*edges, cells, cmap="viridis_r", vmin=0, edgecolor="w", lw=0.5)
+        sampled = np.ma.masked_equal(grid, 0)
+        mesh = axes.pcolormesh(*edges, sampled, cmap="viridis_r", vmin=0, edgecolor="w", lw=0.5)
         axes.set_yticks(range(len(labels)), labels)
         axes.invert_yaxis()
         year_axis(axes, years, 12)
         box = axes.get_position()
         bar = canvas.figure.add_axes((box.x1 + 0.015, box.y0, 0.018, box.height))
-        ticks, text = MaxNLocator(5, steps=[1, 2, 5, 10], integer=counted), FuncFormatter(tick_text)
+        ticks, text = (
+            MaxNLocator(5, steps=[1, 2, 5, 10], integer=unit_effort),
+            FuncFormatter(tick_text),
+        )
         canvas.figure.colorbar(mesh, bar, label=unit, ticks=ticks, format=text)
         caption = (
             f"The total for each year and level of {name}. A blank was not sampled: there the "
             "index rests on the model alone."
         )
-        return Picture("effort", "Effort by year and area", caption, canvas.png())
+        return Plot("effort", "Effort by year and area", caption, canvas.png())
 
 
 def _area(run: Run) -> tuple[str, Factor] | None:
@@ -86,9 +79,9 @@ def _largest_areas(factor: Factor, grid: Floats) -> tuple[list[str], Floats]:
     return labels, grid
 
 
-def length_figure(run: Run) -> list[Picture]:
-    """Nothing unless the study names a length column, and some fish has a length."""
-    if (lengths := measured(run)) is None:
+def length_plot(run: Run) -> list[Plot]:
+    """There is no plot unless the study names a length column, and some fish has a length."""
+    if (lengths := measured_lengths(run)) is None:
         return []
     column = run.study.data.length
     label = drawable(column.text, 24, "") if column and not run.masked else ""
@@ -110,10 +103,10 @@ def length_figure(run: Run) -> list[Picture]:
             f"The catch that counts towards the index and has a length: {lengths['n'].sum():,.0f} "
             "in all. Bars reach one standard deviation each way."
         )
-        return [Picture("lengths", "Size of the catch", caption, canvas.png())]
+        return [Plot("lengths", "Size of the catch", caption, canvas.png())]
 
 
-def measured(run: Run) -> pd.DataFrame | None:
+def measured_lengths(run: Run) -> pd.DataFrame | None:
     lengths = run.records.lengths
     return None if lengths is None or (rows := lengths[lengths["n"] > 0].dropna()).empty else rows
 
@@ -128,7 +121,7 @@ def size_by_year(lengths: pd.DataFrame) -> pd.DataFrame:
 
 
 def _length_bins(values: Floats) -> Floats:
-    """A whole number of the measuring step wide, or else some bins would hold more classes."""
+    """Edges a whole number of measuring steps apart, so each bin has as many length classes."""
     distinct = np.unique(values)
     step = float(np.diff(distinct).min()) if len(distinct) > 1 else 1.0
     width = step * max(np.ceil(np.ptp(distinct) / step / 36), 1)

@@ -6,13 +6,8 @@ No string here holds markup, so a renderer escapes all of them and a user's text
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import pandas as pd
-
-from harness.report.render.wording import Format, spoken, words
+from harness.report.render.table import Table
 from harness.verdicts import DISCREPANCY, EXPLAINED
-
-#: How a column is set.
-NUMBER, TEXT, LABEL, CODE, VERDICT = "number", "text", "label", "code", "verdict"
 
 
 @dataclass(frozen=True)
@@ -30,48 +25,15 @@ class Bullets:
 
 @dataclass(frozen=True)
 class Facts:
-    """Names with their values, which are set as code if `code` is true."""
+    """Names with their values. The values are shown as code if `code` is true."""
 
     pairs: Sequence[tuple[str, str]]
     code: bool = False
 
 
 @dataclass(frozen=True)
-class Cell:
-    """A table cell that is more than text. `mark` is a footnote's label; `link` a relative path."""
-
-    text: str
-    tone: str = ""
-    mark: str = ""
-    link: str = ""
-
-
-@dataclass(frozen=True)
-class Column:
-    """A heading, how its cells are set, and for `table_of` where they come from."""
-
-    heading: str | Cell
-    kind: str = NUMBER
-    source: str = ""
-    format: Format = words
-
-
-@dataclass(frozen=True)
-class Table:
-    """`strong` holds the numbers of the rows to stress, and `rules` of those that start a group."""
-
-    caption: str
-    columns: Sequence[Column]
-    rows: Sequence[Sequence[str | Cell]]
-    note: str = ""
-    strong: frozenset[int] = frozenset()
-    rules: frozenset[int] = frozenset()
-    footnotes: Sequence[str] = ()
-
-
-@dataclass(frozen=True)
-class Picture:
-    """A figure, rendered once. It is saved as `figures/<name>.png`."""
+class Plot:
+    """A plot, already rendered. It is saved as `figures/<name>.png`."""
 
     name: str
     title: str
@@ -95,7 +57,7 @@ class Checklist:
 
 @dataclass(frozen=True)
 class Finding:
-    """An inconsistency in a paper. Its `label` marks the cell, and `cause` is the register's."""
+    """An inconsistency in a paper. `label` marks its entry, and `cause` is from the register."""
 
     label: str
     tone: str
@@ -104,7 +66,7 @@ class Finding:
     cause: str = ""
 
     @property
-    def standing(self) -> str:
+    def status(self) -> str:
         return {DISCREPANCY: "new", EXPLAINED: "known"}.get(self.tone, "damaged scan")
 
 
@@ -136,12 +98,15 @@ class Section:
     verdict: str = ""
 
 
-Block = Text | Bullets | Facts | Table | Picture | Checklist | Findings | Link | Folded | Section
+Block = Text | Bullets | Facts | Table | Plot | Checklist | Findings | Link | Folded | Section
 
 
 @dataclass(frozen=True)
 class Page:
-    """`kind` stands above the title, `headline` beside the verdict, and `banner` on every sheet."""
+    """A whole report. `kind` goes above the title, and `headline` beside the verdict.
+
+    `banner` is the warning that the records are simulated, or "" if they are not.
+    """
 
     kind: str
     title: str
@@ -151,56 +116,10 @@ class Page:
     opening: Sequence[Block] = ()
     banner: str = ""
 
-    def pictures(self) -> Iterator[Picture]:
-        return _pictures([*self.opening, *self.sections])
 
-
-def _pictures(blocks: Sequence[Block]) -> Iterator[Picture]:
+def plots_in(blocks: Sequence[Block]) -> Iterator[Plot]:
     for block in blocks:
-        if isinstance(block, Picture):
+        if isinstance(block, Plot):
             yield block
         elif isinstance(block, Section | Folded):
-            yield from _pictures(block.blocks)
-
-
-def as_cell(value: str | Cell) -> Cell:
-    return value if isinstance(value, Cell) else Cell(value)
-
-
-def verdict_cell(verdict: str) -> Cell:
-    return Cell(spoken(verdict), tone=verdict)
-
-
-def table_of(
-    frame: pd.DataFrame,
-    caption: str,
-    columns: Sequence[Column],
-    *,
-    note: str = "",
-    strong: str = "",
-    groups: str = "",
-) -> Table:
-    """A frame's columns as a table, leaving out those that are absent or hold nothing.
-
-    `strong` names a true-or-false column, and `groups` one whose changes start a new group.
-    """
-    kept, cells = [], []
-    for column in columns:
-        shown = verdict_cell if column.kind == VERDICT else column.format
-        values = [shown(value) for value in _values(frame, column.source)]
-        if any(values):
-            kept.append(column)
-            cells.append(values)
-    keys = _values(frame, groups)
-    return Table(
-        caption,
-        kept,
-        list(zip(*cells, strict=True)),
-        note,
-        strong=frozenset(row for row, on in enumerate(_values(frame, strong)) if on),
-        rules=frozenset(row for row in range(1, len(keys)) if keys[row] != keys[row - 1]),
-    )
-
-
-def _values(frame: pd.DataFrame, name: str) -> list:
-    return frame[name].tolist() if name in frame else []
+            yield from plots_in(block.blocks)

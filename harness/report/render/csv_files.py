@@ -1,4 +1,4 @@
-"""CSV files that keep full precision, and that a spreadsheet opens without running anything."""
+"""Text files, and CSV files that keep full precision and run no formula in a spreadsheet."""
 
 import csv
 import re
@@ -11,7 +11,7 @@ import pandas as pd
 #: What starts a formula. The escapes are the full-width forms, which some spreadsheets accept.
 _SIGN = "[-=+@\uff0d\uff1d\uff0b\uff20]"
 _FORMULA = re.compile(rf"[\t\r]|\s*{_SIGN}")
-#: Where the list separator is a semicolon or a tab, a spreadsheet starts a new cell at these.
+#: Where the list separator is a semicolon or a tab, a spreadsheet starts a new field after these.
 _INNER_FORMULA = re.compile(rf'(?<=[;\t\r\n])(?="*{_SIGN})')
 _NEGATIVE_NUMBER = re.compile(r"-(\d[\d,]*\.?\d*|\.\d+)([eE][-+]?\d+)?%?", re.ASCII)
 
@@ -23,6 +23,10 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(field, frame.columns))
         writer.writerows(zip(*columns, strict=True))
+
+
+def write_text(path: Path, text: str) -> None:
+    path.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
 
 
 def field(value: object) -> str:
@@ -40,7 +44,7 @@ def field(value: object) -> str:
 
 @lru_cache(maxsize=4096)
 def _inert(text: str) -> str:
-    """An apostrophe tells a spreadsheet that what follows is text."""
+    """Put an apostrophe before any formula, which makes a spreadsheet read it as text."""
     if _FORMULA.match(text) and not _NEGATIVE_NUMBER.fullmatch(text):
         text = "'" + text
     return _INNER_FORMULA.sub("'", text).replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")

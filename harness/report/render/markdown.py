@@ -4,34 +4,18 @@ import re
 from collections.abc import Iterator, Sequence
 from urllib.parse import quote
 
-from harness.report.render.blocks import (
-    CODE,
-    NUMBER,
-    Block,
-    Bullets,
-    Cell,
-    Checklist,
-    Facts,
-    Finding,
-    Findings,
-    Link,
-    Page,
-    Picture,
-    Section,
-    Table,
-    Text,
-    as_cell,
-)
+from harness.report.render import blocks
+from harness.report.render.table import CODE, NUMBER, Entry, Table, as_entry
 from harness.report.render.wording import harmless, spoken
 
-#: An underscore inside a word is plain. Addresses are broken up so that they become no link.
+#: What to escape: markup, except an underscore inside a word, and what would make a link.
 _SPECIAL = re.compile(r"[\\`*\[\]|$~#@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
 _NUMBER = re.compile(r"[-\d.,%]*")
 _LIST_MARKER = re.compile(r"^(\d*)([-+=]|(?<=\d)[.)](?= ))")
 _STATES = {"warning": "**Warning:**", "passed": "Passed:", "unchecked": "Not checked:"}
 
 
-def markdown(page: Page) -> str:
+def markdown(page: blocks.Page) -> str:
     first, *rest = map(escaped, page.headline)
     pieces = [f"# {escaped(page.title)}", f"**Verdict: {spoken(page.verdict)}.** {first}", *rest]
     if page.banner:
@@ -58,39 +42,39 @@ def _code(text: str) -> str:
     return f"`{text}`" if text and not set(text) & set("`|<>\\") else escaped(text)
 
 
-def _blocks(blocks: Sequence[Block], level: int) -> Iterator[str]:
-    for block in blocks:
+def _blocks(contents: Sequence[blocks.Block], level: int) -> Iterator[str]:
+    for block in contents:
         match block:
-            case Section(title, inner, verdict):
+            case blocks.Section(title, inner, verdict):
                 suffix = f" ({spoken(verdict)})" if verdict else ""
                 yield f"{'#' * level} {escaped(title)}{suffix}"
                 yield from _blocks(inner, level + 1)
-            case Text(text, tone):
+            case blocks.Text(text, tone):
                 yield f"**{escaped(text)}**" if tone in ("caution", "heading") else _line(text)
-            case Bullets(items):
+            case blocks.Bullets(items):
                 yield "\n".join(f"- {_line(item)}" for item in items)
-            case Facts(pairs, code):
+            case blocks.Facts(pairs, code):
                 shown = _code if code else escaped
                 yield "\n".join(f"- {_line(name)}: {shown(value)}" for name, value in pairs)
-            case Checklist(checks):
+            case blocks.Checklist(checks):
                 yield "\n".join(
                     f"- {_STATES[check.state]} {escaped(check.text)}"
                     + (f" *Next step:* {escaped(check.next_step)}" if check.next_step else "")
                     for check in checks
                 )
-            case Findings(findings):
+            case blocks.Findings(findings):
                 yield "\n".join(map(_finding, findings))
-            case Link(text, target):
-                yield _cell(Cell(text, link=target))
-            case Picture(name, title, caption):
+            case blocks.Link(text, target):
+                yield _entry(Entry(text, link=target))
+            case blocks.Plot(name, title, caption):
                 yield f"![{escaped(title)}](figures/{name}.png)"
                 yield f"**{escaped(title)}.** {escaped(caption)}"
             case Table() if block.rows:
                 yield from _table(block)
 
 
-def _finding(finding: Finding) -> str:
-    start = f"{finding.label}. **{escaped(finding.place)}** ({finding.standing})."
+def _finding(finding: blocks.Finding) -> str:
+    start = f"{finding.label}. **{escaped(finding.place)}** ({finding.status})."
     cause = f" *In the register:* {escaped(finding.cause)}" if finding.cause else ""
     return f"{start} {escaped(finding.text)}{cause}"
 
@@ -99,13 +83,13 @@ def _table(table: Table) -> Iterator[str]:
     if table.caption:
         yield f"**{escaped(table.caption)}**"
     lines = [
-        [_cell(as_cell(column.heading)) for column in table.columns],
+        [_entry(as_entry(column.heading)) for column in table.columns],
         ["--:" if column.kind == NUMBER else "---" for column in table.columns],
     ]
     for number, row in enumerate(table.rows):
         lines.append(
             [
-                _cell(as_cell(value), column.kind, number in table.strong)
+                _entry(as_entry(value), column.kind, number in table.strong)
                 for value, column in zip(row, table.columns, strict=True)
             ]
         )
@@ -113,10 +97,10 @@ def _table(table: Table) -> Iterator[str]:
     yield from map(_line, [*table.footnotes, table.note])
 
 
-def _cell(cell: Cell, kind: str = "", strong: bool = False) -> str:
-    text = _code(cell.text) if kind == CODE else escaped(cell.text)
-    if cell.link:
-        text = f"[{text}]({quote(cell.link, errors='backslashreplace')})"
-    if text and (strong or cell.mark):
+def _entry(entry: Entry, kind: str = "", strong: bool = False) -> str:
+    text = _code(entry.text) if kind == CODE else escaped(entry.text)
+    if entry.link:
+        text = f"[{text}]({quote(entry.link, errors='backslashreplace')})"
+    if text and (strong or entry.mark):
         text = f"**{text}**"
-    return f"{text} (finding {escaped(cell.mark)})" if cell.mark else text
+    return f"{text} (finding {escaped(entry.mark)})" if entry.mark else text

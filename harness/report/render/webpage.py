@@ -10,7 +10,8 @@ from urllib.parse import quote
 import jinja2
 from markupsafe import Markup
 
-from harness.report.render.blocks import Block, Page, as_cell
+from harness.report.render.blocks import Block, Page
+from harness.report.render.table import as_entry
 from harness.report.render.wording import harmless, spoken
 
 _TEMPLATES = Path(__file__).parent / "templates"
@@ -44,7 +45,7 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters |= {
         "kind": lambda block: type(block).__name__,
-        "cell": as_cell,
+        "entry": as_entry,
         "spoken": spoken,
         "href": lambda path: quote(path, errors="backslashreplace"),
         "base64": lambda content: Markup(base64.b64encode(content).decode()),

@@ -9,7 +9,7 @@ import pandas as pd
 
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE, NOT_RUN
 
-#: How a value is shown: as text, or as a table cell that holds text.
+#: How a value is shown: as text, or as a table's `Entry`.
 Format = Callable[[Any], Any]
 
 SIMULATED = (
@@ -30,7 +30,7 @@ _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udf
 
 
 def harmless(text: object) -> str:
-    """One line that cannot move a cursor or reorder its neighbours. Controls are spelt out."""
+    """Text on one line, with control codes spelt out so that they cannot alter the display."""
     line = str(text)
     if line.isprintable():
         return line
@@ -54,7 +54,7 @@ def counted(n: int, noun: str, plural: str = "") -> str:
 
 
 def sentence(text: str) -> str:
-    """With a full stop. The first letter stays, since it may start a name such as lme4."""
+    """Add a full stop, but no capital, since the text may start with a name such as lme4."""
     text = text.strip()
     return text if not text or text[-1] in ".!?" else text + "."
 
@@ -74,13 +74,13 @@ def missing(value: object) -> bool:
     return value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value))
 
 
-def words(value: object) -> str:
+def as_text(value: object) -> str:
     return "" if missing(value) else str(value)
 
 
 def spoken(code: object) -> str:
     """A code such as `not_run`, as words."""
-    return words(code).replace("_", " ")
+    return as_text(code).replace("_", " ")
 
 
 def whole(value: Any) -> str:
@@ -97,11 +97,11 @@ def decimals(places: int) -> Format:
 
 
 def significant(digits: int) -> Format:
-    """Text passes through, since some compared values are formulas or statuses."""
+    """Text is left as it is, since some compared values are formulas or statuses."""
 
     def shown(value: Any) -> str:
         if missing(value) or isinstance(value, str):
-            return words(value)
+            return as_text(value)
         if 10**digits <= abs(value) < 1e9:
             return f"{value:.0f}"
         return f"{value:z.{digits}g}"
@@ -110,7 +110,7 @@ def significant(digits: int) -> Format:
 
 
 def aligned(values: Iterable[float], digits: int = 4) -> Format:
-    """One number of decimals for a column: `digits` of a typical value, and two of the smallest."""
+    """Fixed decimals, enough for `digits` digits of the median value and two of the smallest."""
     sizes = sorted(abs(value) for value in values if value and math.isfinite(value))
     if not sizes:
         return decimals(0)
@@ -129,5 +129,5 @@ def p_value(value: Any) -> str:
 
 
 def percent(value: Any) -> str:
-    """A share of 1, to a tenth of a percent."""
+    """A proportion as a percentage, with one decimal."""
     return "" if missing(value) else f"{value:z,.1%}"

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness.report.render.blocks import LABEL, NUMBER, TEXT, VERDICT, Column, Table, table_of
-from harness.report.render.wording import counted, missing, sentence, significant, spoken, words
+from harness.report.render.table import LABEL, NUMBER, TEXT, VERDICT, Column, Table, table_of
+from harness.report.render.wording import as_text, counted, missing, sentence, significant, spoken
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, SEVERITY
 
 #: The verdicts of a figure that both sides gave.
@@ -38,9 +38,9 @@ def pair_name(left: str, right: str) -> str:
 
 
 def worst(rows: pd.DataFrame, most: int) -> pd.DataFrame:
-    """The ranked rows outside tolerance, taken from each pair in turn; if none, each pair's worst.
+    """Up to `most` of the ranked rows outside tolerance, taken from each pair in turn.
 
-    Rows that agree never stand among rows that fail, so that what is named is what is wrong.
+    Only if there are none is each pair's largest gap given, so agreement and failure never mix.
     """
     outside = rows[rows["verdict"].isin(OUTSIDE)]
     if outside.empty:
@@ -62,21 +62,21 @@ def share_text(share: float) -> str:
 
 
 def figure_names(rows: pd.DataFrame) -> list[str]:
-    """`binomial coefficient, area=B`."""
+    """A name for each row's figure, such as `binomial coefficient, area=B`."""
     columns = (rows[name].tolist() for name in ("part", "quantity", "term"))
     return [
-        ", ".join(filter(None, [f"{words(part)} {spoken(quantity)}".strip(), words(term)]))
+        ", ".join(filter(None, [f"{as_text(part)} {spoken(quantity)}".strip(), as_text(term)]))
         for part, quantity, term in zip(*columns, strict=True)
     ]
 
 
 def gap_table(rows: pd.DataFrame, caption: str, *, note: str = "") -> Table:
-    """Causes are long and they repeat, so each stands once, under the table."""
+    """Causes are long and they repeat, so each is given once, as a footnote."""
     names, labels, numbers = figure_names(rows), [], dict[str, str]()
     for place, (verdict, cause) in enumerate(zip(rows["verdict"], rows["cause"], strict=True)):
-        if verdict == AGREE and words(cause):
+        if verdict == AGREE and as_text(cause):
             names[place] += f" ({cause})"
-        given = verdict != AGREE and words(cause)
+        given = verdict != AGREE and as_text(cause)
         labels.append(numbers.setdefault(cause, f"({len(numbers) + 1})") if given else "")
     columns = [
         Column("Sides", TEXT, "pair"),
@@ -104,7 +104,7 @@ def left_unlisted(rows: pd.DataFrame, shown: pd.DataFrame) -> str:
 def gap_text(row: Mapping[Any, Any]) -> str:
     """A ranked row in words, with both values."""
     if missing(row["difference"]):
-        return f"{row['pair']}, {words(row['cause']) or spoken(row['verdict'])}"
+        return f"{row['pair']}, {as_text(row['cause']) or spoken(row['verdict'])}"
     value, gap = significant(8), significant(2)
     text = (
         f"{row['left']} {value(row['left_value'])}, {row['right']} {value(row['right_value'])}; "

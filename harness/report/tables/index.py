@@ -5,16 +5,9 @@ import pandas as pd
 
 from harness.models.arrays import Floats
 from harness.parity.comparison import PUBLISHED
-from harness.report.render.blocks import NUMBER, TEXT, VERDICT, Column, Table, table_of
-from harness.report.render.wording import (
-    Format,
-    aligned,
-    decimals,
-    significant,
-    spoken,
-    whole,
-    words,
-)
+from harness.report.render import wording
+from harness.report.render.table import NUMBER, TEXT, VERDICT, Column, Table, table_of
+from harness.report.render.wording import aligned, as_text, decimals, significant, spoken, whole
 from harness.report.run import Run
 from harness.study.method import CHOICES
 from harness.verdicts import overall
@@ -44,7 +37,7 @@ def units_of(run: Run) -> str:
 
 
 def plain_cv(run: Run) -> Floats | None:
-    """The CV without the historical conventions, where those change it."""
+    """The CV without the conventions kept for past analyses; None if they do not change it."""
     plain, own = run.native.plain_cv, run.native.index["cv"]
     if plain is None or np.allclose(plain, own, rtol=1e-9, atol=0, equal_nan=True):
         return None
@@ -108,11 +101,9 @@ def published_table(run: Run) -> Table | None:
     )
     table = run.comparison.table
     rows = table[(table["left"] == PUBLISHED) | (table["right"] == PUBLISHED)]
-    verdicts: dict[str, list[str]] = {}
-    for term, verdict in zip(rows["term"].tolist(), rows["verdict"].tolist(), strict=True):
-        verdicts.setdefault(words(term), []).append(verdict)
-    years = map(str, both["year"].astype(int).tolist())
-    both["verdict"] = [overall(verdicts[year]) if year in verdicts else "" for year in years]
+    by_term = rows.groupby(rows["term"].map(as_text))["verdict"]
+    verdicts = {term: overall(own) for term, own in by_term}
+    both["verdict"] = [verdicts.get(str(int(year)), "") for year in both["year"]]
     columns = [Column("Year", TEXT, "year", lambda year: f"{year:.0f}")]
     for name in names:
         fitted = whole if name == "n" else aligned(both[name].tolist())
@@ -126,7 +117,7 @@ def published_table(run: Run) -> Table | None:
     return table_of(both, "Printed figures beside the fitted ones", columns, note=note)
 
 
-def _as_printed(values: list[float]) -> Format:
+def _as_printed(values: list[float]) -> wording.Format:
     """The fewest decimals that lose no digit of a column."""
     fitting = (n for n in range(8) if all(round(value, n) == value for value in values))
     places = next(fitting, None)

@@ -7,19 +7,8 @@ import pandas as pd
 
 from harness.index.choose.random_search import deciding_criterion
 from harness.models.solve.estimators import PseudoLikelihood
-from harness.report.render.blocks import CODE, LABEL, NUMBER, TEXT, Column, Table, table_of
-from harness.report.render.wording import (
-    aligned,
-    counted,
-    decimals,
-    missing,
-    p_value,
-    shortened,
-    significant,
-    spoken,
-    whole,
-    words,
-)
+from harness.report.render import wording
+from harness.report.render.table import CODE, LABEL, NUMBER, TEXT, Column, Table, table_of
 from harness.report.run import Run
 
 #: A page shows at most this many rows of a long table. The CSV file has them all.
@@ -27,7 +16,7 @@ MOST_ROWS = 300
 
 
 def deviance_table(run: Run, part: str) -> Table | None:
-    """None where the study gives the formula."""
+    """The steps of forward selection, or None where the study gives the formula."""
     selection, method = run.native.parts[part].selection, run.study.analysis.method
     if selection is None:
         return None
@@ -39,19 +28,19 @@ def deviance_table(run: Run, part: str) -> Table | None:
     columns = [
         Column("Step", TEXT, "step"),
         Column("Model", CODE, "model"),
-        Column("DF", NUMBER, "df", whole),
-        Column("Deviance", NUMBER, "deviance", decimals(2)),
-        Column("Deviance / DF", NUMBER, "deviance_per_df", decimals(4)),
-        Column("%DIFF", NUMBER, "pct_diff", decimals(2)),
-        Column("DELTA%", NUMBER, "delta_pct", decimals(2)),
-        Column("Chi-square", NUMBER, "chi_square", decimals(2)),
-        Column("p", NUMBER, "p_value", p_value),
-        Column("AIC", NUMBER, "aic", decimals(1)),
+        Column("DF", NUMBER, "df", wording.whole),
+        Column("Deviance", NUMBER, "deviance", wording.decimals(2)),
+        Column("Deviance / DF", NUMBER, "deviance_per_df", wording.decimals(4)),
+        Column("%DIFF", NUMBER, "pct_diff", wording.decimals(2)),
+        Column("DELTA%", NUMBER, "delta_pct", wording.decimals(2)),
+        Column("Chi-square", NUMBER, "chi_square", wording.decimals(2)),
+        Column("p", NUMBER, "p_value", wording.p_value),
+        Column("AIC", NUMBER, "aic", wording.decimals(1)),
         Column("Entered", TEXT, "selected", lambda selected: "yes" if selected else ""),
     ]
     on_cells = selection.on_cells
     note = (
-        f"Each model was fitted to {counted(selection.n_rows, 'row')}: "
+        f"Each model was fitted to {wording.counted(selection.n_rows, 'row')}: "
         + (
             "the occupied cells of year and all candidates, so DELTA% depends on the whole list. "
             if on_cells
@@ -80,8 +69,8 @@ def mixed_table(run: Run, part: str) -> Table | None:
         notes.append("SAS's count only the covariance parameters that are not 0.")
     columns = [
         Column("Model", CODE, "formula"),
-        Column("Fit", TEXT, "status", spoken),
-        *(Column(heading, NUMBER, name, decimals(1)) for name, heading in names.items()),
+        Column("Fit", TEXT, "status", wording.spoken),
+        *(Column(heading, NUMBER, name, wording.decimals(1)) for name, heading in names.items()),
     ]
     if len(rows) == 1:
         return table_of(rows, f"Fit criteria, {part} part", columns, note=" ".join(notes))
@@ -95,7 +84,7 @@ def variance_table(run: Run, part: str) -> Table:
     """A dispersion that was held at 1 is left out."""
     table, fit = run.native.result.parts[part].variances, run.native.parts[part].model.fit
     variances = list(zip(table["term"].tolist(), table["variance"].tolist(), strict=True))
-    shown = aligned(variance for _, variance in variances)
+    shown = wording.aligned(variance for _, variance in variances)
     rows = [
         (term, shown(variance), "" if term == "dispersion" else shown(variance**0.5))
         for term, variance in (variances if fit and fit.scale_estimated else variances[:-1])
@@ -108,8 +97,8 @@ def coefficient_table(run: Run, part: str) -> Table:
     rows = run.native.result.parts[part].coefficients
     columns = [
         Column("Term", CODE, "term"),
-        Column("Estimate", NUMBER, "estimate", aligned(rows["estimate"].tolist())),
-        Column("SE", NUMBER, "se", aligned(rows["se"].tolist())),
+        Column("Estimate", NUMBER, "estimate", wording.aligned(rows["estimate"].tolist())),
+        Column("SE", NUMBER, "se", wording.aligned(rows["se"].tolist())),
     ]
     scale = run.native.parts[part].model.family.wording.link
     note = f"On the {scale} scale, against each factor's first level. "
@@ -132,8 +121,8 @@ def optimizer_table(run: Run) -> Table:
     columns = [
         Column("Engine", TEXT, "engine"),
         Column("Part", TEXT, "part"),
-        Column("Fit", TEXT, "status", spoken),
-        Column("-2 log L", NUMBER, "loglik", decimals(6)),
+        Column("Fit", TEXT, "status", wording.spoken),
+        Column("-2 log L", NUMBER, "loglik", wording.decimals(6)),
         Column("How it ended", LABEL, "ending"),
     ]
     note = (
@@ -144,12 +133,14 @@ def optimizer_table(run: Run) -> Table:
 
 
 def _ending(optimizer: Mapping[str, Any], message: str) -> str:
-    """Each engine keeps its own kind of record, so every entry that says something is shown."""
-    entries = [words(optimizer.get("name"))]
+    """Each engine reports different details of its optimizer, so show all that have a value."""
+    details = [wording.as_text(optimizer.get("name"))]
     for key, value in optimizer.items():
-        if key not in ("name", "message") and not missing(value) and value:
-            shown = significant(2)(value) if isinstance(value, float) else str(value)
-            entries.append(spoken(key) if value is True else f"{spoken(key)} {shown}")
-    said = (words(optimizer.get("message")), message)
-    entries += [text for text in dict.fromkeys(said) if text != "converged"]
-    return shortened("; ".join(filter(None, entries)), 400)
+        if key not in ("name", "message") and not wording.missing(value) and value:
+            shown = wording.significant(2)(value) if isinstance(value, float) else str(value)
+            details.append(
+                wording.spoken(key) if value is True else f"{wording.spoken(key)} {shown}"
+            )
+    said = (wording.as_text(optimizer.get("message")), message)
+    details += [text for text in dict.fromkeys(said) if text != "converged"]
+    return wording.shortened("; ".join(filter(None, details)), 400)

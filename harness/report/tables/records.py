@@ -1,12 +1,10 @@
 """Where the records came from, how they are spread, and what was left out."""
 
-from statistics import median
-from typing import NamedTuple
-
 import pandas as pd
 
-from harness.report.render.blocks import LABEL, Block, Column, Facts, Folded, Table, Text
-from harness.report.render.wording import counted, listed, missing, percent, whole, year_spans
+from harness.report.render.blocks import Block, Facts, Folded, Text
+from harness.report.render.table import LABEL, Column, Table
+from harness.report.render.wording import counted, listed, percent, whole, year_spans
 from harness.report.run import Run
 from harness.report.tables.models import MOST_ROWS, cut_note
 from harness.study.model import YEAR
@@ -15,15 +13,8 @@ from harness.study.model import YEAR
 _MANY_LEVELS = 30
 
 
-class _Level(NamedTuple):
-    level: str
-    n: int
-    percent: float
-    n_positive: int
-
-
 def definitions(run: Run) -> list[Block]:
-    """The study's own expressions can name a masked level, so a mask withholds all of them."""
+    """Counts of rows, and the study's expressions unless they could reveal a masked level."""
     records, data = run.records, run.study.data
     pairs = [("Rows read", whole(records.rows_read))] if records.rows_read else []
     if records.rows_merged:
@@ -45,16 +36,13 @@ def definitions(run: Run) -> list[Block]:
 
 
 def dropped_table(run: Run) -> Table:
-    dropped = run.records.dropped
-    reasons: dict[str, dict[int | None, int]] = {}
-    for reason, year, n in zip(
-        *(dropped[c].tolist() for c in ("reason", "year", "n")), strict=True
-    ):
-        by_year, key = reasons.setdefault(reason, {}), None if missing(year) else int(year)
-        by_year[key] = by_year.get(key, 0) + n
     rows = [
-        (reason, whole(sum(by_year.values())), year_spans(filter(None, by_year)) or "unknown")
-        for reason, by_year in reasons.items()
+        (
+            str(reason),
+            whole(own["n"].sum()),
+            year_spans(filter(None, own["year"].dropna())) or "unknown",
+        )
+        for reason, own in run.records.dropped.groupby("reason", sort=False)
     ]
     columns = [Column("Reason", LABEL), Column("N"), Column("Years", LABEL)]
     note = "Each is counted once, under its first reason. dropped.csv has the counts by year."
@@ -63,33 +51,26 @@ def dropped_table(run: Run) -> Table:
 
 def frequency_blocks(frequencies: pd.DataFrame) -> list[Block]:
     """Year is left out, since the index table has its counts."""
-    factors: dict[str, list[_Level]] = {}
-    names = ("factor", *_Level._fields)
-    for factor, *level in zip(*(frequencies[name].tolist() for name in names), strict=True):
-        if factor != YEAR:
-            factors.setdefault(factor, []).append(_Level(*level))
-    few = {name: levels for name, levels in factors.items() if len(levels) <= _MANY_LEVELS}
-    blocks: list[Block] = [_frequency_table(few, "Frequency by factor and level")]
-    for name in (name for name in factors if name not in few):
-        levels = sorted(factors[name], key=lambda level: -level.n)
+    rows = frequencies[frequencies["factor"] != YEAR]
+    many = rows.groupby("factor")["n"].transform("size") > _MANY_LEVELS
+    blocks: list[Block] = [_frequency_table(rows[~many], "Frequency by factor and level")]
+    for name, own in rows[many].groupby("factor", sort=False):
+        levels, n = own.sort_values("n", ascending=False, kind="stable"), own["n"]
         text = (
-            f"The factor {name} has {counted(len(levels), 'level')}, with {levels[-1].n:,} to "
-            f"{levels[0].n:,} records each (median {median(level.n for level in levels):,.0f}). "
-            "frequencies.csv lists them."
+            f"The factor {name} has {counted(len(levels), 'level')}, with {n.min():,} to "
+            f"{n.max():,} records each (median {n.median():,.0f}). frequencies.csv lists them."
         )
-        table = _frequency_table({name: levels[:MOST_ROWS]}, "", cut_note(levels, "frequencies"))
+        table = _frequency_table(levels.head(MOST_ROWS), "", cut_note(levels, "frequencies"))
         blocks += [Text(text), Folded(f"Levels of {name}, most records first", [table])]
     return blocks
 
 
-def _frequency_table(factors: dict[str, list[_Level]], caption: str, note: str = "") -> Table:
+def _frequency_table(levels: pd.DataFrame, caption: str, note: str = "") -> Table:
+    """Each factor is named only on the row of its first level."""
+    named = levels.assign(factor=levels["factor"].mask(levels["factor"].duplicated(), ""))
     rows = [
-        (
-            *("" if place else name, level, whole(n), f"{share:.1f}"),
-            *(whole(positives), percent(positives / n)),
-        )
-        for name, levels in factors.items()
-        for place, (level, n, share, positives) in enumerate(levels)
+        (name, level, whole(n), f"{share:.1f}", whole(positives), percent(positives / n))
+        for name, level, n, share, positives in named.itertuples(index=False)
     ]
     counts = map(Column, ("N", "% of records", "Positive", "Share positive"))
     rules = frozenset(place for place, row in enumerate(rows) if place and row[0])

@@ -6,24 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-#: Another machine rounds differently. The native solver converges far more closely than this,
-#: while an R optimizer need only come as close as it must to agree with the native one.
+#: The relative gaps allowed, since another machine rounds differently. The native solver does far
+#: better than its limit. An R optimizer need only come close enough to agree with the native one.
 _NATIVE, _REFERENCE = 1e-6, 5e-4
 _NOISE = 1e-12
-#: These follow from the other columns, at the level of their rounding.
+#: Columns that are not compared: they follow from the others, and vary with rounding error.
 _DERIVED = ("left_value", "right_value", "difference", "tolerance", "cause", "note")
 _LABELS = (
-    "engine",
-    "part",
-    "paper",
-    "table",
-    "row",
-    "convention",
-    "quantity",
-    "year",
-    "term",
-    "factor",
-    "level",
+    *("engine", "part", "paper", "table", "row", "convention"),
+    *("quantity", "year", "term", "factor", "level"),
 )
 _SHOWN = 5
 

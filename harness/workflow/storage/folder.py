@@ -15,14 +15,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from harness.errors import InputError
-from harness.workflow.storage.manifest import (
-    MARKER,
-    checksum,
-    files_in,
-    intact,
-    read_manifest,
-    stays_inside,
-)
+from harness.workflow.storage import manifest
+from harness.workflow.storage.manifest import MARKER
 
 STAGING = ".cpue-parity-incomplete"
 EARLIER = ".cpue-parity-earlier"
@@ -34,15 +28,15 @@ JOURNAL = ".cpue-parity-journal.json"
 def result_folder(target: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     """Yield an empty folder to write into, and publish it if no error escapes.
 
-    `inputs` are the files that the run read, which stay even if an earlier run wrote them. It is
-    looked at last, so the run may add to it.
+    `inputs` are the files that the run read, which are kept even if an earlier run wrote them.
+    It is not read until the block ends, so the caller may add to it meanwhile.
     """
     made = [path for path in (target, *target.parents) if not os.path.lexists(path)]
     try:
         target.mkdir(parents=True, exist_ok=True)
         with _locked(target):
             _roll_back(target)
-            if os.path.lexists(target / MARKER) and read_manifest(target) is None:
+            if os.path.lexists(target / MARKER) and manifest.read_manifest(target) is None:
                 raise _in_the_way(target / MARKER)
             staging = target / STAGING
             shutil.rmtree(staging, ignore_errors=True)
@@ -79,7 +73,7 @@ def _in_the_way(path: Path) -> InputError:
 
 def _publish(staging: Path, target: Path, inputs: set[Path]) -> None:
     # Each `result.json` follows the files that it lists, and the top one comes last of all.
-    new = sorted(files_in(staging), key=lambda name: (_is_marker(name), -name.count("/")))
+    new = sorted(manifest.files_in(staging), key=lambda name: (_is_marker(name), -name.count("/")))
     old = {
         (Path(name).parent / owned).as_posix()
         for name in filter(_is_marker, new)
@@ -92,13 +86,14 @@ def _publish(staging: Path, target: Path, inputs: set[Path]) -> None:
     try:
         for name in old:
             _duplicate(target / name, target / EARLIER / name)
-        journal = {name: checksum(staging / name) for name in new}
+        journal = {name: manifest.checksum(staging / name) for name in new}
         (staging / JOURNAL).write_text(json.dumps(journal), encoding="utf-8")
         (staging / JOURNAL).replace(target / JOURNAL)
         for name in sorted(old, key=lambda name: (not _is_marker(name), name.count("/"))):
             _remove(target, name)
         for name in new:
-            _move(staging / name, target / name)
+            (target / name).parent.mkdir(parents=True, exist_ok=True)
+            (staging / name).replace(target / name)
         (target / JOURNAL).unlink()
     finally:
         _roll_back(target)
@@ -109,10 +104,10 @@ def _roll_back(target: Path) -> None:
     earlier = target / EARLIER
     if (target / JOURNAL).exists():
         journal = json.loads((target / JOURNAL).read_text(encoding="utf-8"))
-        for name in filter(stays_inside, reversed(journal)):
-            if (target / name).is_file() and checksum(target / name) == journal[name]:
+        for name in filter(manifest.stays_inside, reversed(journal)):
+            if (target / name).is_file() and manifest.checksum(target / name) == journal[name]:
                 _remove(target, name)
-        for name in sorted(files_in(earlier), key=_is_marker):
+        for name in sorted(manifest.files_in(earlier), key=_is_marker):
             if not os.path.lexists(target / name):
                 _duplicate(earlier / name, target / name)
         (target / JOURNAL).unlink()
@@ -124,8 +119,8 @@ def _is_marker(name: str) -> bool:
 
 
 def _owned(folder: Path) -> set[str]:
-    manifest = read_manifest(folder)
-    return set() if manifest is None else {MARKER, *intact(folder, manifest)}
+    earlier = manifest.read_manifest(folder)
+    return set() if earlier is None else {MARKER, *manifest.intact(folder, earlier)}
 
 
 def _duplicate(source: Path, copy: Path) -> None:
@@ -134,11 +129,6 @@ def _duplicate(source: Path, copy: Path) -> None:
         copy.hardlink_to(source)
     except OSError:
         shutil.copy2(source, copy)
-
-
-def _move(source: Path, place: Path) -> None:
-    place.parent.mkdir(parents=True, exist_ok=True)
-    source.replace(place)
 
 
 def _remove(target: Path, name: str) -> None:
@@ -161,10 +151,9 @@ def _locked(target: Path) -> Iterator[None]:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            message = (
+            raise InputError(
                 f"Another run is writing to {target}. Wait, or name another folder with --out."
-            )
-            raise InputError(message) from None
+            ) from None
         except OSError:
             pass  # Some network file systems have no locks.
         yield

@@ -26,7 +26,7 @@ def files_in(folder: Path) -> list[str]:
 
 
 def seal(folder: Path, content: Mapping[str, Any]) -> None:
-    """Write `result.json`, last. Folders listed under `folders` have been sealed already."""
+    """Write `result.json`, last. It leaves out the files of `folders`, which have their own."""
     inner = tuple(f"{name}/" for name in content.get("folders", ()))
     files = {
         name: checksum(folder / name) for name in files_in(folder) if not name.startswith(inner)
@@ -37,7 +37,7 @@ def seal(folder: Path, content: Mapping[str, Any]) -> None:
 
 
 def _plain(value: Any) -> Any:
-    """JSON's own types. It has no NaN or infinity, so those become null."""
+    """A value in JSON's own types. JSON has no NaN or infinity, so those become null."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -5,7 +5,7 @@ import json
 import platform
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from functools import cache
 from importlib import metadata
@@ -29,6 +29,7 @@ _READERS = {
     "rdata": (".rda", ".rdata", ".rds"),
     "pyarrow": (".parquet",),
 }
+_version = cache(metadata.version)
 
 
 def base_provenance(packages: Iterable[str] = ()) -> dict[str, Any]:
@@ -41,30 +42,26 @@ def base_provenance(packages: Iterable[str] = ()) -> dict[str, Any]:
     return {"time": datetime.now(UTC).isoformat(timespec="seconds"), "versions": versions}
 
 
-@cache
-def _version(package: str) -> str:
-    return metadata.version(package)
-
-
-def study_provenance(prepared: Prepared, run: Run) -> dict[str, Any]:
+def with_provenance(prepared: Prepared, run: Run) -> Run:
     suffixes = {Path(path).suffix.lower() for path in run.records.sources}
     provenance = base_provenance(name for name, read in _READERS.items() if suffixes & set(read))
     for engine in run.engines.values():
         provenance["versions"] |= engine.versions
     provenance |= {"options": asdict(prepared.options), "origin": prepared.origin}
-    provenance["inputs"] = _inputs(prepared, run)
+    study = prepared.study
+    inputs = [describe_input("study", study.path, study.sha256)] if study.path else []
+    inputs += [describe_input("data", *source) for source in run.records.sources.items()]
+    inputs += published_inputs(study, run.comparison.sources if run.comparison else {})
+    provenance["inputs"] = inputs
     if prepared.origin != "file":
         provenance["records_sha256"] = records_checksum(run.records)
     if run.comparison is not None:
-        provenance["r_scripts"] = r_script_checksums()
-    return provenance
+        scripts = (name for name in files_in(R_SCRIPTS) if name.endswith(".R"))
+        provenance["r_scripts"] = {name: checksum(R_SCRIPTS / name) for name in scripts}
+    return replace(run, provenance=provenance)
 
 
-def r_script_checksums() -> dict[str, str]:
-    return {name: checksum(R_SCRIPTS / name) for name in files_in(R_SCRIPTS) if name.endswith(".R")}
-
-
-def input_entry(role: str, path: str | Path, sha256: str) -> dict[str, Any]:
+def describe_input(role: str, path: str | Path, sha256: str) -> dict[str, Any]:
     """A bundled file is named by its place in the package, which is the same on any machine."""
     path = Path(path).resolve()
     if path.is_relative_to(FIXTURES):
@@ -73,14 +70,7 @@ def input_entry(role: str, path: str | Path, sha256: str) -> dict[str, Any]:
 
 
 def input_paths(provenance: Mapping[str, Any]) -> list[Path]:
-    return [Path(entry["path"]) for entry in provenance["inputs"] if "path" in entry]
-
-
-def _inputs(prepared: Prepared, run: Run) -> list[dict[str, Any]]:
-    study = prepared.study
-    inputs = [input_entry("study", study.path, study.sha256)] if study.path else []
-    inputs += [input_entry("data", *source) for source in run.records.sources.items()]
-    return inputs + published_inputs(study, run.comparison.sources if run.comparison else {})
+    return [Path(file["path"]) for file in provenance["inputs"] if "path" in file]
 
 
 def published_inputs(study: Study, sources: Mapping[str, str]) -> list[dict[str, Any]]:
@@ -91,7 +81,9 @@ def published_inputs(study: Study, sources: Mapping[str, str]) -> list[dict[str,
         named = [
             r for r in PUBLISHED_ROLES if (p := getattr(study.published, r)) and p.resolve() == path
         ]
-        inputs += [input_entry(role, path, sha256) for role in named or [transcription_role(path)]]
+        inputs += [
+            describe_input(role, path, sha256) for role in named or [transcription_role(path)]
+        ]
     return inputs
 
 

@@ -21,20 +21,20 @@ REQUEST = f"{FOLDER}/request.json"
 RECORDS = f"{FOLDER}/records.csv"
 
 
-def copy_name(entry: dict[str, Any]) -> str:
+def copy_name(file: dict[str, Any]) -> str:
     """Where a result folder keeps its copy of a published table or a transcription."""
     # A register belongs beside its transcription.
-    place = "paper" if entry["role"] == "register" else entry["role"]
-    return f"{FOLDER}/{place}/{Path(entry['path']).name}"
+    place = "paper" if file["role"] == "register" else file["role"]
+    return f"{FOLDER}/{place}/{Path(file['path']).name}"
 
 
 def copy_inputs(inputs: list[dict[str, Any]], folder: Path) -> None:
     """Copy all that is not confidential: everything but the records and the study's own text."""
-    for entry in inputs:
-        if "path" in entry and entry["role"] not in ("data", "study"):
-            copy = folder / copy_name(entry)
+    for file in inputs:
+        if "path" in file and file["role"] not in ("data", "study"):
+            copy = folder / copy_name(file)
             copy.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(entry["path"], copy)
+            shutil.copyfile(file["path"], copy)
 
 
 def write_rerun_files(run: Run, folder: Path) -> None:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from harness.index.results import EngineFailure, EngineResult
 from harness.report.run import Run
-from harness.report.write import write_audit, write_run
+from harness.report.write import write_report, write_run
 from harness.workflow.storage.manifest import seal
-from harness.workflow.storage.provenance import base_provenance, input_entry, transcription_role
+from harness.workflow.storage.provenance import base_provenance, describe_input, transcription_role
 from harness.workflow.storage.rerun_files import copy_inputs, write_rerun_files
 from harness.workflow.storage.study_copy import path_from
 
@@ -24,9 +24,9 @@ def save_run(run: Run, command: str, folder: Path, target: Path) -> None:
 
 
 def seal_run(run: Run, content: Mapping[str, Any], folder: Path, target: Path) -> None:
-    """Add the files for a rerun, and `result.json` with `content` over what the run says."""
+    """Add the files for a rerun, and `result.json`. `content` overrides the run's own values."""
     write_rerun_files(run, folder)
-    records, comparison = run.records, run.comparison
+    records = run.records
     dropped = records.dropped.astype(object).where(records.dropped.notna(), None)
     described = {
         "command": None,
@@ -45,16 +45,19 @@ def seal_run(run: Run, content: Mapping[str, Any], folder: Path, target: Path) -
             "dropped": dropped.to_dict("records"),
         },
         "engines": {name: _engine(r) for name, r in {**run.engines, **run.references}.items()},
-        "pairs": [asdict(pair) for pair in comparison.pairs] if comparison else [],
+        "pairs": [asdict(pair) for pair in run.pairs],
         "warnings": [asdict(notice) for notice in run.notices],
     }
     seal(folder, described | _seen_from(target, run.provenance) | dict(content))
 
 
 def save_audit(audit: "Audit", folder: Path, target: Path, tables_only: bool) -> None:
-    write_audit(audit, folder, tables_only=tables_only)
+    from harness.report.pages.audit import audit_page
+
+    page = audit_page(audit)
+    write_report(folder, {"findings": audit.findings}, page, None if tables_only else page)
     inputs = [
-        input_entry(transcription_role(Path(path)), path, sha256)
+        describe_input(transcription_role(Path(path)), path, sha256)
         for path, sha256 in audit.sources.items()
     ]
     copy_inputs(inputs, folder)
@@ -67,8 +70,8 @@ def save_audit(audit: "Audit", folder: Path, target: Path, tables_only: bool) ->
 def _seen_from(target: Path, provenance: Mapping[str, Any]) -> dict[str, Any]:
     """Each input also gets its path from the folder, which still holds if both are moved."""
     inputs = [
-        entry | {"from_here": path_from(target, Path(entry["path"]))} if "path" in entry else entry
-        for entry in provenance["inputs"]
+        file | {"from_here": path_from(target, Path(file["path"]))} if "path" in file else file
+        for file in provenance["inputs"]
     ]
     return {**provenance, "inputs": inputs}
 
@@ -76,12 +79,9 @@ def _seen_from(target: Path, provenance: Mapping[str, Any]) -> dict[str, Any]:
 def _engine(result: EngineResult | EngineFailure) -> dict[str, Any]:
     if isinstance(result, EngineFailure):
         return {"ran": False, "cause": result.cause}
-    keys = ("status", "message", "n_records", "n_rows", "rank", "minus_2_loglik", "lo_df")
-    described: dict[str, Any] = {"ran": True}
-    for name, part in result.parts.items():
-        described[name] = {
-            "formula": str(part.formula),
-            **{key: getattr(part, key) for key in keys},
-        }
-        described[name] |= {"separated": part.separated, "optimizer": part.optimizer}
-    return described
+    keys = (
+        *("formula", "status", "message", "n_records", "n_rows", "rank", "minus_2_loglik"),
+        *("lo_df", "separated", "optimizer"),
+    )
+    parts = {name: {key: getattr(part, key) for key in keys} for name, part in result.parts.items()}
+    return {"ran": True, **parts}

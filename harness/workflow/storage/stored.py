@@ -1,7 +1,9 @@
 """Find the inputs of a stored result again, and refuse any that has changed."""
 
 import tomllib
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -23,64 +25,62 @@ class Stored:
     folder: Path
     manifest: dict[str, Any]
     data: Path | None = None
+    #: An input is looked up several times, but hashed only once.
+    _checksum: Callable[[Path], str] = field(default_factory=lambda: cache(checksum))
+
+    def _inputs(self, role: str) -> list[dict[str, Any]]:
+        return [file for file in self.manifest["inputs"] if file["role"] == role]
 
     def originals(self, role: str) -> list[Path | None]:
-        """Each input in a role, as it was; None for one that is gone."""
-        return [self._original(entry) for entry in self.manifest["inputs"] if entry["role"] == role]
+        """The path of each input in a role, or None for one that is gone."""
+        return [self._original(file) for file in self._inputs(role)]
 
     def usable(self, role: str) -> list[Path]:
-        """Each input in a role, or else the folder's copy of it."""
-        return [
-            self._original(entry) or self._copy(entry)
-            for entry in self.manifest["inputs"]
-            if entry["role"] == role
-        ]
+        """The path of each input in a role, or else of the folder's copy of it."""
+        return [self._original(file) or self._copy(file) for file in self._inputs(role)]
 
-    def _copy(self, entry: dict[str, Any]) -> Path:
+    def _copy(self, file: dict[str, Any]) -> Path:
         """A bundled file has no copy: a later version's corrected one stands in for it."""
-        return (
-            FIXTURES / entry["bundled"]
-            if "bundled" in entry
-            else self.folder / rerun_files.copy_name(entry)
-        )
+        if "bundled" in file:
+            return FIXTURES / file["bundled"]
+        return self.folder / rerun_files.copy_name(file)
 
-    def _original(self, entry: dict[str, Any]) -> Path | None:
-        if "bundled" in entry:
-            path = FIXTURES / entry["bundled"]
-            return path if path.is_file() and checksum(path) == entry["sha256"] else None
-        places = [self.folder.resolve() / entry["from_here"], Path(entry["path"])]
-        if entry["role"] == "data" and self.data:
+    def _original(self, file: dict[str, Any]) -> Path | None:
+        if "bundled" in file:
+            path = FIXTURES / file["bundled"]
+            return path if path.is_file() and self._checksum(path) == file["sha256"] else None
+        places = [self.folder.resolve() / file["from_here"], Path(file["path"])]
+        if file["role"] == "data" and self.data:
             if not self.data.is_file():
                 raise InputError(f"There is no file {self.data}. Check the path after --data.")
             places = [self.data]
         path = next((place.resolve() for place in places if place.is_file()), None)
-        if path is not None and (found := checksum(path)) != entry["sha256"]:
+        if path is not None and (found := self._checksum(path)) != file["sha256"]:
             raise InputError(
                 f"The input {path} has changed since {self.folder} was written: its SHA-256 begins "
-                f"{found[:12]}, and was {entry['sha256'][:12]}. Restore it, or make a new result."
+                f"{found[:12]}, and was {file['sha256'][:12]}. Restore it, or make a new result."
             )
         return path
 
     def prepared(self, options: Options) -> Prepared:
         """The study and records of the stored run."""
-        for entry in self.manifest["inputs"]:
-            self._original(entry)
+        for file in self.manifest["inputs"]:
+            self._original(file)  # This refuses any input that has changed.
         original, data = (next(iter(self.originals(role)), None) for role in ("study", "data"))
         origin = self.manifest["origin"]
         study = self._study(original, options)
         # The copy of a masked study has lost the definitions that cleaning needs.
         can_clean = original is not None or not options.mask
         if can_clean and (data or self.data or origin in ("example", "simulated")):
-            # `study` has had its formulas set aside already.
+            # `_study` has applied `reselect` already.
             prepared = prepare(study, data or self.data, replace(options, reselect=False))
             self._check_records(prepared)
             return replace(prepared, options=options)
         if rerun_files.RECORDS in self.manifest["files"]:
-            return Prepared(
-                study, rerun_files.stored_records(self.folder, self.manifest), "stored", options
-            )
+            records = rerun_files.stored_records(self.folder, self.manifest)
+            return Prepared(study, records, "stored", options)
         lost = "data" if can_clean else "study"
-        paths = [entry.get("path") for entry in self.manifest["inputs"] if entry["role"] == lost]
+        paths = [file.get("path") for file in self._inputs(lost)]
         what = f"The input {paths[0]} is gone" if paths else f"The {lost} came from no file"
         remedy = "Name the data file with --data." if can_clean else "Put the study back."
         raise InputError(f"{what}, and {self.folder} does not include the records. {remedy}")
