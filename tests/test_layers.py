@@ -15,7 +15,7 @@ ORDER = {
     "workflow",
     "harness.models": "design solve families",
     "harness.records": "read values clean starter",
-    "harness.index": "choose diagnostics",
+    "harness.index": "choose predict uncertainty diagnostics",
     "harness.published": "transcription checks audit",
     "harness.parity": "stages causes tables",
     "harness.simulation": "coverage surrogate",

@@ -11,7 +11,7 @@ from harness.models.arrays import Codes
 from harness.models.design.cells import Cells
 from harness.models.design.fixed import Design, build_design
 from harness.models.design.random import RandomDesign
-from harness.models.design.separation import Levels, drop_separated
+from harness.models.design.separation import End, Levels, drop_separated, fixed_factors, separate
 from harness.models.design.variables import Covariate, Factor, Variable, combinations, take
 from harness.models.families import family_of
 from harness.models.families.base import Family
@@ -31,6 +31,21 @@ def part_cells(records: Records, part: Part, names: Iterable[str]) -> Cells:
         variables = {name: take(variable, rows) for name, variable in variables.items()}
         catch, effort = catch[rows], effort[rows]
     return family_of(part).cells(variables, catch, effort).merged(variables)
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """How each (factor, level) that left a part's fit was separated, and those that remain."""
+
+    ends: dict[tuple[str, str], End]
+    remaining: set[tuple[str, str]]
+
+
+def separation_of(records: Records, part: Part, formula: Formula) -> Separation:
+    cells = part_cells(records, part, Formula(formula.fixed).variables)
+    cells, ends = separate(cells, formula.fixed, family_of(part).limits)
+    names = fixed_factors(cells, formula.fixed)
+    return Separation(ends, {(name, x) for name in names for x in cells.factor(name).levels})
 
 
 def cell_of(records: Records, cells: Cells) -> Codes:

@@ -36,6 +36,8 @@ FITTED = ("converged", "boundary")
 BROKEN = ("separated", "failed")
 #: Statuses of a year whose index can be used.
 USABLE = ("ok", "all_positive")
+#: Statuses of a year whose index is 0, with no error.
+ZERO = ("no_positives", "zero_limit")
 
 _BLANK = {name: pd.DataFrame(columns=columns) for name, columns in PART_TABLES.items()}
 

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from harness.index.combine import Yearly, combine
+from harness.index.combine import combine
 from harness.index.diagnostics import health
 from harness.index.fits import ChosenModel, Fits
+from harness.index.predict.link import from_lsmeans
+from harness.index.ratio import check_base
 from harness.index.results import NATIVE, EngineResult
+from harness.index.yearly import Yearly
 from harness.models.threads import one_thread
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
@@ -33,6 +36,9 @@ def standardize_in_full(records: Records, analysis: Analysis) -> Standardization
     with one_thread():
         parts = {part.name: fits.chosen(part, method) for part in analysis.parts}
         results = fits.results(analysis)
+    check_base(
+        yearly, analysis, from_lsmeans(yearly, analysis, results).product("independent").value
+    )
     index, plain_cv = combine(yearly, analysis, results), health.plain_cv(yearly, analysis, results)
     notices = [each for own in parts.values() for each in health.part_notices(records, own, method)]
     notices += health.index_notices(index, plain_cv, method)

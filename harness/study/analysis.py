@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from harness.study.method import Method
+from harness.study.method import Method, weights_of
 from harness.study.model import YEAR_ALONE, Formula, Part
 
 
@@ -21,7 +21,16 @@ class Analysis:
 
     @property
     def variables(self) -> set[str]:
-        return {name for part in self.parts for name in part.variables}
+        names = {name for part in self.parts for name in part.variables}
+        return names | {self.method.resample_by} if self.method.resample_by else names
+
+    def rules_for(self, name: str) -> set[str]:
+        """The method's weights in each part in which a variable is, or may become, fixed."""
+        return {
+            weights_of(self.method, part)
+            for part in self.parts
+            if (name,) in (part.formula.fixed if part.formula else (*part.keep, *part.candidates))
+        }
 
     def part(self, name: str) -> Part:
         return next(part for part in self.parts if part.name == name)

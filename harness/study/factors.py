@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from harness.errors import InputError
@@ -14,14 +14,22 @@ from harness.study.syntax.expression import Expression, parse_condition, parse_v
 
 
 @dataclass(frozen=True)
-class Plain:
+class Stated:
+    """Where to predict, as written: `at` a level or "mode", or with `weights` for the levels."""
+
+    at: str | None = field(default=None, kw_only=True)
+    weights: tuple[tuple[str, float], ...] | None = field(default=None, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Plain(Stated):
     """Each distinct value is a level."""
 
     column: Expression
 
 
 @dataclass(frozen=True)
-class Grouped:
+class Grouped(Stated):
     """Each level gathers the values listed for it."""
 
     column: Expression
@@ -30,7 +38,7 @@ class Grouped:
 
 
 @dataclass(frozen=True)
-class Binned:
+class Binned(Stated):
     """Each level is the interval between two breaks, closed on the left or on the right."""
 
     column: Expression
@@ -40,7 +48,7 @@ class Binned:
 
 
 @dataclass(frozen=True)
-class Clock:
+class Clock(Stated):
     """Each level is a span of the day. `level_at` gives each minute's level, or -1 for none."""
 
     column: Expression
@@ -50,7 +58,7 @@ class Clock:
 
 
 @dataclass(frozen=True)
-class Ruled:
+class Ruled(Stated):
     """Each record takes the level of the first rule that it meets."""
 
     labels: tuple[str, ...]
@@ -59,13 +67,14 @@ class Ruled:
 
 @dataclass(frozen=True)
 class Continuous:
-    """A covariate. LS-means hold it at the value `at`, or at its mean if that is None."""
+    """A covariate. Predictions hold it `at` a number, "mean" or "median"; None is the mean too."""
 
     column: Expression
-    at: float | None = None
+    at: float | str | None = None
 
 
-Definition = Plain | Grouped | Binned | Clock | Ruled | Continuous
+Categorical = Plain | Grouped | Binned | Clock | Ruled
+Definition = Categorical | Continuous
 
 #: The key that decides each kind, and the keys that may go with it.
 _KINDS = {
@@ -73,9 +82,10 @@ _KINDS = {
     "breaks": ("column", "labels", "closed"),
     "clock": ("column", "unit"),
     "rules": (),
-    "continuous": ("column", "at"),
+    "continuous": ("column",),
 }
-_KEYS = tuple(dict.fromkeys(key for kind, rest in _KINDS.items() for key in (*rest, kind)))
+_STATED = ("at", "weights")
+_KEYS = (*dict.fromkeys(key for kind, rest in _KINDS.items() for key in (*rest, kind)), *_STATED)
 
 
 def expressions_of(definition: Definition) -> tuple[Expression, ...]:
@@ -101,11 +111,61 @@ def _definition(name: str, given: object) -> Definition:
         raise InputError(f"{title} must be a column's name or a table, not {describe(given)}.")
     section = Section(given, title, _KEYS)
     kind = _kind(section)
+    if kind == "continuous":
+        return _continuous(section)
+    if all(key in section for key in _STATED):
+        raise InputError(f"{title} has both `at` and `weights`. Keep one.")
+    return replace(_categorical(section, kind), at=_level(section), weights=_weights(section))
+
+
+def _column(section: Section) -> Expression:
+    return parse_value(section.required("column", "the column that it is made from"), section.title)
+
+
+def _continuous(section: Section) -> Continuous:
+    if "weights" in section:
+        raise InputError(
+            f"{section.place('weights')} are for levels, and a covariate has none. Use `at`."
+        )
+    at = section.table.get("at")
+    if not isinstance(at, str):
+        return Continuous(_column(section), section.number("at"))
+    if folded(at) not in ("mean", "median"):
+        raise section.wrong("at", 'a number without quotes, "mean" or "median"')
+    return Continuous(_column(section), folded(at))
+
+
+def _level(section: Section) -> str | None:
+    at = section.table.get("at")
+    if at is not None and not (isinstance(at, str | bool) or is_number(at)):
+        raise section.wrong("at", 'one level, or "mode"')
+    return None if at is None else str(at)
+
+
+def _weights(section: Section) -> tuple[tuple[str, float], ...] | None:
+    if "weights" not in section:
+        return None
+    labels, values = _by_label(section, "weights")
+    weights = []
+    for value in values:
+        if not (isinstance(value, int | float) and is_number(value) and 0 <= value < 1e300):
+            hint = " Put a level that has a point in quotes." * isinstance(value, dict)
+            raise InputError(
+                f"{section.place('weights')} must be numbers of 0 or more, not "
+                f"{describe(value)}.{hint}"
+            )
+        weights.append(float(value))
+    if not any(weights):
+        raise InputError(f"{section.place('weights')} are all 0. Give some level a weight.")
+    return tuple(zip(labels, weights, strict=True))
+
+
+def _categorical(section: Section, kind: str | None) -> Categorical:
     if kind == "rules":
         labels, rules = _by_label(section, "rules")
         places = (f"{section.place('rules')}.{label}" for label in labels)
         return Ruled(labels, tuple(map(_rule, rules, places)))
-    column = parse_value(section.required("column", "the column that it is made from"), title)
+    column = _column(section)
     if kind == "levels":
         return _grouped(section, column)
     if kind == "breaks":
@@ -114,7 +174,7 @@ def _definition(name: str, given: object) -> Definition:
         labels, spans = _by_label(section, "clock")
         level_at = minutes_by_level(labels, spans, section.place("clock"))
         return Clock(column, labels, level_at, section.choice("unit", CLOCK_UNITS))
-    return Continuous(column, section.number("at")) if kind else Plain(column)
+    return Plain(column)
 
 
 def _kind(section: Section) -> str | None:
@@ -125,7 +185,7 @@ def _kind(section: Section) -> str | None:
         raise InputError(f"{section.title} has both `{kinds[0]}` and `{kinds[1]}`. Keep one.")
     allowed = (kinds[0], *_KINDS[kinds[0]]) if kinds else ("column",)
     for key in section.table:
-        if key not in (*allowed, "continuous"):
+        if key not in (*allowed, *_STATED, "continuous"):
             owners = " or ".join(f"`{kind}`" for kind, rest in _KINDS.items() if key in rest)
             raise InputError(f"{section.place(key)} goes only with {owners}. Remove it.")
     return kinds[0] if kinds else None

@@ -141,7 +141,8 @@ def _study(document: dict[str, Any], name: str, path: Path | None, sha256: str) 
     continuous = {key: isinstance(definition, Continuous) for key, definition in known.items()}
     vocabulary = Vocabulary({YEAR: False, **continuous})
     parts = parse_parts(document, vocabulary)
-    analysis = Analysis(parts, parse_method(document.get("method", {}), parts))
+    method = parse_method(document.get("method", {}), parts)
+    analysis = Analysis(parts, replace(method, resample_by=_resampled(method.resample_by, factors)))
     check_analysis(analysis, document.get("method", {}))
     data = _with_factor_names(data, known)
     if LOG_EFFORT in (*analysis.variables, *data.require):
@@ -208,6 +209,19 @@ def _with_factor_names(data: DataSpec, factors: Mapping[str, Definition]) -> Dat
     if area and isinstance(factors[area], Continuous):
         raise InputError(f"[data] area names {area}, which is continuous. Name a factor.")
     return replace(data, area=area, require=tuple(resolve(n, "require") for n in data.require))
+
+
+def _resampled(written: str | None, factors: Mapping[str, Definition]) -> str | None:
+    """The factor that `resample_by` names, spelt as it was defined."""
+    names = {folded(name): name for name, x in factors.items() if not isinstance(x, Continuous)}
+    if written is not None and folded(written) not in names:
+        hint = suggestion(written, names.values())
+        if folded(written) == YEAR:
+            hint = "Remove it, and the records are resampled within years."
+        raise InputError(
+            f"[method] resample_by: {quoted(written)} is not a factor under [factors]. {hint}"
+        )
+    return written and names[folded(written)]
 
 
 def _tolerances(table: object) -> dict[str, float]:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from harness.index.combine import Yearly, combine
+from harness.index.combine import combine
 from harness.index.fits import Fits
 from harness.index.results import PartResult
+from harness.index.yearly import Yearly
 from harness.models.arrays import Floats
 from harness.published.tables import INDEX_FIGURES
 from harness.records.cleaned import Records

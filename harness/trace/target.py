@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from harness.index.combine import Yearly
+from harness.index.yearly import Yearly
 from harness.models.arrays import Codes, Floats, Mask
 from harness.parity.tables.index import with_sharp_zeros
 from harness.published.tables import PublishedTables

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from harness.index.combine import product_variance, trend_correlation
+from harness.index.predict.estimate import product_variance, trend_correlation
 from harness.index.standardize import standardize_records
 from harness.models.families.lognormal import FAMILY as LOGNORMAL
 from harness.models.finney import finney

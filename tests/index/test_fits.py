@@ -6,9 +6,10 @@ from typing import get_args
 import pandas as pd
 import pytest
 
-from harness.index.combine import Yearly, combine
+from harness.index.combine import combine
 from harness.index.fits import Fits
 from harness.index.results import PART_TABLES
+from harness.index.yearly import Yearly
 from harness.study.method import CHOICES, FIT, PRESETS, STAGES, Method
 from harness.study.model import PARTS
 from support.build import delta, part_terms, records_of, survey, terms

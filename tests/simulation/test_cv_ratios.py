@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from harness.index.combine import trend_correlation
+from harness.index.predict.estimate import trend_correlation
 from harness.index.standardize import standardize_records
 from harness.simulation.surrogate.cv_ratios import (
     CONVENTIONS,

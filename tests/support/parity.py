@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 
 from harness.engines.run import run_engine
-from harness.index.combine import Yearly, combine
+from harness.index.combine import combine
 from harness.index.fits import fit_part
 from harness.index.results import EngineResult
 from harness.index.tabulate import tabulate
+from harness.index.yearly import Yearly
 from harness.models.design.random import MixedDesign
 from harness.models.solve.laplace import LaplaceModel
 from harness.models.solve.normal import MixedModel, normal_response

@@ -15,6 +15,8 @@ from harness.index.results import (
     FITTED,
     INDEX_COLUMNS,
     PART_TABLES,
+    USABLE,
+    ZERO,
     EngineResult,
     PartResult,
 )
@@ -24,7 +26,7 @@ from harness.study.analysis import Analysis
 from harness.study.model import Formula, Term
 from harness.verdicts import NOT_COMPARABLE
 
-_YEAR_STATUSES = {"ok", "all_positive", "no_positives", "not_estimable", "dropped", "not_sampled"}
+_YEAR_STATUSES = {*USABLE, *ZERO, "not_estimable", "dropped", "not_sampled"}
 #: The columns that do not hold a real number or null.
 _COLUMN_TYPES: dict[str, type] = {
     **dict.fromkeys(("term", "formula", "status", "kind", "quantity"), str),

@@ -65,8 +65,11 @@ def _column_names(records: Records) -> dict[str, str]:
 def _variable(records: Records, name: str, column: str) -> dict[str, Any]:
     variable = records.variables[name]
     if isinstance(variable, Factor):
-        return {"name": name, "column": column, "levels": list(variable.levels)}
-    at = None if variable.at is None else float(variable.at)
+        weights = variable.weights and [variable.weights[level] for level in variable.levels]
+        stated = {"at": variable.at, "at_mode": variable.at_mode, "weights": weights}
+        stated = stated if variable.is_stated else {}
+        return {"name": name, "column": column, "levels": list(variable.levels), **stated}
+    at = variable.at if isinstance(variable.at, str | None) else float(variable.at)
     return {"name": name, "column": column, "levels": None, "at": at}
 
 

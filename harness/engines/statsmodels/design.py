@@ -140,7 +140,7 @@ def _term_means(design: Design, term: Term, weights: str, years: int) -> Floats:
         if name == YEAR:
             return np.eye(years)[:, 1:]
         if not isinstance(variable, Factor):
-            return np.array([[variable.values.mean() if variable.at is None else variable.at]])
+            return np.array([[variable.values.mean() if variable.held is None else variable.held]])
         if weights == "observed":
             return observed((name,))
         return np.full((1, len(variable.levels) - 1), 1 / len(variable.levels))

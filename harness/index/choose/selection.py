@@ -56,7 +56,8 @@ class _Selector:
         design = build_design(self.cells.merged(variables_of(terms)), Formula(terms).fixed)
         estimable = np.ones(len(self.cells.factor(YEAR).levels), dtype=bool)
         if design.null.size:
-            estimable = lsmean_contrasts(design, YEAR, weights_of(self.method, self.part)).estimable
+            weights = weights_of(self.method, self.part)
+            estimable = lsmean_contrasts(design, YEAR, weights, nesting=False).estimable
         try:
             deviance, aic = self.family.deviance(design, Formula(terms).fixed, self.saturated)
         except FitFailed:

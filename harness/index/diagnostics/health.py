@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import Notice
-from harness.index.combine import Yearly, combine
+from harness.index.combine import combine
 from harness.index.fits import ChosenModel
 from harness.index.parts import PartFit
 from harness.index.results import BROKEN, USABLE, PartResult
+from harness.index.yearly import Yearly
 from harness.models.design.fixed import Design
 from harness.models.design.lsmeans import lsmean_contrasts
 from harness.models.design.variables import Covariate

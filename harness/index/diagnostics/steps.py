@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from harness.index.combine import Yearly, combine
+from harness.index.combine import combine
 from harness.index.fits import Fits
 from harness.index.results import USABLE
 from harness.index.standardize import Standardization
+from harness.index.yearly import Yearly
 from harness.models.arrays import Floats
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis

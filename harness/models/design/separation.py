@@ -1,5 +1,7 @@
 """Levels of a fixed factor whose effect is infinite, such as an area that never had a catch."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from harness.models.design.cells import Cells
@@ -12,6 +14,16 @@ Limits = tuple[float, float]
 Levels = tuple[tuple[str, str], ...]
 
 
+class End(NamedTuple):
+    """In which round, from 0, a level was separated, and whether at the upper limit.
+
+    Where two limits meet in one prediction, the lesser `End` wins.
+    """
+
+    round: int
+    upper: bool
+
+
 def fixed_factors(cells: Cells, terms: tuple[Term, ...]) -> list[str]:
     """The main effects that are factors."""
     mains = (term[0] for term in terms if len(term) == 1)
@@ -20,7 +32,16 @@ def fixed_factors(cells: Cells, terms: tuple[Term, ...]) -> list[str]:
 
 def drop_separated(cells: Cells, terms: tuple[Term, ...], limits: Limits) -> tuple[Cells, Levels]:
     """Leave out each level whose mean response is at a limit, and repeat until none is left."""
-    names, levels = fixed_factors(cells, terms) if np.isfinite(limits).any() else [], []
+    cells, ends = separate(cells, terms, limits)
+    return cells, tuple(ends)
+
+
+def separate(
+    cells: Cells, terms: tuple[Term, ...], limits: Limits
+) -> tuple[Cells, dict[tuple[str, str], End]]:
+    """The cells that remain, and how each (factor, level) that left was separated."""
+    names = fixed_factors(cells, terms) if np.isfinite(limits).any() else []
+    ends, turn = {}, 0
     while len(cells):
         gone = np.zeros(len(cells), dtype=bool)
         for name in names:
@@ -29,8 +50,9 @@ def drop_separated(cells: Cells, terms: tuple[Term, ...], limits: Limits) -> tup
             separated = (mean == limits[0]) | (mean == limits[1])
             if separated.any():
                 gone |= separated[factor.codes]
-                levels += [(name, factor.levels[level]) for level in np.flatnonzero(separated)]
+                for level in np.flatnonzero(separated):
+                    ends[name, factor.levels[level]] = End(turn, bool(mean[level] == limits[1]))
         if not gone.any():
             break
-        cells = cells.where(~gone)
-    return cells, tuple(levels)
+        cells, turn = cells.where(~gone), turn + 1
+    return cells, ends

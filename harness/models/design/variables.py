@@ -1,7 +1,8 @@
 """Factors and covariates, and the numbering of their combinations."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,18 +12,56 @@ from harness.models.arrays import Codes, Floats, Mask
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """A level number for each record, from 0. Every level occurs; the first is the reference."""
+    """A level number for each record, from 0. Every level occurs; the first is the reference.
+
+    Predictions hold it `at` a level or `at_mode`, or give its levels `weights`, if the study says
+    so. On some of the records, it keeps the `whole` that it was taken from.
+    """
 
     codes: Codes
     levels: tuple[str, ...]
+    at: str | None = None
+    at_mode: bool = False
+    weights: Mapping[str, float] | None = None
+    whole: "Factor | None" = field(default=None, repr=False)
+
+    @property
+    def is_stated(self) -> bool:
+        """Whether the study says of this factor where to predict."""
+        return self.at is not None or self.at_mode or self.weights is not None
+
+    @property
+    def on_all_records(self) -> "Factor":
+        return self.whole or self
+
+    @cached_property
+    def mode(self) -> str:
+        """The commonest level of all records. The first wins a tie."""
+        return self.whole.mode if self.whole else self.levels[np.bincount(self.codes).argmax()]
+
+    def places_in(self, other: "Factor") -> Codes:
+        """Each level's number in another factor, or -1 where that lacks it."""
+        number = {level: code for code, level in enumerate(other.levels)}
+        return np.array([number.get(level, -1) for level in self.levels], dtype=np.intp)
 
 
 @dataclass(frozen=True, eq=False)
 class Covariate:
-    """A number for each record, and the value for LS-means where that is not the mean."""
+    """A number for each record. `at` is where the study holds it: a number, "mean" or "median".
+
+    On some of the records, it keeps the `whole` that it was taken from.
+    """
 
     values: Floats
-    at: float | None = None
+    at: float | str | None = None
+    whole: "Covariate | None" = field(default=None, repr=False)
+
+    @cached_property
+    def held(self) -> float | None:
+        """The value to predict at, or None where that is the mean of the records in a fit."""
+        if self.at == "median":
+            return self.whole.held if self.whole else float(np.median(self.values))
+        return None if isinstance(self.at, str) else self.at
 
 
 Variable = Factor | Covariate
@@ -67,13 +106,14 @@ def representatives(codes: Codes, size: int) -> Codes:
 def take(variable: Variable, rows: Codes | Mask) -> Variable:
     """A variable on some of its rows, without the levels that no longer occur."""
     if isinstance(variable, Covariate):
-        return Covariate(variable.values[rows], variable.at)
+        return replace(variable, values=variable.values[rows], whole=variable.whole or variable)
     codes = variable.codes[rows]
     present = np.bincount(codes, minlength=len(variable.levels)) > 0
     if present.all():
-        return Factor(codes, variable.levels)
+        return replace(variable, codes=codes, whole=variable.on_all_records)
     levels = tuple(level for level, kept in zip(variable.levels, present, strict=True) if kept)
-    return Factor((np.cumsum(present) - 1)[codes], levels)
+    codes = (np.cumsum(present) - 1)[codes]
+    return replace(variable, codes=codes, levels=levels, whole=variable.on_all_records)
 
 
 def combinations(variables: Iterable[Variable], length: int) -> tuple[Codes, int]:

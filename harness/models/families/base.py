@@ -86,6 +86,14 @@ class Family(ABC):
     def mean(self, lsmeans: Floats, ses: Floats, scale: float, df: float, method: Method) -> Mean:
         """Each year's estimate on the scale of CPUE. `df` is the `correction_df`."""
 
+    def slope(self, predictor: Floats, mean: Floats) -> Floats:
+        """d mean / d predictor, with any bias correction held. This is that of a log link."""
+        return mean
+
+    def ratio(self, contrast: Floats, variance: Floats, method: Method) -> tuple[Floats, Floats]:
+        """A ratio and its variance, from a contrast of LS-means on the log scale and its own."""
+        return np.exp(contrast), np.exp(2 * contrast) * variance
+
     def mean_described(self, df: float, method: Method) -> str:
         """What a methods paragraph must say of `mean`, if it does more than undo the link."""
         return ""

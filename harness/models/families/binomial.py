@@ -95,6 +95,9 @@ class Binomial(LikelihoodFamily):
         variance = np.where(np.isinf(lsmeans), 0.0, (chance * expit(-lsmeans) * ses) ** 2)
         return Mean(chance, variance, chance)
 
+    def slope(self, predictor: Floats, mean: Floats) -> Floats:
+        return mean * expit(-predictor)
+
     def expected(self, predictor: Floats, scale: float) -> Floats:
         return expit(predictor)
 

@@ -54,16 +54,25 @@ class Lognormal(Family):
         if method.bias_correction == "lo":
             first, second = finney(df, (scale - v) / 2), finney(df, scale - 2 * v)
             c, variance = np.exp(b) * first, np.exp(2 * b) * (first**2 - second)
+        elif method.bias_correction == "half_se":
+            c, variance = self.ratio(b, v, method)
         else:
             c = self.expected(b, scale if method.bias_correction == "half_variance" else 0)
             variance = c**2 * v
         return Mean(np.where((c > 0) & np.isfinite(c), c, np.nan), variance, np.exp(b + v / 2))
+
+    def ratio(self, contrast: Floats, variance: Floats, method: Method) -> tuple[Floats, Floats]:
+        if method.bias_correction != "half_se":
+            return super().ratio(contrast, variance, method)
+        value = np.exp(contrast + variance / 2)
+        return value, value**2 * np.expm1(variance)
 
     def mean_described(self, df: float, method: Method) -> str:
         count = "" if np.isnan(df) else f"{df:,.0f} "
         return {
             "none": "with no bias correction",
             "half_variance": "after adding half the residual variance",
+            "half_se": "after adding half the squared SE of its logarithm",
             "lo": f"with the bias correction of Lo et al. (1992), on {count}degrees of freedom by "
             f"the {method.lo_df} rule",
         }[method.bias_correction]

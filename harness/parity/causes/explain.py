@@ -9,8 +9,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from harness.errors import EngineError
-from harness.index.combine import Yearly, combine
+from harness.index.combine import combine
 from harness.index.results import FITTED, EngineResult
+from harness.index.yearly import Yearly
 from harness.parity.causes.choice import explain_search, explain_selection, is_as_chosen
 from harness.parity.causes.engine_queries import refit
 from harness.parity.causes.fit import diagnose, explain_fit

@@ -91,5 +91,6 @@ def releveled(records: Records, references: Mapping[str, str]) -> Records:
         assert isinstance(factor, Factor)
         order = np.argsort([level != reference for level in factor.levels], kind="stable")
         levels = tuple(factor.levels[place] for place in order)
-        variables[name] = Factor(np.argsort(order)[factor.codes], levels)
+        codes = np.argsort(order)[factor.codes]
+        variables[name] = replace(factor, codes=codes, levels=levels, whole=factor.on_all_records)
     return replace(records, variables=variables)

@@ -16,6 +16,7 @@ from harness.records.clean.measures import amounts, counted_catch, years_of, zer
 from harness.records.clean.merging import Merger, merger_of
 from harness.records.clean.needed_columns import EFFORT, request_of
 from harness.records.clean.refusals import check_levels, check_records
+from harness.records.clean.stated import with_stated
 from harness.records.clean.vessels import vessel_exclusions
 from harness.records.cleaned import Records
 from harness.records.read.columns import Coded, Flags, Floats, Indexes
@@ -23,7 +24,7 @@ from harness.records.read.files import read_sheet
 from harness.records.values.evaluate import truth
 from harness.records.values.rows import Rows
 from harness.study.data import DataSpec
-from harness.study.factors import Binned, Continuous, Definition, Plain, expressions_of
+from harness.study.factors import Binned, Continuous, Definition, Plain, Stated, expressions_of
 from harness.study.model import YEAR
 from harness.study.study import Study
 from harness.study.syntax.formula import STUDY_EFFORT
@@ -61,8 +62,10 @@ def load_records(
     variables: dict[str, Factor | Covariate] = {YEAR: years}
     for name, values in coded.items():
         variable = _model_variable(name, study.factors[name], values, keep, merger)
-        if name in hidden and isinstance(variable, Factor):
-            variable = masked(name, variable, catch[keep])
+        if isinstance(variable, Factor) and isinstance(stated := study.factors[name], Stated):
+            variable = with_stated(name, variable, stated, masked=name in hidden)
+            if name in hidden:
+                variable = masked(name, variable, catch[keep], study.analysis.rules_for(name))
         variables[name] = variable
     lost = [int(each) for each in np.unique(year[~keep]) if not np.isnan(each)]
     dropped_years = tuple(each for each in lost if str(each) not in years.levels)

@@ -1,7 +1,8 @@
 """Hiding the levels of a confidential factor."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,18 +35,27 @@ def masked_names(study: Study, mask: Sequence[str]) -> frozenset[str]:
     return frozenset(names | {name for name, column in plain.items() if column in hidden})
 
 
-def masked(name: str, factor: Factor, catch: Floats) -> Factor:
+def masked(name: str, factor: Factor, catch: Floats, rules: Collection[str] = ()) -> Factor:
     """The factor with levels `name-001`, ... in an order that says nothing of the real names.
 
     The order is that of a hash keyed by the records themselves, so it is the same on every run,
-    and a list of the fleet is not enough to undo it.
+    and a list of the fleet is not enough to undo it. Only a level that is predicted at because it
+    is the first, under one of the weighting `rules`, stays in front, so that the index is the same.
     """
     order = np.lexsort((catch, factor.codes))
     secret = hashlib.sha256(factor.codes[order].astype("<i8").tobytes())
     secret.update(catch[order].astype("<f4").tobytes())
     key = secret.digest()
     hashes = [hashlib.blake2b(level.encode(), key=key).hexdigest() for level in factor.levels]
-    rank = np.argsort(np.argsort(hashes))
+    counts, front = np.bincount(factor.codes), np.zeros(len(hashes))
+    if (factor.at_mode or "mode" in rules) and (counts == counts.max()).sum() > 1:
+        front[counts.argmax()] = -1
+    if "reference" in rules and not factor.is_stated:
+        front[0] = -2
+    rank = np.argsort(np.lexsort((np.array(hashes), front)))
     digits = max(3, len(str(len(rank))))
     levels = tuple(f"{name}-{number:0{digits}}" for number in range(1, len(rank) + 1))
-    return Factor(rank[factor.codes], levels)
+    new = {level: levels[place] for level, place in zip(factor.levels, rank, strict=True)}
+    at = None if factor.at is None else new[factor.at]
+    weights = factor.weights and {new[level]: weight for level, weight in factor.weights.items()}
+    return replace(factor, codes=rank[factor.codes], levels=levels, at=at, weights=weights)

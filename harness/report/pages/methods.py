@@ -12,7 +12,12 @@ from harness.report.run import Run
 from harness.study.method import Method, weights_of
 from harness.study.model import term_label
 
-_WEIGHTS = {"equal": "equal weights", "observed": "weights in proportion to the records"}
+_WEIGHTS = {
+    "equal": "equal weights",
+    "observed": "weights in proportion to the records",
+    "mode": "all weight on the commonest level",
+    "reference": "all weight on the first level",
+}
 _PRODUCT_VARIANCES = {
     "independent": "the delta method, taking the two parts as independent",
     "goodman": "Goodman's unbiased estimator for a product of independent parts",
@@ -127,7 +132,9 @@ def _held(run: Run) -> str:
     for name in dict.fromkeys(name for formula in formulas for name in formula.variables):
         variable = run.records.variables[name]
         if isinstance(variable, Covariate):
-            held.append(f"{name} at {'its mean' if variable.at is None else f'{variable.at:g}'}")
+            held.append(
+                f"{name} at {'its mean' if variable.held is None else f'{variable.held:g}'}"
+            )
     if any(formula.random for formula in formulas):
         held.append("the random terms at 0")
     return f", holding {listed(held)}" if held else ""

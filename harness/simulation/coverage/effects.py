@@ -42,7 +42,7 @@ class Effect:
         else:
             mean = (self.table * np.bincount(self.column, shares, self.table.shape[1])).sum(axis=1)
         for covariate in self.covariates:
-            at = (shares * covariate.values).sum() if covariate.at is None else covariate.at
+            at = (shares * covariate.values).sum() if covariate.held is None else covariate.held
             mean = mean * at
         return mean
 
@@ -128,7 +128,7 @@ def _fixed_effect(
 
 
 def _centred(covariate: Covariate, centre: float) -> Covariate:
-    at = None if covariate.at is None else covariate.at - centre
+    at = None if covariate.held is None else covariate.held - centre
     return Covariate(covariate.values - centre, at)
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harness.errors import InputError
-from harness.index.combine import Yearly, combine
+from harness.index.combine import combine
 from harness.index.fits import Fits
 from harness.index.results import BROKEN, PartResult
+from harness.index.yearly import Yearly
 from harness.models.arrays import Floats
 from harness.models.threads import one_thread
 from harness.records.cleaned import Records

@@ -11,9 +11,10 @@ import numpy as np
 from scipy.special import expit, logit, ndtri
 
 from harness.errors import InputError
-from harness.index.combine import Yearly, combine
+from harness.index.combine import combine
 from harness.index.fits import Fits
 from harness.index.results import PartResult
+from harness.index.yearly import Yearly
 from harness.models.arrays import Codes, Floats, Mask
 from harness.models.design.variables import Covariate, Factor
 from harness.records.cleaned import Records

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from harness.index.combine import Yearly, combine
+from harness.index.combine import combine
 from harness.index.standardize import Standardization
+from harness.index.yearly import Yearly
 from harness.models.arrays import Floats
 from harness.published.transcription import layout
 from harness.published.transcription.paper import Series

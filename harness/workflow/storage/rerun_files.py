@@ -10,6 +10,7 @@ import tomli_w
 
 from harness.bundled import R_SCRIPTS
 from harness.engines.r.request import r_request, write_r_records
+from harness.models.arrays import Codes
 from harness.models.design.variables import Covariate, Factor
 from harness.records.cleaned import Records
 from harness.report.run import Run
@@ -56,6 +57,12 @@ def write_rerun_files(run: Run, folder: Path) -> None:
         shutil.copyfile(script, copy)
 
 
+def _stored_factor(codes: Codes, variable: dict[str, Any]) -> Factor:
+    levels, weights = tuple(variable["levels"]), variable.get("weights")
+    by_level = dict(zip(levels, weights, strict=True)) if weights else None
+    return Factor(codes, levels, variable.get("at"), variable.get("at_mode", False), by_level)
+
+
 def stored_records(folder: Path, manifest: dict[str, Any]) -> Records:
     """The cleaned records that a result was asked to include."""
     request = json.loads((folder / REQUEST).read_text(encoding="utf-8"))
@@ -67,7 +74,7 @@ def stored_records(folder: Path, manifest: dict[str, Any]) -> Records:
         variables[variable["name"]] = (
             Covariate(values.to_numpy(float), variable["at"])
             if variable["levels"] is None
-            else Factor(values.to_numpy(int) - 1, tuple(variable["levels"]))
+            else _stored_factor(values.to_numpy(int) - 1, variable)
         )
     counts = manifest["records"]
     dropped = pd.DataFrame(counts["dropped"], columns=["reason", "year", "n"])

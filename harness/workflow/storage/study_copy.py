@@ -51,7 +51,9 @@ def redacted(study: Study, mask: Sequence[str]) -> dict[str, Any]:
     secret = set().union(*(columns.get(folded(name), set()) for name in mask))
     for name, definition in document.get("factors", {}).items():
         if isinstance(definition, dict) and columns.get(folded(name), secret) & secret:
-            continuous = {key: definition[key] for key in ("continuous", "at") if key in definition}
+            # A factor's `at` names a level, and a covariate's does not.
+            keys = ("continuous", "at") if definition.get("continuous") else ()
+            continuous = {key: definition[key] for key in keys if key in definition}
             document["factors"][name] = {"column": "masked", **continuous}
     for key in ("where", "catch_where", "missing"):
         document["data"].pop(key, None)
