@@ -14,6 +14,8 @@ MAX_FRACTIONAL_LEVELS = 200
 MAX_MODEL_COLUMNS = 5_000
 #: Terms in one formula or list of candidates.
 MAX_TERMS = 200
+#: Columns of one polynomial or spline.
+MAX_BASIS_COLUMNS = 30
 #: Characters in one expression or formula.
 MAX_EXPRESSION_LENGTH = 20_000
 #: Brackets, signs and functions inside one another.

@@ -12,7 +12,14 @@ from harness.models.design.cells import Cells
 from harness.models.design.fixed import Design, build_design
 from harness.models.design.random import RandomDesign
 from harness.models.design.separation import Levels, drop_separated
-from harness.models.design.variables import Covariate, Factor, Variable, combinations, take
+from harness.models.design.variables import (
+    Covariate,
+    Factor,
+    Variable,
+    combinations,
+    take,
+    with_curve,
+)
 from harness.models.families import family_of
 from harness.models.families.base import Family
 from harness.models.fit import Fit, FitFailed
@@ -30,6 +37,7 @@ def part_cells(records: Records, part: Part, names: Iterable[str]) -> Cells:
         rows = np.flatnonzero(catch > 0)
         variables = {name: take(variable, rows) for name, variable in variables.items()}
         catch, effort = catch[rows], effort[rows]
+    variables = {name: with_curve(own, part.name) for name, own in variables.items()}
     return family_of(part).cells(variables, catch, effort).merged(variables)
 
 

@@ -10,6 +10,7 @@ from harness.errors import Notice
 from harness.models.arrays import Codes, Floats
 from harness.models.design.variables import Covariate, Factor
 from harness.records.timeline import Timeline
+from harness.study.model import Basis
 
 DROPPED_COLUMNS = ["reason", "year", "n"]
 
@@ -19,7 +20,8 @@ class Records:
     """One entry for each set, tow or trip that survived cleaning.
 
     `variables` holds `year` first (a factor whose levels are ascending whole years), then each
-    variable that a part names. `dropped` counts what was left out, by reason and year.
+    variable that a part names, and then each basis.
+    `dropped` counts what was left out, by reason and year.
     `dropped_years` had rows after the filter and lost them all. `lengths` has the columns year,
     length and n where the study names a length column. `sources` maps each file read to its
     SHA-256. `rows_read` is the sum of the records, those dropped, and `rows_merged`: the rows that
@@ -46,6 +48,11 @@ class Records:
         year = self.variables["year"]
         assert isinstance(year, Factor)
         return year
+
+    @property
+    def bases(self) -> dict[str, Basis]:
+        covariates = (own for own in self.variables.values() if isinstance(own, Covariate))
+        return {own.basis.name: own.basis for own in covariates if own.basis}
 
     @cached_property
     def time(self) -> Timeline:

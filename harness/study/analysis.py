@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from harness.study.method import Method
-from harness.study.model import YEAR_ALONE, Formula, Part
+from harness.study.model import YEAR_ALONE, Basis, Formula, Part
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,13 @@ class Analysis:
 
     @property
     def variables(self) -> set[str]:
-        return {name for part in self.parts for name in part.variables}
+        """What the terms name, and the covariate of each basis among those."""
+        named = {name for part in self.parts for name in part.variables}
+        return named | {basis.variable for basis in self.bases}
+
+    @property
+    def bases(self) -> tuple[Basis, ...]:
+        return tuple(dict.fromkeys(basis for part in self.parts for basis in part.bases))
 
     def part(self, name: str) -> Part:
         return next(part for part in self.parts if part.name == name)

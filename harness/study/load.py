@@ -19,13 +19,14 @@ from harness.study.conflicts import check_analysis
 from harness.study.data import DataSpec, parse_data, parse_export, parse_published
 from harness.study.factors import Continuous, Definition, parse_factors
 from harness.study.method import parse_method
-from harness.study.model import YEAR
+from harness.study.model import LOG_EFFORT, OFFSET, YEAR
 from harness.study.names import folded, quoted, suggestion, tidy
 from harness.study.parts import FAMILIES, parse_parts
 from harness.study.section import Section
 from harness.study.study import Study
+from harness.study.syntax.calls import Vocabulary
 from harness.study.syntax.expression import Expression, Name, Operation
-from harness.study.syntax.formula import LOG_EFFORT, STUDY_EFFORT, Vocabulary
+from harness.study.syntax.formula import STUDY_EFFORT
 
 FORMAT = 1
 TOLERANCES = ("coefficient", "lsmean", "se", "index", "cv", "limits", "loglik", "sd")
@@ -139,7 +140,7 @@ def _study(document: dict[str, Any], name: str, path: Path | None, sha256: str) 
     log_effort = Expression(LOG_EFFORT, Operation("log", (Name(STUDY_EFFORT),)), LOG_EFFORT)
     known = {**factors, LOG_EFFORT: factors.get(LOG_EFFORT, Continuous(log_effort))}
     continuous = {key: isinstance(definition, Continuous) for key, definition in known.items()}
-    vocabulary = Vocabulary({YEAR: False, **continuous})
+    vocabulary = Vocabulary({YEAR: False, **continuous}, data.effort.text)
     parts = parse_parts(document, vocabulary)
     analysis = Analysis(parts, parse_method(document.get("method", {}), parts))
     check_analysis(analysis, document.get("method", {}))
@@ -148,6 +149,8 @@ def _study(document: dict[str, Any], name: str, path: Path | None, sha256: str) 
         if not (data.effort.columns or LOG_EFFORT in factors):
             raise InputError(f"{LOG_EFFORT} needs an effort that varies. Set [data] effort.")
         factors = known
+    if any(part.offset for part in parts) and not data.effort.columns:
+        raise InputError(f"{OFFSET} needs an effort that varies. Set [data] effort.")
     if not isinstance(document.get("surrogate", {}), dict):
         raise top.wrong("surrogate", "a table of keys")
     study = Study(

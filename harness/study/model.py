@@ -10,6 +10,8 @@ YEAR = "year"
 BINOMIAL = "binomial"
 POSITIVE = "positive"
 MODEL = "model"
+LOG_EFFORT = "log(effort)"
+OFFSET = f"offset({LOG_EFFORT})"
 
 
 def term_label(term: Term) -> str:
@@ -19,6 +21,31 @@ def term_label(term: Term) -> str:
 def variables_of(terms: Iterable[Term]) -> tuple[str, ...]:
     """The variables that some terms use, each once, in order of appearance."""
     return tuple(dict.fromkeys(name for term in terms for name in term))
+
+
+@dataclass(frozen=True)
+class Basis:
+    """A function of the covariate `variable`, which stands in terms under `name` like a variable.
+
+    `kind` is log, power, poly, ns or bs. `degree` is the exponent of a power, and the degree of
+    poly and bs. `df` is for ns and bs, and a `raw` polynomial is not orthogonalized.
+    """
+
+    name: str
+    variable: str
+    kind: str
+    degree: float | None = None
+    df: int | None = None
+    raw: bool = False
+
+    @property
+    def width(self) -> int:
+        return int(self.degree or 1) if self.kind == "poly" else self.df or 1
+
+    @property
+    def labels(self) -> list[str]:
+        """The columns' names, as R gives them."""
+        return [f"{self.name}{n + 1 if self.width > 1 else ''}" for n in range(self.width)]
 
 
 @dataclass(frozen=True)
@@ -53,7 +80,8 @@ class Part:
     records with a catch. Its terms are a `formula`, or else are selected from `candidates`.
 
     `link` is the binomial's, `constant` the lognormal's, and `power` the Tweedie's, where None has
-    it estimated. `offset` says that ln effort is an offset, in a family that would not have one.
+    it estimated. `offset` says that the terms include `offset(log(effort))`, which changes nothing
+    in a family that has it already. `bases` are those that the terms name.
     """
 
     name: str
@@ -68,11 +96,16 @@ class Part:
     constant: float = 0.0
     power: float | None = None
     offset: bool = False
+    bases: tuple[Basis, ...] = ()
 
     @property
     def variables(self) -> tuple[str, ...]:
         given = self.formula.variables if self.formula else ()
         return variables_of([(YEAR,), given, *self.keep, *self.candidates])
+
+    def written(self, formula: Formula | str) -> str:
+        """A formula of this part as a reader should see it, with any offset."""
+        return f"{formula} + {OFFSET}" if self.offset else str(formula)
 
     def given(self, formula: Formula) -> "Part":
         """This part with a formula, and nothing to select."""

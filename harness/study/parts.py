@@ -7,7 +7,8 @@ from harness.errors import InputError
 from harness.study.model import BINOMIAL, MODEL, ONE_PART, PARTS, POSITIVE, Part
 from harness.study.names import folded
 from harness.study.section import Section
-from harness.study.syntax.formula import Vocabulary, parse_terms
+from harness.study.syntax.calls import Vocabulary
+from harness.study.syntax.formula import parse_terms
 
 #: The families that each part can have.
 FAMILIES = {

@@ -25,6 +25,7 @@ def r_request(engine: str, records: Records, analysis: Analysis, tight: bool) ->
         "tight": bool(tight),
         "dropped_years": [int(year) for year in records.dropped_years],
         "variables": [_variable(records, *named) for named in _column_names(records).items()],
+        "bases": [asdict(basis) for basis in records.bases.values()],
         "parts": [part.name for part in analysis.parts],
         **{part.name: _part(part) for part in analysis.parts},
         "method": method,
@@ -58,7 +59,7 @@ def write_r_records(records: Records, path: Path | str) -> None:
 
 def _column_names(records: Records) -> dict[str, str]:
     """Users' names never become R names: the columns are v1, v2, ..."""
-    names = [name for name in records.variables if name != YEAR]
+    names = [name for name in records.variables if name not in (YEAR, *records.bases)]
     return {name: f"v{number}" for number, name in enumerate(names, start=1)}
 
 

@@ -12,6 +12,7 @@ from harness.index.parts import PartFit
 from harness.models.arrays import Floats
 from harness.models.design.fixed import Design
 from harness.models.design.lsmeans import lsmean_contrasts
+from harness.models.design.variables import Covariate
 from harness.records.timeline import Timeline
 from harness.study.model import YEAR, Term, term_label
 
@@ -73,13 +74,22 @@ def _groups(design: Design, terms: tuple[Term, ...]) -> list[list[Term]]:
     for term in terms:
         if term == (YEAR,):
             continue
-        ties: set[str | int] = {*term, *_null_vectors(design, term)}
+        ties: set[str | int] = {
+            *(_underlying(design, name) for name in term),
+            *_null_vectors(design, term),
+        }
         ties.discard(YEAR)
         joined = [group for group in groups if group[0] & ties]
         groups = [group for group in groups if not group[0] & ties]
         members = [member for _, earlier in joined for member in earlier]
         groups.append((ties.union(*(keys for keys, _ in joined)), [*members, term]))
     return sorted((members for _, members in groups), key=lambda members: terms.index(members[0]))
+
+
+def _underlying(design: Design, name: str) -> str:
+    """The covariate of a basis, so that x and its square count as one variable."""
+    variable = design.cells.variables[name]
+    return variable.basis.variable if isinstance(variable, Covariate) and variable.basis else name
 
 
 def _null_vectors(design: Design, term: Term) -> list[int]:

@@ -80,7 +80,7 @@ def _average(design: Design, name: str) -> Floats:
     variable = design.cells.variables[name]
     if isinstance(variable, Factor):
         return np.full((1, len(variable.levels) - 1), 1 / len(variable.levels))
-    return np.array([[design.means[name]]])
+    return design.centres[name][None]
 
 
 def _estimable_part(hypothesis: Floats, unseen: Floats) -> Floats:

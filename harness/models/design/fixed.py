@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from harness.models.arrays import Codes, Floats
 from harness.models.design.cells import Cells
 from harness.models.design.rank import dependencies
 from harness.models.design.sparse import ModelMatrix
-from harness.models.design.variables import Covariate, Factor
+from harness.models.design.variables import Covariate, Factor, width_of
 from harness.models.fit import Fit
 from harness.study.model import Term
 
@@ -23,12 +25,14 @@ class Design:
 
     `spans` gives each term's columns among all that the coding makes, `kept` those of them that
     do not depend on earlier ones, and `null` the directions that the data cannot see. `matrix`
-    has the kept columns. A covariate's main effect is centred on `means` there, for accuracy.
+    has the kept columns. `means` are the covariates' means. For accuracy, the columns of a
+    covariate's main effect are centred on `centres`, which are their values at that mean.
     """
 
     cells: Cells
     spans: Mapping[Term, slice]
     means: Mapping[str, float]
+    centres: Mapping[str, Floats]
     kept: Codes
     null: Floats
     matrix: ModelMatrix
@@ -58,60 +62,100 @@ class Design:
 
     @cached_property
     def origin(self) -> Floats:
-        """The row of `matrix` at which every covariate is 0: it gives the usual intercept."""
-        row = np.zeros(self.rank)
+        """The row of `matrix` at which every covariate's columns are 0: it gives the usual intercept."""
+        row = np.zeros(self.full_width)
         row[0] = 1
-        for name, mean in self.means.items():
-            row[self.columns_of((name,))] = -mean
-        return row
+        for name, centre in self.centres.items():
+            row[self.spans[name,]] = -centre
+        return row[self.kept]
+
+    def columns_at(self, name: str, value: float) -> Floats:
+        """The columns of a covariate or a basis at one value of the covariate, not centred."""
+        variable = self.cells.variables[name]
+        assert isinstance(variable, Covariate)
+        return variable.columns(np.array([value], dtype=float))[0]
+
+    def rows(self, given: Mapping[str, np.ndarray]) -> ModelMatrix:
+        """Rows at any values of the variables, with all columns: `keeping(kept)` narrows them.
+
+        `given` has, for a factor, level numbers as in `cells`; and for a covariate, or under the
+        name of its basis, the covariate's values. An array of one value stands for every row.
+        """
+        length = max(map(len, given.values()))
+        return _rows(self.cells, self.spans, self.centres, given, length)
 
 
 def build_design(cells: Cells, terms: tuple[Term, ...]) -> Design:
     """The intercept (the empty term), then `terms` in order, each with its main effects."""
-    means = {
-        name: _mean(variable, cells.count)
+    covariates = {
+        name: variable
         for name, variable in cells.variables.items()
         if isinstance(variable, Covariate) and (name,) in terms
     }
-    columns = np.empty((len(cells), len(terms) + 1), dtype=np.intp)
-    values = np.empty(columns.shape)
+    means = {name: _mean(own.values, cells.count) for name, own in covariates.items()}
+    centres = {name: own.columns(np.array([means[name]]))[0] for name, own in covariates.items()}
     spans, start = {}, 0
-    for place, term in enumerate(((), *terms)):
-        column, value, width = _coding(cells, term)
-        if len(term) == 1 and term[0] in means:
-            value = value - means[term[0]]
-        # A reference level has the value 0, so that any column will do for it.
-        columns[:, place] = np.maximum(column + start, 0) if width else 0
-        values[:, place] = value
-        spans[term] = slice(start, start + width)
-        start += width
-    matrix = ModelMatrix(columns, values, start)
+    for term in ((), *terms):
+        spans[term] = slice(start, start + prod(width_of(cells.variables[name]) for name in term))
+        start = spans[term].stop
+    values = {
+        name: variable.codes if isinstance(variable, Factor) else variable.values
+        for name, variable in cells.variables.items()
+    }
+    matrix = _rows(cells, spans, centres, values, len(cells))
     dropped, null = dependencies(matrix.gram(np.ones(len(cells))))
     kept = np.arange(start)
     if len(dropped):
         kept = np.delete(kept, dropped)
         matrix = matrix.keeping(kept)
-    return Design(cells, spans, means, kept, null, matrix)
+    return Design(cells, spans, means, centres, kept, null, matrix)
 
 
-def _mean(covariate: Covariate, count: Floats) -> float:
+def _mean(values: Floats, count: Floats) -> float:
     """Measured from the first value, so that a constant is centred on exactly 0."""
-    first = covariate.values[0]
-    return float(first + count @ (covariate.values - first) / count.sum())
+    return float(values[0] + count @ (values - values[0]) / count.sum())
 
 
-def _coding(cells: Cells, term: Term) -> tuple[Codes, Floats, int]:
-    """Each cell's column within a term and its value there, and the term's width."""
-    column, value, width = np.zeros(1, dtype=np.intp), np.ones(1), 1
+def _rows(
+    cells: Cells,
+    spans: Mapping[Term, slice],
+    centres: Mapping[str, Floats],
+    given: Mapping[str, np.ndarray],
+    length: int,
+) -> ModelMatrix:
+    entries = []
+    for term, span in spans.items():
+        for number, (column, value) in enumerate(_coding(cells, term, given)):
+            centre = centres[term[0]][number] if len(term) == 1 and term[0] in centres else 0
+            # A reference level has the value 0, so that any column will do for it.
+            place = np.maximum(column + span.start, 0) if span.stop > span.start else 0
+            entries.append((place, value - centre))
+    columns = np.empty((length, len(entries)), dtype=np.intp)
+    values = np.empty(columns.shape)
+    for number, entry in enumerate(entries):
+        columns[:, number], values[:, number] = entry
+    return ModelMatrix(columns, values, max(span.stop for span in spans.values()))
+
+
+def _coding(
+    cells: Cells, term: Term, given: Mapping[str, np.ndarray]
+) -> list[tuple[Codes, Floats]]:
+    """A row's entries for a term: each one's column within the term, and its value.
+
+    There is one entry, or one for each column of a basis. The first variable varies fastest.
+    """
+    entries: list[tuple[Codes, Floats]] = [(np.zeros(1, dtype=np.intp), np.ones(1))]
+    width = 1
     for name in term:
-        variable = cells.variables[name]
+        variable, values = cells.variables[name], given[name]
+        own: list[tuple[Any, Any]]
         if isinstance(variable, Factor):
-            column = column + width * (variable.codes - 1)
-            value = value * (variable.codes > 0)
-            width *= len(variable.levels) - 1
+            own = [(values - 1, values > 0)]
         else:
-            value = value * variable.values
-    return column, value, width
+            own = list(enumerate(variable.columns(values).T))
+        entries = [(column + width * at, value * x) for at, x in own for column, value in entries]
+        width *= width_of(variable)
+    return entries
 
 
 def _labels(cells: Cells, term: Term) -> list[str]:
@@ -121,5 +165,7 @@ def _labels(cells: Cells, term: Term) -> list[str]:
         own = [name]
         if isinstance(variable, Factor):
             own = [f"{name}={level}" for level in variable.levels[1:]]
+        elif variable.basis:
+            own = variable.basis.labels
         labels = [f"{earlier}:{label}" if earlier else label for label in own for earlier in labels]
     return labels if term else [INTERCEPT]

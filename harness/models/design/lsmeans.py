@@ -53,7 +53,7 @@ def _term_average(design: Design, term: Term, by: str, weights: str) -> Floats:
     for name in term:
         own = _variable_average(design, name, by, weights)
         if len(term) == 1 and name in design.means:
-            own = own - design.means[name]
+            own = own - design.centres[name]
         product = own[:, :, None] * average[:, None, :]
         average = product.reshape(len(product), own.shape[1] * average.shape[1])
     return average
@@ -62,7 +62,9 @@ def _term_average(design: Design, term: Term, by: str, weights: str) -> Floats:
 def _variable_average(design: Design, name: str, by: str, weights: str) -> Floats:
     variable = design.cells.variables[name]
     if isinstance(variable, Covariate):
-        return np.array([[design.means[name] if variable.at is None else variable.at]])
+        return design.columns_at(name, design.means[name] if variable.at is None else variable.at)[
+            None
+        ]
     size = len(variable.levels)
     if name == by:
         return np.eye(size)[:, 1:]

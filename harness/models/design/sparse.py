@@ -1,4 +1,4 @@
-"""Model matrices in which each term gives a row one entry, and their weighted cross-products."""
+"""Model matrices in which each row has the same few entries, and their weighted cross-products."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -36,7 +36,7 @@ def crossed(left: Floats, right: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class ModelMatrix:
-    """A matrix of `width` columns. `columns` and `values` are (rows, terms); a value may be 0."""
+    """A matrix of `width` columns. `columns` and `values` are (rows, entries); a value may be 0."""
 
     columns: Codes
     values: Floats

@@ -1,12 +1,14 @@
 """Factors and covariates, and the numbering of their combinations."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from harness.models.arrays import Codes, Floats, Mask
+from harness.models.design.bases import Curve, fit_curve
+from harness.study.model import Basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +21,23 @@ class Factor:
 
 @dataclass(frozen=True, eq=False)
 class Covariate:
-    """A number for each record, and the value for LS-means where that is not the mean."""
+    """A number for each record, and the value for LS-means where that is not the mean.
+
+    A `basis` is held as a copy of its covariate, with the same `values` and `at`, so cells are
+    those of the covariate. It gains its `curve` once a part's records have placed its knots.
+    """
 
     values: Floats
     at: float | None = None
+    basis: Basis | None = None
+    curve: Curve | None = None
+
+    def columns(self, values: Floats) -> Floats:
+        """What some values of the covariate put into a design: (values, columns)."""
+        if self.basis is None:
+            return values[:, None]
+        assert self.curve is not None
+        return self.curve(values)
 
 
 Variable = Factor | Covariate
@@ -64,10 +79,34 @@ def representatives(codes: Codes, size: int) -> Codes:
     return rows
 
 
+def with_bases(variables: Mapping[str, Variable], bases: Iterable[Basis]) -> dict[str, Variable]:
+    """The variables, and then an entry for each basis."""
+    every = dict(variables)
+    for basis in bases:
+        covariate = variables[basis.variable]
+        assert isinstance(covariate, Covariate)
+        every[basis.name] = replace(covariate, basis=basis)
+    return every
+
+
+def with_curve(variable: Variable, part: str) -> Variable:
+    """A basis with its curve fitted to these records, unless it has one. Anything else as it is."""
+    if isinstance(variable, Factor) or variable.basis is None or variable.curve is not None:
+        return variable
+    return replace(variable, curve=fit_curve(variable.basis, variable.values, part))
+
+
+def width_of(variable: Variable) -> int:
+    """The number of columns that a variable's main effect has."""
+    if isinstance(variable, Factor):
+        return len(variable.levels) - 1
+    return variable.basis.width if variable.basis else 1
+
+
 def take(variable: Variable, rows: Codes | Mask) -> Variable:
     """A variable on some of its rows, without the levels that no longer occur."""
     if isinstance(variable, Covariate):
-        return Covariate(variable.values[rows], variable.at)
+        return replace(variable, values=variable.values[rows])
     codes = variable.codes[rows]
     present = np.bincount(codes, minlength=len(variable.levels)) > 0
     if present.all():

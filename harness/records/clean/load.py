@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
-from harness.models.design.variables import Covariate, Factor
+from harness.models.design.variables import Covariate, Factor, with_bases
 from harness.records.clean.coding import MISSING, OUTSIDE, UNDECIDED, Levels, code_variable
 from harness.records.clean.drops import FILTER_UNDECIDED, FILTERED, Exclusion, Tally
 from harness.records.clean.masking import masked, masked_names
 from harness.records.clean.measures import amounts, counted_catch, years_of, zeroed_columns
 from harness.records.clean.merging import Merger, merger_of
 from harness.records.clean.needed_columns import EFFORT, request_of
-from harness.records.clean.refusals import check_levels, check_records
+from harness.records.clean.refusals import check_domain, check_levels, check_records
 from harness.records.clean.vessels import vessel_exclusions
 from harness.records.cleaned import Records
 from harness.records.read.columns import Coded, Flags, Floats, Indexes
@@ -64,6 +64,10 @@ def load_records(
         if name in hidden and isinstance(variable, Factor):
             variable = masked(name, variable, catch[keep])
         variables[name] = variable
+    variables = with_bases(variables, study.analysis.bases)
+    for own in variables.values():
+        if isinstance(own, Covariate) and own.basis:
+            check_domain(own.basis, own, merger.first_rows, keep)
     lost = [int(each) for each in np.unique(year[~keep]) if not np.isnan(each)]
     dropped_years = tuple(each for each in lost if str(each) not in years.levels)
     lengths = _lengths(spec, merger, keep, year, row_catch)

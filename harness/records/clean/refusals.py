@@ -3,12 +3,17 @@
 import math
 import re
 
+import numpy as np
+
 from harness.errors import InputError
 from harness.limits import MAX_FRACTIONAL_LEVELS, MAX_MODEL_COLUMNS
-from harness.models.design.variables import Factor
+from harness.models.design.bases import Curve
+from harness.models.design.variables import Covariate, Factor, width_of
 from harness.records.clean.coding import MEASUREMENT_REMEDY
 from harness.records.cleaned import Records
-from harness.study.model import YEAR, Term, term_label
+from harness.records.read.columns import Flags
+from harness.records.values.rows import Rows
+from harness.study.model import YEAR, Basis, Term, term_label
 from harness.study.names import quoted
 from harness.study.study import Study
 
@@ -31,6 +36,28 @@ def check_records(study: Study, records: Records, source: str, drops: str) -> No
         _check_width(((YEAR,), *part.keep, *part.candidates), records, f"[{part.name}] candidates")
 
 
+def check_domain(basis: Basis, covariate: Covariate, rows: Rows, keep: Flags) -> None:
+    """Refuse a value that has no logarithm or power. `keep` marks the records among `rows`."""
+    if basis.kind not in ("log", "power"):
+        return
+    at = [covariate.at] if isinstance(covariate.at, float | int) else []
+    values = np.append(covariate.values, at)
+    with np.errstate(all="ignore"):
+        undefined = ~np.isfinite(Curve(basis)(values)[:, 0])
+    if not undefined.any():
+        return
+    problem = f"{basis.name} has no value where {basis.variable} is {values[undefined][0]:g}."
+    bad = np.zeros(len(keep), dtype=bool)
+    bad[keep] = undefined[: len(covariate.values)]
+    if not bad.any():
+        raise InputError(f"[factors] {basis.variable} at: {problem} Choose another `at`.")
+    raise rows.error(
+        bad,
+        f"{problem} Leave such records out with [data] where, or shift the covariate under "
+        '[factors], as in column = "depth + 1".',
+    )
+
+
 def check_levels(name: str, factor: Factor) -> None:
     fractional = sum(bool(re.fullmatch(r"-?[0-9]+\.[0-9]+", level)) for level in factor.levels)
     if fractional > MAX_FRACTIONAL_LEVELS:
@@ -41,11 +68,7 @@ def check_levels(name: str, factor: Factor) -> None:
 
 
 def _check_width(terms: tuple[Term, ...], records: Records, place: str) -> None:
-    def columns(name: str) -> int:
-        variable = records.variables[name]
-        return len(variable.levels) - 1 if isinstance(variable, Factor) else 1
-
-    widths = {term: math.prod(map(columns, term)) for term in terms}
+    widths = {term: math.prod(width_of(records.variables[n]) for n in term) for term in terms}
     if (total := 1 + sum(widths.values())) > MAX_MODEL_COLUMNS:
         widest = max(widths, key=widths.__getitem__)
         raise InputError(

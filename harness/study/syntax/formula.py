@@ -1,35 +1,18 @@
 """Formulas and lists of terms, from text to `Formula` and `Part`."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from itertools import product
 
 from harness.errors import InputError
 from harness.limits import MAX_TERMS
-from harness.study.model import YEAR, Formula, Part, Term, term_label
-from harness.study.names import folded, quoted, suggestion
+from harness.study.model import OFFSET, YEAR, Formula, Part, Term, term_label, variables_of
 from harness.study.section import Section
+from harness.study.syntax.calls import Vocabulary, accept_offset, read_variable
 from harness.study.syntax.tokens import Tokens
 
-LOG_EFFORT = "log(effort)"
 #: The study's effort, under a name that no expression can give to a column.
 STUDY_EFFORT = "`effort`"
-
-
-@dataclass(frozen=True)
-class Vocabulary:
-    """The variables that a formula may name, and whether each is a covariate."""
-
-    continuous: Mapping[str, bool]
-
-    def resolve(self, written: str, tokens: Tokens) -> str:
-        for name in self.continuous:
-            if folded(name) == folded(written):
-                return name
-        raise tokens.error(
-            f"{quoted(written)} is not defined under [factors]. "
-            f"{suggestion(written, self.continuous)}"
-        )
 
 
 def parse_terms(section: Section, blank: Part, vocabulary: Vocabulary) -> Part:
@@ -42,31 +25,49 @@ def parse_terms(section: Section, blank: Part, vocabulary: Vocabulary) -> Part:
         )
     if text and "keep" in section and "candidates" not in section:
         raise InputError(f"[{part}] keep goes with `candidates`. Put its terms in the formula.")
-    formula = parse_formula(text, vocabulary, section.place("formula")) if text else None
-    keep = _with_main_effects(_listed(section, "keep", vocabulary), vocabulary, f"[{part}] keep")
-    candidates = _unique([*keep, *_listed(section, "candidates", vocabulary)])[len(keep) :]
+    formula, offset = None, False
+    if text:
+        formula, offset = _formula(text, vocabulary, section.place("formula"))
+    keep, candidates, kept_offset = _selection(section, vocabulary)
+    if text and "candidates" in section and offset != kept_offset:
+        raise InputError(
+            f"[{part}] has {OFFSET} in only one of `formula` and `keep`, so a new selection would "
+            "be of another model. Put it in both, or in neither."
+        )
+    parsed = replace(blank, formula=formula, candidates=tuple(candidates), keep=tuple(keep[1:]))
+    return replace(
+        parsed,
+        search_random=section.flag("random", True),
+        offset=offset or kept_offset,
+        bases=tuple(vocabulary.bases[n] for n in parsed.variables if n in vocabulary.bases),
+    )
+
+
+def _selection(section: Section, vocabulary: Vocabulary) -> tuple[list[Term], list[Term], bool]:
+    """The terms that are kept, year first; the other candidates; and whether an offset is kept."""
+    keep, offset = _listed(section, "keep", vocabulary)
+    keep = _with_main_effects(keep, vocabulary, section.place("keep"))
+    candidates, misplaced = _listed(section, "candidates", vocabulary)
+    if misplaced:
+        raise InputError(
+            f"{section.place('candidates')} has an offset, which has no coefficient to test. "
+            f'Write keep = ["{OFFSET}"].'
+        )
+    candidates = _unique([*keep, *candidates])[len(keep) :]
     _check_candidates(candidates, keep, section.place("candidates"))
-    selecting = replace(blank, candidates=tuple(candidates), keep=tuple(keep[1:]))
-    return replace(selecting, formula=formula, search_random=section.flag("random", True))
+    return keep, candidates, offset
 
 
 def parse_formula(text: str, vocabulary: Vocabulary, place: str = "formula") -> Formula:
     """Year is added if it is absent, and so is any main effect that an interaction implies."""
-    tokens = Tokens(text, place)
+    return _formula(text, vocabulary, place)[0]
+
+
+def _formula(text: str, vocabulary: Vocabulary, place: str) -> tuple[Formula, bool]:
+    tokens = Tokens(text, place, named_arguments=True)
     if tokens.accept("~") is None and "~" in text and "`" not in text:
         raise tokens.error("give only the terms to the right of `~`.")
-    fixed: list[Term] = []
-    random: list[Term] = []
-    while True:
-        if tokens.next.text == "1" and tokens.next.kind == "number":
-            tokens.take()
-        elif tokens.next.text == "(" and tokens.after_next.kind == "number":
-            random += _random(tokens, vocabulary)
-        else:
-            fixed += _crossed(tokens, vocabulary)
-        if not tokens.accept("+"):
-            break
-    tokens.finish("`+`")
+    fixed, random, offset = _sum(tokens, vocabulary)
     formula = Formula(tuple(_with_main_effects(fixed, vocabulary, place)), tuple(_unique(random)))
     _check_count(formula.fixed + formula.random, place)
     for term in formula.random:
@@ -75,7 +76,31 @@ def parse_formula(text: str, vocabulary: Vocabulary, place: str = "formula") -> 
                 f"{term_label(term)} is both fixed and random, so its variance cannot be "
                 "estimated. Keep one of the two (year is always fixed)."
             )
-    return formula
+    return formula, offset
+
+
+def _sum(tokens: Tokens, vocabulary: Vocabulary) -> tuple[list[Term], list[Term], bool]:
+    """The fixed terms, the random ones, and whether there is an offset.
+
+    Year is a factor, so a model spans the intercept whether or not `0 +` or `- 1` removes it.
+    """
+    fixed: list[Term] = []
+    random: list[Term] = []
+    offset, sign = False, tokens.accept("-") or "+"
+    while sign:
+        if tokens.next.text in ("0", "1") and tokens.next.kind == "number":
+            tokens.take()
+        elif sign == "-":
+            raise tokens.error("only the intercept can be taken away. Leave the term out instead.")
+        elif tokens.next.text == "(" and tokens.after_next.kind == "number":
+            random += _random(tokens, vocabulary)
+        elif accept_offset(tokens, vocabulary):
+            offset = True
+        else:
+            fixed += _crossed(tokens, vocabulary)
+        sign = tokens.accept("+", "-") or ""
+    tokens.finish("`+`")
+    return fixed, random, offset
 
 
 def _random(tokens: Tokens, vocabulary: Vocabulary) -> list[Term]:
@@ -83,23 +108,27 @@ def _random(tokens: Tokens, vocabulary: Vocabulary) -> list[Term]:
     tokens.expect("(")
     if tokens.take().text != "1" or not tokens.accept("|"):
         raise tokens.error("a random term must be an intercept, as in (1 | year:area).")
-    terms, names = [], [_variable(tokens, vocabulary)]
+    terms, names = [], [read_variable(tokens, vocabulary)]
     while link := tokens.accept(":", "/"):
         if link == "/":
             terms.append(tuple(dict.fromkeys(names)))
-        names.append(_variable(tokens, vocabulary))
+        names.append(read_variable(tokens, vocabulary))
     tokens.expect(")")
     for name in names:
-        if vocabulary.continuous[name]:
+        if not vocabulary.is_factor(name):
             raise tokens.error(f"{name} is continuous, so it cannot group a random term.")
     return [*terms, tuple(dict.fromkeys(names))]
 
 
 def _crossed(tokens: Tokens, vocabulary: Vocabulary) -> list[Term]:
+    """`a*b` stands for `a + b + a:b`, and `a/b` for `a + a:b`."""
     terms = _interacted(tokens, vocabulary)
-    while tokens.accept("*"):
+    while link := tokens.accept("*", "/"):
         right = _interacted(tokens, vocabulary)
-        terms = _unique([*terms, *right, *_products(terms, right, tokens)])
+        if link == "*":
+            terms = _unique([*terms, *right, *_products(terms, right, tokens)])
+        else:
+            terms = _unique([*terms, *_products([variables_of(terms)], right, tokens)])
     return terms
 
 
@@ -112,7 +141,10 @@ def _interacted(tokens: Tokens, vocabulary: Vocabulary) -> list[Term]:
 
 def _bracketed(tokens: Tokens, vocabulary: Vocabulary) -> list[Term]:
     if not tokens.accept("("):
-        return [(_variable(tokens, vocabulary),)]
+        name = read_variable(tokens, vocabulary)
+        if tokens.next.text == "^":
+            raise tokens.error("in a formula `^` crosses terms. For a square write I(x^2).")
+        return [(name,)]
     with tokens.nested():
         terms = _crossed(tokens, vocabulary)
         while tokens.accept("+"):
@@ -121,6 +153,10 @@ def _bracketed(tokens: Tokens, vocabulary: Vocabulary) -> list[Term]:
         raise tokens.error("a random term must be an intercept, as in (1 | year:area).")
     tokens.expect(")")
     _check_count(_unique(terms), tokens.place)
+    if tokens.accept("^"):
+        if tokens.take().text != "2":
+            raise tokens.error("fixed interactions are two-way, as in (a + b + c)^2.")
+        terms += _products(_unique(terms), _unique(terms), tokens)
     return _unique(terms)
 
 
@@ -135,34 +171,24 @@ def _products(left: list[Term], right: list[Term], tokens: Tokens) -> list[Term]
     return terms
 
 
-def _variable(tokens: Tokens, vocabulary: Vocabulary) -> str:
-    if tokens.next.kind not in ("name", "ticked"):
-        raise tokens.unexpected("the name of a factor")
-    written = tokens.take().text
-    if tokens.accept("("):
-        if folded(f"{written}({tokens.take().text})") != LOG_EFFORT or not tokens.accept(")"):
-            raise tokens.error(
-                f"the only function in a formula is {LOG_EFFORT}. Define any other under "
-                '[factors], as in log_depth = { column = "log(depth)", continuous = true }.'
-            )
-        written = LOG_EFFORT
-    return vocabulary.resolve(written, tokens)
+def _listed(section: Section, key: str, vocabulary: Vocabulary) -> tuple[list[Term], bool]:
+    """The terms of `candidates` or `keep`, and whether an offset is among the entries.
 
-
-def _listed(section: Section, key: str, vocabulary: Vocabulary) -> list[Term]:
-    """The entries of `candidates` or `keep`. A factor's whole name needs no back ticks here."""
+    A factor's whole name needs no back ticks here.
+    """
     entries = section.texts(key)
     _check_count(entries, section.place(key))
     terms: list[Term] = []
+    offset = False
     for entry in entries:
         text = f"`{entry}`" if entry in vocabulary.continuous else entry
-        tokens = Tokens(text, section.place(key))
-        if "|" in text and "`" not in text:
+        tokens = Tokens(text, section.place(key), named_arguments=True)
+        fixed, random, has_offset = _sum(tokens, vocabulary)
+        if random:
             raise tokens.error("a random term belongs in a `formula`.")
-        terms += _crossed(tokens, vocabulary)
-        tokens.finish("the end of the term")
+        terms, offset = terms + fixed, offset or has_offset
     _check_count(terms, section.place(key))
-    return terms
+    return terms, offset
 
 
 def _unique(terms: Iterable[Term]) -> list[Term]:
@@ -180,7 +206,7 @@ def _with_main_effects(terms: list[Term], vocabulary: Vocabulary, place: str) ->
     Where `b` is a covariate they do not, and adding `a` would be another model.
     """
     pairs = [pair for term in terms if len(term) == 2 for pair in (term, term[::-1])]
-    implied = [(name,) for name, other in pairs if not vocabulary.continuous[other]]
+    implied = [(name,) for name, other in pairs if vocabulary.is_factor(other)]
     complete = _unique([(YEAR,), *terms, *implied])
     for name, other in pairs:
         if (name,) not in complete:

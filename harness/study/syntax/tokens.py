@@ -16,7 +16,7 @@ _TOKEN = re.compile(
     | `(?P<ticked>[^`]+)`
     | '(?P<single>[^']*)' | "(?P<double>[^"]*)"
     | [\u2018\u201c](?P<curly>[^\u2019\u201d]*)[\u2019\u201d]
-    | (?P<symbol>==|!=|<=|>=|&&|\|\||\*\*|[-+*/^()\[\],<>&|!:~\u2212\u2264\u2265\u2260\u00d7])
+    | (?P<symbol>==|!=|<=|>=|&&|\|\||\*\*|[-+*/^()\[\],<>&|!:~=\u2212\u2264\u2265\u2260\u00d7])
     )""",
     re.VERBOSE,
 )
@@ -35,10 +35,13 @@ class Token:
 
 
 class Tokens:
-    """A cursor over one text's tokens. `place` says where the text came from, for messages."""
+    """A cursor over one text's tokens. `place` says where the text came from, for messages.
 
-    def __init__(self, text: str, place: str) -> None:
-        self.text, self.place = text, place
+    Only a formula has `named_arguments`. Elsewhere a lone `=` is a slip for `==`.
+    """
+
+    def __init__(self, text: str, place: str, *, named_arguments: bool = False) -> None:
+        self.text, self.place, self._named_arguments = text, place, named_arguments
         if len(text) > MAX_EXPRESSION_LENGTH:
             raise InputError(
                 f"{place} has {len(text):,} characters, and the limit is "
@@ -96,7 +99,7 @@ class Tokens:
         position, end = 0, len(self.text.rstrip())
         while position < end:
             match = _TOKEN.match(self.text, position)
-            if match is None:
+            if match is None or (match["symbol"] == "=" and not self._named_arguments):
                 raise self._unreadable(end - len(self.text[position:end].lstrip()))
             group = match.lastgroup or ""
             kind = "text" if group in ("single", "double", "curly") else group

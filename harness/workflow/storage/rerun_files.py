@@ -10,9 +10,10 @@ import tomli_w
 
 from harness.bundled import R_SCRIPTS
 from harness.engines.r.request import r_request, write_r_records
-from harness.models.design.variables import Covariate, Factor
+from harness.models.design.variables import Covariate, Factor, with_bases
 from harness.records.cleaned import Records
 from harness.report.run import Run
+from harness.study.model import Basis
 from harness.workflow.storage.study_copy import redacted
 
 FOLDER = "provenance"
@@ -74,7 +75,7 @@ def stored_records(folder: Path, manifest: dict[str, Any]) -> Records:
     return Records(
         table["catch"].to_numpy(float),
         table["effort"].to_numpy(float),
-        variables,
+        with_bases(variables, (Basis(**basis) for basis in request.get("bases", ()))),
         rows_read=counts["rows_read"],
         rows_merged=counts["rows_merged"],
         dropped=dropped.astype({"year": "Int64"}),
