@@ -14,8 +14,9 @@ from harness.records.values.evaluate import truth, value
 from harness.records.values.rows import Rows
 from harness.study.data import Reading
 from harness.study.load import load_study
+from harness.study.syntax.calls import Vocabulary
 from harness.study.syntax.expression import parse_condition, parse_value
-from harness.study.syntax.formula import Vocabulary, parse_formula
+from harness.study.syntax.formula import parse_formula
 from support.catch_files import cleaned, document, frame
 
 TABLE = frame(a=[1.0, 0.0, None, -2.0], b=["N", "NA", "", "3"], c=["2001-02-03"] * 4)

@@ -62,7 +62,7 @@ class Design:
 
     @cached_property
     def origin(self) -> Floats:
-        """The row of `matrix` at which every covariate's columns are 0: it gives the usual intercept."""
+        """The row of `matrix` whose uncentred columns are all 0: it gives the usual intercept."""
         row = np.zeros(self.full_width)
         row[0] = 1
         for name, centre in self.centres.items():

@@ -4,15 +4,24 @@ The true means are plain averages of these tables. They owe nothing to the contr
 LS-means, so a fault in those shows as bias.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
 
 import numpy as np
 
 from harness.index.parts import PartFit
 from harness.models.arrays import Codes, Floats
 from harness.models.design.fixed import Design
-from harness.models.design.variables import Covariate, Factor, Variable, number_combinations, take
+from harness.models.design.variables import (
+    Covariate,
+    Factor,
+    Variable,
+    number_combinations,
+    take,
+    width_of,
+)
 from harness.records.cleaned import Records
 from harness.study.model import YEAR, Term
 
@@ -71,8 +80,9 @@ class PartEffects:
         coefficients = np.zeros(design.full_width)
         coefficients[design.kept] = fit.coefficients
         fixed = (
-            _fixed_effect(term, coefficients[span], design, variables)
+            effect
             for term, span in design.spans.items()
+            for effect in _fixed_effects(term, coefficients[span], design, variables)
         )
         random = (
             _random_effect(term, variance, variables)
@@ -101,13 +111,41 @@ class PartEffects:
         return sum((effect.by_year(shares, weights) for effect in effects), np.zeros(self.n_years))
 
 
-def _fixed_effect(
+def _fixed_effects(
     term: Term, coefficients: Floats, design: Design, variables: Mapping[str, Variable]
+) -> Iterator[Effect]:
+    """One effect for a term, or one for each column of a basis in it."""
+    fitted = [design.cells.variables[name] for name in term]
+    table = coefficients.reshape([width_of(variable) for variable in fitted], order="F")
+    slopes: list[list[tuple[Any, Covariate | None]]] = [
+        list(enumerate(_columns(name, own, design, centred=len(term) == 1)))
+        if isinstance(own := variables[name], Covariate)
+        else [(slice(None), None)]
+        for name in term
+    ]
+    for chosen in product(*slopes):
+        covariates = tuple(covariate for _, covariate in chosen if covariate is not None)
+        own_table = np.asarray(table[tuple(place for place, _ in chosen)])
+        yield replace(_fixed_effect(term, own_table, design, variables), covariates=covariates)
+
+
+def _columns(name: str, covariate: Covariate, design: Design, centred: bool) -> list[Covariate]:
+    """Each column as a covariate. A basis stays at its value for the fitted model's `at`."""
+    fitted, centre = design.cells.variables[name], design.centres[name] * centred
+    assert isinstance(fitted, Covariate)
+    columns = (fitted.columns(covariate.values) - centre).T
+    if fitted.at is None and fitted.basis is None:
+        return [Covariate(columns[0])]
+    at = design.columns_at(name, design.means[name] if fitted.at is None else fitted.at) - centre
+    return list(map(Covariate, columns, at))
+
+
+def _fixed_effect(
+    term: Term, table: Floats, design: Design, variables: Mapping[str, Variable]
 ) -> Effect:
     """A level that the fit never saw gets the mean of the others, which moves no LS-mean."""
     factors = {name: v for name in term if isinstance(v := variables[name], Factor)}
     fitted = [design.cells.factor(name).levels for name in factors]
-    table = coefficients.reshape([len(levels) - 1 for levels in fitted], order="F")
     for axis, (levels, factor) in enumerate(zip(fitted, factors.values(), strict=True)):
         table = np.insert(table, 0, 0.0, axis)
         table = np.concatenate([table, table.mean(axis, keepdims=True)], axis)
@@ -119,17 +157,7 @@ def _fixed_effect(
     for name, factor in factors.items():
         if name != YEAR:
             column = column * len(factor.levels) + factor.codes
-    covariates = tuple(
-        _centred(v, design.means[name] if len(term) == 1 else 0.0)
-        for name in term
-        if isinstance(v := variables[name], Covariate)
-    )
-    return Effect(term, table.reshape(len(table) if YEAR in term else 1, -1), column, covariates)
-
-
-def _centred(covariate: Covariate, centre: float) -> Covariate:
-    at = None if covariate.at is None else covariate.at - centre
-    return Covariate(covariate.values - centre, at)
+    return Effect(term, table.reshape(len(table) if YEAR in term else 1, -1), column)
 
 
 def _random_effect(term: Term, variance: float, variables: Mapping[str, Variable]) -> Effect:
