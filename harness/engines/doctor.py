@@ -39,7 +39,7 @@ _ANSWER = {
 
 @dataclass(frozen=True)
 class Check:
-    """What was tried and seen. `remedy` mends a failure, or improves on a check that passed."""
+    """The outcome of one check. `remedy` is a command that mends a failure or improves a pass."""
 
     engine: str
     ok: bool

@@ -1,4 +1,4 @@
-"""Cholesky factors by LAPACK directly: on small matrices SciPy's checks cost more than the work."""
+"""Cholesky decomposition straight from LAPACK: on small matrices SciPy's checks take longer."""
 
 from dataclasses import dataclass
 

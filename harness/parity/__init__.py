@@ -1,1 +1,1 @@
-"""Tolerances, comparison, causes and the search for conventions."""
+"""Compare engines with each other and with published tables, and find out why they differ."""

@@ -53,7 +53,7 @@ def compare(
 def compare_engines(
     records: Records,
     analysis: Analysis,
-    native: Standardization | EngineResult,
+    native: EngineResult,
     references: References,
     *,
     tight: bool = True,
@@ -61,8 +61,7 @@ def compare_engines(
     tolerances: Mapping[str, float] | None = None,
 ) -> Comparison:
     """Compare the engines alone, where there is no study."""
-    result = native.result if isinstance(native, Standardization) else native
-    pair = Pair(records, analysis, result, result, Tolerances(tolerances or {}), tight, timeout)
+    pair = Pair(records, analysis, native, native, Tolerances(tolerances or {}), tight, timeout)
     return _assembled(pair, _engine_rows(pair, references))
 
 
@@ -75,8 +74,8 @@ def _engine_rows(pair: Pair, references: References) -> _Sides:
     for left, right in names:
         first, second = results[left], results[right]
         if isinstance(first, EngineResult) and isinstance(second, EngineResult):
-            named = replace(first, engine=left), replace(second, engine=right)
-            sides[left, right] = judged_rows(replace(pair, left=named[0], right=named[1]))
+            first, second = replace(first, engine=left), replace(second, engine=right)
+            sides[left, right] = judged_rows(replace(pair, left=first, right=second))
             continue
         sheet = Sheet(left, right)
         for name, result in ((left, first), (right, second)):
@@ -104,14 +103,14 @@ def _assembled(pair: Pair, sides: _Sides, notices: Sequence[Notice] = ()) -> Com
 
 
 def _mark_native_failure(native: EngineResult, sides: _Sides) -> None:
-    """A native part with no fit keeps the run from agreeing, whoever else took part."""
+    """Add a `not_run` row for a part that native could not fit, unless a pair has one."""
     for part, result in native.parts.items():
-        told = any(
+        reported = any(
             (row.left, row.part, row.quantity) == (NATIVE, part, "status")
             and row.verdict != NOT_COMPARABLE
             for rows in sides.values()
             for row in rows
         )
-        if result.status in BROKEN and not told:
+        if result.status in BROKEN and not reported:
             sheet = Sheet(NATIVE, NATIVE, part, sides.setdefault((NATIVE, NATIVE), []))
             sheet.note("status", "", NOT_RUN, f"{NATIVE}: {result.status}; {result.message}")

@@ -21,9 +21,9 @@ _OF_A_PART = ("coefficient", "lsmean")
 
 @dataclass(frozen=True)
 class PairOutcome:
-    """Two sides' verdict, the first stage at which they differ (or ""), and the cause there.
+    """The verdict on two sides, the first stage at which they differ (or ""), and its cause.
 
-    Where an explained gap comes before an unexplained one, the stage is the latter's.
+    If an explained gap comes before an unexplained one, the stage is that of the unexplained one.
     """
 
     left: str
@@ -35,10 +35,10 @@ class PairOutcome:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`table` has `COMPARISON_COLUMNS`, with `difference` and `tolerance` in the same units.
+    """Every figure compared, in a `table` of `COMPARISON_COLUMNS`, and the outcome of each pair.
 
-    `published` is the printed index table as numbers, and `sources` maps each file read to its
-    SHA-256.
+    `difference` and `tolerance` are in the same units. `published` is the printed index table as
+    numbers, and `sources` maps each file read to its SHA-256.
     """
 
     table: pd.DataFrame

@@ -1,7 +1,8 @@
 """Two engines' results, with all that they were given."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from harness.index.results import NATIVE, EngineResult, PartResult
 from harness.models.families import family_of
@@ -14,13 +15,15 @@ from harness.verdicts import NOT_COMPARABLE
 
 #: The engine that fits models with no random term only.
 FIXED_ONLY = "statsmodels"
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """`tight` and `timeout` are those of the R engines, for a cause that needs them again.
+    """Two engines' results, and the records and settings that both were given.
 
-    `memo` keeps what such a test has computed, for the other pairs of the same run.
+    Testing a cause may run R again, with `tight` and `timeout`. `memo` keeps what such a test
+    computed, and is shared by all the pairs of a run.
     """
 
     records: Records
@@ -31,6 +34,11 @@ class Pair:
     tight: bool = True
     timeout: float = 600
     memo: dict[tuple[Any, ...], Any] = field(default_factory=dict)
+
+    def once(self, key: tuple[Any, ...], compute: Callable[[], T]) -> T:
+        if key not in self.memo:
+            self.memo[key] = compute()
+        return self.memo[key]
 
     @property
     def sides(self) -> tuple[EngineResult, EngineResult]:
@@ -58,10 +66,10 @@ class Pair:
         return ""
 
     def is_mixed(self, part: str) -> bool:
-        """Whether both sides have random terms here. One side cannot claim the wider tolerance."""
+        """Whether both sides have random terms here. Only then does the wider tolerance apply."""
         return all(side.formula.random for side in self.parts(part))
 
-    def is_beyond_right(self, part: str) -> bool:
+    def right_cannot_fit_random(self, part: str) -> bool:
         """Whether the final model has random terms that the right side has no estimator for."""
         if self.right.engine != FIXED_ONLY:
             return False

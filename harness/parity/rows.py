@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from harness.index.results import PartResult
 from harness.parity.comparison import COMPARISON_COLUMNS, PairOutcome, verdict_of
 from harness.verdicts import AGREE, DISCREPANCY
 
@@ -53,7 +54,7 @@ Figures = dict[str, Any]
 
 
 class Row(NamedTuple):
-    """A row of comparisons.csv. `difference` is right less left; words have no values."""
+    """A row of comparisons.csv. `difference` is right minus left; compared text has no values."""
 
     quantity: str
     part: str
@@ -66,6 +67,10 @@ class Row(NamedTuple):
     tolerance: float = math.nan
     verdict: str = DISCREPANCY
     cause: str = ""
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.quantity, self.term
 
     @property
     def stage(self) -> str:
@@ -81,7 +86,7 @@ class Row(NamedTuple):
         return self.verdict == DISCREPANCY
 
     def judged(self, verdict: str, cause: str) -> "Row":
-        """This row with a verdict, and a cause after what was already seen."""
+        """A copy of this row with a new verdict, and with `cause` added to any that it has."""
         return self._replace(verdict=verdict, cause="; ".join(filter(None, (self.cause, cause))))
 
 
@@ -98,6 +103,12 @@ def rows_of(table: pd.DataFrame) -> list[Figures]:
 
 def labelled(table: pd.DataFrame, column: str) -> list[tuple[str, Figures]]:
     return [(str(row[column]), row) for row in rows_of(table)]
+
+
+def estimates_of(part: PartResult, quantity: str) -> list[tuple[str, Figures]]:
+    """The rows of a part's `coefficient` or `lsmean` table, each with its label."""
+    is_yearly = quantity == "lsmean"
+    return labelled(part.lsmeans, "year") if is_yearly else labelled(part.coefficients, "term")
 
 
 @dataclass(frozen=True)
@@ -146,10 +157,9 @@ class Sheet:
         self.rows.append(Row(*names, left, right, right - left, tolerance, verdict, cause))
 
     def members(self, quantity: str, left: Sequence[str], right: Sequence[str]) -> None:
-        """A row for each label on either side, with the number of times that each side has it."""
-        for label, _, _ in self.matched(
-            quantity, [(x, {}) for x in left], [(x, {}) for x in right]
-        ):
+        """Compare two lists of labels. A label agrees if each side has it exactly once."""
+        sides: Iterator[list[Any]] = ([(label, {}) for label in side] for side in (left, right))
+        for label, _, _ in self.matched(quantity, *sides):
             self.number(quantity, label, 1, 1)
 
     def matched(
@@ -158,7 +168,7 @@ class Sheet:
         left: Sequence[tuple[str, Figures]],
         right: Sequence[tuple[str, Figures]],
     ) -> Iterator[tuple[str, Figures, Figures]]:
-        """The labels that each side has exactly once. Any other is recorded as a discrepancy."""
+        """Yield the rows whose label each side has once. Any other label is a discrepancy."""
         counts = [Counter(label for label, _ in side) for side in (left, right)]
         first, second = dict(left), dict(right)
         for label in first | second:
@@ -191,7 +201,7 @@ def outcome_of(left: str, right: str, rows: Sequence[Row]) -> PairOutcome:
 
 
 def _precedence(row: Row) -> tuple[int, int, bool]:
-    """A choice comes after the figures that it was made from, and before the next step's."""
+    """Order by stage and then by step. Within a step, the choice comes after its figures."""
     step = re.match(r"step (\d+):", row.term) if row.stage == "selection" else None
     return row.place, int(step[1]) if step else 0, row.quantity.endswith("_selected")
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from harness.errors import InputError, Notice
 
 #: For each key of `[tolerances]`: with no random term, and with random terms. `coefficient` and
-#: `lsmean` are in SEs, `loglik` is absolute, `sd` is described at `Tolerances.sd`, and the rest
-#: are relative.
+#: `lsmean` are in SEs, `loglik` is absolute, and the rest are relative. `sd` is relative to the
+#: residual's or dispersion's SD, except that a random term on the logit scale has a unit of 1.
 DEFAULTS = {
     "coefficient": (1e-6, 5e-4),
     "lsmean": (1e-6, 5e-4),
@@ -62,10 +62,6 @@ class Tolerances:
         """A share of the smaller SE. An exact fit has SEs of 0, and is allowed rounding only."""
         se = smaller(*ses)
         return ROUNDING * max(1.0, abs(value)) if se == 0 else self.of(key, mixed) * se
-
-    def sd(self, mixed: bool, *units: float) -> float:
-        """The unit is 1 on the logit scale, and otherwise the residual's or dispersion's SD."""
-        return self.relative("sd", mixed, *units)
 
     @property
     def notices(self) -> tuple[Notice, ...]:

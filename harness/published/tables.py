@@ -51,7 +51,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class PublishedTables:
-    """What was printed. `known` holds the register's entries by year and column."""
+    """What was printed. `known` holds the register's discrepancies by year and column."""
 
     index: Mapping[int, Numbers] = field(default_factory=dict)
     coefficients: tuple[Estimate, ...] = ()

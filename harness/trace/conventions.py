@@ -19,11 +19,11 @@ from harness.study.method import CHOICES, FIT, INDEX, MEANS, SELECTION, Method
 Settings = Mapping[str, Any]
 Columns = dict[str, Floats]
 
-#: The settings that touch only some columns of the index table, each its own.
-FINISHES = {"interval_z": ("lcl", "ucl"), "scale": ("scaled",), "nominal_cv": ("nominal_cv",)}
+#: The settings that only affect how the index is shown, and the columns that each one changes.
+DISPLAYS = {"interval_z": ("lcl", "ucl"), "scale": ("scaled",), "nominal_cv": ("nominal_cv",)}
 #: The columns that are in units of CPUE.
-LEVELS = ("nominal", "positive_mean", "index", "se", "lcl", "ucl")
-#: 95% as it is rounded, as SAS's program has it and as R computes it; and 90%.
+IN_CPUE_UNITS = ("nominal", "positive_mean", "index", "se", "lcl", "ucl")
+#: The z of a 95% interval (rounded, in the SAS program, and in R), and that of a 90% interval.
 _Z = (1.96, 2.0, 1.959963985, 1.645)
 
 
@@ -32,15 +32,14 @@ def choices_of(analysis: Analysis) -> dict[str, tuple[Any, ...]]:
     names = ["estimator", "dispersion", "selection_rows", "binomial_rows", "binomial_weights"]
     names += ["positive_weights", "reml", "bias_correction", "lo_df", "product_variance"]
     # Some settings matter only to a part that is selected, or that may have a random term.
-    live = set(analysis.method.seen_by(INDEX)._fields)
+    relevant = set(analysis.method.seen_by(INDEX)._fields)
     for part in analysis.parts:
         stages = (FIT, MEANS) if part.formula else (SELECTION, FIT, MEANS)
         is_mixed = part.formula.random if part.formula else part.search_random
-        live |= set(analysis.method.seen_by(*stages, part=part)._fields) - (
-            set() if is_mixed else {"reml"}
-        )
+        seen = set(analysis.method.seen_by(*stages, part=part)._fields)
+        relevant |= seen if is_mixed else seen - {"reml"}
     choices: dict[str, tuple[Any, ...]] = {
-        name: CHOICES.get(name, (True, False)) for name in names if name in live
+        name: CHOICES.get(name, (True, False)) for name in names if name in relevant
     }
     choices["interval_z"] = tuple(dict.fromkeys((*_Z, analysis.method.interval_z)))
     return choices | {name: CHOICES[name] for name in ("scale", "nominal_cv")}
@@ -65,10 +64,12 @@ class Indices:
     def columns(self, method: Method, multiplier: float = 1.0) -> Columns:
         """The figures of the index table, with CPUE multiplied by `multiplier`.
 
-        Units and `FINISHES` are applied here, since combining afresh for each would take minutes.
+        Units and `DISPLAYS` are applied here, as recombining for each would take minutes.
         """
         plain = self._combined(method, method.product_variance)
-        columns = {name: x * multiplier if name in LEVELS else x for name, x in plain.items()}
+        columns = {
+            name: x * multiplier if name in IN_CPUE_UNITS else x for name, x in plain.items()
+        }
         index, nominal = columns["index"], columns["nominal"]
         if multiplier != 1 and method.product_variance == "legacy":
             columns["se"] = self._legacy_se(method, multiplier)
@@ -84,15 +85,15 @@ class Indices:
         return columns
 
     def _legacy_se(self, method: Method, multiplier: float) -> Floats:
-        """The extra term grows with the multiplier, and the rest with its square."""
+        """The `legacy` cross term scales with the multiplier; the other terms, with its square."""
         independent, legacy, correlated = (
             self._combined(method, kind) for kind in ("independent", "legacy", "correlated")
         )
         base = independent["se"] ** 2
         extra = legacy["se"] ** 2 - base
-        extra = np.where(
-            np.isnan(extra), (correlated["se"] ** 2 - base) / (2 * legacy["index"]), extra
-        )
+        # Where the `legacy` variance is negative it gives no SE, but `correlated` has the term too.
+        recovered = (correlated["se"] ** 2 - base) / (2 * legacy["index"])
+        extra = np.where(np.isnan(extra), recovered, extra)
         return np.sqrt(multiplier**2 * base + multiplier * extra)
 
     def results(self, method: Method) -> dict[str, PartResult]:

@@ -17,7 +17,7 @@ from harness.published.tables import PublishedTables, load_published
 from harness.records.cleaned import Records
 from harness.study.load import revised
 from harness.study.study import Study
-from harness.trace.conventions import FINISHES, Indices, Settings, choices_of
+from harness.trace.conventions import DISPLAYS, Indices, Settings, choices_of
 from harness.trace.search import MULTIPLIER, Search
 from harness.trace.summary import summary_lines
 from harness.trace.target import Target, is_round
@@ -26,11 +26,11 @@ from harness.verdicts import AGREE, DISCREPANCY, NOT_RUN
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """`table` has the settings tried, best first, and `document` is the study with the best.
+    """The settings tried, best first in `table`, and as `document` the study with the best of them.
 
-    `fits` says whether every published figure agrees when that study is run afresh. Of the
-    settings that fit, all share the values in `identified`, and they differ over `undecided`;
-    both are empty when nothing fits.
+    `fits` says whether every published figure agrees when that study is run afresh. `identified`
+    has the settings that take one value in all combinations that fit, and `undecided` those that
+    take several. Both are empty when nothing fits.
     """
 
     table: pd.DataFrame
@@ -58,8 +58,8 @@ def trace(study: Study, records: Records) -> Trace:
             f"({records.time.labels[0]} to {records.time.labels[-1]}). "
             "Check its columns, and [data] year."
         )
-    silent = [name for name, columns in FINISHES.items() if not set(columns) & set(target.names)]
-    tried = {name: values for name, values in choices.items() if name not in silent}
+    unprinted = [name for name, columns in DISPLAYS.items() if not set(columns) & set(target.names)]
+    tried = {name: values for name, values in choices.items() if name not in unprinted}
     with one_thread(), np.errstate(all="ignore"):
         table = _ranked(study, Search(study, indices, target).trials(tried), list(tried))
     best = table.head(1).to_dict("records")[0]
@@ -68,7 +68,7 @@ def trace(study: Study, records: Records) -> Trace:
     fits = not any(row.verdict in (DISCREPANCY, NOT_RUN) for row in rows)
     if not fits:  # The search sees neither blanks, missing years nor tables of estimates.
         table["fits"] = False
-    seen = _values_that_fit(table, list(tried)) | {n: choices[n] for n in silent} if fits else {}
+    seen = _values_that_fit(table, list(tried)) | {n: choices[n] for n in unprinted} if fits else {}
     identified = {name: values[0] for name, values in seen.items() if len(values) == 1}
     undecided = {name: values for name, values in seen.items() if len(values) > 1}
     summary = summary_lines(study.analysis.method, table, rows, identified, undecided)
@@ -98,11 +98,10 @@ def _ranked(study: Study, trials: list[dict[str, Any]], names: list[str]) -> pd.
 
     def order(trial: dict[str, Any]) -> tuple[Any, ...]:
         multiplier = trial[MULTIPLIER]
-        oddness = 0 if multiplier == 1 else 1 if is_round(multiplier) else 2
+        complexity = 0 if multiplier == 1 else 1 if is_round(multiplier) else 2
         changes = sum(trial[name] != getattr(study.analysis.method, name) for name in names)
-        merit = (
-            (-trial["agreeing"], oddness) if 4 * trial["agreeing"] >= trial["figures"] else (0, 0)
-        )
+        is_chance = 4 * trial["agreeing"] < trial["figures"]
+        merit = (0, 0) if is_chance else (-trial["agreeing"], complexity)
         return *merit, round(trial["median_gap"], 9), changes
 
     table = pd.DataFrame(sorted(trials, key=order))
@@ -112,7 +111,7 @@ def _ranked(study: Study, trials: list[dict[str, Any]], names: list[str]) -> pd.
 
 
 def _values_that_fit(table: pd.DataFrame, names: list[str]) -> dict[str, tuple[Any, ...]]:
-    """Once a multiplier is needed the index's level says nothing, so any multiplier counts."""
+    """The values that fit. Trials with a multiplier count only if the best one needs one too."""
     fitting = table[table["fits"]]
     if len(fitting) and fitting[MULTIPLIER].iloc[0] == 1:
         fitting = fitting[fitting[MULTIPLIER] == 1]
@@ -125,11 +124,8 @@ def _document(study: Study, settings: Settings, multiplier: float) -> dict[str, 
     if multiplier != 1:
         effort = str(document["data"].get("effort", 1))
         inverse = float(f"{1 / multiplier:.12g}")
-        change = (
-            f"* {inverse:.15g}"
-            if multiplier < 1 and is_round(multiplier)
-            else f"/ {multiplier:.15g}"
-        )
+        by_inverse = multiplier < 1 and is_round(multiplier)
+        change = f"* {inverse:.15g}" if by_inverse else f"/ {multiplier:.15g}"
         document["data"]["effort"] = f"({effort}) {change}"
     return document
 

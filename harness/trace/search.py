@@ -11,7 +11,7 @@ from harness.parity.stages.index import yearly_tolerance
 from harness.parity.tolerances import Tolerances
 from harness.study.method import DISPLAY, INDEX, Method
 from harness.study.study import Study
-from harness.trace.conventions import FINISHES, Indices, Settings, combinations
+from harness.trace.conventions import DISPLAYS, Indices, Settings, combinations
 from harness.trace.target import Score, Target, simplest_multiplier
 
 #: The column of trace.csv that holds the constant by which CPUE is multiplied.
@@ -30,30 +30,30 @@ class Search:
 
     def trials(self, choices: Choices) -> list[Trial]:
         """Each combination tried, with its multiplier and score. None that fits is left out."""
-        finishes = {name: values for name, values in choices.items() if name in FINISHES}
-        others = {name: values for name, values in choices.items() if name not in FINISHES}
+        displays = {name: values for name, values in choices.items() if name in DISPLAYS}
+        others = {name: values for name, values in choices.items() if name not in DISPLAYS}
         return [
             trial
             for settings in combinations(others)
-            for trial in self._finished(settings, finishes)
+            for trial in self._with_displays(settings, displays)
         ]
 
-    def _finished(self, settings: Settings, finishes: Choices) -> list[Trial]:
-        """These touch separate columns, so the best value of each can be found by itself."""
-        best = {name: getattr(self.study.analysis.method, name) for name in finishes}
+    def _with_displays(self, settings: Settings, displays: Choices) -> list[Trial]:
+        """Try the display settings. They change separate columns, so each is optimized alone."""
+        best = {name: getattr(self.study.analysis.method, name) for name in displays}
         seen: dict[tuple[Any, ...], Trial] = {}
 
-        def merit(finish: Settings) -> tuple[int, float]:
-            key = tuple(finish.values())
+        def merit(display: Settings) -> tuple[int, float]:
+            key = tuple(display.values())
             if key not in seen:
-                seen[key] = self._trial({**settings, **finish})
+                seen[key] = self._trial({**settings, **display})
             return -seen[key]["agreeing"], seen[key]["median_gap"]
 
-        for name, values in finishes.items():
+        for name, values in displays.items():
             best = min(({**best, name: value} for value in values), key=merit)
         if merit(best)[0] == -len(self.target):
-            for finish in combinations(finishes):
-                merit(finish)
+            for display in combinations(displays):
+                merit(display)
         return list(seen.values())
 
     def _trial(self, settings: Settings) -> Trial:
@@ -75,9 +75,9 @@ class Search:
 def _best_multiplier(
     indices: Indices, target: Target, method: Method, relative: Floats
 ) -> tuple[float, Score]:
-    """A multiplier can always be bent to one figure, so it has to do clearly better than none.
+    """The multiplier of CPUE that best matches the table, or 1 unless that does clearly better.
 
-    `relative` is each figure's tolerance, as a share of it.
+    Some multiplier will always match one figure. `relative` is each figure's relative tolerance.
     """
 
     def at(multiplier: float) -> Floats:
@@ -87,7 +87,7 @@ def _best_multiplier(
     plain = target.score(values, relative)
     span = target.multipliers(values, relative) if plain.misses else None
     if span and method.product_variance == "legacy":
-        # Its limits are not proportional to the multiplier, so the range is found from close by.
+        # Under `legacy` the limits are not proportional to the multiplier, so refine the range.
         for _ in range(2):
             near = sum(span) / 2
             low, high = target.multipliers(at(near), relative) or (1.0, 1.0)

@@ -8,9 +8,9 @@ import numpy as np
 
 from harness.index.combine import Yearly
 from harness.models.arrays import Codes, Floats, Mask
-from harness.parity.tables.index import with_sharp_zeros
+from harness.parity.tables.index import with_precise_zeros
 from harness.published.tables import PublishedTables
-from harness.trace.conventions import LEVELS, Columns
+from harness.trace.conventions import IN_CPUE_UNITS, Columns
 
 #: Multipliers between units of time: minutes, hours and days.
 _OF_TIME = (60.0, 24.0, 1440.0, 3600.0)
@@ -18,7 +18,7 @@ _OF_TIME = (60.0, 24.0, 1440.0, 3600.0)
 
 @dataclass(frozen=True)
 class Score:
-    """`gap` is the median relative gap among the figures that are missed."""
+    """How many printed figures a candidate misses, and the median relative gap among those."""
 
     misses: int
     gap: float
@@ -26,9 +26,9 @@ class Score:
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """Each printed figure's column and year, and the values that round to it.
+    """Each printed figure's column and year, and the range of values that round to it.
 
-    `is_level` marks those in units of CPUE, and `is_empty` those of a year with no positives.
+    `places` index the columns `names` laid end to end. `is_empty` marks a year with no positives.
     """
 
     names: tuple[str, ...]
@@ -36,16 +36,16 @@ class Target:
     value: Floats
     low: Floats
     high: Floats
-    is_level: Mask
+    in_cpue_units: Mask
     is_empty: Mask
 
     @classmethod
     def of(cls, tables: PublishedTables, yearly: Yearly) -> "Target":
-        """A year outside the records, or a registered misprint, can tell nothing of conventions."""
+        """Leave out years outside the records and registered misprints: they identify nothing."""
         years = {int(year): place for place, year in enumerate(yearly.time.years)}
         figures = [
             (name, years[year], number)
-            for year, numbers in with_sharp_zeros(tables.index).items()
+            for year, numbers in with_precise_zeros(tables.index).items()
             for name, number in numbers.items()
             if number and year in years and (year, name) not in tables.known
         ]
@@ -56,7 +56,7 @@ class Target:
             np.array([number.value for _, _, number in figures]),
             np.array([number.interval.low for _, _, number in figures]),
             np.array([number.interval.high for _, _, number in figures]),
-            np.array([name in LEVELS for name, _, _ in figures], dtype=bool),
+            np.array([name in IN_CPUE_UNITS for name, _, _ in figures], dtype=bool),
             np.array([yearly.n[at] and not yearly.n_positive[at] for _, at, _ in figures], bool),
         )
 
@@ -82,7 +82,7 @@ class Target:
 
         Where none suits even half of them it is their median ratio, and None where there are none.
         """
-        used = self.is_level & (values > 0) & (self.value > 0) & np.isfinite(self.high)
+        used = self.in_cpue_units & (values > 0) & (self.value > 0) & np.isfinite(self.high)
         if not used.any():
             return None
         low = self.low[used] / values[used] / (1 + relative[used])
@@ -112,17 +112,13 @@ def _round_in_decade(power: int) -> tuple[float, ...]:
 
 def is_round(multiplier: float) -> bool:
     """Whether a multiplier is one that a change of units would give."""
-    return any(
-        math.isclose(multiplier, other, rel_tol=1e-12) for other in _round_multipliers(multiplier)
-    )
+    return any(math.isclose(multiplier, x, rel_tol=1e-12) for x in _round_multipliers(multiplier))
 
 
 def simplest_multiplier(low: float, high: float) -> float:
     """A round multiplier in a range, or else the number near its middle with the fewest digits."""
     middle = low / 2 + high / 2
-    found = next(
-        (multiplier for multiplier in _round_multipliers(middle) if low <= multiplier <= high), None
-    )
+    found = next((value for value in _round_multipliers(middle) if low <= value <= high), None)
     shortened = (float(f"{middle:.{digits}g}") for digits in range(1, 16))
     room = (high - low) / 4 or 1e-4 * middle
     return found or next((value for value in shortened if abs(value - middle) <= room), middle)

@@ -139,12 +139,12 @@ def test_another_programs_estimates_are_a_side(tmp_path, name):
 )
 def test_other_programs_labels(label, column):
     vocabulary = Vocabulary(RECORDS, terms("year area season x area:season area:x"))
-    assert [label_of(reading) for reading in vocabulary.readings(label)] == [column]
+    assert [label_of(reading) for reading in vocabulary.columns_named(label)] == [column]
 
 
 def test_an_ambiguous_label_has_both_readings():
     records = records_of(FRAME.assign(a=FRAME.season + 10, a1=FRAME.season))
-    assert len(Vocabulary(records, terms("a a1")).readings("a11")) == 2
+    assert len(Vocabulary(records, terms("a a1")).columns_named("a11")) == 2
 
 
 @pytest.mark.parametrize("zero_rows", [True, False])

@@ -1,8 +1,18 @@
 import pytest
 
 from harness.errors import InputError
+from harness.published.transcription.layout import DEVIANCE
 from harness.published.transcription.load import bundled_papers, load_paper
-from support.papers import BLACKNOSE, EVERGLADES, LOGBOOK, OBSERVER, TEXAS, edited, small_paper
+from support.papers import (
+    BLACKNOSE,
+    EVERGLADES,
+    LOGBOOK,
+    OBSERVER,
+    TEXAS,
+    edited,
+    readings,
+    small_paper,
+)
 from support.papers import source_of as source
 
 
@@ -24,18 +34,18 @@ def test_there_are_21_series_each_with_final_models():
 
 def test_a_series_gives_readings_as_strings():
     series = load_paper(TEXAS).get_series("juvenile")
-    index = series.index_table.readings().set_index("year")
+    index = readings(series.index_table).set_index("year")
     assert list(index.loc["1993"]) == ["760", "0.00060", "0.71", "0.00038", "1.11"]
     assert list(index.loc["1991"]) == ["760", "0.00000", "", "", ""]
     assert (series.total, series.stated_total, series.percent_positive) == (22137, 22137, 0.9)
     assert series.frequencies["do"] == {"Hypoxic": 3.5, "Normoxic": 85.0, "Hyperoxic": 11.5}
-    assert series.deviance("positive")["deviance_per_df"][1] == "0.2955"
+    assert readings(series.table(DEVIANCE, "positive"))["deviance_per_df"][1] == "0.2955"
     entry = series.index_table.rows[11]["nominal_cv"]
     assert (entry.printed, entry.reading, entry.reason) == ("111", "1.11", "decimal point lost")
 
 
 def test_a_dash_reads_as_no_value():
-    index = load_paper(BLACKNOSE).get_series("atlantic").index_table.readings().set_index("year")
+    index = readings(load_paper(BLACKNOSE).get_series("atlantic").index_table).set_index("year")
     assert index.loc["2009", "index"] == ""
 
 
@@ -55,7 +65,7 @@ def test_only_a_lone_series_needs_no_name():
 def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
     paper = load_text(tmp_path, source(BLACKNOSE).replace("\n", "\r\n"), encoding)
     for mine, theirs in zip(paper.tables, load_paper(BLACKNOSE).tables, strict=True):
-        assert mine.readings().equals(theirs.readings())
+        assert readings(mine).equals(readings(theirs))
 
 
 @pytest.mark.parametrize(
@@ -67,7 +77,7 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
     ],
 )
 def test_markdown_and_pasted_tables(tmp_path, rows):
-    index = load_text(tmp_path, small_paper(rows)).get_series().index_table.readings()
+    index = readings(load_text(tmp_path, small_paper(rows)).get_series().index_table)
     assert index.to_numpy().tolist() == [["2001", "5", ""], ["2002", "7", "0.20"]]
 
 

@@ -1,6 +1,8 @@
 """Fitted CVs against printed ones, with the figures in docs/explanation/paper-studies.md."""
 
+import runpy
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,16 +10,13 @@ import pytest
 
 from harness.index.combine import trend_correlation
 from harness.index.standardize import standardize_records
-from harness.simulation.surrogate.cv_ratios import (
-    CONVENTIONS,
-    CV_RATIO_COLUMNS,
-    cv_ratios,
-    implied_correlations,
-    legacy_correlation,
-)
+from harness.simulation.surrogate.cv_ratios import CONVENTIONS, cv_ratios, legacy_correlation
 from support.surrogates import native_of, printed_of, records_of, series_of, study_of
 
 BLACKNOSE, EVERGLADES = "drift-gillnet-blacknose", "everglades-blacktip"
+CV_RATIO_COLUMNS = ["year", "printed_cv", *CONVENTIONS, "legacy_r"]
+SCRIPT = Path(__file__).parents[2] / "benchmarks/implied_correlations.py"
+implied_correlations = runpy.run_path(str(SCRIPT))["implied_correlations"]
 
 
 def ratios_of(name, printed=None):

@@ -5,12 +5,14 @@ import pandas as pd
 import pytest
 
 import harness
+from harness.published.transcription.layout import DEVIANCE
 from harness.published.transcription.load import bundled_papers
 from harness.records.clean.coding import code_variable
 from harness.records.clean.load import load_records
 from harness.records.values.evaluate import truth, value
 from harness.simulation.surrogate.design import rows_of
 from harness.study.model import PARTS
+from support.papers import readings
 from support.surrogates import (
     PAPER_STUDIES,
     paper_of,
@@ -42,8 +44,8 @@ def test_models_and_candidates_are_the_papers(name):
         spec, printed = study.analysis.part(part), series.final_models[part].formula
         assert (spec.formula.fixed, spec.formula.random) == (printed.fixed, printed.random)
         assert {term[0] for term in spec.candidates} == set(study.factors)
-        if (deviance := series.deviance(part)) is not None:
-            tested = {model.lower().split("+")[-1] for model in deviance["model"]}
+        if deviance := series.table(DEVIANCE, part):
+            tested = {model.lower().split("+")[-1] for model in readings(deviance)["model"]}
             assert tested == {"null", "year", *study.factors}
 
 

@@ -4,6 +4,8 @@ import tomllib
 from functools import cache
 from pathlib import Path
 
+import pandas as pd
+
 from harness.published.audit.all_checks import run_checks
 from harness.published.transcription.load import load_paper, paper_from, paper_path
 
@@ -16,6 +18,15 @@ TEXAS = "texas-gillnet-blacktip"
 
 def source_of(name):
     return paper_path(name).read_text(encoding="utf-8")
+
+
+def readings(table):
+    """A table as strings. A missing number is empty, even where a dash is printed."""
+    rows = [
+        ["" if entry.quantity and not entry.number else entry.reading for entry in entries]
+        for entries in (row.entries.values() for row in table.rows)
+    ]
+    return pd.DataFrame(rows, columns=list(table.columns), dtype=str)
 
 
 def edited(name, *swaps):

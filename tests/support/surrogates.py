@@ -7,6 +7,7 @@ from harness.published.transcription.load import load_paper
 from harness.records.clean.load import load_records
 from harness.simulation.surrogate.table import surrogate_table
 from harness.study.load import bundled_studies, load_study
+from support.papers import readings
 
 study_of = cache(load_study)
 paper_of = cache(load_paper)
@@ -20,7 +21,7 @@ def series_of(name):
 
 def printed_of(name):
     """The printed index table as numbers, by year."""
-    texts = series_of(name).index_table.readings().drop(columns="note", errors="ignore")
+    texts = readings(series_of(name).index_table).drop(columns="note", errors="ignore")
     return texts.replace("", "nan").astype(float).astype({"year": int}).set_index("year")
 
 

@@ -86,7 +86,7 @@ class RProcess:
 
     @property
     def ready(self) -> bool:
-        """Whether it still runs, and nothing has swept its folder away while it idled."""
+        """Whether the process still runs, and its temporary folder still exists."""
         running = self._child is not None and self._child.poll() is None
         return running and self._timed_out_after is None and self.folder.is_dir()
 

@@ -71,11 +71,11 @@ def read_reply(text: str, engine: str, records: Records, analysis: Analysis) -> 
         engine=engine,
         parts={p.name: _part(field(reply, p.name, dict), p.name, records) for p in analysis.parts},
         index=_index(reply, records),
-        versions=read_versions(field(reply, "versions", dict)),
+        versions=_versions(field(reply, "versions", dict)),
     )
 
 
-def read_versions(versions: Any) -> dict[str, str]:
+def _versions(versions: Any) -> dict[str, str]:
     """The versions of R and of those of its packages that are installed."""
     field(versions, "R", str)
     return {name: text for name, text in versions.items() if isinstance(text, str)}

@@ -1,1 +1,1 @@
-"""The statsmodels engine: a witness for fixed-effects models, sharing no numerics with native."""
+"""The statsmodels engine: it checks fixed-effects models, and shares no numerics with native."""

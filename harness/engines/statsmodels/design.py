@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
-from harness.engines.statsmodels.sample import Cells, Floats, Mask, Sample
+from harness.engines.statsmodels.sample import Cells, Sample
+from harness.models.arrays import Codes, Floats, Mask
 from harness.models.design.variables import Factor
 from harness.study.model import YEAR, Term, variables_of
 
@@ -63,7 +63,7 @@ def design_of(sample: Sample, terms: Sequence[Term]) -> Design:
 
 
 def basis_of(matrix: Floats) -> Basis:
-    """Gram-Schmidt in column order, on a triangular factor that has the same inner products."""
+    """Gram-Schmidt in column order, on the R of a QR, which has the same inner products."""
     small = np.asarray(np.linalg.qr(matrix, mode="r"))
     directions = np.zeros((len(small), len(small)))
     kept = np.zeros(matrix.shape[1], dtype=bool)
@@ -116,7 +116,7 @@ def _labels(sample: Sample, term: Term) -> list[str]:
     )
 
 
-def _term_columns(sample: Sample, term: Term, records: NDArray[np.intp]) -> Floats:
+def _term_columns(sample: Sample, term: Term, records: Codes) -> Floats:
     def of_variable(name: str) -> Floats:
         variable = sample.variables[name]
         if isinstance(variable, Factor):

@@ -10,9 +10,10 @@ from scipy.special import expit, xlogy
 
 from harness.engines.statsmodels.design import Design
 from harness.engines.statsmodels.fits import Fit, Limit, fit_logistic, fit_normal
-from harness.engines.statsmodels.sample import Cells, Floats
+from harness.engines.statsmodels.sample import Cells
 from harness.errors import EngineError
 from harness.index.results import PartResult
+from harness.models.arrays import Floats
 from harness.study.method import Method
 from harness.study.model import Formula
 
@@ -24,7 +25,7 @@ _PRECISE = mpmath.mp.clone()
 _PRECISE.dps = 40
 _PRECISE_LOCK = threading.Lock()
 
-#: A part's mean in one year, its variance, and its place in the series that r correlates.
+#: A part's mean in one year, its variance, and the value used to correlate it with another part.
 Mean = tuple[float, float, float]
 
 

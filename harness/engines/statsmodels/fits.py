@@ -14,8 +14,8 @@ from statsmodels.regression.linear_model import WLS
 from statsmodels.tools.sm_exceptions import ModelWarning
 
 from harness.engines.statsmodels.design import Basis, Design, basis_of
-from harness.engines.statsmodels.sample import Floats
 from harness.engines.statsmodels.separation import separated_by_counts, separated_by_direction
+from harness.models.arrays import Floats
 
 #: A fit has converged when one more Newton step would move nothing by this many SEs.
 CONVERGED = 1e-8
@@ -121,7 +121,7 @@ def _fit_cells(design: Design, rows: np.ndarray, cautious: bool = False) -> Fit 
 
 def _maximize(columns: Floats, share: Floats, n: Floats, cautious: bool) -> tuple[Floats, int]:
     with _FILTERS, warnings.catch_warnings(), np.errstate(all="ignore"):
-        # The caller tests convergence and separation, for which statsmodels takes any exact fit.
+        # The caller tests convergence and separation; statsmodels calls any exact fit separated.
         warnings.simplefilter("ignore", ModelWarning)
         warnings.filterwarnings("ignore", module="statsmodels|scipy.optimize")
         model = GLM(share, columns, family=Binomial(), var_weights=n, hasconst=True)

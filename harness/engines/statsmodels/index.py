@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from harness.engines.statsmodels.families import FAMILIES, Mean
-from harness.engines.statsmodels.sample import Floats
 from harness.index.results import INDEX_COLUMNS, USABLE, PartResult
+from harness.models.arrays import Floats
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
 from harness.study.method import Method
@@ -25,9 +25,8 @@ def index_table(
     method, steps, cpue = analysis.method, records.steps, records.cpue
     rows, indexed = [], []
     for step, label in enumerate(records.time.labels):
-        rows.append(
-            row := _nominal(int(records.time.years[step]), cpue[steps == step], records, method)
-        )
+        row = _nominal(int(records.time.years[step]), cpue[steps == step], records, method)
+        rows.append(row)
         if row["status"] == "no_positives":
             row |= {part.column: 0.0 for part in analysis.parts if not part.positive_only}
         if row["status"] not in USABLE:
@@ -74,7 +73,7 @@ def _mean(part: Part, result: PartResult, year: str, status: str, method: Method
 
 
 def _trend_correlation(years: list[list[Mean]]) -> float:
-    """Between the first part's trend and the last's."""
+    """The correlation over years between the first part and the last; 0 if either is constant."""
     if len(years) < 2:
         return 0.0
     series = np.array([[means[0][2], means[-1][2]] for means in years]).T

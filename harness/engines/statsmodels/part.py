@@ -10,9 +10,10 @@ from scipy.linalg import solve_triangular
 from harness.engines.statsmodels.design import Design, design_of, lsmean_rows, years_of
 from harness.engines.statsmodels.families import FAMILIES, Scale, Unfitted
 from harness.engines.statsmodels.fits import Fit
-from harness.engines.statsmodels.sample import Floats, Sample, without_separated_levels
+from harness.engines.statsmodels.sample import Sample, without_separated_levels
 from harness.engines.statsmodels.selection import select_terms
 from harness.index.results import PART_TABLES, PartResult
+from harness.models.arrays import Floats
 from harness.records.cleaned import Records
 from harness.study.method import Method, weights_of
 from harness.study.model import YEAR_ALONE, Part

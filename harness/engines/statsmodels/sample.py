@@ -6,11 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.models.design.variables import Covariate, Factor
+from harness.models.arrays import Codes, Floats, Mask
+from harness.models.design.variables import Covariate, Factor, Variable
 from harness.study.model import Formula
-
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +19,7 @@ class Cells:
     responses, and `within` the sum of squares about the cell means, over all cells.
     """
 
-    first: NDArray[np.intp]
+    first: Codes
     n: Floats
     total: Floats
     within: float
@@ -39,7 +37,7 @@ class Sample:
     """A response (0 or 1, or ln CPUE) and the variables, with only the levels that occur."""
 
     response: Floats
-    variables: Mapping[str, Factor | Covariate]
+    variables: Mapping[str, Variable]
 
     def __len__(self) -> int:
         return len(self.response)
@@ -84,11 +82,11 @@ def without_separated_levels(
     return sample, tuple(separated)
 
 
-def _ranks(values: NDArray[np.number]) -> NDArray[np.intp]:
+def _ranks(values: NDArray[np.number]) -> Codes:
     return np.unique(values, return_inverse=True)[1]
 
 
-def _subset(variable: Factor | Covariate, keep: Mask) -> Factor | Covariate:
+def _subset(variable: Variable, keep: Mask) -> Variable:
     if isinstance(variable, Covariate):
         return replace(variable, values=variable.values[keep])
     occurring, codes = np.unique(variable.codes[keep], return_inverse=True)

@@ -47,10 +47,8 @@ class Search:
     def trial(self, terms: tuple[Term, ...]) -> Trial:
         design = design_of(self.sample, Formula(terms).fixed)
         deviance, aic = self.family.deviance_and_aic(design, self.saturated)
-        estimable = lsmean_rows(design, self.weights)[1].nonzero()[0]
-        return Trial(
-            terms, self.rows - design.basis.rank, deviance, aic, frozenset(estimable.tolist())
-        )
+        estimable = frozenset(lsmean_rows(design, self.weights)[1].nonzero()[0].tolist())
+        return Trial(terms, self.rows - design.basis.rank, deviance, aic, estimable)
 
     def compare(self, trial: Trial, current: Trial, null: Trial) -> dict[str, float]:
         base = null if self.method.reduction_base == "null" else current
@@ -94,7 +92,7 @@ def select_terms(
 
 
 def _open_candidates(part: Part, present: tuple[Term, ...]) -> list[Term]:
-    """Those not yet in the model; an interaction waits for its main effects."""
+    """The candidates not yet in the model. An interaction waits for its main effects."""
     return [
         term
         for term in part.candidates

@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from harness.engines.statsmodels.design import Design
-from harness.engines.statsmodels.sample import Floats, Mask
 from harness.errors import EngineError
+from harness.models.arrays import Floats, Mask
 
 
 def separated_by_counts(design: Design) -> Mask:

@@ -19,7 +19,7 @@ INFLUENCE_COLUMNS = ["term", "year", "influence"]
 
 
 def influences(model: PartFit, time: Timeline) -> pd.DataFrame:
-    """Each is a multiplier of CPUE or of the odds. The random terms count together, as one."""
+    """Each term's yearly influence, a multiplier of CPUE or odds. Random terms count as one."""
     design, fit = model.design, model.fit
     assert design is not None and fit is not None
     factor, count = design.cells.factor(YEAR), design.cells.count

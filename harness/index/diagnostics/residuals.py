@@ -12,7 +12,7 @@ from harness.study.model import YEAR
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """One entry for each record of a fit, or for each of its cells where the response is 0 or 1.
+    """One value for each record of a fit, or for each of its cells where the response is 0 or 1.
 
     `step` is the place in time, and `count` the number of records. Where the model holds,
     `standardized` is about standard normal.

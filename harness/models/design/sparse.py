@@ -1,4 +1,4 @@
-"""Model matrices in which each term gives a row one entry, and their weighted cross-products."""
+"""Model matrices in which each term gives a row one value, and their weighted cross-products."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +13,7 @@ _MANY, _SPARSE = 400, 0.02
 
 
 def _compressed(places: Codes, values: Floats) -> tuple[Floats, Codes, Codes]:
-    """(rows, entries) arrays in SciPy's compressed layout, which needs no sorting."""
+    """(rows, values) arrays in SciPy's compressed layout, which needs no sorting."""
     rows, entries = places.shape
     return values.ravel(), places.ravel(), np.arange(rows + 1) * entries
 

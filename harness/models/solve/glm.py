@@ -59,7 +59,7 @@ class Likelihood(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class GlmSolution:
-    """The maximum likelihood coefficients, with the factored information matrix there."""
+    """The maximum likelihood coefficients, with the Cholesky root of their information."""
 
     design: Design
     likelihood: Likelihood

@@ -35,7 +35,7 @@ class Point:
 class Evaluation:
     """`value` is -2 log L or -2RLL at a point, and `shortfall` how far that is above the optimum.
 
-    `implied` is the point with whatever the estimator derives from the rest derived afresh.
+    `implied` is the point after recomputing the estimates that follow from the others.
     `covariances` holds, for each kind of SE, the ways in which programs compute it; the method's
     kind comes first.
     """

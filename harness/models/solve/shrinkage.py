@@ -114,7 +114,7 @@ class Shrinkage:
         return np.outer(largest, member[0]) + others**2 @ member[self._first :]
 
     def squared_spread_form(self, rows: Floats) -> Floats:
-        """J' T J for J of shape (groups, columns), where T is Z S Z' with each entry squared."""
+        """J' T J for J of shape (groups, columns), where T is Z S Z' with each element squared."""
         if self._random.single:
             scaled = self._d[:, None] * rows
             return crossed(scaled, scaled)

@@ -9,7 +9,7 @@ from harness.index.choose.random_search import deciding_criterion
 from harness.index.results import FITTED, EngineResult, PartResult
 from harness.parity.causes.engine_queries import refit
 from harness.parity.causes.fit import Diagnosis, diagnose
-from harness.parity.causes.reconstruction import noise
+from harness.parity.causes.reconstruction import loglik_rounding
 from harness.parity.pair import Pair
 from harness.parity.rows import Figures, Row, labelled, rows_of, within
 from harness.parity.stages.choice import CRITERIA, trial_label
@@ -17,12 +17,15 @@ from harness.study.method import Method
 from harness.study.model import YEAR, Formula, term_label
 from harness.verdicts import DISCREPANCY, EXPLAINED, NOT_COMPARABLE, NOT_RUN
 
-#: The method's own ties: in DELTA%, and in an information criterion.
+#: The method treats two DELTA% values, or two information criteria, as tied if they are this close.
 _DELTA_TIE, _CRITERION_TIE = 1e-9, 1e-6
 
 
 def explain_selection(pair: Pair, part: str, rows: Sequence[Row]) -> list[Row]:
-    """A near tie: the tables agree up to the step, and each side's choice follows from its own."""
+    """Explain different choices in forward selection as a near tie, where that is true.
+
+    The two tables must agree up to that step, and each side must have followed the selection rule.
+    """
     tables = [rows_of(side.selection) for side in pair.parts(part)]
     steps = {trial_label(row): row["step"] for table in tables for row in table}
     gaps = [row for row in rows if row.is_gap and row.stage == "selection"]
@@ -61,60 +64,54 @@ def _follows_the_rule(rivals: Sequence[Figures], method: Method) -> bool:
 
 
 def explain_search(pair: Pair, part: str, rows: Sequence[Row]) -> list[Row]:
-    """For sides with the same fixed terms: each model's likelihood, its criteria, the choice."""
+    """Explain gaps in the search over random terms: likelihoods, then criteria, then the choice."""
     tables = [dict(labelled(side.mixed_models, "formula")) for side in pair.parts(part)]
-    judged = list(rows)
+    differing = {row.term for row in rows if row.is_gap and row.quantity == "search_loglik"}
+    causes = {}
     for formula in dict.fromkeys(r.term for r in rows if r.is_gap and r.stage == "search"):
         if formula not in tables[0] or formula not in tables[1]:
             continue
         listed = [table[formula] for table in tables]
-        own = {row.quantity: row for row in rows if row.term == formula and row.is_gap}
-        found = _model_diagnosis(pair, part, listed) if "search_loglik" in own else None
-        changes = {}
+        found = _model_diagnosis(pair, part, listed) if formula in differing else None
         if found:
             verdict = EXPLAINED if found.confirmed else DISCREPANCY
-            changes["search_loglik"] = verdict, found.cause or found.whole
+            causes["search_loglik", formula] = verdict, found.cause or found.full_cause
         if found is None or found.confirmed:
             for name in CRITERIA:
                 if cause := _criterion_cause(name, listed, found):
-                    changes[f"search_{name}"] = EXPLAINED, cause
-        judged = [
-            row.judged(*changes[row.quantity])
-            if row is own.get(row.quantity) and row.quantity in changes
-            else row
-            for row in judged
-        ]
-    return _with_choice(pair, judged, [list(table.values()) for table in tables])
+                    causes[f"search_{name}", formula] = EXPLAINED, cause
+    judged = [r.judged(*causes[r.key]) if r.is_gap and r.key in causes else r for r in rows]
+    return _explain_choice(pair, judged, [list(table.values()) for table in tables])
 
 
 def _model_diagnosis(pair: Pair, part: str, listed: Sequence[Figures]) -> Diagnosis:
-    """The table holds no estimates, so a model that a side passed over is fitted by it again."""
+    """Diagnose one model of the search. Its row has no estimates, so it may have to be refitted."""
     try:
-        fits = [
-            _fit_of(pair, side, part, row) for side, row in zip(pair.sides, listed, strict=True)
-        ]
+        fits = [_fitted_by(pair, side, part, listed[0]["formula"]) for side in pair.sides]
     except EngineError as error:
         return Diagnosis(False, f"no cause could be tested: {error}")
     for side, row in zip(fits, listed, strict=True):
         fit, value = side.parts[part], row["minus_2_loglik"]
-        if fit.status not in FITTED or not within(fit.minus_2_loglik, value, noise(value)):
+        if fit.status not in FITTED or not within(
+            fit.minus_2_loglik, value, loglik_rounding(value)
+        ):
             return Diagnosis(False, f"{side.engine}'s fit of this model does not give its figure")
     return diagnose(replace(pair, left=fits[0], right=fits[1]), part)
 
 
-def _fit_of(pair: Pair, side: EngineResult, part: str, row: Figures) -> EngineResult:
+def _fitted_by(pair: Pair, side: EngineResult, part: str, wanted: str) -> EngineResult:
     final = side.parts[part].formula
-    if str(final) == row["formula"]:
+    if str(final) == wanted:
         return side
     randoms = [(), *(((YEAR, *term),) for term in final.fixed if len(term) == 1)]
     for formula in (Formula(final.fixed, random) for random in randoms):
-        if str(formula) == row["formula"]:
+        if str(formula) == wanted:
             return refit(pair, side.engine, pair.analysis.given({part: formula}))
-    raise EngineError(f"{row['formula']} is not a model of this search")
+    raise EngineError(f"{wanted} is not a model of this search")
 
 
 def _criterion_cause(name: str, listed: Sequence[Figures], found: Diagnosis | None) -> str:
-    """A criterion is the likelihood plus a penalty, and SAS's does not count a variance of 0."""
+    """Why an AIC or BIC differs, or "": by its likelihood, or as SAS counts no variance of 0."""
     penalties = [row[name] - row["minus_2_loglik"] for row in listed]
     if within(penalties[0], penalties[1], 1e-6):
         return f"follows from the log-likelihood: {found.cause}" if found else ""
@@ -126,7 +123,7 @@ def _criterion_cause(name: str, listed: Sequence[Figures], found: Diagnosis | No
     return "a boundary: SAS's criteria do not count a variance of 0" if explains else ""
 
 
-def _with_choice(pair: Pair, rows: list[Row], tables: Sequence[Sequence[Figures]]) -> list[Row]:
+def _explain_choice(pair: Pair, rows: list[Row], tables: Sequence[Sequence[Figures]]) -> list[Row]:
     search = [row for row in rows if row.stage == "search"]
     gaps = [row for row in search if row.is_gap]
     if not gaps or any(row.quantity != "search_selected" for row in gaps):
@@ -154,9 +151,9 @@ def _chose_the_lowest(table: Sequence[Figures], method: Method) -> bool:
 def is_as_chosen(side: PartResult) -> bool:
     """Whether a side's final formula is the one that its selection and its search end with."""
     entered = [row["term"] for row in rows_of(side.selection) if row["selected"]]
-    fixed = [*map(term_label, side.formula.fixed)]
-    kept = [row["formula"] for row in rows_of(side.mixed_models) if row["selected"]]
-    as_selected = not entered or sorted(" + ".join(entered).split(" + ")) == sorted(
-        " + ".join(fixed).split(" + ")
+    selected, fixed = (
+        sorted(" + ".join(terms).split(" + "))
+        for terms in (entered, map(term_label, side.formula.fixed))
     )
-    return as_selected and kept in ([], [str(side.formula)])
+    kept = [row["formula"] for row in rows_of(side.mixed_models) if row["selected"]]
+    return (not entered or selected == fixed) and kept in ([], [str(side.formula)])

@@ -6,6 +6,7 @@ This is the only place where R is shown estimates, and its own fits are complete
 import json
 import tempfile
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ from harness.study.analysis import Analysis
 
 @dataclass(frozen=True, eq=False)
 class Shortcuts:
-    """What a package's own way of computing gives at its own estimates; see r_scripts/score.R."""
+    """What an R package's own approximations give at its estimates; see r_scripts/score.R."""
 
     minus_2_loglik: float
     covariance: Floats | None
@@ -35,12 +36,9 @@ class Shortcuts:
 
 
 def refit(pair: Pair, engine: str, analysis: Analysis) -> EngineResult:
-    """Raises `EngineError` if the engine gives no result."""
-    key = ("refit", engine, analysis)
-    if key not in pair.memo:
-        settings: dict[str, Any] = {"timeout": pair.timeout, "tight": pair.tight}
-        pair.memo[key] = run_engine(engine, pair.records, analysis, **settings)
-    result: EngineResult | EngineFailure = pair.memo[key]
+    """Run an engine on another analysis. Raises `EngineError` if it gives no result."""
+    run = partial(run_engine, timeout=pair.timeout, tight=pair.tight)
+    result = pair.once(("refit", engine, analysis), lambda: run(engine, pair.records, analysis))
     if isinstance(result, EngineFailure):
         raise EngineError(result.cause)
     return result
@@ -48,12 +46,11 @@ def refit(pair: Pair, engine: str, analysis: Analysis) -> EngineResult:
 
 def score_in_r(pair: Pair, engine: str, part: str, side: PartResult) -> float:
     """-2 log L or -2RLL at a side's estimates, by an R package's own likelihood."""
-    value: float = field(_ask(pair, engine, part, side, "score"), "minus_2_loglik", float)
-    return value
+    return field(_ask(pair, engine, part, side, "score"), "minus_2_loglik", float)
 
 
 def shortcuts_of(pair: Pair, engine: str, part: str, side: PartResult, cells: Cells) -> Shortcuts:
-    """For a fit that is not normal. The covariance is of the coefficients as reported."""
+    """Ask R about a fit that is not normal. The covariance is of the coefficients as reported."""
     reply = _ask(pair, engine, part, side, "shortcuts")
     covariance = np.array(field(reply, "covariance", list), dtype=float)
     by_record = reply.get("predictor")

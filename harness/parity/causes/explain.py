@@ -26,18 +26,15 @@ _CHOICES = ("selection_selected", "search_selected")
 
 
 def judged_rows(pair: Pair) -> list[Row]:
-    """Every row of a pair, each gap with its cause or its origin."""
+    """Every row of a pair. Each gap has its cause, or names the earlier gap that it comes after."""
     rows = staged_rows(pair)
     if not any(row.is_gap for row in rows):
         return rows
     yearly = [row for row in rows if not row.part]
-    if _first_gap(yearly, before="selection"):
+    if _has_gap(yearly, before="selection"):
         return _with_origins(pair, rows)
-    parts = {
-        part: _explain_part(pair, part, [r for r in rows if r.part == part])
-        for part in pair.part_names
-    }
-    rows = [*(row for own in parts.values() for row in own), *yearly]
+    by_part = {part: [row for row in rows if row.part == part] for part in pair.part_names}
+    rows = [row for part, own in by_part.items() for row in _explain_part(pair, part, own)] + yearly
     if choices := [r for r in rows if r.quantity in _CHOICES and r.verdict in (EXPLAINED, NOT_RUN)]:
         rows = _explain_other_models(pair, rows, choices)
     else:
@@ -45,13 +42,12 @@ def judged_rows(pair: Pair) -> list[Row]:
     return _with_origins(pair, sorted(rows, key=lambda row: row.place))
 
 
-def _first_gap(rows: Iterable[Row], before: str) -> Row | None:
-    gaps = (row for row in rows if row.is_gap and row.place < PLACE[before])
-    return min(gaps, key=lambda row: row.place, default=None)
+def _has_gap(rows: Iterable[Row], before: str) -> bool:
+    return any(row.is_gap and row.place < PLACE[before] for row in rows)
 
 
 def _explain_part(pair: Pair, part: str, rows: list[Row]) -> list[Row]:
-    """Each stage's causes are tested only if all before it is accounted for."""
+    """Test the causes stage by stage, and stop once an earlier stage has an unexplained gap."""
     for explain, stage in (
         (explain_selection, "selection"),
         (explain_search, "search"),
@@ -59,21 +55,20 @@ def _explain_part(pair: Pair, part: str, rows: list[Row]) -> list[Row]:
     ):
         is_tied = any(row.quantity in _CHOICES and row.verdict == EXPLAINED for row in rows)
         left, right = (side.formula for side in pair.parts(part))
-        if _first_gap(rows, before=stage) or (is_tied and left != right):
+        if _has_gap(rows, before=stage) or (is_tied and left != right):
             break
         rows = explain(pair, part, rows)
     return rows
 
 
 def _explain_other_models(pair: Pair, rows: list[Row], choices: Sequence[Row]) -> list[Row]:
-    """Where the choice of model is accounted for, each side must match the other on its model."""
+    """Judge the gaps that follow from choosing different models, by swapping the two formulas."""
     if any(row.is_gap and row.stage in ("records", "selection") for row in rows):
         return rows
     parts, origin = {row.part for row in choices}, min(choices, key=lambda row: row.place)
-    tied = {
-        p for p in parts if pair.left.parts[p].formula.fixed != pair.right.parts[p].formula.fixed
-    }
-    verdict, finding = _crossed(pair, parts)
+    left, right = (side.formulas for side in pair.sides)
+    tied = {part for part in parts if left[part].fixed != right[part].fixed}
+    verdict, finding = _swap_formulas(pair, parts)
     verdict = overall([verdict, *(row.verdict for row in choices)])
     cause = f"the sides' models differ from the {origin.part} {origin.stage} on; {finding}"
 
@@ -88,7 +83,7 @@ def _explain_other_models(pair: Pair, rows: list[Row], choices: Sequence[Row]) -
     return [judged(row) for row in rows]
 
 
-def _crossed(pair: Pair, parts: set[str]) -> tuple[str, str]:
+def _swap_formulas(pair: Pair, parts: set[str]) -> tuple[str, str]:
     """Have each side fit the other's formulas, and compare."""
     verdicts = [EXPLAINED]
     for kept, other in (pair.sides, pair.sides[::-1]):
@@ -111,58 +106,49 @@ def _crossed(pair: Pair, parts: set[str]) -> tuple[str, str]:
 
 
 def _explain_index(pair: Pair, rows: list[Row]) -> list[Row]:
-    """Recombine each side's own LS-means. A gap that this reproduces came from the parts."""
+    """Trace a gap in the index to the parts, if each side's index follows from its LS-means."""
     first = PLACE["proportion"]
     gaps = [row for row in rows if row.is_gap and row.place >= first]
-    fitted = all(
-        side.status in (*FITTED, "empty") for p in pair.part_names for side in pair.parts(p)
-    )
-    if not gaps or not fitted or _first_gap(rows, before="proportion"):
+    statuses = {part.status for side in pair.sides for part in side.parts.values()}
+    fitted = statuses <= {*FITTED, "empty"}
+    if not gaps or not fitted or _has_gap(rows, before="proportion"):
         return rows
     if any(side.index is None or side.index.empty for side in pair.sides):
         return rows
-    strays = {**_stray_figures(pair, pair.left), **_stray_figures(pair, pair.right)}
-    earliest = min(
-        (row.place for row in gaps if (row.quantity, row.term) in strays), default=math.inf
-    )
-    origins = {
-        p: [r for r in rows if r.part == p and r.verdict == EXPLAINED] for p in pair.part_names
-    }
+    inconsistent = _inconsistent_figures(pair, pair.left) | _inconsistent_figures(pair, pair.right)
+    earliest = min((row.place for row in gaps if row.key in inconsistent), default=math.inf)
 
     def judged(row: Row) -> Row:
         if not row.is_gap or not first <= row.place <= earliest:
             return row
-        if engine := strays.get((row.quantity, row.term)):
+        if engine := inconsistent.get(row.key):
             return row.judged(DISCREPANCY, f"{engine}'s value does not follow from its LS-means")
-        parts = parts_behind(row.quantity, pair.analysis)
-        return row.judged(*_inherited(pair, {part: origins[part] for part in parts}))
+        return row.judged(*_cause_in_parts(pair, rows, parts_behind(row.quantity, pair.analysis)))
 
     return [judged(row) for row in rows]
 
 
-def _inherited(pair: Pair, explained: dict[str, list[Row]]) -> tuple[str, str]:
-    """The verdict and cause of a yearly gap that lies wholly in these parts."""
+def _cause_in_parts(pair: Pair, rows: Sequence[Row], parts: Sequence[str]) -> tuple[str, str]:
+    """The verdict and cause of a gap in the index that comes entirely from these parts."""
+    explained = (row for row in rows if row.part in parts and row.verdict == EXPLAINED)
     origins = [
-        row
-        for rows in explained.values()
-        for row in rows
-        if row.place >= PLACE["log-likelihood"] and row.quantity != "boundary"
+        r for r in explained if r.place >= PLACE["log-likelihood"] and r.quantity != "boundary"
     ]
     if origins:
         origin = min(origins, key=lambda row: row.place)
         return EXPLAINED, f"follows from the {origin.part} {origin.stage}: {origin.cause}"
     causes = []
-    for part in explained:
+    for part in parts:
         if pair.left.parts[part].status in FITTED:
             found = diagnose(pair, part)
-            if not found.confirmed or found.strays:
-                stray = next(iter(found.strays.values()), "")
-                return DISCREPANCY, f"{part} part: {stray if found.confirmed else found.cause}"
-            causes.append(f"{part} part: {found.whole}")
+            if not found.confirmed or found.inconsistent:
+                reason = next(iter(found.inconsistent.values()), "")
+                return DISCREPANCY, f"{part} part: {reason if found.confirmed else found.cause}"
+            causes.append(f"{part} part: {found.full_cause}")
     return EXPLAINED, f"follows from LS-means that are within tolerance; {'; '.join(causes)}"
 
 
-def _stray_figures(pair: Pair, side: EngineResult) -> dict[tuple[str, str], str]:
+def _inconsistent_figures(pair: Pair, side: EngineResult) -> dict[tuple[str, str], str]:
     """The yearly figures that recombining a side's own parts does not give."""
     assert side.index is not None
     rebuilt = combine(Yearly.of(pair.records), pair.analysis, side.parts)
@@ -176,7 +162,7 @@ def _stray_figures(pair: Pair, side: EngineResult) -> dict[tuple[str, str], str]
 
 
 def _with_origins(pair: Pair, rows: list[Row]) -> list[Row]:
-    """Each unexplained gap names the first one that it may be a consequence of."""
+    """Add to each unexplained gap the stage of the first gap, which may have caused it."""
     gaps = [row for row in rows if row.is_gap]
 
     def traced(row: Row) -> Row:

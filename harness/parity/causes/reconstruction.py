@@ -1,14 +1,14 @@
-"""One side's fit, rebuilt from its own estimates: what is reproduced, and how good it is."""
+"""Recompute one side's figures from its own estimates, and measure how near the optimum it is."""
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from harness.engines.run import R_ENGINES
 from harness.index.fits import fit_part
-from harness.index.parts import PartFit
 from harness.index.results import NATIVE, PartResult
 from harness.index.tabulate import tabulate
 from harness.models.arrays import Floats
@@ -16,90 +16,76 @@ from harness.models.fit import FitFailed
 from harness.models.solve.scoring import Evaluation, Point, Solved, evaluate
 from harness.parity.causes.engine_queries import shortcuts_of
 from harness.parity.pair import Pair
-from harness.parity.rows import labelled, rows_of, within
+from harness.parity.rows import estimates_of, rows_of, within
 from harness.parity.tolerances import Tolerances
 
 #: A figure's quantity and term.
 Key = tuple[str, str]
-_TABLES = {"coefficient": ("coefficients", "term"), "lsmean": ("lsmeans", "year")}
 #: A cause is confirmed to the default tolerances, whatever a study's own may be.
 _STRICT = Tolerances()
 #: With no random term, the optimum is known to half of the tolerance on a coefficient.
-_GLM_NOISE = (_STRICT.of("coefficient", mixed=False) / 2) ** 2
+_GLM_SHORTFALL = (_STRICT.of("coefficient", mixed=False) / 2) ** 2
 
 
-def noise(value: float) -> float:
+def loglik_rounding(value: float) -> float:
     """The rounding error of a -2 log L of this size."""
     return 5e-8 + 1e-12 * abs(value) if math.isfinite(value) else 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Reconstruction:
-    """`value` and `shortfall` are the native objective's, at this side's estimates.
+    """What the native likelihood makes of one side's estimates.
 
-    `reproduced` says whether that, or the side's own shortcut, gives the -2 log L that it reported.
-    `strays` are its figures that do not follow from its estimates, each with the reason.
-    `shortcut` and `convention` say what had to be allowed for to reproduce the rest.
+    `value` is -2 log L there, and `shortfall` its excess over the optimum. `reproduced` says
+    whether the side reported that value, or the one that its package's shortcut gives.
+    `inconsistent` has the figures that do not follow from the estimates, with reasons. `shortcut`
+    and `convention` name any approximation, and any other kind of SE, that had to be allowed for.
     """
 
     engine: str
     value: float
     shortfall: float
-    is_short: bool
+    stopped_early: bool
     reproduced: bool
-    strays: Mapping[Key, str]
+    inconsistent: Mapping[Key, str]
     shortcut: str = ""
     convention: str = ""
 
 
 def reconstruct(pair: Pair, engine: str, part: str, side: PartResult) -> Reconstruction:
-    """Raises `FitFailed` if the estimates cannot be scored, and `EngineError` if R is lost."""
-    key = ("rebuilt_fit", engine, side)
-    if key not in pair.memo:
-        try:
-            with np.errstate(all="ignore"):
-                pair.memo[key] = _Reconstructor(
-                    pair, engine, side, _native_fit(pair, part, side)
-                ).run()
-        except np.linalg.LinAlgError:
-            raise FitFailed(f"the likelihood has no value at {engine}'s estimates") from None
-    rebuilt_fit: Reconstruction = pair.memo[key]
-    return rebuilt_fit
+    """Raises `FitFailed` if the estimates cannot be scored, and `EngineError` if R fails."""
+    try:
+        with np.errstate(all="ignore"):
+            reconstructor = _Reconstructor(pair, engine, part, side)
+            return pair.once(("reconstruction", engine, side), reconstructor.run)
+    except np.linalg.LinAlgError:
+        raise FitFailed(f"the likelihood has no value at {engine}'s estimates") from None
 
 
-def _native_fit(pair: Pair, part: str, side: PartResult) -> PartFit:
-    """Made afresh from the records, so that a fault in the native result is not carried in."""
-    key = ("fit", part, side.formula)
-    if key not in pair.memo:
-        pair.memo[key] = fit_part(
-            pair.records, pair.analysis.part(part), side.formula, pair.analysis.method
-        )
-    model: PartFit = pair.memo[key]
-    if model.fit is None:
-        raise FitFailed(f"the native engine has no fit of this model ({model.message})")
-    return model
-
-
-@dataclass(frozen=True, eq=False)
 class _Reconstructor:
-    pair: Pair
-    engine: str
-    side: PartResult
-    model: PartFit
+    def __init__(self, pair: Pair, engine: str, part: str, side: PartResult) -> None:
+        # The model is fitted afresh, so that a fault in the native result is not carried in.
+        fit = partial(fit_part, pair.records, pair.analysis.part(part), side.formula)
+        model = pair.once(("fit", part, side.formula), lambda: fit(pair.analysis.method))
+        if model.design is None or model.fit is None:
+            raise FitFailed(f"the native engine has no fit of this model ({model.message})")
+        self.pair, self.engine, self.side = pair, engine, side
+        self.model, self.design, self.fit = model, model.design, model.fit
+        self.is_mixed = model.random is not None
 
     def run(self) -> Reconstruction:
+        """Try the method's own formulas first, and an R package's shortcuts only if those fail."""
         point, model, part = self._point(), self.model, self.model.part.name
-        assert model.design is not None and model.fit is not None
         estimator = model.family.estimator(self.pair.analysis.method)
-        solved = Solved(estimator, model.design, model.random, model.fit)
+        solved = Solved(estimator, self.design, model.random, self.fit)
         profiled = self.pair.tight or self.engine != "glmmtmb"
         plain = evaluate(solved, point, profiled=profiled)
-        rebuilt_fit = self._reconstructed(plain, point, plain.value)
+        first = self._reconstructed(plain, point, plain.value)
         takes_shortcuts = not self.pair.tight or self.pair.is_pseudo(part)
         in_r = self.engine in R_ENGINES and not model.family.normal
-        if (rebuilt_fit.reproduced and not rebuilt_fit.strays) or not (in_r and takes_shortcuts):
-            return rebuilt_fit
-        own = shortcuts_of(self.pair, self.engine, part, self.side, model.design.cells)
+        if (first.reproduced and not first.inconsistent) or not (in_r and takes_shortcuts):
+            return first
+        own = shortcuts_of(self.pair, self.engine, part, self.side, self.design.cells)
         found = evaluate(solved, point, profiled=profiled, linearized_at=own.predictor)
         if own.covariance is not None:
             (kind, ways), *others = found.covariances.items()
@@ -107,13 +93,12 @@ class _Reconstructor:
             ways = [*ways, centring @ own.covariance @ centring.T]
             found = replace(found, covariances={kind: ways, **dict(others)})
         value = own.minus_2_loglik if math.isfinite(own.minus_2_loglik) else found.value
-        retried = self._reconstructed(found, point, value)
-        is_better = retried.reproduced > rebuilt_fit.reproduced or len(retried.strays) < len(
-            rebuilt_fit.strays
-        )
-        if not is_better:
-            return rebuilt_fit
-        return replace(retried, value=plain.value, shortcut=self._shortcut(value - plain.value))
+        second = self._reconstructed(found, point, value)
+        if second.reproduced > first.reproduced or len(second.inconsistent) < len(
+            first.inconsistent
+        ):
+            return replace(second, value=plain.value, shortcut=self._shortcut(value - plain.value))
+        return first
 
     def _shortcut(self, shift: float) -> str:
         if self.pair.is_pseudo(self.model.part.name):
@@ -123,7 +108,7 @@ class _Reconstructor:
             )
         if self.engine == "glmmtmb":
             return "glmmtmb's default SEs come from a differenced Hessian"
-        if self.model.random is None:
+        if not self.is_mixed:
             return "glm takes its default SEs from the weights of the step before its last"
         return (
             f"glmer's default search for the random effects ends early, which moves its -2 log L "
@@ -131,18 +116,16 @@ class _Reconstructor:
         )
 
     def _uncentring(self) -> Floats:
-        """Takes coefficients from the native design, whose covariates are centred, to the usual."""
-        assert self.model.design is not None
-        matrix = np.eye(self.model.design.rank)
-        matrix[0] = self.model.design.origin
+        """The matrix from native coefficients, whose covariates are centred, to the usual ones."""
+        matrix = np.eye(self.design.rank)
+        matrix[0] = self.design.origin
         return matrix
 
     def _point(self) -> Point:
-        assert self.model.design is not None
         coefficients, variances = self.side.coefficients, self.side.variances["variance"]
         values, spread = coefficients["estimate"].to_numpy(float), variances.to_numpy(float)
         if (
-            coefficients["term"].tolist() != self.model.design.labels
+            coefficients["term"].tolist() != self.design.labels
             or len(spread) != len(self.side.formula.random) + 1
         ):
             raise FitFailed(f"{self.engine}'s parameters are not those of this model")
@@ -151,40 +134,35 @@ class _Reconstructor:
         return Point(np.linalg.solve(self._uncentring(), values), spread[:-1], float(spread[-1]))
 
     def _reconstructed(self, found: Evaluation, point: Point, value: float) -> Reconstruction:
-        is_glm = self.model.random is None and len(found.covariances) == 1
-        floor = noise(found.value)
-        # The slack shrinks with the shortfall, or altered estimates could pass for an early stop.
-        slack = max(floor, min(found.shortfall / 10, 2 * _STRICT.of("loglik", self._is_mixed)))
+        is_glm = not self.is_mixed and len(found.covariances) == 1
+        floor = loglik_rounding(found.value)
+        # A fixed allowance would let slightly altered estimates pass for an early stop.
+        slack = max(floor, min(found.shortfall / 10, 2 * _STRICT.of("loglik", self.is_mixed)))
         covariance = next(iter(found.covariances.values()))[0]
-        strays = dict(self._stray_estimates(found.implied, point, covariance))
-        convention, stray_ses = self._ses(found, point)
+        inconsistent = dict(self._inconsistent_estimates(found.implied, point, covariance))
+        convention, wrong_ses = self._check_ses(found, point)
         return Reconstruction(
             self.engine,
             found.value,
             found.shortfall,
-            is_short=not found.shortfall <= (_GLM_NOISE if is_glm else floor),
+            stopped_early=not found.shortfall <= (_GLM_SHORTFALL if is_glm else floor),
             reproduced=within(value, self.side.minus_2_loglik, slack),
-            strays=strays | stray_ses,
+            inconsistent=inconsistent | wrong_ses,
             convention=convention,
         )
 
-    @property
-    def _is_mixed(self) -> bool:
-        return self.model.random is not None
-
     def _figures(self, coefficients: Floats, covariance: Floats) -> dict[Key, float]:
-        assert self.model.fit is not None
-        fit = replace(self.model.fit, coefficients=coefficients, covariance=covariance)
+        fit = replace(self.fit, coefficients=coefficients, covariance=covariance)
         return _figures_of(tabulate(replace(self.model, fit=fit), self.pair.analysis.method))
 
-    def _stray_estimates(
+    def _inconsistent_estimates(
         self, implied: Point, point: Point, covariance: Floats
     ) -> Iterator[tuple[Key, str]]:
         reported, whose = _figures_of(self.side), f"{self.engine}'s value does not follow from its"
         if not math.isclose(implied.scale, point.scale, rel_tol=2 * _STRICT.of("sd", False)):
             yield ("sd", self.model.family.scale_name), f"{whose} other estimates"
         for quantity, source, mixed, basis in (
-            ("coefficient", implied, self._is_mixed, "variances and the records"),
+            ("coefficient", implied, self.is_mixed, "variances and the records"),
             ("lsmean", point, False, "coefficients"),
         ):
             rebuilt = self._figures(source.coefficients, covariance)
@@ -194,8 +172,8 @@ class _Reconstructor:
                     if not is_same(value, reported.get((name, term), math.nan), tolerance):
                         yield (name, term), f"{whose} {basis}"
 
-    def _ses(self, found: Evaluation, point: Point) -> tuple[str, dict[Key, str]]:
-        """Another kind of SE than the method's counts only if the engine says that it gave it."""
+    def _check_ses(self, found: Evaluation, point: Point) -> tuple[str, dict[Key, str]]:
+        """Name any other kind of SE that the side declares and gives, and list its wrong SEs."""
         reported = {key: se for key, se in _figures_of(self.side).items() if "_se" in key[0]}
 
         def misses(kind: str, ses: Mapping[Key, float]) -> list[Key]:
@@ -221,7 +199,7 @@ class _Reconstructor:
         return said, {}
 
     def _missed(self, ses: Mapping[Key, float], rebuilt: Mapping[Key, float]) -> list[Key]:
-        relative = _STRICT.of("se", self._is_mixed)
+        relative = _STRICT.of("se", self.is_mixed)
         return [
             k for k, se in ses.items() if not is_same(se, rebuilt.get(k, math.nan), relative * se)
         ]
@@ -234,8 +212,8 @@ def is_same(first: float, second: float, tolerance: float) -> bool:
 
 def _figures_of(side: PartResult) -> dict[Key, float]:
     figures = {}
-    for quantity, (table, column) in _TABLES.items():
-        for label, row in labelled(getattr(side, table), column):
+    for quantity in ("coefficient", "lsmean"):
+        for label, row in estimates_of(side, quantity):
             figures[quantity, label] = row["estimate"]
             figures[f"{quantity}_se", label] = row["se"]
     return figures

@@ -2,8 +2,6 @@
 
 import math
 
-import pandas as pd
-
 from harness.index.results import BROKEN, FITTED, NATIVE
 from harness.parity.pair import FIXED_ONLY, Pair
 from harness.parity.rows import Figures, Sheet, labelled, rows_of
@@ -23,10 +21,11 @@ def has_random_term(formula: str) -> bool:
 
 
 def compare_selection(sheet: Sheet, pair: Pair) -> None:
-    """Every candidate of every step. These models have no random term."""
+    """Compare every candidate at every step. These models have no random term."""
     if pair.analysis.part(sheet.part).formula:
         return
-    left, right = (_trials(side.selection) for side in pair.parts(sheet.part))
+    tables = (rows_of(side.selection) for side in pair.parts(sheet.part))
+    left, right = ([(trial_label(row), row) for row in table] for table in tables)
     if not left and not right:
         sheet.note("selection_row", "", DISCREPANCY, "neither side lists its selection")
     loglik = pair.tolerances.of("loglik", mixed=False)
@@ -41,7 +40,7 @@ def compare_selection(sheet: Sheet, pair: Pair) -> None:
             "pct_diff": 100 * loglik,
             "delta_pct": 100 * loglik,
             "chi_square": 4 * loglik,
-            # A p-value moves by less than the root of its chi-square does.
+            # A p-value changes by less than the square root of its chi-square does.
             "p_value": math.sqrt(chi_square + 4 * loglik) - math.sqrt(chi_square),
             "aic": 2 * loglik,
             "selected": 0.0,
@@ -50,12 +49,8 @@ def compare_selection(sheet: Sheet, pair: Pair) -> None:
             sheet.number(f"selection_{column}", label, first[column], second[column], tolerance)
 
 
-def _trials(table: pd.DataFrame) -> list[tuple[str, Figures]]:
-    return [(trial_label(row), row) for row in rows_of(table)]
-
-
 def compare_search(sheet: Sheet, pair: Pair) -> None:
-    """Every model of a search. Where there was none, the one row is left to the later stages."""
+    """Compare every model tried in the search over random terms, if the part had a search."""
     spec = pair.analysis.part(sheet.part)
     if spec.formula or not spec.search_random:
         return
@@ -64,11 +59,11 @@ def compare_search(sheet: Sheet, pair: Pair) -> None:
     left, right = (labelled(side.mixed_models, "formula") for side in pair.parts(sheet.part))
     if not left and not right:
         sheet.note("search_row", "", DISCREPANCY, "neither side lists its search")
-    whole = sheet.right != FIXED_ONLY
-    if not whole:
+    tries_random_terms = sheet.right != FIXED_ONLY
+    if not tries_random_terms:
         for formula in filter(has_random_term, dict(left)):
             sheet.note("search_row", formula, NOT_COMPARABLE, NO_ESTIMATOR)
-        left = [entry for entry in left if not has_random_term(entry[0])]
+        left = [(formula, row) for formula, row in left if not has_random_term(formula)]
     for formula, first, second in sheet.matched("search_row", left, right):
         verdict, cause = status_verdict(sheet, first["status"], second["status"])
         sheet.note("search_status", formula, verdict, cause)
@@ -78,15 +73,16 @@ def compare_search(sheet: Sheet, pair: Pair) -> None:
             sheet.number("search_loglik", formula, next(logliks), next(logliks), tolerance)
             for name in CRITERIA:
                 sheet.number(f"search_{name}", formula, first[name], second[name], 2 * tolerance)
-        if whole:
+        if tries_random_terms:
             sheet.number("search_selected", formula, first["selected"], second["selected"])
 
 
 def status_verdict(sheet: Sheet, left: str, right: str) -> tuple[str, str]:
-    """Whether two sides got as far as each other with one model.
+    """The verdict and cause for two sides' statuses of one model.
 
-    A reference that fails has not run. A claim of separation is a claim about the records, so
-    it conflicts with a fit, and so does a failure of the engine that is being checked.
+    A reference engine that fails is `not_run`. A failure of the native engine, which is the one
+    being checked, is a discrepancy. So is separation on one side only: it is a claim about the
+    records.
     """
     cause = f"both: {left}" if left == right else f"{sheet.left}: {left}, {sheet.right}: {right}"
     for statuses in (FITTED, BROKEN, ("empty",)):

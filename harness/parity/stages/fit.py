@@ -4,7 +4,7 @@ import math
 
 from harness.index.results import BROKEN, FITTED, PartResult
 from harness.parity.pair import Pair
-from harness.parity.rows import Figures, Sheet, labelled
+from harness.parity.rows import Figures, Sheet, estimates_of, labelled
 from harness.parity.stages.choice import NO_ESTIMATOR, status_verdict
 from harness.study.model import term_label
 from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE, NOT_RUN
@@ -13,7 +13,7 @@ from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE, NOT_RUN
 def compare_fit(sheet: Sheet, pair: Pair) -> None:
     """Records, formula and status, and then the estimates if both sides have some."""
     left, right = pair.parts(sheet.part)
-    beyond = pair.is_beyond_right(sheet.part)
+    beyond = pair.right_cannot_fit_random(sheet.part)
     if right.status != NOT_COMPARABLE or not beyond:
         _compare_records(sheet, pair)
     sheet.members("fixed_term", *([*map(term_label, x.formula.fixed)] for x in (left, right)))
@@ -48,15 +48,13 @@ def _compare_estimates(sheet: Sheet, pair: Pair) -> None:
     logliks = -left.minus_2_loglik / 2, -right.minus_2_loglik / 2
     sheet.number("loglik", "", *logliks, tolerance, needed=not exact)
     _compare_sds(sheet, pair)
-    _compare_table(
-        sheet, pair, "coefficient", *(labelled(x.coefficients, "term") for x in (left, right))
-    )
-    _compare_table(sheet, pair, "lsmean", *(labelled(x.lsmeans, "year") for x in (left, right)))
+    _compare_table(sheet, pair, "coefficient")
+    _compare_table(sheet, pair, "lsmean")
     sheet.number("lo_df", "", left.lo_df, right.lo_df, needed=pair.family(sheet.part).normal)
 
 
-def sds_of(side: PartResult, name: str) -> list[tuple[str, Figures]]:
-    """Each variance's root. `name` is the last one's, and a random factor may have it too."""
+def _sds(side: PartResult, name: str) -> list[tuple[str, Figures]]:
+    """The SDs by term. The last is called `name`, so a random factor of that name is relabelled."""
     rows = labelled(side.variances, "term")
     if (name,) in side.formula.random:
         rows[:-1] = [(f"(1 | {name})" if label == name else label, row) for label, row in rows[:-1]]
@@ -69,27 +67,22 @@ def sds_of(side: PartResult, name: str) -> list[tuple[str, Figures]]:
 def _compare_sds(sheet: Sheet, pair: Pair) -> None:
     parts, family = pair.parts(sheet.part), pair.family(sheet.part)
     name = family.scale_name
-    left, right = (sds_of(side, name) for side in parts)
+    left, right = (_sds(side, name) for side in parts)
     scales = [row["sd"] for label, row in (*left, *right) if label == name]
     if not scales:
         sheet.note("sd", name, DISCREPANCY, "both sides lack it")
     for label, first, second in sheet.matched("sd", left, right):
         units = scales if family.normal or label == name else [1.0]
-        tolerance = pair.tolerances.sd(pair.is_mixed(sheet.part), *units)
+        tolerance = pair.tolerances.relative("sd", pair.is_mixed(sheet.part), *units)
         sheet.number("sd", label, first["sd"], second["sd"], tolerance, needed=True)
     if any(side.status == "boundary" for side in parts):
         sheet.words("boundary", "", parts[0].status, parts[1].status)
 
 
-def _compare_table(
-    sheet: Sheet,
-    pair: Pair,
-    quantity: str,
-    left: list[tuple[str, Figures]],
-    right: list[tuple[str, Figures]],
-) -> None:
+def _compare_table(sheet: Sheet, pair: Pair, quantity: str) -> None:
     """Estimates and their SEs. A year that neither side can estimate has no row."""
     mixed, tolerances = pair.is_mixed(sheet.part), pair.tolerances
+    left, right = (estimates_of(side, quantity) for side in pair.parts(sheet.part))
     if not left and not right:
         sheet.note(quantity, "", DISCREPANCY, "both sides' tables are empty")
     for label, first, second in sheet.matched(quantity, left, right):

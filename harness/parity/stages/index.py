@@ -23,7 +23,7 @@ def yearly_tolerance(
     analysis: Analysis,
     *values: float,
 ) -> float:
-    """For a column of the index table. `mixed` says which parts have random terms."""
+    """The tolerance for a column of the index table. `mixed` says which parts have random terms."""
     if column in ("n", "n_positive"):
         return 0.0
     if column == "nominal":
@@ -35,9 +35,9 @@ def yearly_tolerance(
 
 
 def compare_index(sheet: Sheet, pair: Pair) -> None:
-    """The parts' rows must be on the sheet already: they tell whether all were fitted."""
+    """Compare the index tables. The parts' rows must be on the sheet, to show which were fitted."""
     unfitted = [row for row in sheet.rows if row.quantity == "status" and row.verdict != AGREE]
-    if any(map(pair.is_beyond_right, pair.part_names)):
+    if any(map(pair.right_cannot_fit_random, pair.part_names)):
         sheet.note("index", "", NOT_COMPARABLE, NO_ESTIMATOR)
     elif unfitted:
         parts = " and ".join(row.part for row in unfitted)

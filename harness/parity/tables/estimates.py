@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from harness.errors import Notice
 from harness.index.fits import fit_part
 from harness.index.parts import PartFit
-from harness.index.results import FITTED, NATIVE
+from harness.index.results import FITTED, NATIVE, PartResult
 from harness.index.standardize import Standardization
 from harness.index.tabulate import tabulate
 from harness.models.design.variables import Factor
 from harness.parity.comparison import PUBLISHED
-from harness.parity.rows import Figures, Row, labelled
+from harness.parity.rows import Figures, Row, estimates_of
 from harness.parity.tables import labels
 from harness.parity.tables.index import printed_row
 from harness.parity.tolerances import Tolerances
@@ -39,23 +39,22 @@ def estimate_rows(
     for quantity, table in (("coefficient", tables.coefficients), ("lsmean", tables.lsmeans)):
         for part, result in native.result.parts.items() if table else ():
             printed = [row for row in table if row.part == part]
-            sheet = _Sheet(quantity, part, bool(result.formula.random), tolerances)
+            sheet = _EstimateSheet(quantity, part, bool(result.formula.random), tolerances)
             if not printed:
                 sheet.note("", NOT_COMPARABLE, "the table has no rows for this part")
             elif result.status not in (*FITTED, "empty"):
                 sheet.note("", NOT_RUN, f"{NATIVE}: {result.status}; {result.message}")
             elif quantity == "lsmean":
-                sheet.compare(dict(labelled(result.lsmeans, "year")), {x.label: x for x in printed})
+                sheet.compare(result, {row.label: row for row in printed})
             else:
-                ours = dict(labelled(result.coefficients, "term"))
                 model = native.parts[part].model
-                notices += _compare_coefficients(sheet, ours, printed, records, model, method)
+                notices += _compare_coefficients(sheet, result, printed, records, model, method)
             rows += sheet.rows
     return rows, notices
 
 
 @dataclass(frozen=True)
-class _Sheet:
+class _EstimateSheet:
     quantity: str
     part: str
     mixed: bool
@@ -63,11 +62,11 @@ class _Sheet:
     rows: list[Row] = field(default_factory=list)
 
     def note(self, term: str, verdict: str, cause: str) -> None:
-        self.rows.append(
-            Row(self.quantity, self.part, term, NATIVE, PUBLISHED).judged(verdict, cause)
-        )
+        row = Row(self.quantity, self.part, term, NATIVE, PUBLISHED, verdict=verdict, cause=cause)
+        self.rows.append(row)
 
-    def compare(self, ours: Mapping[str, Figures], printed: Mapping[str, Estimate]) -> None:
+    def compare(self, result: PartResult, printed: Mapping[str, Estimate]) -> None:
+        ours = dict(estimates_of(result, self.quantity))
         advice = f"; {_OTHER_REFERENCE}" if self.quantity == "coefficient" else ""
         for label in {**ours, **printed}:
             own, row = ours.get(label), printed.get(label)
@@ -91,8 +90,8 @@ class _Sheet:
 
 
 def _compare_coefficients(
-    sheet: _Sheet,
-    ours: Mapping[str, Figures],
+    sheet: _EstimateSheet,
+    result: PartResult,
     printed: Sequence[Estimate],
     records: Records,
     model: PartFit,
@@ -102,32 +101,32 @@ def _compare_coefficients(
     vocabulary = labels.Vocabulary(records, model.formula.fixed)
     named: dict[labels.Column, Estimate] = {}
     for row in printed:
-        readings = vocabulary.readings(row.label)
-        if len(readings) == 1 and readings[0] not in named:
-            named[readings[0]] = row
+        columns = vocabulary.columns_named(row.label)
+        if len(columns) == 1 and columns[0] not in named:
+            named[columns[0]] = row
         else:
-            sheet.note(row.label, DISCREPANCY, _unmatched(readings, model))
+            sheet.note(row.label, DISCREPANCY, _unmatched(columns, model))
     variables = model.design.cells.variables if model.design else {}
     levels = {name: x.levels for name, x in variables.items() if isinstance(x, Factor)}
     fixed = {name: own for name, own in levels.items() if (name,) in model.formula.fixed}
     references, notices = labels.reference_levels(fixed, list(named.items())), []
     if references:
         refit = fit_part(labels.releveled(records, references), model.part, model.formula, method)
-        ours = dict(labelled(tabulate(refit, method).coefficients, "term"))
+        result = tabulate(refit, method)
         shown = ", ".join(f"{name}={level}" for name, level in references.items())
         message = (
             f"The published {model.part.name} coefficients are measured from {shown}, so the "
             "native model was refitted with those reference levels to compare them."
         )
         notices.append(Notice("published_reference_levels", message))
-    sheet.compare(ours, {labels.label_of(column): row for column, row in named.items()})
+    sheet.compare(result, {labels.label_of(column): row for column, row in named.items()})
     return notices
 
 
-def _unmatched(readings: Sequence[labels.Column], model: PartFit) -> str:
-    if not readings:
+def _unmatched(columns: Sequence[labels.Column], model: PartFit) -> str:
+    if not columns:
         return f"no column of {model.formula} has this label; write it as factor=level"
-    shown = " or ".join(map(labels.label_of, readings))
-    if len(readings) > 1:
+    shown = " or ".join(map(labels.label_of, columns))
+    if len(columns) > 1:
         return f"the label could mean {shown}; write one of those"
     return f"the table has a second row for {shown}"

@@ -24,7 +24,7 @@ _COUNTS = ("n", "n_positive")
 def printed_row(
     quantity: str, part: str, term: str, value: float, printed: Printed | None, tolerance: float
 ) -> Row:
-    """Half of the last printed digit is allowed on top of the tolerance."""
+    """Compare with a printed figure. Half of its last digit is added to the tolerance."""
     row = Row(quantity, part, term, NATIVE, PUBLISHED, float(value))
     if printed is None:
         return row._replace(cause="the table is blank here")
@@ -47,10 +47,12 @@ def index_rows(
     analysis: Analysis,
     tolerances: Tolerances,
 ) -> list[Row]:
-    """A row for each printed figure, for each blank where there is a value, and for each year
-    that has records and is not in the table. No row's verdict depends on another's."""
+    """A row for each printed figure, and for each figure or sampled year that the table lacks.
+
+    No row's verdict depends on another's.
+    """
     ours = {int(row["year"]): row for row in rows_of(index)}
-    printed, rows = with_sharp_zeros(tables.index), []
+    printed, rows = with_precise_zeros(tables.index), []
     for year in sorted({*ours, *printed}) if printed else ():
         own = ours.get(year, {})
         status = own.get("status", "outside the years of the records")
@@ -64,13 +66,15 @@ def index_rows(
             tolerance = yearly_tolerance(column, mixed, tolerances, analysis, value)
             row = printed_row(column, "", str(year), value, number, tolerance)
             known = tables.known.get((year, column))
-            if judged := _gap(row, number, status, known) if row.is_gap else row:
+            if judged := _judge_mismatch(row, number, status, known) if row.is_gap else row:
                 rows.append(judged)
     return rows
 
 
-def _gap(row: Row, number: Printed | None, status: str, known: Known | None) -> Row | None:
-    """What becomes of a figure that does not simply match. None if there is nothing to compare."""
+def _judge_mismatch(
+    row: Row, number: Printed | None, status: str, known: Known | None
+) -> Row | None:
+    """Judge a figure that does not match the table. None means that there is nothing to compare."""
     nothing = row.left_value == 0 or not math.isfinite(row.left_value)
     if status == "no_positives" and (number is None or (number.value == 0 and nothing)):
         shown = number or row.quantity == "index"
@@ -90,20 +94,20 @@ def _is_as_registered(row: Row, number: Printed, known: Known) -> bool:
     return within(row.left_value, known.expected.value, tolerance)
 
 
-def with_sharp_zeros(index: Mapping[int, Numbers]) -> dict[int, Numbers]:
-    """A bare 0 has its column's digits: among figures like 0.312 it does not stand for 0.4."""
+def with_precise_zeros(index: Mapping[int, Numbers]) -> dict[int, Numbers]:
+    """Give a bare 0 its column's precision: among figures like 0.312, it is not a rounded 0.4."""
     units: dict[str, list[float]] = {}
     for numbers in index.values():
         for column, number in numbers.items():
             if number and number.value:
                 units.setdefault(column, []).append(number.unit)
 
-    def sharpened(column: str, number: Printed | None) -> Printed | None:
+    def precise(column: str, number: Printed | None) -> Printed | None:
         if number is None or number.value or column not in units:
             return number
         return replace(number, unit=min(number.unit, median_low(units[column])))
 
     return {
-        year: {column: sharpened(column, number) for column, number in numbers.items()}
+        year: {column: precise(column, number) for column, number in numbers.items()}
         for year, numbers in index.items()
     }

@@ -33,7 +33,7 @@ def label_of(column: Column) -> str:
 
 
 class Vocabulary:
-    """Every column that some terms could have under any reference levels, by its spellings."""
+    """Every way to spell each column that some terms could have, under any reference levels."""
 
     def __init__(self, records: Records, terms: Iterable[Term]) -> None:
         self._exact: dict[str, Column] = {INTERCEPT: ()}
@@ -49,7 +49,7 @@ class Vocabulary:
                     for spelling in (label_of(ordered), grouped):
                         self._loose.setdefault(_key(spelling), set()).add(column)
 
-    def readings(self, label: str) -> list[Column]:
+    def columns_named(self, label: str) -> list[Column]:
         """The columns that a printed label could name: none, one, or several if it is ambiguous."""
         if label in self._exact:
             return [self._exact[label]]

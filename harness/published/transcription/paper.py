@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-import pandas as pd
-
 from harness.errors import InputError
 from harness.published.printed import Interval, Printed
 from harness.published.transcription import layout
@@ -92,14 +90,6 @@ class Table:
     def rows_of_factor(self, factor: str) -> list[Row]:
         return [row for row in self.rows if row["factor"].reading.lower() == factor]
 
-    def readings(self) -> pd.DataFrame:
-        """The table as strings. A missing number is empty, even where a dash is printed."""
-        rows = [
-            ["" if entry.quantity and not entry.number else entry.reading for entry in entries]
-            for entries in (row.entries.values() for row in self.rows)
-        ]
-        return pd.DataFrame(rows, columns=list(self.columns), dtype=str)
-
 
 @dataclass(frozen=True)
 class Rule:
@@ -176,11 +166,6 @@ class Series:
         """The sum of yearly N."""
         counts = self.index_table.column("n")
         return int(sum(entry.value for entry in counts)) if counts else None
-
-    def deviance(self, part: str) -> pd.DataFrame | None:
-        """A part's analysis of deviance, as strings. A row tests the last term of its `model`."""
-        table = self.table(layout.DEVIANCE, part)
-        return table.readings() if table else None
 
 
 @dataclass(frozen=True)

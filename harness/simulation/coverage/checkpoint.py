@@ -18,13 +18,13 @@ from harness.simulation.coverage.replicates import Batch
 
 FORMAT = 1
 #: NumPy does not promise the same random numbers from one version to the next.
-_DECISIVE = ("cpue-parity", "numpy", "scipy")
+_VERSIONED = ("cpue-parity", "numpy", "scipy")
 
 
 def fingerprint(*values: object) -> str:
     """A SHA-256 of arrays, dataclasses and plain values, and of the versions that act on them."""
     digest = hashlib.sha256()
-    for piece in _pieces([[version(name) for name in _DECISIVE], *values]):
+    for piece in _pieces([[version(name) for name in _VERSIONED], *values]):
         digest.update(b"%d:%b" % (len(piece), piece))
     return digest.hexdigest()
 
@@ -98,7 +98,7 @@ class Checkpoint:
 
 
 def missing(batches: Iterable[Batch], count: int) -> list[int]:
-    """Those of the first `count` replicates that no batch has."""
+    """The numbers, among the first `count` replicates, that are in no batch."""
     done = {number for batch in batches for number in batch["replicate"].tolist()}
     return [number for number in range(count) if number not in done]
 

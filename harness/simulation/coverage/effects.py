@@ -16,12 +16,14 @@ from harness.models.design.variables import Covariate, Factor, Variable, number_
 from harness.records.cleaned import Records
 from harness.study.model import YEAR, Term
 
+Variables = Mapping[str, Variable]
+
 
 @dataclass(frozen=True, eq=False)
 class Effect:
-    """A term's values by year (one row if it lacks year) and by its other factors' levels.
+    """A term's `table` of effects, by year (one row if it lacks year) and its other factors.
 
-    `column` is each record's. The values are slopes if there are `covariates`.
+    `column` gives each record's column of the table. The effects are slopes if it has `covariates`.
     """
 
     term: Term
@@ -51,7 +53,7 @@ class Effect:
 class PartEffects:
     """A part's linear predictor on `rows`, the records whose outcome in that part is drawn.
 
-    Each table of `random` holds its term's SD throughout.
+    A table in `random` is filled with its term's SD, which `drawn` multiplies by normal deviates.
     """
 
     rows: Codes
@@ -67,15 +69,15 @@ class PartEffects:
         if design is None or fit is None:
             return part
         variables = {name: take(records.variables[name], rows) for name in model.formula.variables}
-        variables[YEAR] = Factor(part.year, records.year.levels)
+        variables[YEAR] = year = Factor(part.year, records.year.levels)
         coefficients = np.zeros(design.full_width)
         coefficients[design.kept] = fit.coefficients
         fixed = (
-            _fixed_effect(term, coefficients[span], design, variables)
+            _fixed_effect(term, coefficients[span], design, variables, len(rows))
             for term, span in design.spans.items()
         )
         random = (
-            _random_effect(term, variance, variables)
+            _random_effect(term, variance, variables, year)
             for term, variance in zip(model.formula.random, fit.variances, strict=True)
         )
         return replace(part, fixed=tuple(fixed), random=tuple(random))
@@ -102,7 +104,7 @@ class PartEffects:
 
 
 def _fixed_effect(
-    term: Term, coefficients: Floats, design: Design, variables: Mapping[str, Variable]
+    term: Term, coefficients: Floats, design: Design, variables: Variables, n: int
 ) -> Effect:
     """A level that the fit never saw gets the mean of the others, which moves no LS-mean."""
     factors = {name: v for name in term if isinstance(v := variables[name], Factor)}
@@ -115,7 +117,7 @@ def _fixed_effect(
         table = table.take([place.get(level, len(levels)) for level in factor.levels], axis)
     if YEAR in factors:
         table = np.moveaxis(table, list(factors).index(YEAR), 0)
-    column = np.zeros(len(_year(variables).codes), dtype=np.intp)
+    column = np.zeros(n, dtype=np.intp)
     for name, factor in factors.items():
         if name != YEAR:
             column = column * len(factor.levels) + factor.codes
@@ -132,15 +134,8 @@ def _centred(covariate: Covariate, centre: float) -> Covariate:
     return Covariate(covariate.values - centre, at)
 
 
-def _random_effect(term: Term, variance: float, variables: Mapping[str, Variable]) -> Effect:
-    year = _year(variables)
+def _random_effect(term: Term, variance: float, variables: Variables, year: Factor) -> Effect:
     others = (v for name in term if name != YEAR and isinstance(v := variables[name], Factor))
     column, size = number_combinations(((f.codes, len(f.levels)) for f in others), len(year.codes))
     shape = (len(year.levels) if YEAR in term else 1, size)
     return Effect(term, np.broadcast_to(np.sqrt(variance), shape), column)
-
-
-def _year(variables: Mapping[str, Variable]) -> Factor:
-    year = variables[YEAR]
-    assert isinstance(year, Factor)
-    return year

@@ -24,7 +24,7 @@ class Measure:
     @classmethod
     @np.errstate(all="ignore")
     def mean(cls, values: Floats) -> "Measure":
-        """Over the replicates that have a number. Its error is the usual s / sqrt(n)."""
+        """The mean of the replicates that have a number. Its error is the usual s / sqrt(n)."""
         given = ~np.isnan(values)
         n = given.sum(axis=0)
         mean = np.where(given, values, 0).sum(axis=0) / n
@@ -67,7 +67,7 @@ def yearly_measures(truth: Floats, estimates: Floats, scale: str) -> dict[str, M
     """
     index, cv, lower, upper = estimates.transpose(1, 0, 2)
     true_cv, reported_cv = Measure.cv(index / truth), Measure.mean(cv)
-    # Dividing the limits by the estimate's unit and the truth by its own is the same as this.
+    # Putting the truth on the estimate's scale is the same as scaling both it and the limits.
     rescaled = truth * _unit(index, index > 0, scale) / _unit(truth, index > 0, scale)
     measures = (
         *(Measure.mean(index / truth - 1), true_cv, reported_cv, reported_cv.over(true_cv)),

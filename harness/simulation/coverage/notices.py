@@ -22,9 +22,8 @@ from harness.study.names import listed
 
 
 def _random_terms(native: Standardization) -> list[Term]:
-    return [
-        *dict.fromkeys(t for formula in native.result.formulas.values() for t in formula.random)
-    ]
+    formulas = native.result.formulas.values()
+    return list(dict.fromkeys(term for formula in formulas for term in formula.random))
 
 
 def truth_statement(native: Standardization, truth: str) -> str:
@@ -56,7 +55,7 @@ def truth_statement(native: Standardization, truth: str) -> str:
 
 
 def population_notices(population: Population, native: Standardization) -> Iterator[Notice]:
-    """Where the draws are not simply the fitted model's."""
+    """Warnings about the ways in which the draws depart from the fitted model."""
     if not population.judged.all():
         years = listed(population.records.years[~population.judged])
         message = (
@@ -87,10 +86,7 @@ def _levels_without_a_catch(records: Records, rows: Codes, model: PartFit) -> st
         return ""
     names = []
     for name in fixed_factors(model.design.cells, model.formula.fixed):
-        drawn, seen = (
-            take(records.variables[name], rows),
-            set(model.design.cells.factor(name).levels),
-        )
+        drawn, seen = take(records.variables[name], rows), model.design.cells.factor(name).levels
         assert isinstance(drawn, Factor)
         names += [f"{name} {level}" for level in drawn.levels if level not in seen]
     return listed(names)
@@ -117,12 +113,12 @@ def bootstrap_notices(
 
 
 def replicate_notices(draws: Batch, place: int, name: str, parts: list[str]) -> Iterator[Notice]:
-    """The replicates of one convention that its figures do not tell of in full."""
+    """Warnings about one convention's failed fits, missing intervals and dropped levels."""
     models, total = draws["models"][:, place], len(draws["replicate"])
     broken = np.isin(models[:, :, 1], BROKEN)
     failed = broken.any(axis=1)
     if failed.any():
-        causes = Counter((parts[side], models[row, side, 2]) for row, side in np.argwhere(broken))
+        causes = Counter((parts[at], models[row, at, 2]) for row, at in np.argwhere(broken))
         part, cause = causes.most_common(1)[0][0]
         yield Notice(
             "replicates_failed",

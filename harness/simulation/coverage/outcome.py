@@ -35,9 +35,9 @@ class Simulation:
 
     @property
     def verdict(self) -> str | None:
-        """That of the comparison with R, or `not_run` if a convention's every fit failed.
+        """The verdict of the comparison with R, or `not_run` if all of a convention's fits failed.
 
-        Poor coverage is a finding about the method, and no verdict.
+        Poor coverage says something about the method, so it does not affect the verdict.
         """
         verdicts = [] if self.comparisons is None else [overall(self.comparisons["verdict"])]
         if (self.overall["failed_fits"] == self.overall["replicates"]).any():
@@ -84,7 +84,7 @@ class Simulation:
         for row in self.overall.to_dict("records"):
             lines += _convention_lines(row, self.bootstrap)
         if self.comparisons is not None:
-            lines.append(_witness_line(self.comparisons, options.r_replicates))
+            lines.append(_r_check_line(self.comparisons, options.r_replicates))
         return tuple(lines)
 
 
@@ -118,7 +118,7 @@ def _convention_lines(row: Mapping[Any, Any], bootstrap: pd.DataFrame) -> list[s
     return lines
 
 
-def _witness_line(comparisons: pd.DataFrame, count: int) -> str:
+def _r_check_line(comparisons: pd.DataFrame, count: int) -> str:
     verdict = overall(comparisons["verdict"])
     line = f"lme4 and glmmTMB on {count:,} replicate{'s' * (count != 1)}: {verdict}."
     if verdict not in (DISCREPANCY, NOT_RUN):

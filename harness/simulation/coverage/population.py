@@ -27,7 +27,7 @@ class Draw:
 
 @dataclass(frozen=True, eq=False)
 class PartPopulation:
-    """One part's model on the records that it draws: each one's cell, and its expected share."""
+    """One part's model, with each record's cell and its expected share of the part's records."""
 
     part: Part
     effects: PartEffects
@@ -53,7 +53,7 @@ class PartPopulation:
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """`judged` marks the levels of year that have an index in the study, and so a truth.
+    """The model that is drawn from. `judged` marks the years that have an index, and so a truth.
 
     A record at a separated level is fitted perfectly, so it keeps its outcome in that part.
     """
@@ -86,10 +86,8 @@ class Population:
 
     def draw(self, rng: np.random.Generator) -> Draw:
         """New random effects, and then each part's outcomes. Effort and every variable stay."""
-        effects, catch = (
-            tuple(own.effects.drawn(rng) for own in self.parts),
-            np.ones(len(self.records)),
-        )
+        effects = tuple(own.effects.drawn(rng) for own in self.parts)
+        catch = np.ones(len(self.records))
         for own, drawn in zip(self.parts, effects, strict=True):
             rows, outcome = own.effects.rows, (self.records.catch > 0).astype(float)
             predictor, effort = own.effects.predictor(drawn), self.records.effort[rows]

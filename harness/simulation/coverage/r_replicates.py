@@ -16,12 +16,12 @@ from harness.simulation.coverage.replicates import Batch, Experiment
 from harness.study.analysis import Analysis
 from harness.verdicts import NOT_COMPARABLE, NOT_RUN
 
-WITNESSED = "r"
+IN_R = "r"
 
 
 @dataclass(frozen=True, eq=False)
-class Witness:
-    """`names` are the conventions'. R sees a replicate's records, and nothing of their model."""
+class RCheck:
+    """An experiment and its conventions' `names`. R sees the drawn records, never their model."""
 
     experiment: Experiment
     names: tuple[str, ...]
@@ -29,13 +29,13 @@ class Witness:
     tolerances: Mapping[str, float]
 
 
-def run_witness(witness: Witness, replicate: int) -> Batch:
+def run_r_check(check: RCheck, replicate: int) -> Batch:
     """`comparisons` holds the rows as JSON. `complete` says that every engine ran."""
-    records = witness.experiment.draw(replicate).records
+    records = check.experiment.draw(replicate).records
     rows = [
         {"replicate": replicate + 1, "convention": name, **row}
-        for name, analysis in zip(witness.names, witness.experiment.analyses, strict=True)
-        for row in _compared(records, analysis, witness).to_dict("records")
+        for name, analysis in zip(check.names, check.experiment.analyses, strict=True)
+        for row in _compared(records, analysis, check).to_dict("records")
     ]
     return {
         "replicate": np.array([replicate]),
@@ -44,7 +44,7 @@ def run_witness(witness: Witness, replicate: int) -> Batch:
     }
 
 
-def _compared(records: Records, analysis: Analysis, witness: Witness) -> pd.DataFrame:
+def _compared(records: Records, analysis: Analysis, check: RCheck) -> pd.DataFrame:
     from harness.engines.run import R_ENGINES, run_engine
     from harness.parity.compare import compare_engines
 
@@ -53,10 +53,10 @@ def _compared(records: Records, analysis: Analysis, witness: Witness) -> pd.Data
     except InputError as refusal:
         row = {"quantity": "status", "left": NATIVE, "verdict": NOT_COMPARABLE}
         return pd.DataFrame([row | {"cause": str(refusal)}], columns=COMPARISON_COLUMNS)
-    timeout = witness.timeout
+    timeout = check.timeout
     references = {name: run_engine(name, records, analysis, timeout=timeout) for name in R_ENGINES}
     return compare_engines(
-        records, analysis, native, references, timeout=timeout, tolerances=witness.tolerances
+        records, analysis, native, references, timeout=timeout, tolerances=check.tolerances
     ).table
 
 

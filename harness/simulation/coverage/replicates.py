@@ -41,7 +41,7 @@ class Experiment:
     realised: bool
 
     def _generator(self, replicate: int, stream: int) -> np.random.Generator:
-        """Child `replicate` of the seed's sequence has a child for each kind of work."""
+        """An independent stream for each replicate and kind of work, whichever process runs it."""
         return np.random.default_rng(
             np.random.SeedSequence(self.seed, spawn_key=(replicate, stream))
         )

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from harness.errors import InputError
@@ -21,10 +21,10 @@ from harness.simulation.coverage.options import REALISED, SimulationOptions, nam
 from harness.simulation.coverage.outcome import Simulation
 from harness.simulation.coverage.population import Population
 from harness.simulation.coverage.r_replicates import (
-    WITNESSED,
-    Witness,
+    IN_R,
+    RCheck,
     comparison_table,
-    run_witness,
+    run_r_check,
 )
 from harness.simulation.coverage.replicates import (
     DRAWS,
@@ -62,8 +62,8 @@ def simulate(
     """
     conventions = named_conventions(analysis.method, options.conventions)
     experiment = design_experiment(records, analysis, native, conventions, options)
-    witness = Witness(experiment, tuple(conventions), options.timeout, dict(tolerances or {}))
-    done = _carry_out(witness, options, checkpoint, progress or (lambda done, total: None))
+    check = RCheck(experiment, tuple(conventions), options.timeout, dict(tolerances or {}))
+    done = _carry_out(check, options, checkpoint, progress or (lambda done, total: None))
     population = experiment.population
     yearly, overall = tables.coverage_tables(done[DRAWS], population.years, conventions)
     bootstrap = tables.bootstrap_table(yearly, own_estimates(experiment), done.get(RESAMPLES))
@@ -80,8 +80,8 @@ def simulate(
         yearly=yearly,
         overall=overall,
         bootstrap=bootstrap,
-        models=tables.model_table(done[DRAWS], witness.names, [*native.parts]),
-        comparisons=comparison_table(done[WITNESSED]) if WITNESSED in done else None,
+        models=tables.model_table(done[DRAWS], check.names, [*native.parts]),
+        comparisons=comparison_table(done[IN_R]) if IN_R in done else None,
         notices=tuple(notices),
     )
 
@@ -113,57 +113,39 @@ def design_experiment(
     )
 
 
-@dataclass(frozen=True, eq=False)
-class _Work:
-    """The replicates of one kind: how many are wanted, and the batches that are finished."""
-
-    count: int
-    checkpoint: Checkpoint
-    batches: list[Batch]
-
-    @property
-    def left(self) -> list[int]:
-        return missing(self.batches, self.count)
-
-
 def _carry_out(
-    witness: Witness, options: SimulationOptions, folder: Path | None, progress: Progress
+    check: RCheck, options: SimulationOptions, folder: Path | None, progress: Progress
 ) -> dict[str, Batch]:
     """The replicates of each kind that was asked for, run only if no checkpoint has them."""
-    key = fingerprint(witness.experiment)
-    wanted = [(DRAWS, options.replicates, key), (RESAMPLES, options.resamples, key)]
-    wanted.append(
-        (WITNESSED, options.r_replicates, fingerprint(key, witness.names, witness.tolerances))
-    )
-    work = {
-        kind: _Work(count, saved := Checkpoint(folder, kind, key), saved.load())
-        for kind, count, key in wanted
-        if count
-    }
-    total = sum(own.count for own in work.values())
-    done = total - sum(len(own.left) for own in work.values())
+    key = fingerprint(check.experiment)
+    keys = {DRAWS: key, RESAMPLES: key, IN_R: fingerprint(key, check.names, check.tolerances)}
+    counts = {DRAWS: options.replicates, RESAMPLES: options.resamples, IN_R: options.r_replicates}
+    saved = {kind: Checkpoint(folder, kind, keys[kind]) for kind in counts if counts[kind]}
+    batches = {kind: checkpoint.load() for kind, checkpoint in saved.items()}
+    left = {kind: missing(batches[kind], counts[kind]) for kind in saved}
+    total = sum(counts.values())
+    done = total - sum(map(len, left.values()))
     progress(done, total)
     with contextlib.ExitStack() as stack:
         executor = stack.enter_context(open_executor(options.jobs, options.scheduler))
-        for kind, own in work.items():
-            if kind == WITNESSED and options.scheduler is not None:  # R is on this machine.
+        for kind, checkpoint in saved.items():
+            if kind == IN_R and options.scheduler is not None:  # R is on this machine.
                 executor = stack.enter_context(open_executor(options.jobs))
-            for _, batch in _started(executor, kind, own, witness):
-                own.batches.append(batch)
+            for _, batch in _started(executor, kind, left[kind], counts[kind], check):
+                batches[kind].append(batch)
                 # An engine that did not run gets another chance when the run is resumed.
                 if "complete" not in batch or batch["complete"].all():
-                    own.checkpoint.save(batch)
+                    checkpoint.save(batch)
                 done += len(batch["replicate"])
                 progress(done, total)
-    return {kind: gathered(own.batches, own.count) for kind, own in work.items()}
+    return {kind: gathered(batches[kind], counts[kind]) for kind in saved}
 
 
 def _started(
-    executor: Executor, kind: str, work: _Work, witness: Witness
+    executor: Executor, kind: str, left: list[int], count: int, check: RCheck
 ) -> Iterator[tuple[int, Batch]]:
-    left = work.left
-    if kind == WITNESSED:
-        return executor.run(run_witness, left, witness)
-    size = min(max(work.count // _BATCHES, _SMALLEST_BATCH), _LARGEST_BATCH)
+    if kind == IN_R:
+        return executor.run(run_r_check, left, check)
+    size = min(max(count // _BATCHES, _SMALLEST_BATCH), _LARGEST_BATCH)
     tasks = [(kind, left[start : start + size]) for start in range(0, len(left), size)]
-    return executor.run(run_batch, tasks, witness.experiment)
+    return executor.run(run_batch, tasks, check.experiment)

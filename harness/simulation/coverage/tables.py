@@ -25,12 +25,9 @@ def coverage_tables(
         truth, estimates = draws["truth"][:, place], draws["estimates"][:, place]
         measures = yearly_measures(truth, estimates, method.scale)
         lacking = np.isnan(estimates[:, _LOWER]).sum(axis=0)
-        # The first replicate's is exact where the truth is the same in all.
-        columns = {
-            "convention": name,
-            "year": years,
-            "truth": truth[0] + (truth - truth[0]).mean(0),
-        }
+        # Measured from the first replicate, so that a truth that never varies comes out exactly.
+        mean_truth = truth[0] + (truth - truth[0]).mean(0)
+        columns = {"convention": name, "year": years, "truth": mean_truth}
         columns["mean_index"] = Measure.mean(estimates[:, _INDEX]).value
         counts = {"intervals": len(truth) - lacking, "no_interval": lacking}
         by_year.append(pd.DataFrame(columns | _columns(measures) | counts))
@@ -57,13 +54,12 @@ def _columns(measures: Mapping[str, Measure]) -> dict[str, Floats]:
 
 def model_table(draws: Batch, names: tuple[str, ...], parts: list[str]) -> pd.DataFrame:
     """How often each part ended with each formula and status, the commonest first."""
+    models = draws["models"]
     rows = [
         (name, part, *model, count)
         for place, name in enumerate(names)
-        for side, part in enumerate(parts)
-        for model, count in Counter(
-            map(tuple, draws["models"][:, place, side].tolist())
-        ).most_common()
+        for at, part in enumerate(parts)
+        for model, count in Counter(map(tuple, models[:, place, at].tolist())).most_common()
     ]
     columns = ["convention", "part", "formula", "status", "message", "replicates"]
     return pd.DataFrame(rows, columns=columns)
