@@ -13,7 +13,7 @@ _MANY, _SPARSE = 400, 0.02
 
 
 def _compressed(places: Codes, values: Floats) -> tuple[Floats, Codes, Codes]:
-    """(rows, entries) arrays in SciPy's compressed layout, which needs no sorting."""
+    """(rows, values) arrays in SciPy's compressed layout, which needs no sorting."""
     rows, entries = places.shape
     return values.ravel(), places.ravel(), np.arange(rows + 1) * entries
 
