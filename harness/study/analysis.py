@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from harness.study.method import Method, weights_of
-from harness.study.model import YEAR_ALONE, Formula, Part
+from harness.study.model import YEAR_ALONE, Basis, Formula, Part
 
 
 @dataclass(frozen=True)
@@ -21,8 +21,14 @@ class Analysis:
 
     @property
     def variables(self) -> set[str]:
-        names = {name for part in self.parts for name in part.variables}
-        return names | {self.method.resample_by} if self.method.resample_by else names
+        """What the terms name, and the covariate of each basis among those, and `resample_by`."""
+        named = {name for part in self.parts for name in part.variables}
+        named.update(filter(None, [self.method.resample_by]))
+        return named | {basis.variable for basis in self.bases}
+
+    @property
+    def bases(self) -> tuple[Basis, ...]:
+        return tuple(dict.fromkeys(basis for part in self.parts for basis in part.bases))
 
     def rules_for(self, name: str) -> set[str]:
         """The method's weights in each part in which a variable is, or may become, fixed."""

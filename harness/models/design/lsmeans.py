@@ -61,7 +61,7 @@ def _term_average(design: Design, term: Term, by: str, shares: Sequence[Shares])
     for name in term:
         own = _variable_average(design, name, by, shares)
         if len(term) == 1 and name in design.means:
-            own = own - design.means[name]
+            own = own - design.centres[name]
         product = own[:, :, None] * average[:, None, :]
         average = product.reshape(len(product), own.shape[1] * average.shape[1])
     return average
@@ -70,7 +70,7 @@ def _term_average(design: Design, term: Term, by: str, shares: Sequence[Shares])
 def _variable_average(design: Design, name: str, by: str, shares: Sequence[Shares]) -> Floats:
     variable = design.cells.variables[name]
     if isinstance(variable, Covariate):
-        return np.array([[design.means[name] if variable.held is None else variable.held]])
+        return design.columns_at(name, design.held(name))[None]
     size = len(variable.levels)
     if name == by:
         return np.eye(size)[:, 1:]

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from harness.models.arrays import Codes, Floats, Mask
+from harness.models.design.bases import Curve, fit_curve
+from harness.study.model import Basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +51,15 @@ class Factor:
 class Covariate:
     """A number for each record. `at` is where the study holds it: a number, "mean" or "median".
 
+    A `basis` is held as a copy of its covariate, with the same `values` and `at`, so cells are
+    those of the covariate. It gains its `curve` once a part's records have placed its knots.
     On some of the records, it keeps the `whole` that it was taken from.
     """
 
     values: Floats
     at: float | str | None = None
+    basis: Basis | None = None
+    curve: Curve | None = None
     whole: "Covariate | None" = field(default=None, repr=False)
 
     @cached_property
@@ -62,6 +68,13 @@ class Covariate:
         if self.at == "median":
             return self.whole.held if self.whole else float(np.median(self.values))
         return None if isinstance(self.at, str) else self.at
+
+    def columns(self, values: Floats) -> Floats:
+        """What some values of the covariate put into a design: (values, columns)."""
+        if self.basis is None:
+            return values[:, None]
+        assert self.curve is not None
+        return self.curve(values)
 
 
 Variable = Factor | Covariate
@@ -101,6 +114,30 @@ def representatives(codes: Codes, size: int) -> Codes:
     rows = np.empty(size, dtype=np.intp)
     rows[codes] = np.arange(len(codes))
     return rows
+
+
+def with_bases(variables: Mapping[str, Variable], bases: Iterable[Basis]) -> dict[str, Variable]:
+    """The variables, and then an entry for each basis."""
+    every = dict(variables)
+    for basis in bases:
+        covariate = variables[basis.variable]
+        assert isinstance(covariate, Covariate)
+        every[basis.name] = replace(covariate, basis=basis)
+    return every
+
+
+def with_curve(variable: Variable, part: str) -> Variable:
+    """A basis with its curve fitted to these records, unless it has one. Anything else as it is."""
+    if isinstance(variable, Factor) or variable.basis is None or variable.curve is not None:
+        return variable
+    return replace(variable, curve=fit_curve(variable.basis, variable.values, part))
+
+
+def width_of(variable: Variable) -> int:
+    """The number of columns that a variable's main effect has."""
+    if isinstance(variable, Factor):
+        return len(variable.levels) - 1
+    return variable.basis.width if variable.basis else 1
 
 
 def take(variable: Variable, rows: Codes | Mask) -> Variable:
