@@ -5,9 +5,11 @@ import statsmodels
 
 from harness.engines.statsmodels.index import index_table
 from harness.engines.statsmodels.part import fit_part
-from harness.index.results import EngineResult
+from harness.engines.statsmodels.scope import beyond_scope
+from harness.index.results import EngineResult, PartResult
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
+from harness.study.model import YEAR_ALONE
 from harness.verdicts import NOT_COMPARABLE
 
 
@@ -16,7 +18,13 @@ def standardize_with_statsmodels(records: Records, analysis: Analysis) -> Engine
 
     Where a part searches over random terms, this is the fit of the chosen fixed terms alone.
     """
-    parts = {part.name: fit_part(records, part, analysis.method) for part in analysis.parts}
+    reason = beyond_scope(records, analysis)
+    parts = {
+        part.name: PartResult(part.formula or YEAR_ALONE, NOT_COMPARABLE, reason)
+        if reason
+        else fit_part(records, part, analysis.method)
+        for part in analysis.parts
+    }
     index = None
     if all(part.status != NOT_COMPARABLE for part in parts.values()):
         with np.errstate(all="ignore"):
