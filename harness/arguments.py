@@ -1,7 +1,9 @@
 """The command line's commands and flags. Nothing numerical is imported here."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 _EXIT_STATUS = """\
 exit status:
@@ -10,6 +12,85 @@ exit status:
   2  bad input or usage
   3  a requested engine could not run"""
 _STUDY = "a study file, or the name of a bundled study"
+
+
+#: Adds one argument to a command.
+Argument = Callable[[argparse.ArgumentParser], object]
+
+
+def _option(name: str, metavar: str, text: str, kind: type = str, **more: Any) -> Argument:
+    return lambda parser: parser.add_argument(name, metavar=metavar, help=text, type=kind, **more)
+
+
+def _switch(name: str, text: str) -> Argument:
+    return lambda parser: parser.add_argument(name, action="store_true", help=text)
+
+
+def _output(default: str) -> list[Argument]:
+    out = _option("--out", "DIR", f"where to write (default: {default})", Path)
+    return [out, _switch("--tables-only", "write no plots or HTML")]
+
+
+_RECORDS = [
+    _option("--data", "FILE", "use these records in place of the study's own", Path),
+    _switch("--include-records", "copy the cleaned records into the result"),
+]
+_RESULT = [*_output("results/COMMAND/STUDY"), *_RECORDS]
+_MASK = _option("--mask", "FACTOR", "hide this factor's levels in every output", action="append")
+_ENGINES = _option("--engines", "LIST", "some of native,lme4,glmmtmb,statsmodels (default: all)")
+_JOBS = _option(
+    "--jobs", "N", "processes to run side by side (default: one for each core, up to 8)", int
+)
+_WORKERS = [
+    _JOBS,
+    _option("--scheduler", "ADDRESS", "run on this Dask cluster"),
+    _option("--timeout", "SECONDS", "the time limit for each R job (default: 600)", float),
+]
+_FIT = [
+    _option("studies", "STUDY", _STUDY, nargs="*"),
+    _switch("--bundled", "take every bundled study; verify then audits the papers too"),
+    *_RESULT,
+    _MASK,
+    _switch("--reselect", "set each formula aside, and select from the candidates"),
+    _option("--seed", "N", "the seed of a bundled study's simulated records", int),
+]
+_VERIFY = [
+    *(*_FIT, _ENGINES, *_WORKERS),
+    _switch("--r-defaults", "leave R's optimizers at their default settings"),
+    _option("--junit", "FILE", "also write JUnit XML", Path),
+]
+_PAPER = "a transcription, or a bundled paper's name (default: all bundled)"
+_AUDIT = [_option("papers", "PAPER", _PAPER, nargs="*"), *_output("results/audit")]
+_TRACE = [_option("study", "STUDY", _STUDY), *_RESULT]
+_CONVENTION = "a preset or key=value,... to compare on the same draws (default: the other preset)"
+_TRUTH = "leave a random year interaction out of the truth (default), or count it in"
+_SIMULATE = [
+    *(*_TRACE, _MASK, *_WORKERS),
+    _option("--replicates", "N", "data sets to draw (default: 1000)", int),
+    _option("--seed", "N", "the seed of the draws (default: 1)", int),
+    _option("--convention", "TEXT", _CONVENTION, action="append", dest="conventions"),
+    _option("--truth", "{fixed,realised}", _TRUTH, choices=("fixed", "realised")),
+    _switch("--reselect", "repeat the selection in each replicate"),
+    _option("--r-replicates", "N", "also fit this many replicates in R", int),
+    _option("--resamples", "N", "bootstrap resamples (default: 200)", int),
+]
+_REPLAY = [_option("folder", "DIR", "a result folder", Path), *_output("nowhere"), *_RECORDS, _JOBS]
+_INIT = [
+    _option("data", "DATA", "a file of catch records", Path),
+    _option("--out", "DIR", "a folder, or a .toml file's name (default: here)", Path, default="."),
+    _switch("--tables-only", "accepted; init makes no plots"),
+    _option("--sheet", "NAME", "the worksheet or R object to read"),
+]
+_COMMANDS = (
+    ("verify", "fit with every engine, compare, and report", _VERIFY),
+    ("fit", "fit natively, with no comparison and no R", _FIT),
+    ("audit", "recompute the arithmetic of transcribed papers", _AUDIT),
+    ("trace", "find the conventions that reproduce a published table", _TRACE),
+    ("simulate", "measure bias and interval coverage against a known truth", _SIMULATE),
+    ("replay", "check an earlier result's inputs, run it again and compare", _REPLAY),
+    ("init", "write a commented starter study for a data file", _INIT),
+    ("doctor", "try each engine on a tiny fit, and say how to mend it", [_ENGINES]),
+)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -22,159 +103,9 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="store_true", help="print the version and exit")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    for name, summary, add_arguments in (
-        ("verify", "fit with every engine, compare, and report", _verify),
-        ("fit", "fit natively, with no comparison and no R", _fit),
-        ("audit", "recompute the arithmetic of transcribed papers", _audit),
-        ("trace", "find the conventions that reproduce a published table", _trace),
-        ("simulate", "measure bias and interval coverage against a known truth", _simulate),
-        ("replay", "check an earlier result's inputs, run it again and compare", _replay),
-        ("init", "write a commented starter study for a data file", _init),
-        ("doctor", "try each engine on a tiny fit, and say how to mend it", _engines),
-    ):
-        description = f"{summary[0].upper()}{summary[1:]}."
-        add_arguments(
-            commands.add_parser(name, help=summary, description=description, allow_abbrev=False)
-        )
+    for name, summary, arguments in _COMMANDS:
+        sentence = f"{summary[0].upper()}{summary[1:]}."
+        command = commands.add_parser(name, help=summary, description=sentence, allow_abbrev=False)
+        for add_to in arguments:
+            add_to(command)
     return parser
-
-
-def _output(parser: argparse.ArgumentParser, default: str = "results/COMMAND/STUDY") -> None:
-    parser.add_argument(
-        "--out", type=Path, metavar="DIR", help=f"where to write (default: {default})"
-    )
-    parser.add_argument("--tables-only", action="store_true", help="write no plots or HTML")
-
-
-def _records(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--data", type=Path, metavar="FILE", help="use these records in place of the study's own"
-    )
-    parser.add_argument(
-        "--include-records", action="store_true", help="copy the cleaned records into the result"
-    )
-
-
-def _study_options(parser: argparse.ArgumentParser) -> None:
-    _output(parser)
-    _records(parser)
-    parser.add_argument(
-        "--mask",
-        action="append",
-        metavar="FACTOR",
-        help="hide this factor's levels in every output",
-    )
-
-
-def _engines(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--engines", metavar="LIST", help="some of native,lme4,glmmtmb,statsmodels (default: all)"
-    )
-
-
-def _jobs(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--jobs",
-        type=int,
-        metavar="N",
-        help="processes to run side by side (default: one for each core, up to 8)",
-    )
-
-
-def _workers(parser: argparse.ArgumentParser) -> None:
-    _jobs(parser)
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    parser.add_argument(
-        "--timeout",
-        type=float,
-        metavar="SECONDS",
-        help="the time limit for each R job (default: 600)",
-    )
-
-
-def _fit(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("studies", nargs="*", metavar="STUDY", help=_STUDY)
-    parser.add_argument(
-        "--bundled",
-        action="store_true",
-        help="take every bundled study; verify then audits the papers too",
-    )
-    _study_options(parser)
-    parser.add_argument(
-        "--reselect",
-        action="store_true",
-        help="set each formula aside, and select from the candidates",
-    )
-    parser.add_argument(
-        "--seed", type=int, metavar="N", help="the seed of a bundled study's simulated records"
-    )
-
-
-def _verify(parser: argparse.ArgumentParser) -> None:
-    _fit(parser)
-    _engines(parser)
-    _workers(parser)
-    parser.add_argument(
-        "--r-defaults", action="store_true", help="leave R's optimizers at their default settings"
-    )
-    parser.add_argument("--junit", type=Path, metavar="FILE", help="also write JUnit XML")
-
-
-def _audit(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "papers",
-        nargs="*",
-        metavar="PAPER",
-        help="a transcription, or a bundled paper's name (default: all bundled)",
-    )
-    _output(parser, "results/audit")
-
-
-def _trace(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("study", metavar="STUDY", help=_STUDY)
-    _output(parser)
-    _records(parser)
-
-
-def _simulate(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("study", metavar="STUDY", help=_STUDY)
-    _study_options(parser)
-    _workers(parser)
-    add = parser.add_argument
-    add("--replicates", type=int, metavar="N", help="data sets to draw (default: 1000)")
-    add("--seed", type=int, metavar="N", help="the seed of the draws (default: 1)")
-    add(
-        "--convention",
-        action="append",
-        dest="conventions",
-        metavar="TEXT",
-        help="a preset or key=value,... to compare on the same draws (default: the other preset)",
-    )
-    add(
-        "--truth",
-        choices=("fixed", "realised"),
-        help="leave a random year interaction out of the truth (default), or count it in",
-    )
-    add("--reselect", action="store_true", help="repeat the selection in each replicate")
-    add("--r-replicates", type=int, metavar="N", help="also fit this many replicates in R")
-    add("--resamples", type=int, metavar="N", help="bootstrap resamples (default: 200)")
-
-
-def _replay(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", type=Path, metavar="DIR", help="a result folder")
-    _output(parser, "nowhere")
-    _records(parser)
-    _jobs(parser)
-
-
-def _init(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", type=Path, metavar="DATA", help="a file of catch records")
-    parser.add_argument(
-        "--out",
-        type=Path,
-        default=Path(),
-        metavar="DIR",
-        help="a folder, or a .toml file's name (default: here)",
-    )
-    parser.add_argument("--tables-only", action="store_true", help="accepted; init makes no plots")
-    parser.add_argument("--sheet", metavar="NAME", help="the worksheet or R object to read")

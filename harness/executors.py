@@ -32,10 +32,9 @@ MAX_JOBS = 1024
 SECONDS_TO_CONNECT = 5.0
 SECONDS_WITHOUT_WORKERS = 60.0
 
-_THREAD_COUNTS = (
-    *("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"),
-    *("BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
-)
+#: The environment that holds a child process's linear algebra to one thread.
+ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "OMP", "MKL", "BLIS")}
+ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 _PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from harness.executors import _serve; _serve()"
 _DISTRIBUTION = "cpue-parity"
 
@@ -139,7 +138,7 @@ class _Worker:
             [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | dict.fromkeys(_THREAD_COUNTS, "1"),
+            env=os.environ | ONE_THREAD,
             start_new_session=True,  # Ctrl-C is for the parent, which then ends its workers.
         )
 

@@ -14,12 +14,9 @@ from pathlib import Path
 from typing import IO
 
 from harness.errors import EngineError
+from harness.executors import ONE_THREAD
 
 _GUARD = Path(__file__).with_name("guard.py")
-_THREAD_COUNTS = (
-    *("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"),
-    *("BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
-)
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGKILL", "SIGHUP")
 
 _open: set["RProcess"] = set()
@@ -65,7 +62,7 @@ class RProcess:
 
     def start(self, command: Sequence[str | Path], *, piped: bool = False) -> None:
         """Start the command. Its output goes to the console file, or with `piped` to `pipes`."""
-        settings = dict.fromkeys(_THREAD_COUNTS, "1") | {"TMPDIR": str(self.folder)}
+        settings = ONE_THREAD | {"TMPDIR": str(self.folder)}
         with self._console.open("ab") as console:
             self._child = subprocess.Popen(
                 command,

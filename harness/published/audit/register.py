@@ -8,17 +8,9 @@ from harness.bundled import FIXTURES
 from harness.errors import InputError
 from harness.published.checks.evidence import Finding
 from harness.published.printed import Printed
+from harness.published.transcription import toml_file
 from harness.published.transcription.load import bundled_papers, load_paper
 from harness.published.transcription.paper import Entry, Paper
-from harness.published.transcription.toml_file import (
-    Section,
-    number_at,
-    read_document,
-    refuse_unknown,
-    sections_at,
-    text_at,
-    within,
-)
 from harness.verdicts import DISCREPANCY, EXPLAINED
 
 FILE_NAME = "known_discrepancies.toml"
@@ -64,11 +56,11 @@ def register_path(paper: Paper) -> Path | None:
 
 
 def read_register(path: Path) -> tuple[Known, ...]:
-    document = read_document(path, ("discrepancy",))
+    document = toml_file.read_document(path, ("discrepancy",))
     register: dict[tuple[str, ...], Known] = {}
-    with within(path):
-        for number, section in enumerate(sections_at(document, "discrepancy"), start=1):
-            with within(f"discrepancy {number}"):
+    with toml_file.within(path):
+        for number, section in enumerate(toml_file.sections_at(document, "discrepancy"), start=1):
+            with toml_file.within(f"discrepancy {number}"):
                 known = _known(section)
                 if register.setdefault((known.paper, *known.key), known) is not known:
                     raise InputError("it repeats an earlier one. Remove one of them.")
@@ -87,21 +79,21 @@ def apply_register(findings: Sequence[Finding], register: Sequence[Known]) -> li
     return [*judged, *map(_stale, unused)]
 
 
-def _known(section: Section) -> Known:
-    refuse_unknown("key", section, _KEYS)
-    expected = number_at(section, "expected")
+def _known(section: toml_file.Section) -> Known:
+    toml_file.refuse_unknown("key", section, _KEYS)
+    expected = toml_file.number_at(section, "expected")
     if "printed" not in section:
         raise InputError("`printed` is missing. Copy it from findings.csv.")
-    if not text_at(section, "cause", "").strip():
+    if not toml_file.text_at(section, "cause", "").strip():
         raise InputError('`cause` is missing. Give it, or write cause = "cause unknown".')
     return Known(
-        paper=text_at(section, "paper"),
-        table=text_at(section, "table"),
-        row=text_at(section, "row", ""),
-        column=text_at(section, "column"),
-        check=text_at(section, "check"),
-        printed=text_at(section, "printed", ""),
-        cause=" ".join(text_at(section, "cause").split()),
+        paper=toml_file.text_at(section, "paper"),
+        table=toml_file.text_at(section, "table"),
+        row=toml_file.text_at(section, "row", ""),
+        column=toml_file.text_at(section, "column"),
+        check=toml_file.text_at(section, "check"),
+        printed=toml_file.text_at(section, "printed", ""),
+        cause=" ".join(toml_file.text_at(section, "cause").split()),
         expected=expected,
     )
 

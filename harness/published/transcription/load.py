@@ -6,16 +6,7 @@ from types import MappingProxyType
 
 from harness.bundled import FIXTURES
 from harness.errors import InputError
-from harness.published.transcription import layout
-from harness.published.transcription.paper import (
-    FinalModel,
-    Paper,
-    Row,
-    Rule,
-    Series,
-    Table,
-    terms_of,
-)
+from harness.published.transcription import layout, paper
 from harness.published.transcription.table_text import check_model, read_rows
 from harness.published.transcription.toml_file import (
     Section,
@@ -57,13 +48,13 @@ def paper_path(name_or_path: str | Path) -> Path:
     )
 
 
-def load_paper(name_or_path: str | Path) -> Paper:
+def load_paper(name_or_path: str | Path) -> paper.Paper:
     """Read a bundled paper by name, or a user's transcription by path."""
     path = paper_path(name_or_path)
     return paper_from(read_document(path, _PAPER_KEYS), path)
 
 
-def paper_from(document: Section, path: Path) -> Paper:
+def paper_from(document: Section, path: Path) -> paper.Paper:
     with within(path):
         sections = sections_at(document, "series")
         with within("[[series]]"):
@@ -78,7 +69,7 @@ def paper_from(document: Section, path: Path) -> Paper:
                 series[name] = _series(section, tables, ids)
         with within("[rule]"):
             rule = _rule(document.get("rule", {}))
-        return Paper(
+        return paper.Paper(
             name=path.stem,
             path=path,
             title=text_at(document, "title", path.stem),
@@ -90,7 +81,7 @@ def paper_from(document: Section, path: Path) -> Paper:
         )
 
 
-def _rule(section: object) -> Rule:
+def _rule(section: object) -> paper.Rule:
     if not isinstance(section, dict):
         raise InputError("begin it with the line [rule], in single brackets.")
     refuse_unknown("key", section, ("alpha", "min_reduction", "reduction_base", "criteria"))
@@ -101,10 +92,10 @@ def _rule(section: object) -> Rule:
     refuse_unknown("reduction_base", [base], ("previous", "null"))
     criteria = tuple(name.lower() for name in texts_at(section, "criteria"))
     refuse_unknown("criterion", criteria, ("aic", "bic"))
-    return Rule(alpha, min_reduction, base, criteria)
+    return paper.Rule(alpha, min_reduction, base, criteria)
 
 
-def _tables(sections: list[Section], ids: list[str]) -> tuple[Table, ...]:
+def _tables(sections: list[Section], ids: list[str]) -> tuple[paper.Table, ...]:
     tables = []
     for number, section in enumerate(sections, start=1):
         with within(f"table {section.get('name', number)!r}"):
@@ -113,7 +104,7 @@ def _tables(sections: list[Section], ids: list[str]) -> tuple[Table, ...]:
     return tuple(tables)
 
 
-def _table(section: Section, ids: list[str]) -> Table:
+def _table(section: Section, ids: list[str]) -> paper.Table:
     refuse_unknown("key", section, _TABLE_KEYS)
     name, kind = text_at(section, "name"), text_at(section, "kind")
     part = text_at(section, "part", "")
@@ -131,14 +122,14 @@ def _table(section: Section, ids: list[str]) -> Table:
     for row in rows:
         with within(f"row {row.label!r}"):
             refuse_unknown("series", _named_series(row), ids)
-    if kind == layout.DEVIANCE and terms_of(rows[0].label):
+    if kind == layout.DEVIANCE and paper.terms_of(rows[0].label):
         raise InputError(f"row 1 ({rows[0].label}): the first model must be NULL.")
-    if kind == layout.DEVIANCE and not all(terms_of(row.label) for row in rows[1:]):
+    if kind == layout.DEVIANCE and not all(paper.terms_of(row.label) for row in rows[1:]):
         raise InputError("NULL is there twice. Give each part a table of its own.")
-    return Table(name, kind, columns, rows, series, part, text_at(section, "caption", ""))
+    return paper.Table(name, kind, columns, rows, series, part, text_at(section, "caption", ""))
 
 
-def _series(section: Section, tables: tuple[Table, ...], ids: list[str]) -> Series:
+def _series(section: Section, tables: tuple[paper.Table, ...], ids: list[str]) -> paper.Series:
     refuse_unknown("key", section, _SERIES_KEYS)
     name = text_at(section, "id")
     own = tuple(table for table in tables if name in table.series)
@@ -157,20 +148,20 @@ def _series(section: Section, tables: tuple[Table, ...], ids: list[str]) -> Seri
         if name in (_named_series(row) or ids)
     )
     title, cpue = text_at(section, "title", name), text_at(section, "cpue", "")
-    return Series(name, title, cpue, _final_models(section), own, statements, **related)
+    return paper.Series(name, title, cpue, _final_models(section), own, statements, **related)
 
 
-def _final_models(section: Section) -> MappingProxyType[str, FinalModel]:
+def _final_models(section: Section) -> MappingProxyType[str, paper.FinalModel]:
     inferred = texts_at(section, "inferred")
     refuse_unknown("part under `inferred`", inferred, PARTS)
     given = [part for part in PARTS if part in section]
-    models = {part: FinalModel(text_at(section, part), part in inferred) for part in given}
+    models = {part: paper.FinalModel(text_at(section, part), part in inferred) for part in given}
     for model in models.values():
         check_model(model.text)
     return MappingProxyType(models)
 
 
-def _named_series(row: Row) -> tuple[str, ...]:
+def _named_series(row: paper.Row) -> tuple[str, ...]:
     return tuple(row["series"].reading.replace(",", " ").split())
 
 
