@@ -98,7 +98,7 @@ def test_a_study_reads_the_same_however_it_was_saved(tmp_path, content):
         ("breaks = [0, 100, inf]", "levels = { A = [1, 2], B = [2.0] }", "and so does A"),
         ("breaks = [0, 100, inf]", 'clock = { A = "0500-1800", B = "1700-0400" }', "17:00"),
         ("breaks = [0, 100, inf]", 'clock = { A = "0500-2500" }', "a span such as"),
-        ("continuous = true, ", "", "only with `continuous`"),
+        ("at = 12", "weights = { a = 1 }", "a covariate has none"),
         ("at = 12", "breaks = [0, 1]", "Keep one"),
         ('area = "Area"', 'area = "Area"\nYear = "y"', "cannot define year"),
         ('area = "Area"', 'area = "Area"\n"a:b" = "y"', "cannot hold"),
