@@ -14,7 +14,7 @@ from harness.models.design.random import RandomDesign
 from harness.models.design.separation import Levels, drop_separated
 from harness.models.design.variables import Covariate, Factor, Variable, combinations, take
 from harness.models.families import family_of
-from harness.models.families.base import Family
+from harness.models.families.base import Catches, Family
 from harness.models.fit import Fit, FitFailed
 from harness.models.solve.estimators import Fitter
 from harness.records.cleaned import Records
@@ -25,17 +25,22 @@ from harness.study.model import Formula, Part, Term
 def part_cells(records: Records, part: Part, names: Iterable[str]) -> Cells:
     """The response of a part's records, merged on some variables."""
     variables = {name: records.variables[name] for name in names}
-    catch, effort = records.catch, records.effort
-    if part.positive_only:
-        rows = np.flatnonzero(catch > 0)
+    rows = np.flatnonzero(records.catch > 0) if part.positive_only else slice(None)
+    if not isinstance(rows, slice):
         variables = {name: take(variable, rows) for name, variable in variables.items()}
-        catch, effort = catch[rows], effort[rows]
-    return family_of(part).cells(variables, catch, effort).merged(variables)
+    return family_of(part).cells(variables, catches_of(records, rows)).merged(variables)
+
+
+def catches_of(records: Records, rows: Codes | slice = slice(None)) -> Catches:
+    weight = None if records.weight is None else records.weight[rows]
+    return Catches(records.catch[rows], records.effort[rows], weight)
 
 
 def cell_of(records: Records, cells: Cells) -> Codes:
-    """For each record, the cell that has the same values of the variables, or -1 if none has."""
-    together = (_stacked(own, records.variables[name]) for name, own in cells.variables.items())
+    """For each record, the cell that has its variables' values and any offset, or else -1."""
+    together = [_stacked(own, records.variables[name]) for name, own in cells.variables.items()]
+    if cells.offset:
+        together.append(_stacked(cells.offset, Covariate(np.log(records.effort))))
     keys, size = combinations(together, len(cells) + len(records))
     cell = np.full(size, -1)
     cell[keys[: len(cells)]] = np.arange(len(cells))
@@ -71,6 +76,12 @@ class PartFit:
     def family(self) -> Family:
         return family_of(self.part)
 
+    @property
+    def fitted_part(self) -> Part:
+        """The part with any estimated power given, whose family is then the fitted one."""
+        is_estimated = self.fit is not None and "power" in self.fit.own
+        return replace(self.part, power=self.fit.power) if self.fit and is_estimated else self.part
+
 
 class FixedModel:
     """The design of a formula's fixed terms, shared by the random terms that are tried on it."""
@@ -102,7 +113,8 @@ class FixedModel:
             return replace(outcome, status=failure.status, message=str(failure))
         except np.linalg.LinAlgError as failure:
             return replace(outcome, status="failed", message=str(failure))
-        return replace(outcome, fit=fit, status="converged" if fit.variances.all() else "boundary")
+        status = "boundary" if fit.is_on_boundary(fit.variances, fit.scale) else "converged"
+        return replace(outcome, fit=fit, status=status)
 
     @cached_property
     def _fitter(self) -> Fitter:

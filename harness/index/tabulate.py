@@ -38,7 +38,8 @@ def tabulate(
         tables["variances"] = pd.DataFrame({"term": names, "variance": [*fit.variances, fit.scale]})
         tables["coefficients"] = _coefficients(design, fit)
         figures |= _lsmeans(design, fit, weights_of(method, model.part))
-        figures |= {"n_rows": fit.n_rows, "minus_2_loglik": fit.minus_2_loglik}
+        figures["lsmeans"]["estimate"] += model.family.predicted_offset(design.cells)
+        figures |= {"n_rows": fit.n_rows, "minus_2_loglik": fit.minus_2_loglik, "power": fit.power}
         figures["optimizer"] = asdict(fit.ending)
         figures["lo_df"] = model.family.correction_df(design, model.formula, method)
     return PartResult(

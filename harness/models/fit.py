@@ -42,6 +42,9 @@ class Fit:
     `variances` are the random terms', and `effects` their predicted sum in each cell. `scale` is
     the residual variance or the dispersion. `n_rows` is the number of rows that the estimator
     counts, and `restricted` says whether `minus_2_loglik` is on the REML scale.
+
+    `scale_estimated` says that the scale multiplies the variance and was estimated, as an F test
+    needs. `own` names the family's parameters that the likelihood estimated, `scale` and `power`.
     """
 
     coefficients: Floats
@@ -54,3 +57,9 @@ class Fit:
     scale: float = 1.0
     scale_estimated: bool = False
     restricted: bool = False
+    power: float = float("nan")
+    own: tuple[str, ...] = ()
+
+    def is_on_boundary(self, variances: Floats, scale: float) -> bool:
+        """Whether these estimates of the model have a variance of 0, or a negative binomial's."""
+        return not (variances.all() and (scale > 0 or self.scale_estimated))

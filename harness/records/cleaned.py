@@ -23,7 +23,7 @@ class Records:
     `dropped_years` had rows after the filter and lost them all. `lengths` has the columns year,
     length and n where the study names a length column. `sources` maps each file read to its
     SHA-256. `rows_read` is the sum of the records, those dropped, and `rows_merged`: the rows that
-    were added into another row of the same record.
+    were added into another row of the same record. `weight` holds any prior weights.
     """
 
     catch: Floats
@@ -37,6 +37,7 @@ class Records:
     sources: Mapping[str, str] = field(default_factory=dict)
     simulated: bool = False
     rows_merged: int = 0
+    weight: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.catch)

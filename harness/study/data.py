@@ -12,7 +12,7 @@ from harness.study.syntax.expression import Expression, Name, parse_condition, p
 _DATA_KEYS = (
     *("path", "example", "sheet", "encoding", "decimal", "date_order", "missing"),
     *("year", "catch", "effort", "where", "blank_catch", "catch_where", "record"),
-    *("vessels", "require", "length", "units", "area"),
+    *("vessels", "require", "length", "units", "area", "weights"),
 )
 _PUBLISHED_FILES = ("table", "coefficients", "lsmeans")
 EXAMPLES = ("grouseticks",)
@@ -62,6 +62,7 @@ class DataSpec:
     length: Expression | None = None
     units: str | None = None
     area: str | None = None
+    weights: Expression | None = None
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,7 @@ def parse_data(table: object, folder: Path) -> DataSpec:
         length=_expression(section, "length"),
         units=section.text("units"),
         area=section.text("area"),
+        weights=_expression(section, "weights"),
     )
 
 

@@ -7,9 +7,10 @@ import pytest
 
 from harness.index.combine import product_variance, trend_correlation
 from harness.index.standardize import standardize_records
-from harness.models.families.lognormal import FAMILY as LOGNORMAL
+from harness.models.families import family_of
 from harness.models.finney import finney
 from harness.study.method import Method
+from harness.study.model import PARTS
 from support.build import analysis, records_of, survey
 
 
@@ -22,7 +23,7 @@ from support.build import analysis, records_of, survey
     ],
 )
 def test_lo_correction(m, s2, v, b, c, variance):
-    ours = LOGNORMAL.mean(np.array([b]), np.sqrt([v]), s2, m, Method())[:2]
+    ours = family_of(PARTS["positive"]).mean(np.array([b]), np.sqrt([v]), s2, m, Method())[:2]
     assert np.concatenate(ours) == pytest.approx([c, variance], abs=1e-10)
 
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 from harness.index.fits import fit_part
+from harness.index.parts import catches_of
 from harness.index.standardize import standardize_in_full, standardize_records
 from harness.models.design.fixed import build_design
 from harness.models.design.random import RandomDesign
@@ -71,7 +72,7 @@ def test_records_and_cells_give_the_same_likelihood_fit(part, random):
     data, model = survey(n=900), formula("year area season", random)
     merged = fit_part(records_of(data), PARTS[part], model, Method())
     records = records_of(data if part == "binomial" else data[data["catch"] > 0])
-    cells = merged.family.cells(records.variables, records.catch, records.effort)
+    cells = merged.family.cells(records.variables, catches_of(records))
     design, terms = build_design(cells, model.fixed), RandomDesign.of(cells, model.random)
     if part == "binomial":
         fit = fit_laplace(solve_glm(design, merged.family), terms)

@@ -8,13 +8,14 @@ from scipy.special import expit
 from harness.index.parts import part_cells
 from harness.models.design.fixed import build_design
 from harness.models.design.random import MixedDesign, RandomDesign, added_rank
-from harness.models.families.binomial import FAMILY as BINOMIAL
+from harness.models.families import family_of
 from harness.models.solve.glm import solve_glm
 from harness.models.solve.laplace import LaplaceModel
 from harness.models.solve.normal import MixedModel, Response
 from harness.study.model import PARTS
 from support.build import formula, records_of, survey
 
+BINOMIAL = family_of(PARTS["binomial"])
 CASES = [
     ("year:area", [0.4]),
     ("year:area", [0.0]),

@@ -38,6 +38,8 @@ def r_columns(records: Records) -> dict[str, NDArray[Any]]:
         "catch": np.asarray(records.catch, dtype=float),
         "effort": np.asarray(records.effort, dtype=float),
     }
+    if records.weight is not None:
+        columns["weight"] = np.asarray(records.weight, dtype=float)
     for name, column in _column_names(records).items():
         variable = records.variables[name]
         if isinstance(variable, Factor):

@@ -26,7 +26,7 @@ def criteria(model: PartFit) -> dict[str, Any]:
     if fit is None or design is None:
         return row
     value = fit.minus_2_loglik
-    size = design.rank + len(fit.variances) + fit.scale_estimated
+    size = design.rank + len(fit.variances) + len(fit.own)
     row |= {"minus_2_loglik": value, "aic": value + 2 * size}
     row["bic"] = value + size * np.log(design.cells.n_records)
     if fit.restricted:

@@ -1,5 +1,6 @@
 """Forward selection of fixed terms by their reduction in deviance per degree of freedom."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from harness.models.design.cells import Cells
 from harness.models.design.fixed import build_design
 from harness.models.design.lsmeans import lsmean_contrasts
 from harness.models.families import family_of
+from harness.models.families.base import Deviance
 from harness.models.fit import FitFailed
 from harness.study.method import Method, weights_of
 from harness.study.model import YEAR, Formula, Part, Term, term_label, variables_of
@@ -39,6 +41,7 @@ class Trial:
     df: int
     deviance: float
     aic: float
+    dispersion: float
     estimable: Mask
 
     @property
@@ -48,7 +51,12 @@ class Trial:
 
 class _Selector:
     def __init__(self, cells: Cells, part: Part, method: Method) -> None:
-        self.cells, self.part, self.family, self.method = cells, part, family_of(part), method
+        self.cells, self.part, self.method = cells, part, method
+        self.family, self.can_fit = family_of(part), True
+        try:
+            self.family = self.family.selecting(cells, method)
+        except FitFailed:  # Then no model has a deviance, and the final fit says why.
+            self.can_fit = False
         self.n_rows, self.saturated = self.family.selection_rows(cells, method)
         self.null = self.trial(())
 
@@ -57,11 +65,11 @@ class _Selector:
         estimable = np.ones(len(self.cells.factor(YEAR).levels), dtype=bool)
         if design.null.size:
             estimable = lsmean_contrasts(design, YEAR, weights_of(self.method, self.part)).estimable
-        try:
-            deviance, aic = self.family.deviance(design, Formula(terms).fixed, self.saturated)
-        except FitFailed:
-            deviance = aic = np.nan
-        return Trial(terms, self.n_rows - design.rank, deviance, aic, estimable)
+        deviance = Deviance(np.nan, np.nan)
+        if self.can_fit:
+            with suppress(FitFailed, np.linalg.LinAlgError):
+                deviance = self.family.deviance(design, Formula(terms).fixed, self.saturated)
+        return Trial(terms, self.n_rows - design.rank, *deviance, estimable)
 
     def row(self, step: int, label: str, trial: Trial, current: Trial | None) -> dict[str, Any]:
         row = {"step": step, "term": label, "df": trial.df, "deviance": trial.deviance}
@@ -83,6 +91,7 @@ class _Selector:
     def _chi_square(self, current: Trial, trial: Trial) -> float:
         with np.errstate(all="ignore"):
             drop = self.family.chi_square(current.deviance, trial.deviance, self.n_rows)
+            drop = np.divide(drop, trial.dispersion)
         # A term that adds no column changes nothing but the rounding.
         return float(np.maximum(drop, 0)) * (trial.df < current.df)
 
@@ -90,6 +99,7 @@ class _Selector:
         return row["p_value"] <= self.method.alpha and row["delta_pct"] >= self.method.min_reduction
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def select_forward(cells: Cells, part: Part, method: Method) -> Selection:
     """Select from a part's candidates. `cells` are merged on all the variables that it names."""
     selector = _Selector(cells, part, method)

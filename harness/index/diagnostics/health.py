@@ -76,7 +76,7 @@ def _effort_notices(records: Records, model: PartFit) -> Iterator[Notice]:
 def part_notices(records: Records, chosen: ChosenModel, method: Method) -> Iterator[Notice]:
     """Every warning about one part's model, and about how it was chosen."""
     model, name = chosen.model, chosen.model.part.name
-    if model.family.binary:
+    if model.family.binary and not model.part.offset:
         yield from _effort_notices(records, model)
     yield from chosen.selection.notices if chosen.selection else ()
     if model.status in BROKEN:

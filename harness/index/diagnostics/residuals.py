@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.index.parts import PartFit, cell_of
+from harness.index.parts import PartFit, catches_of, cell_of
 from harness.models.arrays import Codes, Floats
+from harness.models.families import family_of
 from harness.records.cleaned import Records
 from harness.study.model import YEAR
 
@@ -33,7 +34,8 @@ def residuals_of(records: Records, model: PartFit) -> Residuals:
     if not model.family.binary:
         cell = cell_of(records, cells)
         rows = np.flatnonzero((cell >= 0) & ((records.catch > 0) | (not model.part.positive_only)))
-        cells = model.family.cells({}, records.catch[rows], records.effort[rows])
+        cells = model.family.cells({}, catches_of(records, rows))
         step, predictor = step[cell[rows]], predictor[cell[rows]]
-    fitted, standardized = model.family.residuals(cells, predictor, model.fit.scale)
-    return Residuals(step, cells.count, cells.mean, fitted, standardized)
+    fitted, standardized = family_of(model.fitted_part).residuals(cells, predictor, model.fit.scale)
+    observed = cells.sample.response if cells.sample else cells.mean
+    return Residuals(step, cells.count, observed, fitted, standardized)

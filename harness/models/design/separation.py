@@ -25,7 +25,7 @@ def drop_separated(cells: Cells, terms: tuple[Term, ...], limits: Limits) -> tup
         gone = np.zeros(len(cells), dtype=bool)
         for name in names:
             factor = cells.factor(name)
-            mean = np.bincount(factor.codes, cells.total) / np.bincount(factor.codes, cells.count)
+            mean = np.bincount(factor.codes, cells.total) / np.bincount(factor.codes, cells.weight)
             separated = (mean == limits[0]) | (mean == limits[1])
             if separated.any():
                 gone |= separated[factor.codes]

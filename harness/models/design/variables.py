@@ -1,6 +1,6 @@
 """Factors and covariates, and the numbering of their combinations."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +26,7 @@ class Covariate:
 
 
 Variable = Factor | Covariate
+Variables = Mapping[str, Variable]
 
 #: Up to this many possible keys for each row, counting them beats sorting them.
 _KEYS_PER_ROW = 8

@@ -1,22 +1,62 @@
 """What a family must define. The rest of the package knows a family only through this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
+from scipy.special import ndtri
 
 from harness.errors import Notice
 from harness.models.arrays import Codes, Floats, Mask
-from harness.models.design.cells import Cells
-from harness.models.design.fixed import Design
+from harness.models.design.cells import Cells, Sample
+from harness.models.design.fixed import Design, build_design
 from harness.models.design.separation import Limits
-from harness.models.design.variables import Variable
-from harness.models.fit import Fit
+from harness.models.design.variables import Variables
+from harness.models.fit import Fit, FitFailed
 from harness.models.solve.estimators import Estimator, MaximumLikelihood
-from harness.models.solve.glm import Likelihood, limiting_minus_2_loglik
+from harness.models.solve.glm import Likelihood, solve_unseparated
+from harness.models.solve.joint import solve_joint
 from harness.study.method import Method
-from harness.study.model import Formula, Term
+from harness.study.model import YEAR, Formula, Part, Term
+
+#: The records that a family cannot hold, and a sentence that says why and names the choices.
+Refusal = tuple[Mask, str]
+#: A tail probability is kept this far from 0 and 1, where the normal quantile is infinite.
+_TAIL = 1e-15
+
+
+class Catches(NamedTuple):
+    """The records of a part. `weight` is None where the study gives no prior weights."""
+
+    catch: Floats
+    effort: Floats
+    weight: Floats | None = None
+
+    def sample(self, per_effort: bool) -> Sample:
+        """With CPUE as the response, or else with the catch, and effort as its exposure."""
+        ones, weight = np.ones(len(self.catch)), self.weight
+        columns = (self.catch / self.effort, ones) if per_effort else (self.catch, self.effort)
+        return Sample(*columns, ones if weight is None else weight, np.arange(len(ones)))
+
+
+class Drawing(NamedTuple):
+    """The records to draw for, with each one's prior weight and cell, and the random numbers."""
+
+    effort: Floats
+    weight: Floats
+    cell: Codes
+    method: Method
+    rng: np.random.Generator
+
+
+class Deviance(NamedTuple):
+    """Of a model in the forward selection. Its chi-square is divided by `dispersion`."""
+
+    value: float
+    aic: float
+    dispersion: float = 1.0
 
 
 class Wording(NamedTuple):
@@ -37,37 +77,52 @@ class Mean(NamedTuple):
     trend: Floats
 
 
+@dataclass(frozen=True)
 class Family(ABC):
-    """A distribution with its link. `scale` is always the residual variance or the dispersion."""
+    """A distribution with its link. `scale` is always the residual variance or the dispersion.
 
-    wording: Wording
+    `part` holds the family's options.
+    """
+
+    part: Part
+
     #: A level whose mean response is at one of these is separated.
-    limits: Limits = (-np.inf, np.inf)
+    limits: ClassVar[Limits] = (-np.inf, np.inf)
     #: Whether the model is linear with normal errors. Its deviance is then a sum of squares, and
     #: its residual SD is the unit in which its random terms' SDs are compared.
     normal = False
-    #: Whether the response is 0 or 1. It then ignores effort, and its residuals are by cell.
+    #: Whether the response is 0 or 1. Its residuals are then by cell.
     binary = False
+
+    @property
+    @abstractmethod
+    def wording(self) -> Wording: ...
 
     @property
     def scale_name(self) -> str:
         return "residual" if self.normal else "dispersion"
 
+    def refusal(self, catch: Floats) -> Refusal | None:
+        """Any of the study's records that this family cannot hold."""
+        return None
+
     @abstractmethod
-    def cells(self, variables: Mapping[str, Variable], catch: Floats, effort: Floats) -> Cells:
+    def cells(self, variables: Variables, records: Catches) -> Cells:
         """The response, with a cell for each record. The cells' class says how they merge."""
 
     @abstractmethod
     def estimator(self, method: Method) -> Estimator: ...
 
+    def selecting(self, cells: Cells, method: Method) -> "Family":
+        """The family whose deviance the selection compares, with its own parameters held."""
+        return self
+
     @abstractmethod
-    def deviance(
-        self, design: Design, terms: tuple[Term, ...], saturated: float
-    ) -> tuple[float, float]:
-        """The deviance and the AIC of some fixed terms, for the forward selection."""
+    def deviance(self, design: Design, terms: tuple[Term, ...], saturated: float) -> Deviance:
+        """That of some fixed terms, for the forward selection."""
 
     def selection_rows(self, cells: Cells, method: Method) -> tuple[int, float]:
-        """How many rows the selection counts, and the -2 ln L of one mean for each of them."""
+        """How many rows the selection counts, and twice the kernel with a mean for each."""
         return cells.n_records, 0.0
 
     def chi_square(self, before: float, after: float, n_rows: int) -> float:
@@ -77,6 +132,10 @@ class Family(ABC):
     def correction_df(self, design: Design, formula: Formula, method: Method) -> float:
         """The DF of the bias correction, if the family's mean has one."""
         return np.nan
+
+    def predicted_offset(self, cells: Cells) -> float:
+        """What the offset adds to an LS-mean. That is nothing at one unit of effort."""
+        return 0.0
 
     def completed(self, lsmeans: Floats, all_positive: Mask) -> Floats:
         """The yearly LS-means, with any that follows from a year's having no zero catch."""
@@ -95,15 +154,7 @@ class Family(ABC):
         """The true mean for one unit of effort, where the parameters are known."""
 
     @abstractmethod
-    def draw(
-        self,
-        predictor: Floats,
-        effort: Floats,
-        cell: Codes,
-        scale: float,
-        method: Method,
-        rng: np.random.Generator,
-    ) -> Floats:
+    def draw(self, predictor: Floats, scale: float, drawing: Drawing) -> Floats:
         """A new outcome for each record. A record's catch is the product of its parts' outcomes."""
 
     @abstractmethod
@@ -121,15 +172,65 @@ class Family(ABC):
         return ()
 
 
+@dataclass(frozen=True)
 class LikelihoodFamily(Family, Likelihood):
     """A family that gives its likelihood and derivatives, and is fitted and selected by them."""
 
-    def estimator(self, method: Method) -> Estimator:
-        return MaximumLikelihood(self)
+    scale: float = 1.0
+    power: float = np.nan
 
-    def deviance(
-        self, design: Design, terms: tuple[Term, ...], saturated: float
-    ) -> tuple[float, float]:
-        total = limiting_minus_2_loglik(design, terms, self)
-        is_rounding = total - saturated < 1e-12 * total
-        return 0.0 if is_rounding else total - saturated, total + 2 * design.rank
+    def is_observed(self, method: Method) -> bool:
+        """Whether a fit with no random term takes its covariance from the Hessian."""
+        return method.covariance == "observed"
+
+    def estimator(self, method: Method) -> Estimator:
+        return MaximumLikelihood(self, self.is_observed(method))
+
+    def deviance(self, design: Design, terms: tuple[Term, ...], saturated: float) -> Deviance:
+        """Where the dispersion is Pearson's, there is no AIC."""
+        if (solution := solve_unseparated(design, terms, self)) is None:
+            return Deviance(0.0, 2 * design.rank)
+        cells, predictor = solution.design.cells, solution.predictor
+        total = 2 * self.kernel(cells, predictor)
+        value = 0.0 if total - saturated < 1e-12 * abs(total) else total - saturated
+        if not self.scaled:
+            return Deviance(value, solution.minus_2_loglik + 2 * (design.rank + self._n_held))
+        df = design.cells.n_records - design.rank
+        return Deviance(value, np.nan, self.pearson(cells, predictor) / df if df > 0 else np.nan)
+
+    @property
+    def _n_held(self) -> int:
+        """How many estimated parameters the selection holds."""
+        return 0
+
+    def estimated_in_step_1(self, cells: Cells) -> Self:
+        """This family at the estimates of its own parameters, given year and the kept terms."""
+        formula = Formula(tuple(dict.fromkeys(((YEAR,), *self.part.keep))))
+        design = build_design(cells.merged(formula.variables), formula.fixed)
+        if (start := solve_unseparated(design, formula.fixed, self)) is None:
+            raise FitFailed("every record is separated")
+        own = self.own(start.design.cells)
+        return self.having(own, solve_joint(start)[0].likelihood.values(own))
+
+
+def zeros_refused(part: Part, catch: Floats) -> Refusal | None:
+    """For a family that holds only responses above 0."""
+    if part.positive_only or part.constant or catch.all():
+        return None
+    constant = "add a `constant`, " * (part.family == "lognormal")
+    return catch == 0, (
+        f"the catch is 0, which the {part.family} family of [{part.name}] cannot hold. Use "
+        f'[binomial] and [positive], {constant}choose family = "tweedie" (or for counts "poisson", '
+        '"nbinom1" or "nbinom2"), or leave the zeros out with [data] where.'
+    )
+
+
+def quantile_residuals(below: Floats, upto: Floats) -> Floats:
+    """Randomized quantile residuals, from the two ends of each step of a distribution function.
+
+    The residual is the normal quantile of a point drawn within that step. Pearson residuals of
+    small counts would not be normal even under the true model. The seed is fixed, so that a report
+    can be reproduced.
+    """
+    drawn = below + np.random.default_rng(0).random(len(below)) * (upto - below)
+    return ndtri(np.clip(drawn, _TAIL, 1 - _TAIL))

@@ -1,19 +1,28 @@
-"""The binomial family: whether a record has a catch, with a logit link."""
+"""The binomial family: whether a record has a catch, with a logit or complementary log-log link."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import bdtr, expit, logit, ndtri, xlogy
+from scipy.special import bdtr, xlogy
 
 from harness.errors import Notice
-from harness.models.arrays import Codes, Floats, Mask
+from harness.models.arrays import Floats, Mask
 from harness.models.design.cells import Cells
 from harness.models.design.fixed import Design
 from harness.models.design.random import RandomDesign
 from harness.models.design.separation import fixed_factors
-from harness.models.design.variables import Variable, representatives
-from harness.models.families.base import LikelihoodFamily, Mean, Wording
+from harness.models.design.variables import Covariate, Variables, representatives
+from harness.models.families.base import (
+    Catches,
+    Drawing,
+    LikelihoodFamily,
+    Mean,
+    Wording,
+    quantile_residuals,
+)
 from harness.models.fit import Fit
+from harness.models.links import LINKS, Link
 from harness.models.solve.estimators import Estimator, PseudoLikelihood
 from harness.models.solve.glm import GlmSolution
 from harness.study.method import Method
@@ -24,57 +33,82 @@ from harness.study.names import listed
 _FEW_DISSENTERS = 50
 #: A dispersion can ask more of a small cell than all-or-none outcomes give. It gets nearly those.
 _MOST_CORRELATION = 0.999
-#: A tail probability is kept this far from 0 and 1, where the normal quantile is infinite.
-_TAIL = 1e-15
 #: A level with fewer zeros or positives than this gets a warning, and so does more dispersion.
 _FEW, _DISPERSION = 5, 1.5
 #: A cell is large enough for Pearson's chi-square once its count has this variance.
 _CELL_VARIANCE = 0.5
 
 
+@dataclass(frozen=True, eq=False)
+class WeightedCells(Cells):
+    """Under prior weights the total is not a count, so `positives` keeps that."""
+
+    positives: Floats | None = None
+
+
+def positives(cells: Cells) -> Floats:
+    """How many of each cell's records have a catch."""
+    counted = cells.positives if isinstance(cells, WeightedCells) else None
+    return cells.total if counted is None else counted
+
+
 class Binomial(LikelihoodFamily):
-    wording = Wording(
-        response="the share positive",
-        link="logit",
-        effect="the odds of a catch",
-        model="whether a record was positive as binomial, with a logit link",
-        truth="expit(LS-mean)",
-    )
     limits = (0.0, 1.0)
     binary = True
 
-    def cells(self, variables: Mapping[str, Variable], catch: Floats, effort: Floats) -> Cells:
-        return Cells(variables, np.ones(len(catch)), (catch > 0).astype(float))
+    @property
+    def link(self) -> Link:
+        return LINKS[self.part.link or "logit"]
+
+    @property
+    def wording(self) -> Wording:
+        link, offset = self.link, " and ln effort as offset" * self.part.offset
+        model = f"whether a record was positive as binomial, with a {link.name} link{offset}"
+        return Wording("the share positive", link.name, link.effect, model, link.inverse)
+
+    def cells(self, variables: Variables, records: Catches) -> Cells:
+        catch, effort, weight = records
+        count, caught = np.ones(len(catch)), (catch > 0).astype(float)
+        offset = Covariate(np.log(effort)) if self.part.offset else None
+        if weight is None:
+            return Cells(variables, count, caught, offset=offset)
+        total, logs = weight * caught, np.log(weight)
+        return WeightedCells(variables, count, total, weight, logs, offset, positives=caught)
 
     def estimator(self, method: Method) -> Estimator:
-        if method.estimator == "pseudo":
-            return PseudoLikelihood(self, method.binomial_rows, method.dispersion != "fixed")
-        return super().estimator(method)
+        if method.estimator != "pseudo":
+            return super().estimator(method)
+        return PseudoLikelihood(self, self.link, method.binomial_rows, method.dispersion != "fixed")
 
-    def minus_loglik(self, cells: Cells, predictor: Floats) -> float:
-        softplus = np.maximum(predictor, 0) + np.log1p(np.exp(-np.abs(predictor)))
-        return float(cells.count @ softplus - cells.total @ predictor)
+    def kernel(self, cells: Cells, predictor: Floats) -> float:
+        return self.link.minus_loglik(cells.total, cells.weight, predictor + cells.shift)
 
     def slopes(self, cells: Cells, predictor: Floats) -> tuple[Floats, Floats]:
-        chance = expit(predictor)
-        expected = cells.count * chance
-        return cells.total - expected, expected * (1 - chance)
+        return self.link.slopes(cells.total, cells.weight, predictor + cells.shift)
 
     def weight_slopes(self, cells: Cells, predictor: Floats) -> tuple[Floats, Floats]:
-        chance = expit(predictor)
-        weights = cells.count * chance * (1 - chance)
-        return weights * (1 - 2 * chance), weights * (1 - 6 * chance * (1 - chance))
+        return self.link.weight_slopes(cells.total, cells.weight, predictor + cells.shift)
+
+    def expected_weights(self, cells: Cells, predictor: Floats) -> Floats:
+        eta = predictor + cells.shift
+        return cells.weight * self.link.slope(eta) * self.link.steepness(eta)
 
     def start(self, cells: Cells) -> Floats:
-        overall = (cells.total.sum() + 0.5) / (cells.count.sum() + 1)
-        return logit((cells.total + 2 * overall) / (cells.count + 2))
+        caught = positives(cells)
+        overall = (caught.sum() + 0.5) / (cells.count.sum() + 1)
+        return self.link.of((caught + 2 * overall) / (cells.count + 2)) - cells.shift
+
+    def predicted_offset(self, cells: Cells) -> float:
+        """The mean of ln effort over the records in the fit."""
+        return float(np.average(cells.offset.values, weights=cells.count)) if cells.offset else 0.0
 
     def other_starts(self, start: GlmSolution, random: RandomDesign) -> Iterator[Floats]:
         """Where random levels nearly separate the records, there can be several optima."""
         cells, size = start.design.cells, len(random.spans)
-        caught, counts = (random.to_levels(random.by_group(x)) for x in (cells.total, cells.count))
+        by_cell = positives(cells), cells.count
+        caught, counts = (random.to_levels(random.by_group(x)) for x in by_cell)
         dissenters = np.minimum(caught, counts - caught) @ random.membership
-        rarer = min(cells.total.sum(), cells.n_records - cells.total.sum())
+        rarer = min(by_cell[0].sum(), cells.n_records - by_cell[0].sum())
         if dissenters.min() > max(_FEW_DISSENTERS, rarer / 2):
             return
         for sds in (np.zeros(size), np.full(size, 0.5), *(0.1 + 2.4 * np.eye(size))):
@@ -84,31 +118,24 @@ class Binomial(LikelihoodFamily):
     def selection_rows(self, cells: Cells, method: Method) -> tuple[int, float]:
         if method.selection_rows == "records":
             return cells.n_records, 0.0
-        loglik = xlogy(cells.total, cells.mean) + xlogy(cells.count - cells.total, 1 - cells.mean)
+        loglik = xlogy(cells.total, cells.mean) + xlogy(cells.weight - cells.total, 1 - cells.mean)
         return len(cells), -2 * float(loglik.sum())
 
     def completed(self, lsmeans: Floats, all_positive: Mask) -> Floats:
         return np.where(all_positive, np.inf, lsmeans)
 
     def mean(self, lsmeans: Floats, ses: Floats, scale: float, df: float, method: Method) -> Mean:
-        chance = expit(lsmeans)
-        variance = np.where(np.isinf(lsmeans), 0.0, (chance * expit(-lsmeans) * ses) ** 2)
+        chance = self.link.chance(lsmeans)
+        variance = np.where(np.isinf(lsmeans), 0.0, (self.link.slope(lsmeans) * ses) ** 2)
         return Mean(chance, variance, chance)
 
     def expected(self, predictor: Floats, scale: float) -> Floats:
-        return expit(predictor)
+        return self.link.chance(predictor)
 
-    def draw(
-        self,
-        predictor: Floats,
-        effort: Floats,
-        cell: Codes,
-        scale: float,
-        method: Method,
-        rng: np.random.Generator,
-    ) -> Floats:
+    def draw(self, predictor: Floats, scale: float, drawing: Drawing) -> Floats:
         """With a dispersion among cells, each cell's chance is first drawn about its mean."""
-        chance = expit(predictor)
+        effort, _, cell, method, rng = drawing
+        chance = self.link.chance(predictor + np.log(effort) if self.part.offset else predictor)
         if _is_beta_binomial(scale, method):
             correlation = (scale - 1) / np.maximum(np.bincount(cell) - 1, 1)
             size = 1 / np.minimum(correlation, _MOST_CORRELATION) - 1
@@ -117,16 +144,11 @@ class Binomial(LikelihoodFamily):
         return (rng.random(len(chance)) < chance).astype(float)
 
     def residuals(self, cells: Cells, predictor: Floats, scale: float) -> tuple[Floats, Floats]:
-        """Randomized quantile residuals of each cell's count of positives, at a dispersion of 1.
-
-        A count takes a whole step of its distribution function; the residual is the normal quantile
-        of a point drawn within that step. Pearson residuals of small counts would not be normal
-        even under the true model. The seed is fixed, so that a report can be reproduced.
-        """
-        fitted, n, k = expit(predictor), np.rint(cells.count).astype(int), np.rint(cells.total)
+        """Randomized quantile residuals of each cell's count of positives, at a dispersion of 1."""
+        fitted = self.link.chance(predictor + cells.shift)
+        n, k = np.rint(cells.count).astype(int), np.rint(positives(cells))
         below = np.where(k > 0, bdtr(np.maximum(k - 1, 0), n, fitted), 0.0)
-        drawn = below + np.random.default_rng(0).random(len(n)) * (bdtr(k, n, fitted) - below)
-        return fitted, ndtri(np.clip(drawn, _TAIL, 1 - _TAIL))
+        return fitted, quantile_residuals(below, bdtr(k, n, fitted))
 
     def fit_notices(
         self, design: Design, formula: Formula, fit: Fit | None, method: Method
@@ -139,7 +161,7 @@ class Binomial(LikelihoodFamily):
                 'Set binomial_rows = "records" to estimate it.',
             )
         if fit and not (fit.scale_estimated and method.binomial_rows == "cells"):
-            yield from _scatter_notices(design, fit)
+            yield from _scatter_notices(design, fit, self.link)
 
     def draw_notices(self, scale: float, method: Method) -> Iterator[Notice]:
         if _is_beta_binomial(scale, method):
@@ -166,7 +188,7 @@ def _sparse_level_notices(cells: Cells, formula: Formula) -> Iterator[Notice]:
     sparse = []
     for name in fixed_factors(cells, formula.fixed):
         factor = cells.factor(name)
-        caught, counts = (np.bincount(factor.codes, x) for x in (cells.total, cells.count))
+        caught, counts = (np.bincount(factor.codes, x) for x in (positives(cells), cells.count))
         few = np.flatnonzero(np.minimum(caught, counts - caught) < _FEW)
         sparse += [f"{name} {factor.levels[level]}" for level in few]
     if sparse:
@@ -174,10 +196,11 @@ def _sparse_level_notices(cells: Cells, formula: Formula) -> Iterator[Notice]:
         yield Notice("sparse_levels", message, "Merge such levels; read such years with caution.")
 
 
-def _scatter_notices(design: Design, fit: Fit) -> Iterator[Notice]:
+def _scatter_notices(design: Design, fit: Fit, link: Link) -> Iterator[Notice]:
     """Pearson's chi-square over the cells that are large enough for it, against its own SE."""
     cells = design.cells
-    excess, variance = FAMILY.slopes(cells, design.predictor(fit))
+    chance = link.chance(design.predictor(fit) + cells.shift)
+    excess, variance = positives(cells) - cells.count * chance, cells.count * chance * (1 - chance)
     large = variance >= _CELL_VARIANCE
     df = large.sum() * (1 - design.rank / len(cells))
     if df < 1:
@@ -194,4 +217,4 @@ def _scatter_notices(design: Design, fit: Fit) -> Iterator[Notice]:
         )
 
 
-FAMILY = Binomial()
+FAMILY = Binomial

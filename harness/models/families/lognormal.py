@@ -1,15 +1,25 @@
-"""The lognormal family: the logarithm of CPUE has normal errors."""
+"""The lognormal family: the logarithm of CPUE, with any constant added, has normal errors."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
-from harness.models.arrays import Codes, Floats
+from harness.errors import Notice
+from harness.models.arrays import Floats
 from harness.models.design.cells import Cells
 from harness.models.design.fixed import Design
 from harness.models.design.random import added_rank
-from harness.models.design.variables import Variable
-from harness.models.families.base import Family, Mean, Wording
+from harness.models.design.variables import Variables
+from harness.models.families.base import (
+    Catches,
+    Deviance,
+    Drawing,
+    Family,
+    Mean,
+    Refusal,
+    Wording,
+    zeros_refused,
+)
 from harness.models.finney import finney
 from harness.models.solve.estimators import Estimator, Normal
 from harness.models.solve.normal import LeastSquares, NormalCells, normal_response
@@ -18,26 +28,32 @@ from harness.study.model import YEAR, Formula, Term
 
 
 class Lognormal(Family):
-    wording = Wording(
-        response="ln CPUE",
-        link="ln CPUE",
-        effect="CPUE",
-        model="the logarithm of CPUE as normal",
-        truth="exp(LS-mean + residual variance / 2)",
-    )
     normal = True
 
-    def cells(self, variables: Mapping[str, Variable], catch: Floats, effort: Floats) -> Cells:
-        return NormalCells(variables, np.ones(len(catch)), np.log(catch / effort))
+    @property
+    def wording(self) -> Wording:
+        constant = self.part.constant
+        shifted = f"CPUE + {constant:g}" if constant else "CPUE"
+        response = f"ln({shifted})" if constant else "ln CPUE"
+        truth = "exp(LS-mean + residual variance / 2)" + f" - {constant:g}" * bool(constant)
+        return Wording(response, response, shifted, f"the logarithm of {shifted} as normal", truth)
+
+    def refusal(self, catch: Floats) -> Refusal | None:
+        return zeros_refused(self.part, catch)
+
+    def cells(self, variables: Variables, records: Catches) -> Cells:
+        catch, effort, weight = records
+        count, values = np.ones(len(catch)), np.log(catch / effort + self.part.constant)
+        if weight is None:
+            return NormalCells(variables, count, values)
+        return NormalCells(variables, count, weight * values, weight, np.log(weight))
 
     def estimator(self, method: Method) -> Estimator:
-        return Normal(restricted=method.reml)
+        return Normal(restricted=method.reml, observed=method.covariance == "observed")
 
-    def deviance(
-        self, design: Design, terms: tuple[Term, ...], saturated: float
-    ) -> tuple[float, float]:
+    def deviance(self, design: Design, terms: tuple[Term, ...], saturated: float) -> Deviance:
         fit = LeastSquares(design, normal_response(design))
-        return fit.rss, fit.minus_2_loglik(restricted=False) + 2 * (design.rank + 1)
+        return Deviance(fit.rss, fit.minus_2_loglik(restricted=False) + 2 * (design.rank + 1))
 
     def chi_square(self, before: float, after: float, n_rows: int) -> float:
         return float(n_rows * np.log(np.divide(before, after)))
@@ -55,8 +71,9 @@ class Lognormal(Family):
             first, second = finney(df, (scale - v) / 2), finney(df, scale - 2 * v)
             c, variance = np.exp(b) * first, np.exp(2 * b) * (first**2 - second)
         else:
-            c = self.expected(b, scale if method.bias_correction == "half_variance" else 0)
+            c = np.exp(b + scale / 2 if method.bias_correction == "half_variance" else b)
             variance = c**2 * v
+        c = c - self.part.constant
         return Mean(np.where((c > 0) & np.isfinite(c), c, np.nan), variance, np.exp(b + v / 2))
 
     def mean_described(self, df: float, method: Method) -> str:
@@ -69,21 +86,23 @@ class Lognormal(Family):
         }[method.bias_correction]
 
     def expected(self, predictor: Floats, scale: float) -> Floats:
-        return np.exp(predictor + scale / 2)
+        return np.exp(predictor + scale / 2) - self.part.constant
 
-    def draw(
-        self,
-        predictor: Floats,
-        effort: Floats,
-        cell: Codes,
-        scale: float,
-        method: Method,
-        rng: np.random.Generator,
-    ) -> Floats:
-        return np.exp(predictor + rng.normal(0, np.sqrt(scale), len(predictor))) * effort
+    def draw(self, predictor: Floats, scale: float, drawing: Drawing) -> Floats:
+        errors = drawing.rng.normal(0, np.sqrt(scale), len(predictor)) / np.sqrt(drawing.weight)
+        return np.maximum(np.exp(predictor + errors) - self.part.constant, 0) * drawing.effort
+
+    def draw_notices(self, scale: float, method: Method) -> Iterator[Notice]:
+        if self.part.constant:
+            yield Notice(
+                "negative_catch_drawn",
+                "Less its constant, the model can give a catch below 0, which is drawn as 0.",
+                "The truth does not allow for this, so where zeros are many it shows as bias.",
+            )
 
     def residuals(self, cells: Cells, predictor: Floats, scale: float) -> tuple[Floats, Floats]:
-        return predictor, (cells.mean - predictor) / (np.sqrt(scale) or np.inf)
+        scaled = (cells.mean - predictor) * np.sqrt(cells.weight)
+        return predictor, scaled / (np.sqrt(scale) or np.inf)
 
 
-FAMILY = Lognormal()
+FAMILY = Lognormal

@@ -5,6 +5,7 @@ With eta = X beta + Z b, the objective over beta and the variances G is
     f = -ln L(eta) + b' G^-1 b / 2 + ln|I + G Z'WZ| / 2,
 
 at the b that minimizes its first two terms. There b = G s, with s = Z' d ln L / d eta.
+The parameters are beta, the variances, and then any of the family's own.
 """
 
 from dataclasses import dataclass
@@ -13,17 +14,20 @@ from functools import cached_property
 import numpy as np
 
 from harness.models.arrays import Floats
-from harness.models.cholesky import Cholesky
 from harness.models.design.random import MixedDesign, RandomDesign
 from harness.models.design.sparse import crossed
 from harness.models.fit import Fit, FitFailed
 from harness.models.solve.glm import SAFE_MOVE, GlmSolution, Likelihood
+from harness.models.solve.joint import coefficient_block, limits_of, refuse_beyond
 from harness.models.solve.newton import Newton
+from harness.models.solve.own import Parameter, differences
 from harness.models.solve.shrinkage import Shrinkage
 
 _MODE_ITERATIONS = 100
 #: After a Newton move this short, the error left in the mode is of the order of its square.
 _LAST_MOVE = 1e-6
+#: After a move this short, the mode is near.
+_NEAR = 0.05
 #: An SD this large means that the random terms separate the records, and the fit is refused.
 _LARGEST_SD = 20.0
 #: The approximation is poor past this SD, so an optimum there is taken only if there is no other.
@@ -33,11 +37,20 @@ CREDIBLE_SD = 5.0
 @dataclass(frozen=True, eq=False)
 class LaplaceModel(MixedDesign):
     likelihood: Likelihood
+    own: tuple[Parameter, ...] = ()
+
+    @cached_property
+    def of_variances(self) -> slice:
+        return slice(self.design.rank, self.design.rank + len(self.random.spans))
+
+    @cached_property
+    def of_own(self) -> slice:
+        return slice(self.of_variances.stop, None)
 
     def at(self, parameters: Floats, near: "LaplacePoint | None" = None) -> "LaplacePoint":
-        """The objective at some coefficients and variances. The mode is sought from `near`."""
-        cells, random, likelihood = self.design.cells, self.random, self.likelihood
-        variances = parameters[self.design.rank :]
+        """The objective at some parameters. The mode is sought from `near`."""
+        cells, random, variances = self.design.cells, self.random, parameters[self.of_variances]
+        likelihood = self.likelihood.having(self.own, parameters[self.of_own])
         fixed = self.design.matrix.sparse @ parameters[: self.design.rank]
         prior = random.membership @ variances
         inverse = np.divide(1, prior, out=np.zeros(len(prior)), where=prior > 0)
@@ -47,26 +60,44 @@ class LaplaceModel(MixedDesign):
             return fixed + random.to_groups(effects)[random.group]
 
         def penalized(effects: Floats) -> float:
-            return (
-                likelihood.minus_loglik(cells, predictor(effects)) + float(inverse @ effects**2) / 2
-            )
+            return likelihood.kernel(cells, predictor(effects)) + float(inverse @ effects**2) / 2
+
+        def shrunk(by_group: Floats) -> Shrinkage:
+            return Shrinkage(random, random.information(by_group), variances)
 
         largest = np.inf
         for _ in range(_MODE_ITERATIONS):
             eta = predictor(mode)
             slopes, weights = likelihood.slopes(cells, eta)
-            shrinkage = Shrinkage(random, random.information(random.by_group(weights)), variances)
+            by_group = random.by_group(weights)
+            # Negative weights can send Newton's step uphill, so they count only near the mode.
+            is_true = largest < _NEAR or not by_group.min() < 0
+            shrinkage = shrunk(by_group if is_true else np.abs(by_group))
             scores = random.to_levels(random.by_group(slopes))
             if largest < _LAST_MOVE:
-                value = penalized(mode) + shrinkage.log_determinant / 2
+                value = likelihood.minus_loglik(cells, eta) + float(inverse @ mode**2) / 2
+                value += shrinkage.log_determinant / 2
+                if not np.isfinite(value):
+                    break
                 return LaplacePoint(
-                    self, parameters, value, mode, scores, eta, slopes, weights, shrinkage
+                    self,
+                    likelihood,
+                    parameters,
+                    value,
+                    mode,
+                    scores,
+                    eta,
+                    slopes,
+                    weights,
+                    shrinkage,
                 )
             step = shrinkage.solve((scores - inverse * mode)[:, None])[:, 0]
             largest = np.abs(step).max()
+            if not np.isfinite(largest):
+                break
             if largest > SAFE_MOVE:
                 current = penalized(mode)
-                while np.abs(step).max() > SAFE_MOVE and penalized(mode + step) > current:
+                while np.abs(step).max() > SAFE_MOVE and not penalized(mode + step) <= current:
                     step /= 2
             mode = mode + step
         raise np.linalg.LinAlgError("the random effects' mode was not found")
@@ -77,6 +108,7 @@ class LaplacePoint:
     """f at some parameters. `mode` and `scores` are by level, and the arrays after them by cell."""
 
     model: LaplaceModel
+    likelihood: Likelihood
     parameters: Floats
     value: float
     mode: Floats
@@ -91,11 +123,40 @@ class LaplacePoint:
         return self._summed_design(self.weights)
 
     @cached_property
+    def _own_slopes(self) -> tuple[list[Floats], list[Floats]]:
+        """The derivatives in the own parameters of the scores, the weights, w1 and -ln L.
+
+        The first are (own, cells), and the second (own, own, cells). -ln L counts as one cell.
+        """
+        cells, own, eta = self.model.design.cells, self.model.own, self.predictor
+
+        def figures(values: Floats) -> Floats:
+            moved = self.likelihood.having(own, values)
+            by_cell = (*moved.slopes(cells, eta), moved.weight_slopes(cells, eta)[0])
+            return np.concatenate([*by_cell, [moved.minus_loglik(cells, eta)]])
+
+        first, second = differences(figures, own, self.parameters[self.model.of_own])
+        ends = len(cells) * np.arange(1, 4)
+        return np.split(first, ends, axis=-1), np.split(second, ends, axis=-1)
+
+    def _by_group(self, rows: Floats) -> Floats:
+        """(groups, own), from (own, cells)."""
+        return np.column_stack([self.model.random.by_group(row) for row in rows])
+
+    @cached_property
     def _mode_slopes(self) -> Floats:
-        """db/d(parameters), (levels, parameters): -S Z'WX, then R times each term's scores."""
-        random, rank = self.model.random, self.model.design.rank
-        slopes = -self.shrinkage.solve(random.to_levels(self._weighted_design))
-        slopes[:, rank:] = self.shrinkage.remainder(random.membership * self.scores[:, None])
+        """db/d(parameters), (levels, parameters).
+
+        That is -S Z'WX, then R times each term's scores, and then S Z' times the scores' slopes.
+        """
+        model, random, shrinkage = self.model, self.model.random, self.shrinkage
+        slopes = -shrinkage.solve(random.to_levels(self._weighted_design))
+        slopes[:, model.of_variances] = shrinkage.remainder(
+            random.membership * self.scores[:, None]
+        )
+        if model.own:
+            moved = random.to_levels(self._by_group(self._own_slopes[0][0]))
+            slopes[:, model.of_own] = shrinkage.solve(moved)
         return slopes
 
     def _summed_design(self, weights: Floats) -> Floats:
@@ -118,8 +179,8 @@ class LaplacePoint:
         """
         design, random, shrinkage = self.model.design, self.model.random, self.shrinkage
         cells, rank, member = design.cells, design.rank, random.membership
-        w = self.weights
-        w1, w2 = self.model.likelihood.weight_slopes(cells, self.predictor)
+        w, of_variances, of_own = self.weights, self.model.of_variances, self.model.of_own
+        w1, w2 = self.likelihood.weight_slopes(cells, self.predictor)
         k = random.to_groups(self._mode_slopes)
         spread = shrinkage.spread()[random.group]
         c = w1 * spread / 2
@@ -128,34 +189,50 @@ class LaplacePoint:
 
         gradient = c_by_group @ k
         gradient[:rank] += design.matrix.transposed @ (c - self.slopes)
-        gradient[rank:] += (traces - self.scores**2 @ member) / 2
+        gradient[of_variances] += (traces - self.scores**2 @ member) / 2
 
         # J' diag(a) J gathers the determinant's own curvature and that of the mode's path.
         pull = random.to_levels(c_by_group)[:, None]
-        a = w2 * spread / 2 - w1 * random.to_groups(shrinkage.solve(pull))[random.group, 0]
+        q = random.to_groups(shrinkage.solve(pull))[random.group, 0]
+        a = w2 * spread / 2 - w1 * q
         xa = self._summed_design(a)
         ja = xa + random.by_group(a)[:, None] * k
         jw = self._weighted_design + random.by_group(w)[:, None] * k
         jw1 = self._summed_design(w1) + random.by_group(w1)[:, None] * k
         hessian = crossed(self._weighted_design + xa, k) + crossed(k, ja)
+
+        # An own parameter also acts on ln L, on the scores and on the weights directly.
+        if self.model.own:
+            (ds, dw, dw1, df), (dds, ddw, _, ddf) = self._own_slopes
+            gradient[of_own] += df[:, 0] + dw @ spread / 2
+            jw[:, of_own] -= self._by_group(ds)
+            jw1[:, of_own] += self._by_group(dw)
+            mixed = dw1 * spread / 2 - q * dw
+            across = self._by_group(mixed).T @ k
+            across[:, :rank] += (design.matrix.transposed @ (mixed - ds).T).T
+            hessian[of_own] += across - self._by_group(ds).T @ k
+            hessian[:, of_own] += across.T
+            hessian[of_own, of_own] += ddf[:, :, 0] + ddw @ spread / 2 + dds @ q
+
         hessian -= shrinkage.squared_spread_form(jw1) / 2
         hessian[:rank, :rank] += design.matrix.gram(w + a)
-        hessian[rank:] += random.to_groups(member * self.scores[:, None]).T @ jw
+        hessian[of_variances] += random.to_groups(member * self.scores[:, None]).T @ jw
 
         # A variance also acts on the determinant, and on the mode, directly.
         direct = shrinkage.spread_slopes().T @ jw1 / 2
         direct -= random.to_groups(member * shrinkage.remainder_transposed(pull)).T @ jw
-        hessian[rank:] += direct
-        hessian[:, rank:] += direct.T
-        hessian[rank:, rank:] -= squares / 2
+        hessian[of_variances] += direct
+        hessian[:, of_variances] += direct.T
+        hessian[of_variances, of_variances] -= squares / 2
         return gradient, hessian
 
 
 def fit_laplace(start: GlmSolution, random: RandomDesign) -> Fit:
     """Maximize the approximate likelihood, starting from the fit with no random term."""
     design, likelihood = start.design, start.likelihood
-    model = LaplaceModel(design, random, likelihood)
-    slopes, weights = map(random.by_group, likelihood.slopes(design.cells, start.predictor))
+    model = LaplaceModel(design, random, likelihood, own := likelihood.own(design.cells))
+    slopes = random.by_group(likelihood.slopes(design.cells, start.predictor)[0])
+    weights = random.by_group(likelihood.expected_weights(design.cells, start.predictor))
     shifts = random.half_shrinkage(weights)
     # By moments: a level's squared score over its weight has mean 1 + variance / shift.
     scores = random.to_levels(slopes)
@@ -163,29 +240,28 @@ def fit_laplace(start: GlmSolution, random: RandomDesign) -> Fit:
     excess = ratios @ random.membership / random.membership.sum(axis=0) - 0.8
     variances = np.minimum(shifts * np.maximum(excess, 0.2), 2.0)
 
-    newton = Newton(model.at, shifts, _LARGEST_SD**2)
-    optima = newton.from_each(
-        [np.append(start.coefficients, variances), *likelihood.other_starts(start, random)]
-    )
+    limits = [shifts, np.full(len(shifts), _LARGEST_SD**2), np.zeros(len(shifts))]
+    newton = Newton(model.at, *np.hstack([limits, limits_of(own)]))
+    first = np.concatenate([start.coefficients, variances, likelihood.values(own)])
+    optima = newton.from_each([first, *likelihood.other_starts(start, random)])
     if not optima:
         raise FitFailed("Newton's method found no optimum")
-    credible = [
-        each for each in optima if each.point.parameters[design.rank :].max() <= CREDIBLE_SD**2
-    ]
+    credible = [x for x in optima if x.point.parameters[model.of_variances].max() <= CREDIBLE_SD**2]
     optimum = newton.best(credible or optima)
+    point = optimum.point
+    refuse_beyond(own, point.parameters[model.of_own])
     if optimum.runaway:
         raise FitFailed(f"the random terms separate the records: an SD passes {_LARGEST_SD:g}")
-    try:
-        covariance = Cholesky.of(optimum.hessian).inverse()[: design.rank, : design.rank]
-    except np.linalg.LinAlgError:
-        raise FitFailed("the Hessian at the optimum is not positive definite") from None
-    point = optimum.point
     return Fit(
         point.parameters[: design.rank],
-        covariance,
+        coefficient_block(optimum.hessian, design.rank),
         2 * point.value,
         design.cells.n_records,
         optimum.ending,
-        variances=point.parameters[design.rank :],
+        variances=point.parameters[model.of_variances],
         effects=random.to_groups(point.mode)[random.group],
+        scale=point.likelihood.scale,
+        scale_estimated=likelihood.scaled,
+        power=point.likelihood.power,
+        own=tuple(parameter.name for parameter in own),
     )

@@ -1,7 +1,8 @@
 """Newton's method for objectives whose last parameters are variances, which may be exactly 0.
 
 Steps are taken in t = ln(v + c), where c is the variance at which a typical level of the term
-is shrunk by half. A balanced objective is convex in t, and v = 0 is an ordinary bound.
+is shrunk by half. A balanced objective is convex in t, and v = 0 is an ordinary bound. A family's
+own parameters count as variances here, each with its own c and bounds.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -63,7 +64,8 @@ class Newton(Generic[P]):
 
     evaluate: Callable[[Floats, P | None], P]
     shifts: Floats
-    ceiling: float
+    ceiling: Floats | float
+    floor: Floats | float = 0.0
 
     def descend(self, point: P) -> Optimum[P]:
         """The local minimum that lies downhill of a point."""
@@ -74,7 +76,7 @@ class Newton(Generic[P]):
             if distance < _CLOSE or previous / 2 < distance < _STALLED:
                 largest = float(np.abs(gradient[free]).max(initial=0))
                 ending = Ending("newton", iteration, distance, largest, self._is_flat(hessian))
-                runaway = bool(self._variances(point).max() >= self.ceiling)
+                runaway = bool((self._variances(point) >= self.ceiling).any())
                 return Optimum(point, _block(hessian, free), ending, runaway)
             point, previous = self._advance(point, step, distance), distance
         raise FitFailed(f"no convergence in {_MAX_ITERATIONS} Newton steps")
@@ -96,8 +98,9 @@ class Newton(Generic[P]):
         """The lowest of some minima. A tie goes to the first, and then to a variance of 0."""
         lowest = min(each.point.value for each in optima)
         optimum = next(each for each in optima if each.point.value < lowest + _TIE)
+        floors = np.broadcast_to(self.floor, len(self.shifts))
         for place in range(-1, -1 - len(self.shifts), -1):
-            if optimum.point.parameters[place] > 0:
+            if optimum.point.parameters[place] > 0 and not floors[place]:
                 without = self._attempt(_with(optimum.point.parameters, place, 0), optimum.point)
                 if without is not None and without.value < optimum.point.value + _TIE:
                     optimum = self.descend(without)
@@ -132,7 +135,7 @@ class Newton(Generic[P]):
 
     def _in_log_scale(self, point: P) -> tuple[Floats, Floats, Mask]:
         gradient, hessian = point.derivatives()
-        if not np.isfinite(gradient).all():
+        if not (np.isfinite(gradient).all() and np.isfinite(hessian).all()):
             raise FitFailed("the gradient is not finite")
         variances, last = self._variances(point), slice(-len(self.shifts), None)
         slope = variances + self.shifts
@@ -141,7 +144,9 @@ class Newton(Generic[P]):
         hessian[:, last] *= slope
         hessian[last, last] += np.diag(gradient[last])
         free = np.ones(len(gradient), dtype=bool)
-        free[last] = np.where(gradient[last] < -_TIE, variances < self.ceiling, variances > 0)
+        free[last] = np.where(
+            gradient[last] < -_TIE, variances < self.ceiling, variances > self.floor
+        )
         return gradient, hessian, free
 
     def _is_flat(self, hessian: Floats) -> bool:
@@ -155,7 +160,9 @@ class Newton(Generic[P]):
         for _ in range(40):
             parameters = point.parameters + length * step
             growth = (variances + self.shifts) * np.expm1(length * step[-size:])
-            parameters[-size:] = np.minimum(np.maximum(variances + growth, 0), self.ceiling)
+            parameters[-size:] = np.minimum(
+                np.maximum(variances + growth, self.floor), self.ceiling
+            )
             trial = self._attempt(parameters, point)
             if trial is not None and trial.value < point.value + slack:
                 return trial

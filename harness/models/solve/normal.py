@@ -15,7 +15,7 @@ from harness.models.arrays import Codes, Floats
 from harness.models.cholesky import Cholesky
 from harness.models.design.cells import Cells
 from harness.models.design.fixed import Design
-from harness.models.design.random import MixedDesign, RandomDesign
+from harness.models.design.random import MixedDesign
 from harness.models.design.sparse import crossed, if_sparse
 from harness.models.fit import Ending, Fit, FitFailed
 from harness.models.solve.newton import Newton, Optimum
@@ -30,13 +30,13 @@ NO_RESIDUAL = "the random terms leave no residual variance to estimate"
 
 @dataclass(frozen=True, eq=False)
 class NormalCells(Cells):
-    """`scatter` is the sum of squares of the responses about their cell means, over all cells."""
+    """`scatter` is the weighted sum of squares about the cell means, over all cells."""
 
     scatter: float = 0.0
 
     def pooled(self, codes: Codes, size: int) -> Self:
         merged = super().pooled(codes, size)
-        between = float(self.count @ (self.mean - merged.mean[codes]) ** 2)
+        between = float(self.weight @ (self.mean - merged.mean[codes]) ** 2)
         return replace(merged, scatter=self.scatter + between)
 
 
@@ -54,6 +54,10 @@ class Response:
     scatter: float = 0.0
     log_weights: float = 0.0
     scale: float | None = None
+
+    @property
+    def own(self) -> tuple[str, ...]:
+        return ("scale",) if self.scale is None else ()
 
     def minus_2_loglik(self, df: int, rss: float, log_determinants: float) -> float:
         scale = self.scale or rss / max(df, 1)
@@ -96,6 +100,7 @@ class LeastSquares:
             Ending("least squares"),
             scale=scale,
             scale_estimated=response.scale is None,
+            own=response.own,
             restricted=restricted,
         )
 
@@ -206,25 +211,12 @@ class MixedPoint:
             effects=self.effects,
             scale=float(self.scale),
             scale_estimated=self.model.response.scale is None,
+            own=self.model.response.own,
             restricted=self.model.restricted,
         )
 
 
 def normal_response(design: Design) -> Response:
-    """The cells of a continuous response, each record with weight 1."""
     cells = design.cells
     assert isinstance(cells, NormalCells)
-    return Response(cells.mean, cells.count, cells.n_records, cells.scatter)
-
-
-def fit_normal(design: Design, random: RandomDesign | None, restricted: bool) -> Fit:
-    response = normal_response(design)
-    if response.n_rows <= design.rank:
-        raise FitFailed(f"{response.n_rows} records leave no residual DF for {design.rank} columns")
-    if random is None:
-        return LeastSquares(design, response).fit(restricted)
-    model = MixedModel(MixedDesign(design, random), response, restricted)
-    optimum = model.best(model.descend())
-    if optimum.runaway:
-        raise FitFailed(NO_RESIDUAL)
-    return optimum.point.fit(optimum.ending)
+    return Response(cells.mean, cells.weight, cells.n_records, cells.scatter, cells.log_weight)

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit, logit
 
 from harness.models.arrays import Floats
 from harness.models.design.fixed import Design
 from harness.models.design.random import MixedDesign, RandomDesign
 from harness.models.fit import Ending, Fit, FitFailed
+from harness.models.links import Link
 from harness.models.solve.glm import GlmSolution
 from harness.models.solve.normal import NO_RESIDUAL, LeastSquares, MixedModel, MixedPoint, Response
 
@@ -33,6 +33,7 @@ class PseudoData:
     """Makes the working response. The rows are the records, or else the cells."""
 
     design: Design
+    link: Link
     on_records: bool
     estimate_dispersion: bool
 
@@ -46,31 +47,39 @@ class PseudoData:
         return None if self.estimate_dispersion and self.n_rows > self.design.rank else 1.0
 
     def at(self, predictor: Floats) -> Response:
-        """z = eta + (k/n - mu)/(mu (1 - mu)), with weights n mu (1 - mu)."""
-        cells = self.design.cells
-        mean, other = expit(predictor), expit(-predictor)
+        """z = eta + (k/n - mu)/mu', with weights n mu'^2 / (mu (1 - mu)). eta has no offset."""
+        cells, link, eta = self.design.cells, self.link, predictor + self.design.cells.shift
+        mean, other, steepness = link.chance(eta), link.complement(eta), link.steepness(eta)
         share, variance = cells.mean, mean * other
-        values = predictor + share / mean - (1 - share) / other
-        weights = cells.count * variance
+        values = predictor + (share / mean - (1 - share) / other) / steepness
+        unit = variance * steepness**2
+        weights = cells.weight * unit
         if self.on_records:
             scatter = float((cells.total * (1 - share) / variance).sum())
-            log_weights = float(cells.count @ np.log(variance))
+            log_weights = float(cells.count @ np.log(unit)) + cells.log_weight
         else:
             scatter, log_weights = 0.0, float(np.log(weights).sum())
         return Response(values, weights, self.n_rows, scatter, log_weights, self._scale)
 
     def first(self) -> Response:
-        """The working response at mu = (k + 0.5)/(n + 1) for each row."""
-        cells = self.design.cells
+        """The working response at mu = (k + 0.5)/(n + 1) for each row.
+
+        A record's n is here the mean prior weight in its cell.
+        """
+        cells, link = self.design.cells, self.link
         if not self.on_records:
-            return self.at(logit((cells.total + 0.5) / (cells.count + 1)))
-        # A record starts at 1/4 or 3/4, which gives it this weight and +- this response.
-        weight, size = 3 / 16, np.log(3) + 4 / 3
-        scatter = float(4 * weight * size**2 * cells.total @ (1 - cells.mean))
-        values, log_weights = size * (2 * cells.mean - 1), self.n_rows * np.log(weight)
-        return Response(
-            values, weight * cells.count, self.n_rows, scatter, log_weights, self._scale
-        )
+            return self.at(link.of((cells.total + 0.5) / (cells.weight + 1)) - cells.shift)
+        # The first row is for each cell's zeros, and the second for its positives.
+        outcome, n = np.array([[0.0], [1.0]]), cells.weight / cells.count
+        mean = (outcome * n + 0.5) / (n + 1)
+        slope = link.slope(eta := link.of(mean))
+        z, unit = eta - cells.shift + (outcome - mean) / slope, slope**2 / (mean * (1 - mean))
+        shares = np.array([1 - cells.mean, cells.mean])
+        weights = cells.weight * shares * unit
+        values = (weights * z).sum(axis=0) / weights.sum(axis=0)
+        scatter = float((weights * (z - values) ** 2).sum())
+        log_weights = float(cells.count @ (shares * np.log(unit)).sum(axis=0)) + cells.log_weight
+        return Response(values, weights.sum(axis=0), self.n_rows, scatter, log_weights, self._scale)
 
 
 def fit_quasibinomial(solution: GlmSolution, data: PseudoData) -> Fit:

@@ -1,6 +1,6 @@
 """The native likelihoods at another engine's estimates, and what follows from those estimates."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from harness.models.arrays import Floats
 from harness.models.design.fixed import Design
 from harness.models.design.random import MixedDesign, RandomDesign
 from harness.models.fit import Fit, FitFailed
+from harness.models.solve.drift import drift
 from harness.models.solve.estimators import Estimator, MaximumLikelihood, Normal
 from harness.models.solve.glm import Likelihood
 from harness.models.solve.laplace import LaplaceModel
@@ -18,8 +19,6 @@ from harness.models.solve.pseudo import PseudoData
 #: SEs that take the variances as known, and those that allow for their being estimated.
 CONDITIONAL, FULL_HESSIAN = "conditional", "full_hessian"
 _MAX_PASSES = 500
-#: The step of the differences in the logarithms of the variances.
-_STEP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +154,7 @@ def _normal(
         best = 2 * free.best(free.descend(ratios)).point.value
         if isinstance(model.estimator, Normal):  # Only here do all sides fit the same response.
             best = min(best, fit.minus_2_loglik)
-        full = here.covariance + _drift(mixed, response, restricted, point)
+        full = here.covariance + drift(mixed, response, restricted, point.variances, point.scale)
     value, implied = here.minus_2_loglik, Point(here.coefficients, point.variances, here.scale)
     if not (profiled or restricted):
         offset = point.coefficients - here.coefficients
@@ -163,28 +162,3 @@ def _normal(
         implied = replace(implied, coefficients=point.coefficients)
     kinds = {CONDITIONAL: [here.covariance], FULL_HESSIAN: [full]}
     return Evaluation(value, value - best if np.isfinite(best) else 0.0, implied, kinds)
-
-
-def _drift(mixed: MixedDesign, response: Response, restricted: bool, point: Point) -> Floats:
-    """What estimating the variances adds to the covariance: D H^-1 D', in their logarithms."""
-    start = np.append(point.variances, point.scale)
-    free = np.flatnonzero((start > 0) & np.append(point.variances > 0, response.scale is None))
-
-    def at(move: Floats) -> Floats:
-        moved = start.copy()
-        moved[free] *= np.exp(move)
-        model = MixedModel(mixed, replace(response, scale=moved[-1]), restricted)
-        here = model.at(moved[:-1] / moved[-1])
-        return np.append(here.coefficients, here.value)
-
-    if not len(free):
-        return np.zeros((mixed.design.rank,) * 2)
-    origin = np.zeros(len(free))
-    slopes = _slopes(at, origin)[:-1]
-    hessian = _slopes(lambda move: _slopes(at, move)[-1], origin)
-    return slopes @ np.linalg.pinv(hessian, rcond=1e-10) @ slopes.T
-
-
-def _slopes(function: Callable[[Floats], Floats], at: Floats) -> Floats:
-    steps = _STEP * np.eye(len(at))
-    return np.column_stack([(function(at + h) - function(at - h)) / (2 * _STEP) for h in steps])

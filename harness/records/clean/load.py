@@ -15,7 +15,7 @@ from harness.records.clean.masking import masked, masked_names
 from harness.records.clean.measures import amounts, counted_catch, years_of, zeroed_columns
 from harness.records.clean.merging import Merger, merger_of
 from harness.records.clean.needed_columns import EFFORT, request_of
-from harness.records.clean.refusals import check_levels, check_records
+from harness.records.clean.refusals import check_levels, check_range, check_records
 from harness.records.clean.vessels import vessel_exclusions
 from harness.records.cleaned import Records
 from harness.records.read.columns import Coded, Flags, Floats, Indexes
@@ -50,10 +50,12 @@ def load_records(
     row_catch, row_effort = counted_catch(spec, rows), amounts(spec.effort, rows)
     catch, effort = merger.total(row_catch), merger.common(row_effort, "the effort")
     coded = _variables(study, _with_effort(rows, row_effort), merger, hidden)
-    exclusions = [*_basic_drops(spec, merger, year, catch, effort), *_variable_drops(study, coded)]
-    keep = tally.apply(exclusions, year)
+    weight = merger.common(amounts(spec.weights, rows), "the weight") if spec.weights else None
+    exclusions = [*_basic_drops(spec, merger, year, catch, effort), *_weight_drops(spec, weight)]
+    keep = tally.apply([*exclusions, *_variable_drops(study, coded)], year)
     if not keep.any():
         raise _nothing_left(tally, rows)
+    check_range(study, catch, keep, merger)
 
     # Indexing by a slice makes no copy, which matters with a million records.
     kept = slice(None) if keep.all() else keep
@@ -72,6 +74,7 @@ def load_records(
     records = Records(
         catch=catch[kept],
         effort=effort[kept],
+        weight=None if weight is None else weight[kept],
         variables=variables,
         rows_read=len(sheet.row_numbers),
         rows_merged=len(rows) - len(merger),
@@ -139,6 +142,12 @@ def _basic_drops(
     yield "missing catch", np.isnan(catch), spec.catch.columns
     yield "missing effort", np.isnan(effort), spec.effort.columns
     yield "zero effort", effort == 0, spec.effort.columns
+
+
+def _weight_drops(spec: DataSpec, weight: Floats | None) -> Iterator[Exclusion]:
+    if spec.weights and weight is not None:
+        yield "missing weight", np.isnan(weight), spec.weights.columns
+        yield "zero weight", weight == 0, spec.weights.columns
 
 
 def _variable_drops(study: Study, variables: Mapping[str, Levels | Floats]) -> Iterator[Exclusion]:

@@ -62,7 +62,7 @@ def _check_span(years: Floats, rows: Rows) -> None:
 
 
 def amounts(expression: Expression, rows: Rows, *, blank_is_zero: bool = False) -> Floats:
-    """A catch or an effort: finite and not negative, or else NaN."""
+    """A catch, an effort or a prior weight: finite and not negative, or else NaN."""
     root = tree_of(expression, rows)
     values = value(expression, rows, _count_columns(root) if blank_is_zero else ())
     whole = f"{expression.place} = {quoted(expression.text)}"

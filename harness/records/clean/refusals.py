@@ -6,8 +6,11 @@ import re
 from harness.errors import InputError
 from harness.limits import MAX_FRACTIONAL_LEVELS, MAX_MODEL_COLUMNS
 from harness.models.design.variables import Factor
+from harness.models.families import family_of
 from harness.records.clean.coding import MEASUREMENT_REMEDY
+from harness.records.clean.merging import Merger
 from harness.records.cleaned import Records
+from harness.records.read.columns import Flags, Floats
 from harness.study.model import YEAR, Term, term_label
 from harness.study.names import quoted
 from harness.study.study import Study
@@ -29,6 +32,15 @@ def check_records(study: Study, records: Records, source: str, drops: str) -> No
         if part.formula:
             _check_width(part.formula.fixed, records, f"[{part.name}] formula")
         _check_width(((YEAR,), *part.keep, *part.candidates), records, f"[{part.name}] candidates")
+
+
+def check_range(study: Study, catch: Floats, keep: Flags, merger: Merger) -> None:
+    """Refuse a kept record whose catch a part's family cannot hold."""
+    for part in study.analysis.parts:
+        if refusal := family_of(part).refusal(catch if keep.all() else catch[keep]):
+            bad = keep.copy()
+            bad[keep] = refusal[0]
+            raise merger.first_rows.error(bad, refusal[1])
 
 
 def check_levels(name: str, factor: Factor) -> None:

@@ -28,7 +28,7 @@ def definitions(run: Run) -> list[Block]:
         )
         return [Facts(pairs), Text(text, "aside")]
     expressions = {
-        **{"Catch": data.catch, "Effort": data.effort},
+        **{"Catch": data.catch, "Effort": data.effort, "Prior weight": data.weights},
         **{"Rows kept where": data.where, "Catch counted where": data.catch_where},
     }
     written = [(name, expression.text) for name, expression in expressions.items() if expression]

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.errors import EngineError, InputError
-from harness.index.parts import PartFit
+from harness.index.parts import PartFit, catches_of
 from harness.index.results import USABLE
 from harness.index.standardize import Standardization
 from harness.models.arrays import Codes, Floats, Mask
 from harness.models.design.variables import Factor, combinations, take
 from harness.models.families import family_of
+from harness.models.families.base import Drawing
 from harness.records.cleaned import Records
 from harness.simulation.coverage.effects import Effect, PartEffects
 from harness.study.method import Method, weights_of
@@ -41,7 +42,7 @@ class PartPopulation:
         variables = (take(records.variables[name], rows) for name in model.formula.variables)
         cell, _ = combinations(variables, len(rows))
         effects, scale = PartEffects.of(records, rows, model), model.fit.scale if model.fit else 1.0
-        return cls(model.part, effects, scale, cell, chance[rows] / chance[rows].sum())
+        return cls(model.fitted_part, effects, scale, cell, chance[rows] / chance[rows].sum())
 
     def marginal_mean(self) -> Floats:
         """Each record's mean over the random effects, by Gauss-Hermite quadrature."""
@@ -77,7 +78,7 @@ class Population:
                 chance[before.effects.rows] = before.marginal_mean()
                 drawn &= chance > 0
             parts.append(PartPopulation.of(records, chosen.model, drawn, chance))
-        bare = Records(records.catch, records.effort, records.variables)
+        bare = Records(records.catch, records.effort, records.variables, weight=records.weight)
         return cls(bare, method, tuple(parts), np.isin(status, USABLE), status == "all_positive")
 
     @property
@@ -92,9 +93,11 @@ class Population:
         )
         for own, drawn in zip(self.parts, effects, strict=True):
             rows, outcome = own.effects.rows, (self.records.catch > 0).astype(float)
-            predictor, effort = own.effects.predictor(drawn), self.records.effort[rows]
+            _, effort, weight = catches_of(self.records, rows)
+            weight = np.ones(len(rows)) if weight is None else weight
+            drawing = Drawing(effort, weight, own.cell, self.method, rng)
             outcome[rows] = family_of(own.part).draw(
-                predictor, effort, own.cell, own.scale, self.method, rng
+                own.effects.predictor(drawn), own.scale, drawing
             )
             catch *= outcome
         return Draw(replace(self.records, catch=catch, simulated=True), effects)
@@ -118,7 +121,8 @@ class Population:
         places = (np.cumsum(counts) - counts)[year] + rng.integers(counts[year])
         rows = np.argsort(year, kind="stable")[places]
         variables = {name: take(variable, rows) for name, variable in records.variables.items()}
-        return Records(records.catch[rows], records.effort[rows], variables, simulated=True)
+        catch, effort, weight = catches_of(records, rows)
+        return Records(catch, effort, variables, simulated=True, weight=weight)
 
 
 def _require_a_model(native: Standardization, usable: Mask) -> None:

@@ -94,8 +94,8 @@ def transcription_role(path: Path) -> str:
 def records_checksum(records: Records) -> str:
     """The SHA-256 of cleaned records, for those that come from no file."""
     digest = hashlib.sha256()
-    for values in (records.catch, records.effort):
-        digest.update(values.astype("<f8").tobytes())
+    for values in (records.catch, records.effort, records.weight):
+        digest.update(b"" if values is None else values.astype("<f8").tobytes())
     for name, variable in records.variables.items():
         if isinstance(variable, Factor):
             digest.update(json.dumps([name, variable.levels]).encode())

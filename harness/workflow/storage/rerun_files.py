@@ -75,6 +75,7 @@ def stored_records(folder: Path, manifest: dict[str, Any]) -> Records:
         table["catch"].to_numpy(float),
         table["effort"].to_numpy(float),
         variables,
+        weight=table["weight"].to_numpy(float) if "weight" in table else None,
         rows_read=counts["rows_read"],
         rows_merged=counts["rows_merged"],
         dropped=dropped.astype({"year": "Int64"}),
