@@ -12,7 +12,14 @@ from harness.models.design.cells import Cells
 from harness.models.design.fixed import Design, build_design
 from harness.models.design.random import RandomDesign
 from harness.models.design.separation import Levels, drop_separated
-from harness.models.design.variables import Covariate, Factor, Variable, combinations, take
+from harness.models.design.variables import (
+    Covariate,
+    Factor,
+    Variable,
+    combinations,
+    take,
+    with_curve,
+)
 from harness.models.families import family_of
 from harness.models.families.base import Catches, Family
 from harness.models.fit import Fit, FitFailed
@@ -28,6 +35,7 @@ def part_cells(records: Records, part: Part, names: Iterable[str]) -> Cells:
     rows = np.flatnonzero(records.catch > 0) if part.positive_only else slice(None)
     if not isinstance(rows, slice):
         variables = {name: take(variable, rows) for name, variable in variables.items()}
+    variables = {name: with_curve(own, part.name) for name, own in variables.items()}
     return family_of(part).cells(variables, catches_of(records, rows)).merged(variables)
 
 

@@ -11,7 +11,7 @@ from harness.models.design.fixed import build_design
 from harness.models.design.random import RandomDesign
 from harness.models.solve.glm import solve_glm
 from harness.models.solve.laplace import fit_laplace
-from harness.models.solve.normal import fit_normal
+from harness.models.solve.estimators import Normal
 from harness.study.method import Method
 from harness.study.model import PARTS
 from support.build import analysis, formula, records_of, survey

@@ -14,12 +14,9 @@ from pathlib import Path
 from typing import IO
 
 from harness.errors import EngineError
+from harness.executors import ONE_THREAD
 
 _GUARD = Path(__file__).with_name("guard.py")
-_THREAD_COUNTS = (
-    *("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"),
-    *("BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
-)
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGKILL", "SIGHUP")
 
 _open: set["RProcess"] = set()
@@ -65,7 +62,7 @@ class RProcess:
 
     def start(self, command: Sequence[str | Path], *, piped: bool = False) -> None:
         """Start the command. Its output goes to the console file, or with `piped` to `pipes`."""
-        settings = dict.fromkeys(_THREAD_COUNTS, "1") | {"TMPDIR": str(self.folder)}
+        settings = ONE_THREAD | {"TMPDIR": str(self.folder)}
         with self._console.open("ab") as console:
             self._child = subprocess.Popen(
                 command,
@@ -86,7 +83,7 @@ class RProcess:
 
     @property
     def ready(self) -> bool:
-        """Whether it still runs, and nothing has swept its folder away while it idled."""
+        """Whether the process still runs, and its temporary folder still exists."""
         running = self._child is not None and self._child.poll() is None
         return running and self._timed_out_after is None and self.folder.is_dir()
 
