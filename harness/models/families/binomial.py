@@ -129,6 +129,9 @@ class Binomial(LikelihoodFamily):
         variance = np.where(np.isinf(lsmeans), 0.0, (self.link.slope(lsmeans) * ses) ** 2)
         return Mean(chance, variance, chance)
 
+    def slope(self, predictor: Floats, mean: Floats) -> Floats:
+        return mean * expit(-predictor)
+
     def expected(self, predictor: Floats, scale: float) -> Floats:
         return self.link.chance(predictor)
 
