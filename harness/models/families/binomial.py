@@ -130,7 +130,7 @@ class Binomial(LikelihoodFamily):
         return Mean(chance, variance, chance)
 
     def slope(self, predictor: Floats, mean: Floats) -> Floats:
-        return mean * expit(-predictor)
+        return self.link.slope(predictor)
 
     def expected(self, predictor: Floats, scale: float) -> Floats:
         return self.link.chance(predictor)

@@ -84,6 +84,9 @@ class Lognormal(Family):
         value = np.exp(contrast + variance / 2)
         return value, value**2 * np.expm1(variance)
 
+    def slope(self, predictor: Floats, mean: Floats) -> Floats:
+        return mean + self.part.constant
+
     def mean_described(self, df: float, method: Method) -> str:
         count = "" if np.isnan(df) else f"{df:,.0f} "
         return {
