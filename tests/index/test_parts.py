@@ -172,7 +172,10 @@ def test_the_pseudo_likelihood_is_settled_far_inside_its_tolerance():
     method = Method(estimator="pseudo", dispersion="estimated")
     fitted = fit_part(records, PARTS["binomial"], model, method)
     fit, design = fitted.fit, fitted.design
-    data, mixed = PseudoData(design, True, True), MixedDesign(design, fitted.random)
+    data, mixed = (
+        PseudoData(design, fitted.family.link, True, True),
+        MixedDesign(design, fitted.random),
+    )
     point, ratios = fit, fit.variances / fit.scale
     for _ in range(30):
         response = data.at(design.matrix.sparse @ point.coefficients + point.effects)
