@@ -22,5 +22,9 @@ MAX_EXPRESSION_LENGTH = 20_000
 MAX_EXPRESSION_DEPTH = 40
 #: Years from the first record to the last.
 MAX_YEAR_SPAN = 300
+#: Predictions in one average over a grid of levels. So many take a few minutes.
+MAX_PREDICTIONS = 2e9
+#: The work of a jackknife, counted in predictions. So much takes about an hour.
+MAX_JACKKNIFE_WORK = 1e11
 #: Resamples in a bootstrap.
 MAX_RESAMPLES = 100_000

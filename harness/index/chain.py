@@ -8,7 +8,6 @@ import pandas as pd
 from harness.index.combine import index_table, index_values
 from harness.index.estimates import estimate_of
 from harness.index.fits import Fits
-from harness.index.predict.estimate import Estimate
 from harness.index.ratio import check_base
 from harness.index.uncertainty.bootstrap import bootstrap, monte_carlo_table
 from harness.index.uncertainty.jackknife import jackknife
@@ -21,7 +20,6 @@ class NativeIndex:
     """`monte_carlo` gives the Monte Carlo errors of a bootstrap."""
 
     table: pd.DataFrame
-    estimate: Estimate
     monte_carlo: pd.DataFrame | None = None
 
 
@@ -31,12 +29,12 @@ def native_index(fits: Fits, yearly: Yearly, analysis: Analysis) -> NativeIndex:
     estimate = estimate_of(yearly, analysis, models, results)
     check_base(yearly, analysis, np.prod([mean.value for mean in estimate.means], axis=0))
     if method.uncertainty == "delta":
-        return NativeIndex(index_table(yearly, analysis, estimate), estimate)
+        return NativeIndex(index_table(yearly, analysis, estimate))
     final = analysis.given({name: model.formula for name, model in models.items()})
     index = index_values(yearly, analysis, estimate)
     if method.uncertainty == "jackknife":
         spread = jackknife(yearly, final, models, results, estimate, index)
-        return NativeIndex(index_table(yearly, analysis, estimate, spread), estimate)
+        return NativeIndex(index_table(yearly, analysis, estimate, spread))
     spread = bootstrap(yearly.records, final, index)
     table = index_table(yearly, analysis, estimate, spread)
-    return NativeIndex(table, estimate, monte_carlo_table(table, spread, method))
+    return NativeIndex(table, monte_carlo_table(table, spread, method))

@@ -42,7 +42,9 @@ def other_records(records: Records, rows: Codes) -> Records:
 
     The first and last steps are listed as dropped, so that the time axis stays the same.
     """
-    variables = {name: replace(take(own, rows), whole=None) for name, own in records.variables.items()}
+    variables = {
+        name: replace(take(own, rows), whole=None) for name, own in records.variables.items()
+    }
     return replace(
         records,
         catch=records.catch[rows],

@@ -53,6 +53,9 @@ class Fits:
         chosen, settings = self.chosen(part, method), method.seen_by(MEANS, parts=[part])
         return self._once(tabulate, chosen.model, settings, chosen.selection, chosen.tried)
 
+    def models(self, analysis: Analysis) -> dict[str, PartFit]:
+        return {part.name: self.chosen(part, analysis.method).model for part in analysis.parts}
+
     def results(self, analysis: Analysis) -> dict[str, PartResult]:
         return {part.name: self.result(part, analysis.method) for part in analysis.parts}
 

@@ -30,6 +30,9 @@ PART_TABLES = {
     "alternative_se": ["kind", "quantity", "term", "se"],
 }
 
+#: A bootstrap's resamples that gave each year an index, and the Monte Carlo SEs of its figures.
+MONTE_CARLO_COLUMNS = ["year", "resamples", "se", "lcl", "ucl"]
+
 #: Statuses of a fit that has estimates.
 FITTED = ("converged", "boundary")
 #: Statuses of a fit that should have estimates and has none.
@@ -89,6 +92,7 @@ class EngineResult:
     index: pd.DataFrame | None
     versions: Mapping[str, str] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
+    monte_carlo: pd.DataFrame | None = None
 
     @property
     def formulas(self) -> dict[str, Formula]:

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from harness.index.combine import combine
+from harness.index.chain import native_index
 from harness.index.diagnostics import health
+from harness.index.diagnostics.averaging import averaging_notices
 from harness.index.fits import ChosenModel, Fits
-from harness.index.predict.link import from_lsmeans
-from harness.index.ratio import check_base
 from harness.index.results import NATIVE, EngineResult
 from harness.index.yearly import Yearly
 from harness.models.threads import one_thread
@@ -35,14 +34,18 @@ def standardize_in_full(records: Records, analysis: Analysis) -> Standardization
     method, fits, yearly = analysis.method, Fits(records), Yearly.of(records)
     with one_thread():
         parts = {part.name: fits.chosen(part, method) for part in analysis.parts}
-        results = fits.results(analysis)
-    check_base(
-        yearly, analysis, from_lsmeans(yearly, analysis, results).product("independent").value
-    )
-    index, plain_cv = combine(yearly, analysis, results), health.plain_cv(yearly, analysis, results)
+        models, results = fits.models(analysis), fits.results(analysis)
+        native = native_index(fits, yearly, analysis)
+        index, plain_cv = native.table, health.plain_cv(yearly, analysis, models, results)
     notices = [each for own in parts.values() for each in health.part_notices(records, own, method)]
+    if method.average != "link" and "not_estimable" not in set(index["status"]):
+        # An LS-mean that is not estimable costs this index nothing.
+        notices = [each for each in notices if each.code != "not_estimable"]
+    notices += averaging_notices(records, models, index, method)
     notices += health.index_notices(index, plain_cv, method)
-    result = EngineResult(NATIVE, results, index, notices=tuple(notices))
+    result = EngineResult(
+        NATIVE, results, index, notices=tuple(notices), monte_carlo=native.monte_carlo
+    )
     return Standardization(result, index, parts, plain_cv)
 
 

@@ -1,9 +1,10 @@
 """Refusing a combination of choices that has no meaning, with the reason and the remedy."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 from harness.errors import InputError
 from harness.study.analysis import Analysis
+from harness.study.factors import Definition, Stated
 from harness.study.method import DISPLAY, FIT, INDEX, MEANS, SELECTION, weights_of
 
 
@@ -11,6 +12,17 @@ def check_analysis(analysis: Analysis, given: Collection[str]) -> None:
     """`given` are the settings that the user wrote, as opposed to those of the preset."""
     for conflict in (*_unread(analysis, given), *_conflicts(analysis)):
         raise InputError(f"[method] {conflict}")
+
+
+def check_weights(analysis: Analysis, factors: Mapping[str, Definition]) -> None:
+    average = analysis.method.average
+    for name, own in factors.items():
+        is_weighted = isinstance(own, Stated) and own.weights and name in analysis.variables
+        if is_weighted and average in ("records", "fitted"):
+            raise InputError(
+                f'[factors] {name} has `weights`, and average = "{average}" gives every record '
+                'the same weight. Remove them, or set average = "response".'
+            )
 
 
 def _unread(analysis: Analysis, given: Collection[str]) -> Iterator[str]:

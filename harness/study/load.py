@@ -15,7 +15,7 @@ from harness.decoding import read_bytes, text_of
 from harness.errors import InputError
 from harness.limits import MAX_EXPRESSION_DEPTH
 from harness.study.analysis import Analysis
-from harness.study.conflicts import check_analysis
+from harness.study.conflicts import check_analysis, check_weights
 from harness.study.data import DataSpec, parse_data, parse_export, parse_published
 from harness.study.factors import Continuous, Definition, parse_factors
 from harness.study.method import parse_method
@@ -145,6 +145,7 @@ def _study(document: dict[str, Any], name: str, path: Path | None, sha256: str) 
     method = parse_method(document.get("method", {}), parts)
     analysis = Analysis(parts, replace(method, resample_by=_resampled(method.resample_by, factors)))
     check_analysis(analysis, document.get("method", {}))
+    check_weights(analysis, factors)
     data = _with_factor_names(data, known)
     if LOG_EFFORT in (*analysis.variables, *data.require):
         if not (data.effort.columns or LOG_EFFORT in factors):

@@ -6,7 +6,7 @@ from typing import get_args
 import pandas as pd
 import pytest
 
-from harness.index.combine import combine
+from harness.index.chain import native_index
 from harness.index.fits import Fits
 from harness.index.results import PART_TABLES
 from harness.index.yearly import Yearly
@@ -29,9 +29,14 @@ def test_a_changed_setting_gives_what_a_fresh_fit_gives(preset, setting):
     used.results(delta(SELECTING, SELECTING, PRESETS[preset]))
     for value in OTHER_VALUES[setting]:
         analysis = delta(SELECTING, SELECTING, replace(PRESETS[preset], **{setting: value}))
-        cached, fresh = used.results(analysis), Fits(RECORDS).results(analysis)
-        if setting not in ("average", "uncertainty", "limits"):
-            pd.testing.assert_frame_equal(*(combine(yearly, analysis, x) for x in (cached, fresh)))
+        cached, fresh = used.results(analysis), (new := Fits(RECORDS)).results(analysis)
+        if (
+            setting != "uncertainty"
+            and value != "percentile"
+            and (setting, preset) != ("average", "sas")
+        ):
+            tables = (native_index(fits, yearly, analysis).table for fits in (used, new))
+            pd.testing.assert_frame_equal(*tables)
         for part in PARTS:
             for table in PART_TABLES:
                 pd.testing.assert_frame_equal(*(getattr(x[part], table) for x in (cached, fresh)))

@@ -12,6 +12,7 @@ from harness.models.arrays import Mask
 from harness.models.design.cells import Cells
 from harness.models.design.fixed import build_design
 from harness.models.design.lsmeans import lsmean_contrasts
+from harness.models.design.shares import lacks_its_levels
 from harness.models.families import family_of
 from harness.models.families.base import Deviance
 from harness.models.fit import FitFailed
@@ -63,8 +64,8 @@ class _Selector:
     def trial(self, terms: tuple[Term, ...]) -> Trial:
         design = build_design(self.cells.merged(variables_of(terms)), Formula(terms).fixed)
         estimable = np.ones(len(self.cells.factor(YEAR).levels), dtype=bool)
-        if design.null.size:
-            weights = weights_of(self.method, self.part)
+        weights = weights_of(self.method, self.part)
+        if design.null.size or lacks_its_levels(design.cells.variables.values(), weights):
             estimable = lsmean_contrasts(design, YEAR, weights, nesting=False).estimable
         deviance = Deviance(np.nan, np.nan)
         if self.can_fit:

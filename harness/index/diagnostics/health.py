@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import Notice
-from harness.index.combine import combine
+from harness.index.combine import index_table
+from harness.index.estimates import estimate_of
 from harness.index.fits import ChosenModel
 from harness.index.parts import PartFit
 from harness.index.results import BROKEN, USABLE, PartResult
@@ -28,6 +29,7 @@ CHECKS = {
     "fit_failed": "Both final models converged.",
     "effort_varies": "The yearly median effort varies less than twofold.",
     "separation": "No level of a binomial factor is all zero or all positive.",
+    "trend_distorted": "No level that always has a catch is missed enough to change the trend.",
     "sparse_levels": "Each level of a binomial factor has at least 5 zeros and 5 positives.",
     "overdispersion": "No binomial cells large enough to tell show scatter that the CVs ignore.",
     "not_estimable": "The design separates each fitted year from the other terms.",
@@ -43,6 +45,11 @@ CHECKS = {
     "no_number": "Each estimable year has a positive mean and variance.",
 }
 _EFFORT_RATIO = 2.0
+_MERGE = (
+    "Merge any other such level with a neighbour, since the LS-means cover only the levels that "
+    "remain."
+)
+_AT_LIMIT = "Any other such level stays in the average at its limit, with no error of its own."
 
 
 def _listed(items: Iterable[object]) -> str:
@@ -91,14 +98,14 @@ def part_notices(records: Records, chosen: ChosenModel, method: Method) -> Itera
             message = f"The {name} model {other.formula} was passed over: {other.message}."
             yield Notice("search_fit_failed", message, "Merge sparse levels if it is needed.")
     if model.separated:
+        and_averaging = " and its averaging" * (method.average == "link")
         left_out = len(records) - (model.design.cells.n_records if model.design else 0)
         yield Notice(
             "separation",
             f"The records are all zero or all positive at "
             f"{_listed(map(' '.join, model.separated))}, so {left_out:,} "
-            f"({left_out / len(records):.1%}) were left out of the {name} fit and its averaging.",
-            "Read such years by their status. Merge any other such level with a neighbour, "
-            "since the LS-means cover only the levels that remain.",
+            f"({left_out / len(records):.1%}) were left out of the {name} fit{and_averaging}.",
+            "Read such years by their status. " + (_MERGE if and_averaging else _AT_LIMIT),
         )
     if isinstance(model.family.estimator(method), PseudoLikelihood) and len(chosen.tried) > 1:
         yield Notice(
@@ -162,15 +169,19 @@ def _variance_notices(model: PartFit, fit: Fit) -> Iterator[Notice]:
 
 
 def plain_cv(
-    yearly: Yearly, analysis: Analysis, results: Mapping[str, PartResult]
+    yearly: Yearly,
+    analysis: Analysis,
+    models: Mapping[str, PartFit],
+    results: Mapping[str, PartResult],
 ) -> pd.Series | None:
     """The CV under `independent` and `residual`, if a historical convention is in force."""
     method = analysis.method
-    if method.product_variance not in ("correlated", "legacy") and method.lo_df == "residual":
+    historical = method.product_variance in ("correlated", "legacy") or method.lo_df != "residual"
+    if not historical or method.uncertainty != "delta":
         return None
     plain = replace(analysis, method=replace(method, product_variance="independent"))
     results = {name: replace(x, lo_df=max(x.n_records - x.rank, 1)) for name, x in results.items()}
-    return combine(yearly, plain, results)["cv"]
+    return index_table(yearly, plain, estimate_of(yearly, plain, models, results))["cv"]
 
 
 def index_notices(index: pd.DataFrame, plain: pd.Series | None, method: Method) -> Iterator[Notice]:
@@ -190,7 +201,11 @@ def index_notices(index: pd.DataFrame, plain: pd.Series | None, method: Method) 
     no_index = np.isnan(index["index"].to_numpy())
     for rows, what, why in (
         (blank & no_index, "index", "the bias-corrected positive mean"),
-        (blank & ~no_index, "CV or limits", "the variance of the index"),
+        (
+            blank & ~no_index & (method.uncertainty == "delta"),
+            "CV or limits",
+            "the variance of the index",
+        ),
     ):
         if rows.any():
             yield Notice(

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from harness.index.combine import combine
+from harness.index.combine import index_values
+from harness.index.estimates import estimate_of
 from harness.index.fits import Fits
 from harness.index.results import USABLE
 from harness.index.standardize import Standardization
@@ -35,11 +36,13 @@ def step_indices(records: Records, native: Standardization, analysis: Analysis) 
     for terms in _fixed_steps(formulas):
         entered += terms
         results = dict(native.result.parts)
+        models = {name: chosen.model for name, chosen in native.parts.items()}
         for part in analysis.parts:
             formula = Formula(tuple(t for t in formulas[part.name].fixed if t in entered))
             if formula != formulas[part.name]:
                 results[part.name] = fits.result(part.given(formula), method)
-        index = combine(yearly, analysis, results)["index"].to_numpy()
+                models[part.name] = fits.chosen(part.given(formula), method).model
+        index = index_values(yearly, analysis, estimate_of(yearly, analysis, models, results))
         series.append((" + ".join(map(term_label, terms)), index))
     if random := dict.fromkeys(term for formula in formulas.values() for term in formula.random):
         added = " + ".join(f"(1 | {term_label(term)})" for term in random)

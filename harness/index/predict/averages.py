@@ -103,7 +103,9 @@ def from_predictions(
     usable = (estimable & ~zero)[places]
     means, log_covariance = [], np.zeros((len(yearly.time),) * 2)
     for each in sums:
-        values = [each.first, each.value / each.first] if len(each.covariances) > 1 else [each.value]
+        values = (
+            [each.first, each.value / each.first] if len(each.covariances) > 1 else [each.value]
+        )
         for value, covariance in zip(values, each.covariances, strict=True):
             relative = covariance / np.outer(each.value, each.value)
             log_covariance[np.ix_(places, places)] += relative

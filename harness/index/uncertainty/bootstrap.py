@@ -22,7 +22,7 @@ _DRAW = "=draw"
 
 
 def bootstrap(records: Records, analysis: Analysis, index: Floats) -> Spread:
-    """`analysis` has the final formulas. A step that fewer than half the resamples give has no SE."""
+    """`analysis` has the final formulas. A step has no SE unless half the resamples give it."""
     method, by = analysis.method, analysis.method.resample_by
     rng = np.random.default_rng(method.seed)
     draws = np.full((method.resamples, len(index)), np.nan)
@@ -66,7 +66,9 @@ def _with_draws_apart(analysis: Analysis, name: str) -> Analysis:
     """A level that is drawn twice is two levels in a random term, and one in a fixed term."""
 
     def apart(formula: Formula) -> Formula:
-        random = (tuple(_DRAW if each == name else each for each in term) for term in formula.random)
+        random = (
+            tuple(_DRAW if each == name else each for each in term) for term in formula.random
+        )
         return replace(formula, random=tuple(random))
 
     return analysis.given({p.name: apart(p.formula) for p in analysis.parts if p.formula})

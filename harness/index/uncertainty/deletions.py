@@ -87,7 +87,7 @@ class Deletions:
         return Deleted(coefficients, np.full(len(rows), self.fit.scale), 0 * pull)
 
     def _by_least_squares(self, own: Cells, fitted: Floats, pull: Floats, reach: Floats) -> Deleted:
-        """With leverage h and residual r, b falls by U x w r / (1 - h), and RSS by w r^2 / (1 - h)."""
+        """With leverage h and residual r, b falls by Uxwr / (1 - h), and RSS by wr^2 / (1 - h)."""
         cells, residual, rest = self.design.cells, own.mean - fitted, 1 - own.weight * reach
         df = cells.n_records - self.design.rank
         share = np.where((rest > _ALONE) & (df > 1), own.weight / rest, np.nan)

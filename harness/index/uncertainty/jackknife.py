@@ -112,7 +112,7 @@ class _Jackknife:
         step = max(_BATCH // max(widths), 1)
         for start in range(0, size, step):
             values, failed = self._batch(rows[start : start + step])
-            anew[plain[np.isin(kind, start + np.flatnonzero(failed))]] |= failed.any()
+            anew[plain[np.isin(kind, start + np.flatnonzero(failed))]] = True
             yield values[~failed], counts[start : start + step][~failed]
         for row in np.flatnonzero(anew):
             others = other_records(records, np.delete(np.arange(len(records)), row))

@@ -90,6 +90,10 @@ class Design:
         length = max(map(len, given.values()))
         return _rows(self.cells, self.spans, self.centres, given, length)
 
+    def entries(self, given: Mapping[str, np.ndarray]) -> list[tuple[Codes, Floats]]:
+        """The entries of `rows`, each as its columns and values, for arrays that broadcast."""
+        return _entries(self.cells, self.spans, self.centres, given)
+
 
 def build_design(cells: Cells, terms: tuple[Term, ...]) -> Design:
     """The intercept (the empty term), then `terms` in order, each with its main effects."""
@@ -122,6 +126,22 @@ def _mean(values: Floats, count: Floats) -> float:
     return float(values[0] + count @ (values - values[0]) / count.sum())
 
 
+def _entries(
+    cells: Cells,
+    spans: Mapping[Term, slice],
+    centres: Mapping[str, Floats],
+    given: Mapping[str, np.ndarray],
+) -> list[tuple[Codes, Floats]]:
+    entries = []
+    for term, span in spans.items():
+        for number, (column, value) in enumerate(_coding(cells, term, given)):
+            centre = centres[term[0]][number] if len(term) == 1 and term[0] in centres else 0
+            # A reference level has the value 0, so that any column will do for it.
+            place = np.maximum(column + span.start, 0) if span.stop > span.start else 0 * column
+            entries.append((place, value - centre))
+    return entries
+
+
 def _rows(
     cells: Cells,
     spans: Mapping[Term, slice],
@@ -129,13 +149,7 @@ def _rows(
     given: Mapping[str, np.ndarray],
     length: int,
 ) -> ModelMatrix:
-    entries = []
-    for term, span in spans.items():
-        for number, (column, value) in enumerate(_coding(cells, term, given)):
-            centre = centres[term[0]][number] if len(term) == 1 and term[0] in centres else 0
-            # A reference level has the value 0, so that any column will do for it.
-            place = np.maximum(column + span.start, 0) if span.stop > span.start else 0
-            entries.append((place, value - centre))
+    entries = _entries(cells, spans, centres, given)
     columns = np.empty((length, len(entries)), dtype=np.intp)
     values = np.empty(columns.shape)
     for number, entry in enumerate(entries):
@@ -158,7 +172,7 @@ def _coding(
         if isinstance(variable, Factor):
             own = [(values - 1, values > 0)]
         else:
-            own = list(enumerate(variable.columns(values).T))
+            own = list(enumerate(variable.columns(values.ravel()).T.reshape(-1, *values.shape)))
         entries = [(column + width * at, value * x) for at, x in own for column, value in entries]
         width *= width_of(variable)
     return entries

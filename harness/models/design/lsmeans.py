@@ -13,7 +13,7 @@ from harness.models.design.variables import Covariate
 from harness.study.model import Term
 
 #: A combination is estimable if it cancels against each null vector to this relative precision.
-_CANCELS = 1e-7
+CANCELS = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ def lsmean_contrasts(design: Design, by: str, weights: str, *, nesting: bool = T
     rows = np.empty((len(design.cells.factor(by).levels), design.full_width))
     for term, span in design.spans.items():
         rows[:, span] = _term_average(design, term, by, shares)
-    unseen = np.abs(rows @ design.null) > _CANCELS * (np.abs(rows) @ np.abs(design.null))
+    unseen = np.abs(rows @ design.null) > CANCELS * (np.abs(rows) @ np.abs(design.null))
     culprits = design.null[:, unseen.any(axis=0)]
     confounded = tuple(
         term

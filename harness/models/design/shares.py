@@ -1,12 +1,12 @@
 """The weight that an average gives to each combination of the factors' levels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from harness.models.arrays import Codes, Floats
-from harness.models.design.variables import Factor, combinations, representatives
+from harness.models.design.variables import Factor, Variable, combinations, representatives
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,11 @@ def level_weights(factor: Factor, rule: str) -> Floats:
     if factor.weights is not None:
         return np.array([factor.weights[level] for level in factor.levels])
     return np.ones(len(factor.levels))
+
+
+def lacks_its_levels(variables: Iterable[Variable], rule: str) -> bool:
+    """Whether some factor has none of the levels that it is to be predicted at."""
+    return any(isinstance(x, Factor) and not level_weights(x, rule).any() for x in variables)
 
 
 def held_level(factor: Factor, rule: str) -> str | None:

@@ -145,6 +145,16 @@ class Family(ABC):
     def mean(self, lsmeans: Floats, ses: Floats, scale: float, df: float, method: Method) -> Mean:
         """Each year's estimate on the scale of CPUE. `df` is the `correction_df`."""
 
+    def reads_variance(self, method: Method) -> bool:
+        """Whether `transformed` depends on the variance of the predictor."""
+        return False
+
+    def transformed(
+        self, predictor: Floats, variance: Floats, scale: Floats | float, df: float, method: Method
+    ) -> Floats:
+        """Estimates of any shape on the scale of CPUE, with any bias correction."""
+        return self.expected(predictor, np.nan)
+
     def slope(self, predictor: Floats, mean: Floats) -> Floats:
         """d mean / d predictor, with any bias correction held. This is that of a log link."""
         return mean

@@ -67,16 +67,29 @@ class Lognormal(Family):
     def mean(self, lsmeans: Floats, ses: Floats, scale: float, df: float, method: Method) -> Mean:
         """The mean c and its variance, from an LS-mean b with variance v."""
         b, v = lsmeans, ses**2
+        c = self._corrected(b, v, scale, df, method)
         if method.bias_correction == "lo":
-            first, second = finney(df, (scale - v) / 2), finney(df, scale - 2 * v)
-            c, variance = np.exp(b) * first, np.exp(2 * b) * (first**2 - second)
-        elif method.bias_correction == "half_se":
-            c, variance = self.ratio(b, v, method)
+            variance = c**2 - np.exp(2 * b) * finney(df, scale - 2 * v)
         else:
-            c = np.exp(b + scale / 2 if method.bias_correction == "half_variance" else b)
-            variance = c**2 * v
+            variance = c**2 * (np.expm1(v) if method.bias_correction == "half_se" else v)
         c = c - self.part.constant
         return Mean(np.where((c > 0) & np.isfinite(c), c, np.nan), variance, np.exp(b + v / 2))
+
+    def _corrected(
+        self, b: Floats, v: Floats, scale: Floats | float, df: float, method: Method
+    ) -> Floats:
+        if method.bias_correction == "lo":
+            return np.exp(b) * finney(df, (scale - v) / 2)
+        added = {"half_variance": scale, "half_se": v, "none": 0.0}[method.bias_correction]
+        return np.exp(b + added / 2)
+
+    def reads_variance(self, method: Method) -> bool:
+        return method.bias_correction in ("lo", "half_se")
+
+    def transformed(
+        self, predictor: Floats, variance: Floats, scale: Floats | float, df: float, method: Method
+    ) -> Floats:
+        return self._corrected(predictor, variance, scale, df, method) - self.part.constant
 
     def ratio(self, contrast: Floats, variance: Floats, method: Method) -> tuple[Floats, Floats]:
         if method.bias_correction != "half_se":

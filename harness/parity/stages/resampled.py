@@ -1,0 +1,101 @@
+"""Two bootstraps use different random numbers, so they agree only within Monte Carlo error."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from harness.index.results import EngineResult
+from harness.index.uncertainty.limits import Spread, limits_of
+from harness.parity.rows import Figures, Row, labelled, within
+from harness.parity.tolerances import DEFAULTS, smaller
+from harness.study.method import Method
+from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE
+
+#: The columns of the index table that come from its error.
+OF_THE_ERROR = ("se", "cv", "lcl", "ucl")
+#: How many Monte Carlo SEs of a gap are allowed. Chance exceeds that once in 16,000 figures.
+WIDTH = 4.0
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """What chance may add to the gap in each of a year's columns, and the words for it."""
+
+    by_column: Mapping[str, float]
+    said: str
+    #: Whether the SE is so uncertain that agreement would show nothing.
+    is_idle: bool
+
+    def applied(self, row: Row) -> Row:
+        """A row that was judged with this allowance, saying so."""
+        if not math.isfinite(row.difference):
+            return row
+        if row.verdict != AGREE:
+            return row.judged(row.verdict, f"beyond {self.said}")
+        if self.is_idle:
+            return row.judged(NOT_COMPARABLE, f"within {self.said}, which exceeds the SE itself")
+        return row.judged(AGREE, f"within {self.said}")
+
+
+def errors_by_year(table: pd.DataFrame | None) -> dict[str, Figures]:
+    return {} if table is None else dict(labelled(table, "year"))
+
+
+def allowance(
+    year: Figures, left: Figures | None, right: Figures | None, method: Method, se: float = math.nan
+) -> Allowance:
+    """`year` is the left side's row of the index, and `left` and `right` rows of `monte_carlo`.
+
+    Few resamples understate their own error, so each side's is at least what the other's implies.
+    `se` is the right side's SE.
+    """
+    if not (left and right and left["resamples"] and right["resamples"]):
+        said = "the Monte Carlo error, which a side does not give"
+        return Allowance(dict.fromkeys(OF_THE_ERROR, 0.0), said, is_idle=False)
+    counts = np.array([left["resamples"], right["resamples"]], dtype=float)
+
+    def of(column: str) -> float:
+        own = np.nan_to_num([left[column], right[column]])
+        return WIDTH * math.hypot(*np.maximum(own, (own * np.sqrt(counts))[::-1] / np.sqrt(counts)))
+
+    with np.errstate(all="ignore"):
+        by_column = {"se": of("se"), "cv": np.divide(of("se"), year["index"])}
+        if method.limits == "percentile":
+            by_column |= {"lcl": of("lcl"), "ucl": of("ucl")}
+        else:
+            ses = np.maximum(year["se"] + of("se") * np.array([0, -1, 1]), 0)
+            limits = limits_of(np.full(3, year["index"]), Spread(ses), method)
+            for column, values in zip(("lcl", "ucl"), limits, strict=True):
+                by_column[column] = np.abs(values - values[0]).max()
+    said = (
+        f"{WIDTH:g} times the Monte Carlo error of both sides' bootstraps "
+        f"({counts[0]:,.0f} and {counts[1]:,.0f} resamples)"
+    )
+    finite = {column: float(np.nan_to_num(value)) for column, value in by_column.items()}
+    return Allowance(finite, said, is_idle=of("se") > smaller(year["se"], se))
+
+
+def unfounded(side: EngineResult, year: Figures, method: Method) -> dict[str, str]:
+    """A side's CV and limits that do not follow from its own index and SE, each with the cause.
+
+    Chance has no part in that step, so the allowance must not hide a fault in it.
+    """
+    index, se = np.array([year["index"]], dtype=float), np.array([year["se"]], dtype=float)
+    with np.errstate(all="ignore"):
+        expected = {"cv": se / index}
+        if method.limits != "percentile":
+            expected["lcl"], expected["ucl"] = limits_of(index, Spread(se), method)
+    floor = {"lcl": year["index"] * (method.limits == "normal")}
+    return {
+        column: f"{side.engine}'s value does not follow from its index and SE"
+        for column, (value,) in expected.items()
+        if math.isfinite(value)
+        and not within(value, year[column], DEFAULTS["cv"][0] * (abs(value) + floor.get(column, 0)))
+    }
+
+
+def checked(row: Row, faults: Mapping[str, str]) -> Row:
+    return row.judged(DISCREPANCY, faults[row.quantity]) if row.quantity in faults else row
