@@ -14,6 +14,8 @@ read_records <- function(records, step, variables) {
   effort <- numeric_column(records, "effort")
   if (any(catch < 0 | effort <= 0)) refuse("No catch may be negative, and effort must be above 0.")
   data <- data.frame(year = step, catch, effort, cpue = catch / effort, positive = as.numeric(catch > 0))
+  data$weight <- if (is.null(records[["weight"]])) 1 else numeric_column(records, "weight")
+  if (any(data$weight <= 0)) refuse("Every weight must be above 0.")
   for (column in names(variables)[-1]) {
     values <- numeric_column(records, column)
     levels <- variables[[column]]$levels

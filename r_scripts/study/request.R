@@ -78,7 +78,7 @@ read_part <- function(name, request, variables) {
   terms <- function(key) read_terms(part[[key]], variables)
   selects <- is.null(part[["fixed"]])
   list(
-    family = FAMILIES[[part[["family"]]]], positive_only = as.logical(part[["positive_only"]]),
+    family = part_family(name, part, request$method), positive_only = as.logical(part[["positive_only"]]),
     column = column, weights = weights, selects = selects,
     fixed = formula_order(terms(if (selects) "keep" else "fixed")), random = terms("random"),
     candidates = terms("candidates"), search_random = selects && isTRUE(part$search_random)

@@ -1,4 +1,4 @@
-"""A family is one file: a copy of the R scripts is given a Poisson family and nothing else."""
+"""A family is one file: a copy of the R scripts is given one more family and nothing else."""
 
 import json
 import shutil
@@ -35,9 +35,9 @@ def run_with_families(folder, **families):
 
 @pytest.fixture(scope="module")
 def cases(tmp_path_factory):
-    poisson = (HERE / "poisson.R").read_text()
+    poisson = (HERE.parents[1] / "r_scripts" / "families" / "poisson.R").read_text()
     folder = tmp_path_factory.mktemp("families")
-    done = run_with_families(folder, poisson=poisson, choosy=poisson + CHOOSY)
+    done = run_with_families(folder, choosy=poisson + CHOOSY)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
 

@@ -1,5 +1,4 @@
 # The catch as a Poisson count, with a log link and ln effort as offset. The dispersion is 1.
-# This family is for tests only: copied into r_scripts/families/, it needs no edit elsewhere.
 
 check_records <- function(records) {
   if (any(records$catch != round(records$catch))) refuse("The poisson family needs whole-number catches.")
