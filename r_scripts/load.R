@@ -7,7 +7,7 @@
 # Source the scripts of `dir` into the global environment, and read each family's file.
 cpue_load <- function(dir) {
   scripts_in <- function(folders) list.files(file.path(dir, folders), "[.]R$", full.names = TRUE)
-  files <- c(scripts_in(c("study", "estimators", "engines", "index")),
+  files <- c(scripts_in(c("study", "estimators", "engines", "index", "predict", "uncertainty")),
              file.path(dir, c("standardize.R", "score.R", "doctor.R")))
   for (file in files) sys.source(file, envir = globalenv())
   assign("FAMILIES", read_families(scripts_in("families")), envir = globalenv())

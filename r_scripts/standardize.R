@@ -1,11 +1,10 @@
 # The whole analysis: a request and records in, a result out.
 
 # The plan of each part. Plans do not depend on the engine, so the latest are kept for a request
-# that differs in nothing else.
+# that differs in nothing else, and so has the same `key`.
 plans_for <- local({
   last <- list()
-  function(request, study) {
-    key <- list(request[setdiff(names(request), c("engine", "tight"))], study$records)
+  function(study, key) {
     if (!identical(key, last$key)) last <<- list(key = key, plans = lapply(study$parts, plan_part, study))
     last$plans
   }
@@ -26,11 +25,14 @@ cpue_run <- function(request, records) {
   on.exit(options(before))
   study <- read_study(request, records)
   engine <- make_engine(request$engine, !isFALSE(request$tight))
-  parts <- lapply(plans_for(request, study), fit_part, engine, study$method)
+  key <- list(request[setdiff(names(request), c("engine", "tight"))], study$records)
+  parts <- lapply(plans_for(study, key), fit_part, engine, study$method)
+  estimate <- estimate_index(parts, study)
+  error <- index_error(estimate, parts, study, engine, key)
   c(
     list(format = 1, engine = request$engine, versions = cpue_versions()),
     lapply(parts, part_reply, study),
-    list(index = index_table(parts, study))
+    list(index = index_table(estimate, error, parts, study), monte_carlo = monte_carlo_table(error, study))
   )
 }
 

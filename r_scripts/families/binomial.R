@@ -46,7 +46,12 @@ selection_scorer <- function(family, records, columns, method) {
   glm_scorer(family, records, minus_2_loglik(uncertain, stats::qlogis(uncertain$y)), max(row))
 }
 
+# The chance of a catch depends on the effort, so a prediction includes the offset.
+prediction_offset <- function(records) if (settings$offset) log(records$effort) else 0
+
 back_transform <- function(estimate, se, fit, method) {
-  p <- stats::plogis(estimate)
-  list(mean = p, variance = (stats::dlogis(estimate) * se)^2, trend = p)
+  logit <- settings$link == "logit"
+  p <- if (logit) stats::plogis(estimate) else -expm1(-exp(estimate))
+  slope <- if (logit) stats::dlogis(estimate) else exp(estimate - exp(estimate))
+  list(mean = p, variance = (slope * se)^2, slope = slope, trend = p)
 }

@@ -35,19 +35,19 @@ lo_df <- function(plan, random, method) {
   if (contained > 0) contained else residual
 }
 
-# b is the LS-mean, v its squared SE, s2 the residual variance and m the DF of the Lo correction.
+# b is the prediction, v its squared SE, s2 the residual variance and m the DF of the Lo correction.
 back_transform <- function(estimate, se, fit, method) {
   b <- estimate
   v <- se^2
   s2 <- fit$residual
   m <- fit$lo_df
-  if (method$bias_correction == "lo") {
-    g1 <- finney(m / 2, m * (s2 - v) / 4)
-    mean <- exp(b) * g1
-    variance <- exp(2 * b) * (g1^2 - finney(m / 2, m * (s2 - 2 * v) / 2))
-  } else {
-    mean <- if (method$bias_correction == "half_variance") exp(b + s2 / 2) else exp(b)
-    variance <- mean^2 * v
-  }
-  list(mean = above_zero(mean), variance = variance, trend = exp(b + v / 2))
+  mean <- above_zero(switch(method$bias_correction,
+    lo = exp(b) * finney(m / 2, m * (s2 - v) / 4),
+    half_variance = exp(b + s2 / 2), half_se = exp(b + v / 2), none = exp(b)
+  ))
+  variance <- switch(method$bias_correction,
+    lo = mean^2 - exp(2 * b) * finney(m / 2, m * (s2 - 2 * v) / 2),
+    half_se = mean^2 * expm1(v), mean^2 * v
+  )
+  list(mean = mean - settings$constant, variance = variance, slope = mean, trend = exp(b + v / 2))
 }

@@ -22,23 +22,35 @@ cell_sums <- function(values, cell) as.vector(rowsum(values, cell))
 
 factor_columns <- function(data, columns) Filter(function(name) is.factor(data[[name]]), columns)
 
-# The records of one fit. Levels that do not occur are forgotten. Covariates are centred and
-# scaled in `data`, so that rank and convergence do not depend on their units; `raw` has them
-# as given, and `at` has the standardized values at which LS-means are taken.
-model_frame <- function(records, variables) {
-  raw <- droplevels(records)
-  data <- raw
-  at <- list()
-  for (column in setdiff(names(variables), factor_columns(raw, names(variables)))) {
-    centre <- mean(raw[[column]])
-    spread <- sqrt(mean((raw[[column]] - centre)^2))
-    constant <- !isTRUE(spread > 1e-13 * abs(centre))
-    if (constant) spread <- if (isTRUE(centre != 0)) abs(centre) else 1
-    data[[column]] <- (raw[[column]] - centre) / spread * !constant
-    wanted <- variables[[column]][["at"]]
-    at[[column]] <- if (is.null(wanted)) 0 else (wanted - centre) / spread
+levels_in <- function(data, columns) lapply(droplevels(data[columns]), levels)
+
+# A function from a covariate's values to its columns, or its basis's. They are centred and scaled
+# on `values`, so that rank and convergence do not depend on their units.
+standard_coding <- function(expand, values) {
+  columns <- expand(values)
+  centre <- colMeans(columns)
+  spread <- sqrt(colMeans(sweep(columns, 2, centre)^2))
+  constant <- !(spread > 1e-13 * abs(centre))
+  spread[constant] <- ifelse(centre == 0, 1, abs(centre))[constant]
+  function(x) {
+    standard <- sweep(sweep(expand(x), 2, centre), 2, spread, `/`)
+    replace(standard, constant[col(standard)] & abs(standard) < 1e-12, 0)
   }
-  list(data = data, raw = raw, at = at, variables = variables)
+}
+
+# The records of one fit. Levels that do not occur are forgotten. For each covariate and basis,
+# `coding` makes its standardized columns, `units` its columns as given, and `at` is the value of
+# the covariate at which it is predicted.
+model_frame <- function(records, variables) {
+  frame <- list(data = droplevels(records), variables = variables, coding = list(), units = list(), at = list())
+  if (nrow(records) == 0) return(frame)
+  for (column in setdiff(names(variables), factor_columns(records, names(variables)))) {
+    expand <- variables[[column]]$expand
+    frame$units[[column]] <- if (is.null(expand)) as.matrix else expand
+    frame$coding[[column]] <- standard_coding(frame$units[[column]], records[[column]])
+    frame$at[[column]] <- covariate_value(variables[[column]], records[[column]])
+  }
+  frame
 }
 
 # A term with a one-level factor in it has no columns.
@@ -51,12 +63,14 @@ term_formula <- function(term) stats::reformulate(paste(term, collapse = " * "))
 
 term_columns <- function(term, data) {
   if (!has_columns(term, data)) return(NULL)
-  columns <- stats::model.matrix(term_formula(term), data[term])
+  formula <- term_formula(term)
+  columns <- stats::model.matrix(formula, stats::model.frame(formula, data, na.action = stats::na.pass))
   owner <- attr(columns, "assign")
   unname(columns[, owner == max(owner), drop = FALSE])
 }
 
-all_columns <- function(terms, data) {
+all_columns <- function(terms, data, coding) {
+  for (column in intersect(unlist(terms), names(coding))) data[[column]] <- coding[[column]](data[[column]])
   do.call(cbind, c(list(matrix(1, nrow(data))), lapply(terms, term_columns, data)))
 }
 
@@ -66,8 +80,9 @@ column_labels <- function(term, frame) {
   pieces <- lapply(term, function(column) {
     name <- frame$variables[[column]]$name
     levels <- levels(frame$data[[column]])
-    if (is.null(levels)) return(name)
-    paste0(name, "=", level_labels(column, levels[-1], frame$variables))
+    if (!is.null(levels)) return(paste0(name, "=", level_labels(column, levels[-1], frame$variables)))
+    width <- ncol(frame$units[[column]](frame$at[[column]]))
+    if (width > 1) paste0(name, seq_len(width)) else name
   })
   Reduce(function(left, right) as.vector(outer(left, right, paste, sep = ":")), pieces)
 }
@@ -76,7 +91,7 @@ column_labels <- function(term, frame) {
 # As in lm, a column that depends on earlier ones is dropped.
 fixed_design <- function(frame, terms) {
   cell <- cell_numbers(frame$data, unlist(terms))
-  columns <- all_columns(terms, frame$data[!duplicated(cell), ])
+  columns <- all_columns(terms, frame$data[!duplicated(cell), ], frame$coding)
   decomposition <- qr(columns)
   kept <- sort(decomposition$pivot[seq_len(decomposition$rank)])
   list(
@@ -88,7 +103,7 @@ fixed_design <- function(frame, terms) {
 # The triangular matrix T for which (design in the covariates' own units) = X T.
 unit_change <- function(frame, design) {
   if (!any(unlist(design$terms) %in% names(frame$at))) return(diag(design$rank))
-  raw <- all_columns(design$terms, frame$raw[!duplicated(design$cell), ])
+  raw <- all_columns(design$terms, frame$data[!duplicated(design$cell), ], frame$units)
   change <- qr.coef(design$qr, raw[, design$kept, drop = FALSE])[design$kept, , drop = FALSE]
   change[lower.tri(change)] <- 0
   change

@@ -2,10 +2,9 @@
 
 # 0F1(; b; x) = the sum over k of x^k / (k! b (b + 1) ... (b + k - 1)).
 sum_0f1 <- function(b, x) {
-  total <- 1
-  term <- 1
+  total <- term <- rep(1, length(x))
   k <- 0
-  while (is.finite(total) && abs(term) > 1e-18 * abs(total)) {
+  while (any(is.finite(total) & abs(term) > 1e-18 * abs(total))) {
     term <- term * x / ((b + k) * (k + 1))
     total <- total + term
     k <- k + 1
@@ -13,13 +12,10 @@ sum_0f1 <- function(b, x) {
   total
 }
 
-# Finney's series, 0F1(; b; x). For x far below 0 its terms are huge and cancel. It is then summed
-# at a larger b, where they do not, and brought back by the stable recurrence
+# For x far below 0 the terms are huge and cancel. The series is then summed at a b that is larger
+# by `steps`, where they do not, and brought back by the stable recurrence
 # F(b - 1) = F(b) + x F(b + 1) / (b (b - 1)).
-finney <- function(b, x) {
-  steps <- ceiling(-x / 3 - b)
-  if (!is.finite(steps) || steps > 5e7) return(NA_real_)
-  if (steps <= 0) return(sum_0f1(b, x))
+stepped_0f1 <- function(b, x, steps) {
   above <- sum_0f1(b + steps + 1, x)
   value <- sum_0f1(b + steps, x)
   for (step in steps:1) {
@@ -27,5 +23,16 @@ finney <- function(b, x) {
     above <- value
     value <- below
   }
+  value
+}
+
+# Finney's series, 0F1(; b; x), for each element of x.
+finney <- function(b, x) {
+  b <- rep_len(b, length(x))
+  steps <- ceiling(-x / 3 - b)
+  value <- rep(NA_real_, length(x))
+  direct <- which(steps <= 0)
+  value[direct] <- sum_0f1(b[direct], x[direct])
+  for (i in which(steps > 0 & steps <= 5e7)) value[i] <- stepped_0f1(b[i], x[i], steps[i])
   value
 }

@@ -9,31 +9,31 @@ yearly_counts <- function(records) {
   )
 }
 
-# A part has a mean for a year if the year has an LS-mean, or lies at a limit of the family's range.
-has_mean <- function(part, time) {
-  time$label %in% part$lsmeans$label[!is.na(part$lsmeans$estimate)] | !is.na(part$year_limits)
-}
-
-# Later lines overrule earlier ones.
-year_status <- function(counts, parts, time) {
+# Later lines overrule earlier ones. Under `link`, a year that a part separates at its upper limit
+# counts as all positive.
+year_status <- function(counts, parts, averages, study) {
   status <- ifelse(counts$n_positive == counts$n, "all_positive", "ok")
-  for (part in parts) status[!has_mean(part, time)] <- "not_estimable"
+  for (part in if (study$method$average == "link") parts) {
+    status[which(separation_of(part$limits, "year", study$time$label)$limit > 0)] <- "all_positive"
+  }
+  for (average in averages) status[!average$estimable] <- "not_estimable"
+  for (average in averages) status[average$zero] <- "zero_limit"
   status[counts$n_positive == 0] <- "no_positives"
   status[counts$n == 0] <- "not_sampled"
-  status[counts$n == 0 & time$dropped] <- "dropped"
+  status[counts$n == 0 & study$time$dropped] <- "dropped"
   status
 }
 
-# A part's mean, variance and trend at the steps that are `wanted`, and NA at the others.
-part_means <- function(part, wanted, time, method) {
-  limit <- ifelse(wanted, unname(part$year_limits), NA_real_)
-  means <- cbind(mean = limit, variance = 0 * limit, trend = limit)
-  for (step in which(wanted & is.na(limit))) {
-    at <- match(time$label[step], part$lsmeans$label)
-    found <- part$family$back_transform(part$lsmeans$estimate[at], part$lsmeans$se[at], part$fit, method)
-    means[step, ] <- unlist(found[colnames(means)])
-  }
-  as.data.frame(means)
+has_means <- function(status) status %in% c("ok", "all_positive")
+
+is_zero <- function(status) status %in% c("no_positives", "zero_limit")
+
+# The index before any division: a row for each step, and a column for each version of the fits.
+index_product <- function(averages, status) {
+  index <- Reduce(`*`, lapply(averages, `[[`, "mean"))
+  index[!has_means(status), ] <- NA
+  index[is_zero(status), ] <- 0
+  index
 }
 
 # The correlation of two yearly series, or 0 where it is undefined.
@@ -55,31 +55,52 @@ multiply_means <- function(one, other, rule) {
 
 above_zero <- function(x) ifelse(is.finite(x) & x > 0, x, NA_real_)
 
-index_table <- function(parts, study) {
+# Each step's `status`, `index` and delta-method `se`, the parts' `means`, and the `base` of a ratio.
+# `product_se` is the SE before any division.
+estimate_index <- function(parts, study) {
+  estimates <- lapply(parts, part_estimates)
+  averages <- part_averages(parts, estimates, study)
+  status <- year_status(yearly_counts(study$records), parts, averages, study)
+  means <- lapply(averages, function(average) {
+    lapply(average[c("mean", "variance", "trend")], function(x) ifelse(has_means(status), x, NA_real_))
+  })
+  product <- Reduce(function(one, other) multiply_means(one, other, study$method$product_variance), means)
+  standard_error <- function(found) ifelse(found$index[, 1] > 0, sqrt(above_zero(found$variance)), NA_real_)
+  undivided <- found <- list(index = index_product(averages, status), variance = product$variance)
+  if (!is.null(study$method$relative_to)) {
+    found <- as_ratio(undivided$index, parts, averages, estimates, study)
+    check_base(found$base, parts, study)
+  }
+  list(status = status, index = found$index[, 1], se = as.numeric(standard_error(found)), means = means,
+       base = found$base, product_se = standard_error(undivided))
+}
+
+# The index over the level that `scale` names. Steps with no index above 0 take no part.
+scaled_index <- function(index, scale) {
+  index <- above_zero(index)
+  given <- index[!is.na(index)]
+  if (length(given) == 0) return(index)
+  index / switch(scale, mean = mean(given), max = max(given), first = given[1],
+                 geometric = exp(mean(log(given))))
+}
+
+index_table <- function(estimate, error, parts, study) {
   method <- study$method
   counts <- yearly_counts(study$records)
-  status <- year_status(counts, parts, study$time)
-  means <- lapply(parts, part_means, status %in% c("ok", "all_positive"), study$time, method)
-  product <- Reduce(function(one, other) multiply_means(one, other, method$product_variance), means)
-  index <- product$mean
-  given <- !is.na(index)
-  se <- ifelse(given, sqrt(above_zero(product$variance)), NA_real_)
-  cv <- se / index
-  spread <- exp(method$interval_z * sqrt(log1p(cv^2)))
-  level <- if (!any(given)) NA else if (method$scale == "max") max(index[given]) else mean(index[given])
-  nominal_se <- switch(method$nominal_cv, se = counts$sd / sqrt(counts$n), sd = counts$sd, model_se = se)
-
-  none <- status == "no_positives"
+  index <- estimate$index
+  limits <- index_limits(index, error$se, error$resampled, method)
+  nominal_se <- switch(method$nominal_cv, se = counts$sd / sqrt(counts$n), sd = counts$sd,
+                       model_se = estimate$product_se)
   table <- data.frame(
-    year = study$time$year, status = status, n = counts$n, n_positive = counts$n_positive,
+    year = study$time$year, status = estimate$status, n = counts$n, n_positive = counts$n_positive,
     nominal = counts$nominal, nominal_cv = nominal_se / above_zero(counts$nominal),
-    proportion = NA_real_, positive_mean = NA_real_, index = ifelse(none, 0, index),
-    se = se, cv = cv, lcl = index / spread, ucl = index * spread, scaled = index / level
+    proportion = NA_real_, positive_mean = NA_real_, index = index, se = error$se, cv = error$se / index,
+    lcl = limits[, 1], ucl = limits[, 2], scaled = scaled_index(index, method$scale)
   )
   for (name in names(parts)) {
     part <- parts[[name]]
     if (is.null(part$column)) next
-    table[[part$column]] <- ifelse(none & !part$positive_only, 0, means[[name]]$mean)
+    table[[part$column]] <- ifelse(is_zero(table$status) & !part$positive_only, 0, estimate$means[[name]]$mean)
   }
   table
 }

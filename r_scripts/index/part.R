@@ -1,33 +1,44 @@
 # One part of a study, from its records to its fit.
 
+part_records <- function(part, study) {
+  if (part$positive_only) study$records[study$records$positive == 1, ] else study$records
+}
+
+blocked <- function(plan, status, message) c(plan, list(obstacle = without_estimates(status, message)))
+
 # Everything that is settled before a mixed-model package is called: the fixed terms, the records
 # that are fitted, and the design. `obstacle` is set if there is nothing that can be fitted.
+# `levels` has the levels of each factor in the part's records, separated ones included.
 plan_part <- function(part, study) {
-  records <- if (part$positive_only) study$records[study$records$positive == 1, ] else study$records
+  records <- part_records(part, study)
   part$family$check_records(records)
+  variables <- fix_bases(study$variables, records, if (nrow(records) > 0) c(part$fixed, part$candidates))
   plan <- c(part, list(
-    estimator = part$family$estimator(study$method), frame = model_frame(records, study$variables),
-    year_limits = level_limits(part$family$limit_reached(records), records$year),
-    selection = list(), separated = list()
+    estimator = part$family$estimator(study$method), frame = model_frame(records, variables),
+    levels = levels_in(records, factor_columns(records, names(variables))),
+    selection = list(), separated = list(), limits = NO_LIMITS
   ))
-  blocked <- function(status, message) c(plan, list(obstacle = without_estimates(status, message)))
-  if (nrow(records) == 0) return(blocked("failed", "no record has a positive catch"))
+  if (nrow(records) == 0) return(blocked(plan, "failed", "no record has a positive catch"))
   if (plan$selects) plan[c("fixed", "selection")] <- forward_selection(plan, study$method)
-  left <- drop_separated_levels(plan$family, records, plan$fixed, study$variables)
-  plan$separated <- left$separated
-  if (nrow(left$separated) > 0 && study$method$separation == "drop") {
-    plan$frame <- model_frame(left$records, study$variables)
-  }
-  if (nrow(plan$frame$data) == 0) return(blocked("empty", ""))
+  left <- drop_separated_levels(plan$family, records, plan$fixed)
+  plan$separated <- separated_table(left$limits, variables)
+  drops <- study$method$separation == "drop"
+  # A later round finds a limit only because the earlier ones were left out.
+  plan$limits <- left$limits[drops | left$limits$round == 1, ]
+  if (drops && nrow(plan$limits) > 0) plan$frame <- model_frame(left$records, variables)
+  if (nrow(plan$frame$data) == 0) blocked(plan, "empty", "") else with_design(plan)
+}
+
+with_design <- function(plan) {
   plan$design <- fixed_design(plan$frame, plan$fixed)
   plan$unit_change <- unit_change(plan$frame, plan$design)
   limit <- plan$estimator$limit(plan$family, plan$frame$data, plan$design)
   plan$glm_coef <- limit$coef
   if (!limit$separated) return(plan)
-  blocked("separated", "the fixed terms separate zeros from positives, so some effect is infinite")
+  blocked(plan, "separated", "the fixed terms separate zeros from positives, so some effect is infinite")
 }
 
-# The plan with its chosen fit, the table of the models that were tried, and the LS-means.
+# The plan with its chosen fit, the table of the models that were tried, and the LS-means' multipliers.
 fit_part <- function(plan, engine, method) {
   search <- if (!is.null(plan$design)) search_random_terms(engine, plan, method) else {
     list(fit = c(plan$obstacle, list(random = plan$random, n_rows = 0)), table = list())
@@ -35,12 +46,7 @@ fit_part <- function(plan, engine, method) {
   part <- c(plan, list(fit = search$fit, mixed_models = search$table))
   if (is.null(part$fit$coef)) return(part)
   part$fit$lo_df <- plan$family$lo_df(plan, part$fit$random, method)
-  c(part, list(lsmeans = part_lsmeans(part, part$fit$vcov)))
+  c(part, list(multipliers = lsmean_multipliers(part$frame, part$design, part$weights)))
 }
 
-# The LS-means of a fitted part, with the errors that the covariance `vcov` implies.
-part_lsmeans <- function(part, vcov) {
-  change <- part$fit$to_standard
-  year_lsmeans(part$frame, part$design, part$weights,
-               as.vector(change %*% part$fit$coef), change %*% vcov %*% t(change))
-}
+part_statuses <- function(parts) vapply(parts, function(part) part$fit$status, "")

@@ -7,6 +7,14 @@ coefficient_table <- function(part, vcov) {
              se = sqrt(rowSums((change %*% vcov) * change)))
 }
 
+# The LS-means of a fitted part, with the errors that the covariance `vcov` implies.
+part_lsmeans <- function(part, vcov) {
+  estimates <- part_estimates(part, vcov)
+  lsmeans <- year_lsmeans(part$frame, part$design, part$weights, as.vector(estimates$coef), estimates$vcov)
+  lsmeans$estimate <- lsmeans$estimate + mean_offset(part)
+  lsmeans
+}
+
 # Standard errors by the package's other convention. They are an extra, and may not exist.
 alternative_se <- function(part) {
   if (is.null(part$fit$alternative)) return(list())
@@ -34,9 +42,10 @@ part_reply <- function(part, study) {
   )
   if (is.null(fit$coef)) return(reply)
   reply$coefficients <- coefficient_table(part, fit$vcov)
-  year <- study$time$year[match(part$lsmeans$label, study$time$label)]
-  reply$lsmeans <- data.frame(year, part$lsmeans[c("estimate", "se")])
-  reply$lsmean_covariance <- part$lsmeans$covariance
+  lsmeans <- part_lsmeans(part, fit$vcov)
+  year <- study$time$year[match(lsmeans$label, study$time$label)]
+  reply$lsmeans <- data.frame(year, lsmeans[c("estimate", "se")])
+  reply$lsmean_covariance <- lsmeans$covariance
   random <- vapply(fit$random, term_label, "", study$variables)
   reply$variances <- data.frame(term = c(random, if (part$family$is_normal) "residual" else "dispersion"),
                                 variance = c(fit$variances, fit$residual))

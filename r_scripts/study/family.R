@@ -8,6 +8,7 @@ FAMILY_DEFAULTS <- list(
   check_records = function(records) NULL,
   limit_reached = function(records) rep(NA_real_, nrow(records)),
   no_estimator = function(package, random, method) NULL,
+  prediction_offset = function(records) 0,
   lo_df = function(plan, random, method) NA
 )
 

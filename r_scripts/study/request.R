@@ -5,16 +5,23 @@ SETTING_CHOICES <- list(
   dispersion = c("fixed", "estimated"),
   selection_rows = c("records", "cells"),
   binomial_rows = c("records", "cells"),
-  bias_correction = c("lo", "half_variance", "none"),
+  bias_correction = c("lo", "half_variance", "half_se", "none"),
   lo_df = c("residual", "containment"),
   product_variance = c("independent", "goodman", "correlated", "legacy"),
   separation = c("drop", "error"),
   reduction_base = c("null", "previous"),
   criterion = c("aic", "bic"),
   reml = c(TRUE, FALSE),
-  scale = c("mean", "max"),
+  scale = c("mean", "max", "first", "geometric"),
+  average = c("link", "response", "parts", "records", "fitted"),
+  uncertainty = c("delta", "jackknife", "bootstrap"),
+  limits = c("lognormal", "normal", "log", "percentile"),
   nominal_cv = c("se", "sd", "model_se")
 )
+
+# The settings that a request may leave out.
+USUAL_SETTINGS <- list(weights = "equal", covariance = "expected", average = "link", uncertainty = "delta",
+                       resamples = 200, seed = 1, limits = "lognormal")
 
 # What the two usual parts mean when the request does not say.
 USUAL_PARTS <- list(
@@ -24,9 +31,9 @@ USUAL_PARTS <- list(
 
 # A part's name is a key of the request and of the reply, so it cannot be one of their other keys.
 RESERVED_KEYS <- c("format", "engine", "tight", "dropped_years", "variables", "method", "parts",
-                   "simulated", "versions", "index")
+                   "simulated", "versions", "index", "bases", "time_labels", "monte_carlo")
 
-refuse <- function(...) stop(..., call. = FALSE)
+refuse <- function(...) stop(errorCondition(.makeMessage(...), class = "cpue_refusal"))
 
 check_choice <- function(key, value, choices) {
   if (length(value) == 1 && value %in% choices) return(invisible())
@@ -39,7 +46,7 @@ check_request <- function(request) {
   check_choice("engine", request$engine, c("lme4", "glmmtmb"))
   method <- request$method
   for (key in names(SETTING_CHOICES)) check_choice(key, method[[key]], SETTING_CHOICES[[key]])
-  for (key in c("interval_z", "alpha", "min_reduction")) {
+  for (key in c("interval_z", "alpha", "min_reduction", "resamples", "seed")) {
     if (!is.numeric(method[[key]])) refuse("The request must set ", key, " to a number.")
   }
   if (method$estimator == "laplace" && method$dispersion == "estimated") {
@@ -47,13 +54,32 @@ check_request <- function(request) {
   }
 }
 
-# The variables, each under the name of its column in the records. Year comes first.
-read_variables <- function(request) {
-  columns <- vapply(request$variables, function(variable) variable$column, "")
-  if (!all(grepl("^v[0-9]+$", columns)) || anyDuplicated(columns)) {
-    refuse("Each variable needs a column of its own, named v1, v2 and so on.")
+# The choices of average, ratio and error that have no meaning, alone or for these parts.
+check_index_settings <- function(method, parts) {
+  base <- unlist(method$relative_to)
+  is_range <- is.numeric(base) && length(base) == 2 && base[1] <= base[2]
+  if (!is.null(base) && !is_range && !identical(base, "first") && !identical(base, "all")) {
+    refuse("The request must set relative_to to first, all, a range [from, to], or null.")
   }
-  c(list(year = list(name = "year")), stats::setNames(request$variables, columns))
+  if (method$resamples < 2) refuse("The request must set resamples to 2 or more.")
+  if (method$limits == "percentile" && method$uncertainty != "bootstrap") {
+    refuse("Percentile limits come from the bootstrap: set uncertainty to bootstrap.")
+  }
+  mixed <- vapply(parts, function(part) length(part$random) > 0 || part$search_random, TRUE)
+  if (method$uncertainty == "jackknife" && any(mixed)) {
+    refuse("The jackknife takes no random terms, nor a search for them: use the bootstrap.")
+  }
+  if (method$average == "response" && length(unique(lapply(parts, `[[`, "weights"))) > 1) {
+    refuse("The response average has one grid, so both parts need the same weights.")
+  }
+}
+
+# The column of the factor whose levels the bootstrap draws, or NULL.
+resampled_column <- function(name, variables, records) {
+  if (is.null(name)) return(NULL)
+  factors <- factor_columns(records, names(variables))
+  check_choice("resample_by", name, term_names(factors, variables))
+  read_terms(list(name), variables)[[1]]
 }
 
 part_names <- function(request) {
@@ -69,13 +95,16 @@ read_part <- function(name, request, variables) {
   if (!is.list(request[[name]])) refuse("The request has no part named ", name, ".")
   # Of two entries with one key the first is read, so the request overrules the defaults.
   part <- c(request[[name]], USUAL_PARTS[[name]], list(positive_only = FALSE))
-  weights <- c(request$method[[paste0(name, "_weights")]], "equal")[1]
-  check_choice(paste0(name, "_weights"), weights, c("equal", "observed"))
+  weights <- c(request$method[[paste0(name, "_weights")]], request$method$weights)[1]
+  check_choice(paste0(name, "_weights"), weights, c("equal", "observed", "mode", "reference"))
   check_choice(paste0(name, ".family"), part[["family"]], names(FAMILIES))
   check_choice(paste0(name, ".positive_only"), part[["positive_only"]], c(TRUE, FALSE))
   column <- part[["column"]]
   if (!is.null(column)) check_choice(paste0(name, ".column"), column, c("proportion", "positive_mean"))
   terms <- function(key) read_terms(part[[key]], variables)
+  if (any(lengths(c(terms("fixed"), terms("keep"), terms("candidates"))) > 2)) {
+    refuse("A fixed term may have one variable or two.")
+  }
   selects <- is.null(part[["fixed"]])
   list(
     family = part_family(name, part, request$method), positive_only = as.logical(part[["positive_only"]]),
@@ -86,11 +115,17 @@ read_part <- function(name, request, variables) {
 }
 
 read_study <- function(request, records) {
+  request$method <- utils::modifyList(USUAL_SETTINGS, Filter(Negate(is.null), as.list(request$method)))
   check_request(request)
   variables <- read_variables(request)
   parts <- sapply(part_names(request), read_part, request, variables, simplify = FALSE)
   if (anyDuplicated(unlist(lapply(parts, `[[`, "column")))) refuse("Two parts cannot fill one column.")
-  time <- time_axis(numeric_column(records, "year"), unlist(request$dropped_years))
-  list(method = request$method, variables = variables, parts = parts, time = time$axis,
-       records = read_records(records, time$step, variables))
+  check_index_settings(request$method, parts)
+  time <- time_axis(numeric_column(records, "year"), unlist(request$dropped_years), unlist(request$time_labels))
+  # A basis's column is a copy of its covariate's.
+  for (column in names(variables)[-1]) records[[column]] <- records[[variables[[column]]$column]]
+  records <- read_records(records, time$step, variables)
+  study <- list(method = request$method, variables = variables, parts = parts, time = time$axis,
+                resample_by = resampled_column(request$method$resample_by, variables, records))
+  with_records(study, records)
 }
