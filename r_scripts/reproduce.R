@@ -26,24 +26,44 @@ records <- as.list(utils::read.csv(records_file))
 stored <- utils::read.csv(file.path(folder, "index.csv"))
 if (isTRUE(request$simulated)) cat("SIMULATED records: this reproduces no published figure.\n")
 
-# The largest relative gap between two columns. It is infinite if one has a figure that the other lacks.
-largest_gap <- function(ours, theirs) {
+# The largest relative gap between two columns, beyond what is `allowed` in each row. It is infinite
+# if one has a figure that the other lacks.
+largest_gap <- function(ours, theirs, allowed = 0) {
   if (length(ours) != length(theirs) || any(is.na(ours) != is.na(theirs))) return(Inf)
-  differ <- which(ours != theirs)
-  max(0, abs(ours[differ] / theirs[differ] - 1))
+  max(0, ((abs(ours - theirs) - allowed) / abs(theirs))[which(ours != theirs)])
+}
+
+# Two bootstraps draw different resamples, so their CVs may differ by 4 Monte Carlo SEs of both.
+chance_gap <- function(result) {
+  chance <- result$monte_carlo
+  if (length(chance) == 0) return(0)
+  cat("The CVs are from a bootstrap, and are compared within the Monte Carlo error of both runs.\n")
+  stored_resamples <- c(request$method$resamples, USUAL_SETTINGS$resamples)[1]
+  # A small bootstrap that finds too low an SE also finds too low an error for it.
+  understated <- pmax(stored$cv / result$index$cv, 1, na.rm = TRUE)
+  4 * understated * chance$se * sqrt(1 + max(chance$resamples) / stored_resamples) / result$index$index
 }
 
 options(width = 160)
-agreed <- TRUE
+agreed <- logical(0)
 for (engine in c("lme4", "glmmtmb")) {
   request$engine <- engine
   result <- cpue_run(request, records)
+  parts <- result[part_names(request)]
   cat("\n", engine, "\n", sep = "")
-  print(result$index[c("year", "status", "n", "index", "cv", "lcl", "ucl")], digits = 6, row.names = FALSE)
-  gap <- max(largest_gap(result$index$index, stored$index), largest_gap(result$index$cv, stored$cv))
-  mixed <- any(vapply(result[part_names(request)], function(part) length(part$random) > 0, TRUE))
+  unable <- Find(function(part) part$status == "not_comparable", parts)
+  if (!is.null(unable)) {
+    cat("Not comparable: ", unable$message, "\n", sep = "")
+    next
+  }
+  shown <- result$index[c("year", "status", "n", "index", "cv", "lcl", "ucl")]
+  if (!is.null(request$time_labels)) shown$year <- unlist(request$time_labels)[shown$year]
+  print(shown, digits = 6, row.names = FALSE)
+  gap <- largest_gap(shown$index, stored$index)
+  if (is.finite(gap)) gap <- max(gap, largest_gap(shown$cv, stored$cv, chance_gap(result)))
+  mixed <- any(vapply(parts, function(part) length(part$random) > 0, TRUE))
   tolerance <- if (mixed) 5e-4 else 1e-6
   cat(sprintf("Largest relative gap from index.csv in index or CV: %.2g (tolerance %g)\n", gap, tolerance))
-  agreed <- agreed && gap <= tolerance && any(!is.na(stored$cv))
+  agreed[engine] <- gap <= tolerance && any(!is.na(stored$cv))
 }
-quit(save = "no", status = if (agreed) 0 else 1)
+quit(save = "no", status = if (length(agreed) > 0 && all(agreed)) 0 else 1)

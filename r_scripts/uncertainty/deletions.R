@@ -116,7 +116,13 @@ repeated_estimates <- function(estimates, count) {
   replace(estimates, each_version, lapply(estimates[each_version], rep, count))
 }
 
-# A family that estimates the shape of its variance has no shortcut.
+# Whether the coefficients depend on a parameter of the family's own, as they do on a negative
+# binomial's dispersion or a Tweedie's power. A dispersion that could be Pearson's only scales the variance.
+estimates_shape <- function(family) {
+  !is.null(family$held_in_selection) || (length(family$own) > 0 && !family$takes_pearson)
+}
+
+# Such a family has no shortcut, and each of its deletions is left to a proper fit.
 deletion_solver <- function(part, method) {
   fitted <- !is.null(part$fit$coef)
   if (fitted && part$family$is_normal) return(least_squares_solver(part, method))

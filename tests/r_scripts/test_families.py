@@ -101,7 +101,7 @@ def test_selection_and_the_search_are_on_the_scale_of_the_records(cases, engine)
 @each_engine
 def test_one_part_gives_a_reply_of_the_usual_shape(cases, engine):
     result, usual = cases["crossed"][engine], cases["usual"]
-    assert list(result) == ["format", "engine", "versions", "model", "index"]
+    assert list(result) == ["format", "engine", "versions", "model", "index", "monte_carlo"]
     assert list(result["model"]) == list(usual["positive"])
     assert (result["model"]["n_rows"], result["model"]["lo_df"]) == (300, None)
     assert list(result["index"][0]) == list(usual["index"][0])
