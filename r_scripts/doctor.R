@@ -7,10 +7,20 @@ doctor_model <- function(X, group = NULL) list(X = X, groups = if (!is.null(grou
 doctor_binomial <- function(X, k, group = NULL) {
   family <- FAMILIES$binomial
   cell <- rep(1:2, each = 10)
-  records <- data.frame(positive = as.numeric(1:10 <= k[cell]))
+  records <- data.frame(positive = as.numeric(1:10 <= k[cell]), effort = 1, weight = 1)
   glm_coef <- glm_limit(family, records, list(X = X, cell = cell))$coef
-  c(doctor_model(X, group), family$response(records, cell),
-    list(family = family, row = cell, glm_coef = glm_coef))
+  c(doctor_model(X, group), glm_rows(family, records, cell), list(glm_coef = glm_coef))
+}
+
+# The engine's -2 log L of four weighted records, beside that from R's own density. The two have
+# the same dispersion and power only if glmmTMB's parameters mean what these scripts take them to.
+doctor_density <- function(name, engine) {
+  family <- FAMILIES[[name]]
+  records <- data.frame(catch = c(1, 2, 4, 9), cpue = c(1, 2, 4, 9), effort = 1, weight = c(0.5, 1, 2, 3))
+  model <- c(doctor_model(matrix(1, 4)), glm_rows(family, records, 1:4), list(glm_coef = 1, n_rows = 4))
+  own <- c(dispersion = 0.7, power = 1.3)[names(family$own)]
+  c(engine$package$laplace(model)$deviance(1, numeric(0), own),
+    family_likelihood(model)$deviance(1, numeric(0), own))
 }
 
 # Each check gives what it found and what it should have found.
@@ -35,11 +45,15 @@ DOCTOR_CHECKS <- list(
     fit <- engine$laplace(doctor_binomial(matrix(1, 2), k = c(2, 8), group = 1:2))
     deviance <- function(variance) {
       u <- stats::uniroot(function(u) 8 - 10 * stats::plogis(u) - u / variance, c(0, 5), tol = 1e-14)$root
-      at_mode <- FAMILIES$binomial$minus_2_loglik(list(k = 8, n = 10), u)
+      at_mode <- FAMILIES$binomial$minus_2_loglik(list(k = 8, n = 10, offset = 0), u)
       2 * (at_mode + u^2 / variance + log1p(10 * stats::dlogis(u) * variance))
     }
     best <- stats::optimize(deviance, c(0.1, 10), tol = 1e-10)
     list(c(fit$coef, fit$variances, fit$minus_2_loglik), c(0, best$minimum, best$objective))
+  },
+  "dispersions and the Tweedie power" = function(engine) {
+    found <- vapply(c("gamma", "nbinom1", "nbinom2", "tweedie"), doctor_density, c(0, 0), engine)
+    list(found[1, ], found[2, ])
   },
   "LS-means" = function(engine) {
     records <- data.frame(year = factor(c(1, 1, 2, 2)), v1 = factor(c(1, 2, 2, 2)))

@@ -2,14 +2,28 @@
 # estimates and asked what its own likelihood makes of them. No fit ever starts from them.
 #
 # A `point` has the part's name, `coefficients` (in the covariates' own units, in column order)
-# and `variances` (the random terms', then the residual or dispersion).
+# and `variances` (the random terms', then the residual or dispersion). A Tweedie's has `power` too.
 
 point_sd <- function(point) sqrt(utils::head(point$variances, -1))
 
+# The model with the family's own parameters as the point has them. Pearson's dispersion is not
+# the one at which a likelihood is reported, so the best one for `beta` takes its place.
+at_point_own <- function(engine, model, method, point, beta) {
+  estimated <- names(model$family$own_scales(model))
+  given <- c(dispersion = utils::tail(point$variances, 1), power = point[["power"]])
+  if (!all(estimated %in% names(given))) refuse("The point must give the Tweedie's power.")
+  model$own[estimated] <- given[estimated]
+  if (length(estimated) > 0 && model$family$takes_pearson && covariance_kind(model, method) == "expected") {
+    model$own <- with_best_dispersion(engine$package$laplace(model), model, beta)
+  }
+  model
+}
+
 score_laplace <- function(engine, plan, model, method, point) {
   beta <- as.vector(plan$unit_change %*% point$coefficients)
-  if (any(point_sd(point) > 0)) return(engine$package$laplace(model)$deviance(beta, point_sd(point)))
-  model$family$minus_2_loglik(model, as.vector(model$X %*% beta))
+  own <- at_point_own(engine, model, method, point, beta)$own
+  if (all(point_sd(point) == 0)) model$groups <- list()
+  engine$package$laplace(model)$deviance(beta, point_sd(point)[seq_along(model$groups)], own)
 }
 
 # A normal model takes only the point's variance ratios, theta, and solves for the rest.
@@ -59,6 +73,8 @@ cpue_score_json <- function(folder, task) {
   study <- read_study(request, as.list(utils::read.csv(file.path(folder, "records.csv"))))
   check_choice("the point's part", point$part, names(study$parts))
   plan <- plan_part(study$parts[[point$part]], study)
+  reason <- plan$family$no_estimator(request$engine, plan$random, study$method)
+  if (!is.null(reason)) refuse(reason)
   model <- model_rows(plan, plan$random, study$method)
   engine <- make_engine(request$engine, !isFALSE(request$tight))
   at_point <- function(f) f(engine, plan, model, study$method, point)

@@ -30,8 +30,26 @@ lme4_default_result <- function(fit, se_kind) {
   )
 }
 
+# A negative binomial's dispersion counts as 0 if it adds as little as that to a typical variance.
+singular_to_zero <- function(own, model) {
+  unit <- model$family$own_scales(model)$dispersion$unit
+  if (isTRUE(own["dispersion"] < SINGULAR_SD * unit)) own[["dispersion"]] <- 0
+  own
+}
+
+# glm.nb estimates theta. glm leaves out the ML dispersion, which the log-likelihood needs.
+lme4_default_glm <- function(model) {
+  fit <- call_as_glm(model$family$usual_glm, "glm", model)
+  if (!is.null(fit$theta)) {
+    model$own <- singular_to_zero(c(dispersion = 1 / fit$theta), model)
+  } else if (length(model$own) > 0) {
+    model$own <- with_best_dispersion(family_likelihood(model), model, stats::coef(fit))
+  }
+  glm_result(fit, model)
+}
+
 lme4_default_laplace <- function(model) {
-  if (length(model$groups) == 0) return(glm_result(call_as_glm(stats::glm, "glm", model), model))
+  if (length(model$groups) == 0) return(lme4_default_glm(model))
   control <- lme4_control(lme4::glmerControl, check.response.not.const = "ignore")
   fit <- call_as_glm(lme4::glmer, "lme4", model, control = control)
   conditional <- suppressWarnings(unname(as.matrix(stats::vcov(fit, use.hessian = FALSE))))
@@ -71,8 +89,17 @@ tmb_default_result <- function(fit, residual) {
 }
 
 tmb_default_laplace <- function(model) {
-  result <- tmb_default_result(call_as_glm(glmmTMB::glmmTMB, "glmmtmb", model), 1)
+  own <- model$own
+  holds_power <- "power" %in% setdiff(names(own), names(model$family$own_scales(model)))
+  fit <- call_as_tmb(glmmTMB::glmmTMB, model, map = if (holds_power) list(psi = factor(NA)),
+                     start = if (holds_power) list(psi = stats::qlogis(own[["power"]] - 1)))
+  estimates <- fit$fit$par
+  if (length(own) > 0) own[["dispersion"]] <- exp(model$family$tmb_sign * estimates[[tmb_dispersion()$name]])
+  if ("psi" %in% names(estimates)) own[["power"]] <- 1 + stats::plogis(estimates[["psi"]])
+  check_own(model$family$own_scales(model), own)
+  result <- c(tmb_default_result(fit, 1), list(own = singular_to_zero(own, model)))
   result$minus_2_loglik <- result$minus_2_loglik + model$constant
+  if (model$family$is_canonical) result$unscaled <- result$vcov
   result
 }
 
@@ -89,8 +116,7 @@ tmb_default_normal <- function(model, reml, held) {
     optimum <- fit$fit$parfull
     residual <- if (held) 1 else exp(dispersion$power * optimum[[dispersion$name]])
     result <- tmb_default_result(fit, residual)
-    # With no random term the variance is RSS / (n - rank), under ML too.
-    stretch <- if (reml || length(model$groups) > 0) 1 else length(y) / (length(y) - ncol(model$X))
+    stretch <- variance_stretch(model, reml)
     result$residual <- stretch * residual
     result$alternative <- function() {
       report <- tmb_normal(model, reml, held)(y, w)$report(sqrt(result$variances / residual), residual)

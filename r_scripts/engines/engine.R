@@ -28,7 +28,9 @@ package_formula <- function(response, model, fixed = "X") {
 # Call `f`, which takes the arguments of glm, on a model of a family that is not normal.
 call_as_glm <- function(f, package, model, ..., fixed = "X") {
   formula <- package_formula("y", model, c(fixed, "offset(known)"))
-  data <- package_data(model, y = model$y, known = model$offset)
-  do.call(f, list(formula, data = data, family = model$family$package_family(package),
-                  weights = model$weights, ...))
+  given <- c(model$for_package, model[c("y", "weights")])
+  data <- package_data(model, known = model$offset, shift = -model$family$tmb_sign * log(model$weights))
+  data$y <- given$y
+  do.call(f, list(formula, data = data, family = model$family$package_family(package, model$own),
+                  weights = given$weights, ...))
 }

@@ -40,17 +40,32 @@ tmb_dispersion <- local({
   }
 })
 
-tmb_glm_setup <- function(model) call_as_glm(tmb_setup, "glmmtmb", model)
+# Call `f`, which takes the arguments of glmmTMB. Its weights multiply the log-likelihood, so those
+# that should divide the variance go in as an offset of the dispersion.
+call_as_tmb <- function(f, model, ...) {
+  if (!model$family$weights_divide_variance) return(call_as_glm(f, "glmmtmb", model, ...))
+  model$for_package <- list(weights = 0 * model$weights + 1)
+  call_as_glm(f, "glmmtmb", model, dispformula = ~ 1 + offset(shift), ...)
+}
 
-# The model without its random terms, by Newton's method on glmmTMB's gradient and Hessian.
+tmb_glm_setup <- function(model) call_as_tmb(tmb_setup, model)
+
+# A model with no random term.
 tmb_glm <- function(model) {
-  model$groups <- list()
+  if (model$family$is_canonical) return(tmb_canonical_glm(model))
+  fit <- fixed_optimum(tmb_laplace(model), model)
+  if (!identical(model$family$covariance, "observed")) fit$unscaled <- expected_covariance(model, fit)
+  fit
+}
+
+# With a canonical link, Newton's method on glmmTMB's gradient and Hessian is enough.
+tmb_canonical_glm <- function(model) {
   setup <- tmb_glm_setup(model)
   # Nothing is integrated out: marking beta as random only makes TMB build its sparse Hessian.
   setup$randomArg <- "beta"
   tape <- tmb_objective(setup)$env
   covariance <- function(beta) chol2inv(chol(as.matrix(tape$spHess(beta))))
-  beta <- tape$par
+  beta <- replace(tape$par, 1, mean(model$family$observed_predictor(model)))
   for (iteration in 1:100) {
     gradient <- as.vector(tape$f(beta, order = 1))
     step <- -as.vector(covariance(beta) %*% gradient)
@@ -63,7 +78,7 @@ tmb_glm <- function(model) {
   }
   if (!done) refuse("no convergence in 100 Newton steps")
   list(
-    coef = unname(beta), vcov = covariance(beta), residual = 1,
+    coef = unname(beta), vcov = covariance(beta), unscaled = covariance(beta), own = model$own,
     minus_2_loglik = 2 * as.numeric(tape$f(beta)) + model$constant,
     optimizer = list(
       name = "glmmTMB, Newton", message = "converged", iterations = iteration,
@@ -72,16 +87,53 @@ tmb_glm <- function(model) {
   )
 }
 
-tmb_laplace <- function(model) {
+# glmmTMB's parameters, in the order of `template`.
+tmb_parameters <- function(template, model, beta, sd, own) {
+  given <- list(beta = beta, theta = log(pmax(sd, TINY_SD)))
+  if (length(own) > 0) given[[tmb_dispersion()$name]] <- model$family$tmb_sign * log(own[["dispersion"]])
+  if ("power" %in% names(own)) given$psi <- stats::qlogis(own[["power"]] - 1)
+  stopifnot(names(template) %in% names(given))
+  unlist(given[unique(names(template))], use.names = FALSE)
+}
+
+tmb_likelihood <- function(model) {
   objective <- tmb_objective(tmb_glm_setup(model), inner.control = list(maxit = 1000, tol = 1e-11))
-  stopifnot(identical(unique(names(objective$par)), c("beta", "theta")))
-  parameters <- function(beta, sd) c(beta, log(pmax(sd, TINY_SD)))
+  parameters <- function(...) tmb_parameters(objective$par, model, ...)
   list(
     name = "glmmTMB, nlminb and Newton",
-    deviance = function(beta, sd) 2 * as.numeric(objective$fn(parameters(beta, sd))) + model$constant,
-    gradient = function(beta, sd) {
-      gradient <- 2 * as.vector(objective$gr(parameters(beta, sd)))
-      gradient * c(rep(1, length(beta)), ifelse(sd > TINY_SD, 1 / sd, 0))
+    deviance = function(beta, sd, own) 2 * as.numeric(objective$fn(parameters(beta, sd, own))) + model$constant,
+    gradient = function(beta, sd, own) {
+      slopes <- split(2 * as.vector(objective$gr(parameters(beta, sd, own))), names(objective$par))
+      c(slopes$beta, slopes$theta * ifelse(sd > TINY_SD, 1 / sd, 0),
+        if (length(own) > 0) slopes[[tmb_dispersion()$name]] * model$family$tmb_sign / own[["dispersion"]],
+        if ("power" %in% names(own)) slopes$psi / ((own[["power"]] - 1) * (2 - own[["power"]])))
+    }
+  )
+}
+
+# glmmTMB's negative binomials lose their digits as the dispersion nears 0, and cannot reach it. Below
+# a small dispersion the likelihood is a straight line, and it is drawn to glmmTMB's Poisson.
+tmb_laplace <- function(model) {
+  likelihood <- tmb_likelihood(model)
+  unit <- model$family$own_scales(model)$dispersion$unit
+  if (is.null(unit)) return(likelihood)
+  poisson <- tmb_likelihood(replace(model, "family", list(FAMILIES$poisson)))
+  small <- c(dispersion = 1e-4 * unit)
+  rise <- function(f, beta, sd) {
+    at_0 <- poisson[[f]](beta, sd, NULL)
+    list(at_0 = at_0, slope = (likelihood[[f]](beta, sd, small)[seq_along(at_0)] - at_0) / small[[1]])
+  }
+  on_line <- function(f, beta, sd, own) {
+    if (own[[1]] == 0) poisson[[f]](beta, sd, NULL) else with(rise(f, beta, sd), at_0 + slope * own[[1]])
+  }
+  list(
+    name = likelihood$name,
+    deviance = function(beta, sd, own) {
+      if (own >= small) likelihood$deviance(beta, sd, own) else on_line("deviance", beta, sd, own)
+    },
+    gradient = function(beta, sd, own) {
+      if (own >= small) return(likelihood$gradient(beta, sd, own))
+      c(on_line("gradient", beta, sd, own), if (own == 0) 0 else rise("deviance", beta, sd)$slope)
     }
   )
 }

@@ -12,25 +12,41 @@ lme4_control <- function(make_control, ...) {
   )
 }
 
+# Why lme4 cannot fit a model whose link is not its family's canonical one, if it has random terms.
+no_glmer <- function(package, random, what) {
+  if (package != "lme4" || length(random) == 0) return(NULL)
+  paste("glmer takes its determinant from expected weights, so for", what, "it is not the Laplace approximation")
+}
+
+# glm's own log-likelihood has no dispersion in it that was found by ML.
 glm_result <- function(fit, model) {
-  score <- model$family$derivatives(model, fit$linear.predictors - model$offset)$score
+  family <- model$family
+  eta <- fit$linear.predictors - model$offset
+  unscaled <- unname(suppressWarnings(summary(fit))$cov.unscaled)
+  from_glm <- length(model$own) == 0 && !family$takes_pearson
   list(
-    coef = unname(stats::coef(fit)), vcov = unname(stats::vcov(fit)), residual = 1,
-    variances = numeric(0),
-    minus_2_loglik = -2 * as.numeric(stats::logLik(fit)) + model$constant,
+    coef = unname(stats::coef(fit)), unscaled = unscaled, vcov = if (family$is_canonical) unscaled,
+    own = model$own, variances = numeric(0),
+    minus_2_loglik = if (!from_glm) family$minus_2_loglik(model, eta) else {
+      -2 * as.numeric(stats::logLik(fit)) + model$constant
+    },
     optimizer = list(
       name = "glm", message = if (fit$converged) "converged" else "not converged",
       iterations = fit$iter, se_kind = "full_hessian",
-      max_gradient = 2 * max(abs(crossprod(model$X, score)))
+      max_gradient = 2 * max(abs(crossprod(model$X, family$derivatives(model, eta)$score)))
     )
   )
 }
 
-# glm takes its covariance from the weights of the step before its last, so it is started at
-# the optimum, which the check for separation has already reached by glm's own iteration.
+# glm takes its covariance from the weights of the step before its last, so it is started at the
+# optimum. With a canonical link the check for separation has already reached that. With any other,
+# R's density gives the optimum, the family's own parameters and the observed covariance.
 glm_at_optimum <- function(model) {
-  model$groups <- list()
-  glm_result(call_as_glm(stats::glm, "glm", model, start = model$glm_coef), model)
+  at <- function(coef) glm_result(call_as_glm(stats::glm, "glm", model, start = coef), model)
+  if (model$family$is_canonical) return(at(model$glm_coef))
+  optimum <- fixed_optimum(family_likelihood(model), model)
+  model$own <- optimum$own
+  replace(at(optimum$coef), "vcov", optimum["vcov"])
 }
 
 lm_normal <- function(model, reml, held) {
@@ -85,6 +101,7 @@ lmer_normal <- function(model, reml, held) {
 # glmer's Laplace deviance. X beta goes in as an offset, which is how glmer treats it too; with
 # no X in the model, an evaluation is spared a decomposition of X that it would not use.
 glmer_laplace <- function(model) {
+  if (length(model$groups) == 0) return(family_likelihood(model))
   # Rounding error grows with the response, and the search cannot meet a tolerance below it.
   control <- lme4_control(lme4::glmerControl, tolPwrss = max(1e-12, 1e-15 * model$y),
                           check.response.not.const = "ignore")
@@ -110,7 +127,7 @@ glmer_laplace <- function(model) {
     state$lp0 <- response$eta - state$baseOffset
     without_determinant + predictor$ldL2()
   }
-  deviance <- function(beta, sd) {
+  deviance <- function(beta, sd, own) {
     fixed_part <- as.vector(model$X %*% beta)
     state$baseOffset <- fixed_part + model$offset
     # Start at the last random effects, or failing that at the observed response.

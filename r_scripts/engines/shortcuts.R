@@ -23,10 +23,13 @@ lme4_shortcuts <- function(model, point, sd) {
 
 # glmmTMB takes its Hessian from steps of 0.001 in each parameter, whatever that parameter's units.
 tmb_shortcuts <- function(model, point, sd) {
+  # A negative binomial whose dispersion is 0 is the Poisson.
+  if (any(model$own == 0)) model[c("family", "own")] <- list(FAMILIES$poisson, numeric(0))
   objective <- tmb_objective(tmb_glm_setup(model))
-  at <- c(point$coefficients, log(pmax(sd, TINY_SD)))
+  at <- tmb_parameters(objective$par, model, point$coefficients, sd, model$own)
   value <- 2 * as.numeric(objective$fn(at)) + model$constant
-  free <- c(rep(TRUE, ncol(model$X)), sd > 0)
+  free <- names(objective$par) != "psi" | is.na(model$family$settings$power)
+  free[names(objective$par) == "theta"] <- sd > 0
   hessian <- stats::optimHess(at, objective$fn, objective$gr)[free, free, drop = FALSE]
   fixed <- seq_len(ncol(model$X))
   list(minus_2_loglik = value, covariance = solve(hessian)[fixed, fixed])
@@ -34,7 +37,7 @@ tmb_shortcuts <- function(model, point, sd) {
 
 laplace_shortcuts <- function(engine, plan, model, method, point) {
   if (engine$tight) return(list())
-  model$X <- model$X %*% plan$unit_change
+  model <- at_point_own(engine, in_own_units(model, plan$unit_change), method, point, point$coefficients)
   engine$package$shortcuts(model, point, point_sd(point))
 }
 

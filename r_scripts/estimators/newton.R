@@ -73,6 +73,13 @@ newton <- function(f, x, tolerance, escaped = function(x) FALSE,
   refuse("no convergence in 100 Newton steps")
 }
 
+# The inverse of a Hessian, leaving out the directions in which it is flat. If the likelihood cannot
+# tell two variances apart, as when two random terms have the same groups, their split adds no uncertainty.
+inverse_where_curved <- function(hessian) {
+  axes <- eigen(hessian, symmetric = TRUE)
+  axes$vectors %*% (ifelse(axes$values > 1e-7, 1 / axes$values, 0) * t(axes$vectors))
+}
+
 # Set each element of x[which] to exactly 0, if that raises f by no more than rounding error.
 snap_to_zero <- function(f, optimum, which = seq_along(optimum$x)) {
   for (i in rev(which)) {

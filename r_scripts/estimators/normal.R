@@ -14,6 +14,16 @@ LARGEST_X <- asinh(1e4)
 
 is_exact_fit <- function(rss, y, w) rss <= 1e-22 * sum(w * (1 + y^2))
 
+# The fit with no random term. Fitting the cells' means gives the same coefficients sooner.
+least_squares <- function(family, records, design) {
+  rows <- family$response(records, seq_len(nrow(records)))
+  totals <- cell_sums(rows$weights, design$cell)
+  fit <- stats::lm.wfit(design$X, cell_sums(rows$weights * rows$y, design$cell) / totals, totals, tol = 1e-12)
+  rss <- sum(rows$weights * (rows$y - fit$fitted.values[design$cell])^2)
+  list(coef = unname(fit$coefficients), rss = if (is_exact_fit(rss, rows$y, rows$weights)) 0 else rss,
+       separated = FALSE)
+}
+
 # Set the elements `moved` of `origin` to each value of SCAN, and keep the points at which f dips.
 scan_minima <- function(f, origin, moved) {
   points <- lapply(SCAN, function(x) replace(origin, moved, x))
@@ -55,6 +65,25 @@ best_theta <- function(deviance, unit, start, tolerance) {
        max_gradient = max(abs(optimum$gradient)))
 }
 
+# What estimating the variances adds to the covariance of the coefficients, as in glmmTMB: the
+# coefficients' drift with the variances that are not 0, times the covariance of those variances.
+added_covariance <- function(objective, theta, unit) {
+  free <- theta > 0
+  if (!any(free)) return(0)
+  x <- asinh(theta / unit)[free]
+  theta_at <- function(x) replace(theta, free, unit[free] * sinh(abs(x)))
+  f <- function(x) objective$deviance(theta_at(x))
+  drift <- difference_jacobian(function(x) objective$solve(theta_at(x))$coef, x)
+  2 * drift %*% inverse_where_curved(difference_derivatives(f, x, f(x))$hessian) %*% t(drift)
+}
+
+# With no random term the residual variance is RSS / (n - rank), under ML too, unless the covariance
+# is to be the observed one. This is its ratio to the variance that the likelihood prefers.
+variance_stretch <- function(model, reml) {
+  as_fitted <- reml || length(model$groups) > 0 || isTRUE(model$wants_observed)
+  if (as_fitted) 1 else nrow(model$X) / (nrow(model$X) - ncol(model$X))
+}
+
 # A function that fits the model to y and w. `held` keeps the residual variance at 1. Given a
 # `start` for theta it looks only for the nearest minimum. Its result has the predictor, and
 # finish(), which works out the covariance and everything else.
@@ -79,15 +108,20 @@ tight_normal <- function(package, model, reml, held) {
       exact <- !held && is_exact_fit(solution$pwrss, y, w)
       residual <- if (held || exact) 1 else solution$pwrss / if (reml) residual_df else rows
       report <- objective$report(best$theta, residual)
-      # With no random term the variance is RSS / (n - rank), under ML too.
-      stretch <- if (exact) 0 else if (mixed || reml) 1 else rows / residual_df
+      stretch <- if (exact) 0 else variance_stretch(model, reml)
+      observed <- mixed && isTRUE(model$wants_observed)
+      if (observed) {
+        conditional <- list(kind = "conditional", vcov = report$vcov)
+        report$vcov <- report$vcov + added_covariance(objective, best$theta, unit)
+        report$alternative <- function() conditional
+      }
       list(
         coef = solution$coef, vcov = stretch * report$vcov, residual = stretch * residual,
         variances = best$theta^2 * residual, alternative = report$alternative,
         minus_2_loglik = if (exact) NA_real_ else report$minus_2_loglik,
         optimizer = list(
           name = report$name, message = "converged", iterations = best$iterations,
-          max_gradient = best$max_gradient, se_kind = "conditional"
+          max_gradient = best$max_gradient, se_kind = if (observed) "full_hessian" else "conditional"
         )
       )
     }
@@ -99,9 +133,19 @@ tight_normal <- function(package, model, reml, held) {
 normal_estimator <- function() {
   fit <- function(engine, model, method) {
     if (model$n_rows == ncol(model$X)) refuse("there are no residual degrees of freedom")
-    found <- engine$normal(model, method$reml, FALSE)(model$y, model$weights)$finish()
-    c(found, restricted = method$reml, has_residual = TRUE)
+    model$wants_observed <- identical(method[["covariance"]], "observed")
+    count <- length(model$groups)
+    rss <- sum(model$weights * (model$y - model$X %*% model$glm_coef)^2)
+    found <- if (!is_exact_fit(rss, model$y, model$weights)) {
+      engine$normal(model, method$reml, FALSE)(model$y, model$weights)$finish()
+    } else {
+      # The fixed terms leave nothing for a random term to explain.
+      model$groups <- list()
+      exact <- tight_normal(engine$package, model, method$reml, FALSE)(model$y, model$weights)$finish()
+      replace(exact, "variances", list(numeric(count)))
+    }
+    c(found, restricted = method$reml, n_dispersions = 1)
   }
-  list(fit = fit, limit = function(...) list(separated = FALSE), counts_records = FALSE,
+  list(fit = fit, limit = least_squares, counts_records = FALSE,
        score = score_normal, shortcuts = function(...) list())
 }

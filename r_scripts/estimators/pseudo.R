@@ -11,7 +11,9 @@ pseudo_data <- function(model, eta) {
 
 # With no random term the loop ends at the ordinary GLM, so one pass from there is enough.
 quasi_fit <- function(engine, model, held) {
-  eta <- as.vector(model$X %*% engine$laplace(model)$coef)
+  # Sums of prior weights need not be whole. Packages warn of that, but it harms no coefficient.
+  quietly <- if (all(model$records$weight == 1)) identity else suppressWarnings
+  eta <- as.vector(model$X %*% quietly(engine$laplace(model))$coef)
   data <- pseudo_data(model, eta)
   c(engine$normal(model, reml = TRUE, held = held)(data$z, data$w)$finish(), list(linearized_at = eta))
 }
@@ -66,7 +68,7 @@ pseudo_estimator <- function() {
     if (held && method$dispersion != "fixed") {
       warning("there are no residual degrees of freedom, so the dispersion is held at 1")
     }
-    c(pseudo_fit(engine, model, held), restricted = TRUE, has_residual = !held)
+    c(pseudo_fit(engine, model, held), restricted = TRUE, n_dispersions = as.numeric(!held))
   }
   list(fit = fit, limit = glm_limit, counts_records = FALSE, score = score_pseudo,
        shortcuts = pseudo_shortcuts)

@@ -1,28 +1,22 @@
-# ln CPUE with normal errors.
+# ln(CPUE + constant) with normal errors of variance s2 / w.
 
 is_normal <- TRUE
 
-check_records <- function(records) {
-  if (any(records$catch == 0)) refuse("The lognormal family cannot hold a zero catch: set positive_only.")
-}
+check_records <- function(records) if (settings$constant == 0) check_no_zeros(records, "lognormal")
 
-response <- function(records, row) list(y = log(records$cpue), weights = rep(1, nrow(records)))
+response <- function(records, row) list(y = log(records$cpue + settings$constant), weights = records$weight)
 
 merges_records <- function(method) FALSE
 
 estimator <- function(method) normal_estimator()
 
-# The deviance is the residual sum of squares. Fitting the cells' means gives the same fit sooner.
-selection_scorer <- function(family, records, columns, method) {
-  y <- log(records$cpue)
-  n <- length(y)
+# The deviance is the weighted residual sum of squares.
+selection_scorer <- function(family, records, columns, method, own) {
+  n <- nrow(records)
   function(design) {
-    counts <- tabulate(design$cell)
-    fit <- stats::lm.wfit(design$X, cell_sums(y, design$cell) / counts, counts)
-    rss <- sum((y - fit$fitted.values[design$cell])^2)
-    if (is_exact_fit(rss, y, 1)) rss <- 0
-    list(deviance = rss, df = n - design$rank, parameters = design$rank + 1,
-         minus_2_loglik = n * (log(2 * pi * rss / n) + 1))
+    rss <- least_squares(family, records, design)$rss
+    list(deviance = rss, df = n - design$rank, parameters = design$rank + 1, dispersion = 1,
+         minus_2_loglik = n * (log(2 * pi * rss / n) + 1) - sum(log(records$weight)))
   }
 }
 

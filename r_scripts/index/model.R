@@ -4,14 +4,19 @@
 # intercept, all with one entry for each row. `row` says which row each record belongs to.
 model_rows <- function(plan, random, method) {
   data <- plan$frame$data
-  row <- row_numbers(data, unlist(c(plan$fixed, random)), plan$family$merges_records(method))
+  cell <- row_numbers(data, unlist(c(plan$fixed, random)), plan$family$merges_records(method))
+  row <- merged_rows(cell, plan$family$row_key(data))
   first <- !duplicated(row)
-  c(plan$family$response(data, row), list(
-    family = plan$family, X = plan$design$X[plan$design$cell[first], , drop = FALSE],
+  c(glm_rows(plan$family, data, row), list(
+    X = plan$design$X[plan$design$cell[first], , drop = FALSE],
     groups = lapply(random, function(term) factor(cell_numbers(data[first, ], term))),
-    row = row, glm_coef = plan$glm_coef,
+    glm_coef = plan$glm_coef,
     n_rows = if (plan$estimator$counts_records) nrow(data) else max(row)
   ))
+}
+
+in_own_units <- function(model, change) {
+  replace(model, c("X", "glm_coef"), list(model$X %*% change, backsolve(change, model$glm_coef)))
 }
 
 # A tight engine fits standardized covariates, and any other fits them as given. `to_standard` and
@@ -19,7 +24,7 @@ model_rows <- function(plan, random, method) {
 # the scale, and is always given for the covariates' own units.
 estimate_in_units <- function(engine, plan, model, method) {
   change <- plan$unit_change
-  if (!engine$tight) model$X <- model$X %*% change
+  if (!engine$tight) model <- in_own_units(model, change)
   fit <- plan$estimator$fit(engine, model, method)
   if (!all(is.finite(c(fit$coef, fit$vcov))) || any(diag(fit$vcov) < 0)) {
     refuse("the estimates or their covariance are not finite")
@@ -36,8 +41,8 @@ estimate_in_units <- function(engine, plan, model, method) {
 # AIC and BIC count every parameter. SAS's count only the variances that are not 0, and its
 # BIC takes the levels of the first random term, or else the residual DF, as the sample size.
 information_criteria <- function(fit, model, n_records) {
-  every <- ncol(model$X) + length(fit$variances) + fit$has_residual
-  sas <- if (fit$restricted) sum(fit$variances > 0) + fit$has_residual else NA
+  every <- ncol(model$X) + length(fit$variances) + fit$n_dispersions
+  sas <- if (fit$restricted) sum(fit$variances > 0) + fit$n_dispersions else NA
   sas_n <- if (length(model$groups) > 0) nlevels(model$groups[[1]]) else model$n_rows - ncol(model$X)
   penalties <- c(
     aic = 2 * every, bic = every * log(n_records), sas_aic = 2 * sas, sas_bic = sas * log(max(sas_n, 1))
@@ -64,7 +69,7 @@ fit_model <- function(engine, plan, random, method) {
   fit <- if (!is.null(obstacle)) obstacle else tryCatch({
     fit <- withCallingHandlers(estimate_in_units(engine, plan, model, method),
                                warning = note, message = note)
-    status <- if (any(fit$variances == 0)) "boundary" else "converged"
+    status <- if (any(fit$variances == 0, fit$own == 0)) "boundary" else "converged"
     c(fit, status = status, message = "", information_criteria(fit, model, nrow(plan$frame$data)))
   }, error = function(e) without_estimates("failed", conditionMessage(e)))
   c(fit, list(random = random, n_rows = model$n_rows, warnings = warnings))

@@ -12,7 +12,11 @@ plan_part <- function(part, study) {
   ))
   blocked <- function(status, message) c(plan, list(obstacle = without_estimates(status, message)))
   if (nrow(records) == 0) return(blocked("failed", "no record has a positive catch"))
-  if (plan$selects) plan[c("fixed", "selection")] <- forward_selection(plan, study$method)
+  if (plan$selects) {
+    chosen <- tryCatch(forward_selection(plan, study$method), error = conditionMessage)
+    if (is.character(chosen)) return(blocked("failed", chosen))
+    plan[c("fixed", "selection")] <- chosen
+  }
   left <- drop_separated_levels(plan$family, records, plan$fixed, study$variables)
   plan$separated <- left$separated
   if (nrow(left$separated) > 0 && study$method$separation == "drop") {

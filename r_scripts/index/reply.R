@@ -26,6 +26,7 @@ part_reply <- function(part, study) {
     fixed = named(part$fixed), random = named(fit$random), status = fit$status, message = fit$message,
     n_records = nrow(part$frame$data), n_rows = fit$n_rows, rank = length(part$design$kept),
     minus_2_loglik = fit$minus_2_loglik, lo_df = c(fit$lo_df, NA)[1], separated = part$separated,
+    power = c(fit$own, power = NA_real_)[["power"]],
     coefficients = list(), lsmeans = list(), lsmean_covariance = list(), variances = list(),
     selection = part$selection, mixed_models = part$mixed_models,
     optimizer = c(if (is.null(fit$optimizer)) no_optimizer else fit$optimizer,

@@ -9,7 +9,7 @@ selection_row <- function(step, term, score, current, null, reduction_base) {
   per_df <- deviance_per_df(score)
   base <- deviance_per_df(if (reduction_base == "null") null else current)
   lost <- current$df - score$df
-  chi_square <- max(current$minus_2_loglik - score$minus_2_loglik, 0)
+  chi_square <- max(current$minus_2_loglik - score$minus_2_loglik, 0) / score$dispersion
   testable <- lost > 0 && score$df > 0
   data.frame(
     step = step, term = term, df = score$df, deviance = score$deviance, deviance_per_df = per_df,
@@ -38,11 +38,27 @@ entering_row <- function(rows, method, keeps_years) {
   qualified[merit >= max(merit) - 1e-9][1]
 }
 
+# The family's own parameters throughout selection. Those that shape its deviance are held at their
+# estimates in the model of step 1, which has no random term and leaves separated levels out.
+selection_own <- function(plan, method) {
+  family <- plan$family
+  held <- family$held_in_selection
+  if (is.null(held)) return(family$own)
+  left <- drop_separated_levels(family, plan$frame$raw, plan$fixed, plan$frame$variables)$records
+  if (nrow(left) == 0) return(family$own)
+  plan$frame <- model_frame(left, plan$frame$variables)
+  plan$design <- fixed_design(plan$frame, plan$fixed)
+  plan$glm_coef <- glm_limit(family, plan$frame$data, plan$design)$coef
+  package <- if (is.null(family$no_estimator("lme4", list(), method))) lme4_package() else glmmtmb_package()
+  model <- model_rows(plan, list(), method)
+  replace(family$own, held, fixed_optimum(package$laplace(model), model)$own[held])
+}
+
 # The chosen terms and the table of every model tried.
 forward_selection <- function(plan, method) {
   frame <- plan$frame
   columns <- unlist(c(plan$fixed, plan$candidates))
-  scorer <- plan$family$selection_scorer(plan$family, frame$data, columns, method)
+  scorer <- plan$family$selection_scorer(plan$family, frame$data, columns, method, selection_own(plan, method))
   try_terms <- function(terms) {
     design <- fixed_design(frame, terms)
     c(scorer(design), list(design = design))

@@ -1,10 +1,15 @@
 # Reading families/. Each file there is one family, named after the file. What it must define is
 # set out in docs/explanation/r-side.md, and families/poisson.R is an example.
 
-FAMILY_NEEDS <- c("response", "merges_records", "estimator", "selection_scorer", "back_transform")
+FAMILY_NEEDS <- c("response", "estimator", "selection_scorer", "back_transform")
 
 FAMILY_DEFAULTS <- list(
-  is_normal = FALSE,
+  is_normal = FALSE, is_canonical = FALSE, takes_pearson = FALSE, weights_divide_variance = FALSE,
+  own = numeric(0), own_scales = function(model) list(), tmb_sign = 1,
+  merges_records = function(method) TRUE,
+  row_key = function(records) 0,
+  glm_objective = function(model, eta) model$family$minus_2_loglik(model, eta),
+  usual_glm = stats::glm,
   check_records = function(records) NULL,
   limit_reached = function(records) rep(NA_real_, nrow(records)),
   no_estimator = function(package, random, method) NULL,
@@ -12,12 +17,14 @@ FAMILY_DEFAULTS <- list(
 )
 
 # What a family's file finds in `settings` unless the request says otherwise. A power of NA is estimated.
-FAMILY_SETTINGS <- list(link = "logit", constant = 0, power = NA_real_, offset = FALSE, dispersion = "fixed")
+FAMILY_SETTINGS <- list(link = "logit", constant = 0, power = NA_real_, offset = FALSE,
+                        estimator = "laplace", dispersion = "fixed")
 
 # Each use of a family gets an environment of its own, so that families can use the same names
 # and two parts can have different settings.
 make_family <- function(code, settings = FAMILY_SETTINGS) {
   family <- list2env(c(FAMILY_DEFAULTS, list(code = code, settings = settings)), parent = globalenv())
+  family$inherit <- function(shared) list2env(shared, family)
   eval(code, family)
   family
 }
@@ -33,7 +40,7 @@ read_families <- function(files) {
 
 # The family that the request's part `name` asks for, with that part's settings.
 part_family <- function(name, part, method) {
-  given <- c(part[c("link", "constant", "power", "offset")], method["dispersion"])
+  given <- c(part[c("link", "constant", "power", "offset")], method[c("estimator", "dispersion")])
   settings <- utils::modifyList(FAMILY_SETTINGS, Filter(Negate(is.null), given))
   check_choice(paste0(name, ".link"), settings$link, c("logit", "cloglog"))
   check_choice(paste0(name, ".offset"), settings$offset, c(TRUE, FALSE))

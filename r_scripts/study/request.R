@@ -42,9 +42,7 @@ check_request <- function(request) {
   for (key in c("interval_z", "alpha", "min_reduction")) {
     if (!is.numeric(method[[key]])) refuse("The request must set ", key, " to a number.")
   }
-  if (method$estimator == "laplace" && method$dispersion == "estimated") {
-    refuse("The laplace estimator has no dispersion to estimate: set dispersion to fixed.")
-  }
+  check_choice("covariance", c(method[["covariance"]], "expected")[1], c("expected", "observed"))
 }
 
 # The variables, each under the name of its column in the records. Year comes first.

@@ -139,7 +139,7 @@ def test_the_names_and_order_of_the_parts_change_nothing(cases):
 @pytest.mark.parametrize(
     ("case", "words"),
     [
-        ("unknown_family", "lognormal, poisson. It has gama."),
+        ("unknown_family", "poisson, tweedie. It has gama."),
         ("no_family", "must set model.family"),
         ("absent_part", "no part named model"),
         ("three_parts", "one name or two"),
