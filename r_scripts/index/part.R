@@ -19,7 +19,11 @@ plan_part <- function(part, study) {
     selection = list(), separated = list(), limits = NO_LIMITS
   ))
   if (nrow(records) == 0) return(blocked(plan, "failed", "no record has a positive catch"))
-  if (plan$selects) plan[c("fixed", "selection")] <- forward_selection(plan, study$method)
+  if (plan$selects) {
+    chosen <- tryCatch(forward_selection(plan, study$method), error = conditionMessage)
+    if (is.character(chosen)) return(blocked(plan, "failed", chosen))
+    plan[c("fixed", "selection")] <- chosen
+  }
   left <- drop_separated_levels(plan$family, records, plan$fixed)
   plan$separated <- separated_table(left$limits, variables)
   drops <- study$method$separation == "drop"

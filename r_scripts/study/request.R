@@ -13,6 +13,7 @@ SETTING_CHOICES <- list(
   criterion = c("aic", "bic"),
   reml = c(TRUE, FALSE),
   scale = c("mean", "max", "first", "geometric"),
+  covariance = c("expected", "observed"),
   average = c("link", "response", "parts", "records", "fitted"),
   uncertainty = c("delta", "jackknife", "bootstrap"),
   limits = c("lognormal", "normal", "log", "percentile"),
@@ -48,9 +49,6 @@ check_request <- function(request) {
   for (key in names(SETTING_CHOICES)) check_choice(key, method[[key]], SETTING_CHOICES[[key]])
   for (key in c("interval_z", "alpha", "min_reduction", "resamples", "seed")) {
     if (!is.numeric(method[[key]])) refuse("The request must set ", key, " to a number.")
-  }
-  if (method$estimator == "laplace" && method$dispersion == "estimated") {
-    refuse("The laplace estimator has no dispersion to estimate: set dispersion to fixed.")
   }
 }
 

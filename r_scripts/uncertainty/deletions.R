@@ -58,7 +58,7 @@ absorb_offset <- function(each, glm) {
 # full fit's information less that record's share. Only a lognormal mean depends on more than the
 # coefficients, so the rest of the estimates is left as it was.
 glm_solver <- function(part) {
-  glm <- part$family$package_family("glm")
+  glm <- part$family$package_family("glm", part$family$own)
   each <- absorb_offset(record_responses(part), glm)
   row <- cell_numbers(each, c("cell", "offset"))
   X <- part$design$X[each$cell[!duplicated(row)], , drop = FALSE]

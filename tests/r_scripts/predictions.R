@@ -99,6 +99,10 @@ one_lognormal <- function(...) list(model = part(terms, family = "lognormal", ..
 contrast <- summary(fits$positive)$coefficients[2:3, ]
 shifted <- stats::predict(stats::lm(log(catch / effort + 0.1) ~ year + area + gear + depth, survey), one_point, se.fit = TRUE)
 shifted$mean <- exp(shifted$fit + shifted$se.fit^2 / 2)
+offset_parts <- list(binomial = part(terms, link = "cloglog", offset = TRUE), positive = part(terms))
+offset_fits <- replace(fits, "binomial", list(
+  plain_glm(catch > 0 ~ year + area + gear + depth + offset(log(effort)), stats::binomial("cloglog"), survey)
+))
 plain <- analyse(survey, usual)$index
 
 matched <- list(
@@ -150,6 +154,9 @@ matched <- list(
                         plain_fits(no_west, "gear", "area"), subset(every_level, area != "W")),
   constant = versus(analyse(survey, one_lognormal(constant = 0.1), bias_correction = "half_se", where = held),
                     index = shifted$mean - 0.1, se = shifted$mean * sqrt(expm1(shifted$se.fit^2))),
+  offset = check(analyse(survey, offset_parts, where = held), offset_fits,
+                 transform(one_point, effort = exp(mean(log(survey$effort))))),
+  own_offset = check(analyse(survey, offset_parts, average = "fitted"), offset_fits, survey),
   ratio_to_all = check(analyse(survey, usual, relative_to = "all", where = held), fits, one_point,
                        of = function(x) x / exp(mean(log(x)))),
   ratio_to_range = check(analyse(survey, usual, relative_to = list(2, 9), average = "response", where = at_40),
