@@ -3,11 +3,14 @@
 # 0F1(; b; x) = the sum over k of x^k / (k! b (b + 1) ... (b + k - 1)).
 sum_0f1 <- function(b, x) {
   total <- term <- rep(1, length(x))
-  k <- 0
+  first <- 0
   while (any(is.finite(total) & abs(term) > 1e-18 * abs(total))) {
-    term <- term * x / ((b + k) * (k + 1))
-    total <- total + term
-    k <- k + 1
+    # The test for the end costs more than a term does, so terms are added eight at a time.
+    for (k in first + 0:7) {
+      term <- term * x / ((b + k) * (k + 1))
+      total <- total + term
+    }
+    first <- first + 8
   }
   total
 }

@@ -53,7 +53,7 @@ multiply_means <- function(one, other, rule) {
   list(mean = mean, variance = one$variance * other$mean^2 + other$variance * one$mean^2 + joint)
 }
 
-above_zero <- function(x) ifelse(is.finite(x) & x > 0, x, NA_real_)
+above_zero <- function(x) replace(x, !(is.finite(x) & x > 0), NA_real_)
 
 # Each step's `status`, `index` and delta-method `se`, the parts' `means`, and the `base` of a ratio.
 # `product_se` is the SE before any division.
