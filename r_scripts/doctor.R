@@ -57,7 +57,7 @@ DOCTOR_CHECKS <- list(
   },
   "LS-means" = function(engine) {
     records <- data.frame(year = factor(c(1, 1, 2, 2)), v1 = factor(c(1, 2, 2, 2)))
-    frame <- model_frame(records, list(year = list(), v1 = list()))
+    frame <- model_frame(records, list(year = list(), v1 = list(counts = tabulate(records$v1))))
     design <- fixed_design(frame, list("year", "v1"))
     means <- function(weights) year_lsmeans(frame, design, weights, c(1, 2, 4), diag(3))$estimate
     list(c(means("equal"), means("observed")), c(3, 5, 4, 6))

@@ -5,7 +5,10 @@
 
 fixed_terms <- function(parts) formula_order(do.call(c, unname(lapply(parts, `[[`, "fixed"))))
 
-sampled_years <- function(records) data.frame(year = unique(records$year), share = 1)
+sampled_years <- function(records) {
+  years <- unique(records$year)
+  data.frame(year = years, share = rep(1, length(years)))
+}
 
 # Every combination of the levels that these records have of the parts' factors.
 level_grid <- function(parts, records, variables) {

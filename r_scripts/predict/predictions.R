@@ -39,6 +39,8 @@ lsmean_prediction <- function(part, time) {
 # is at the part's own value, and if it lacks effort the offset is at its mean.
 point_prediction <- function(part, points) {
   limit <- point_limits(part$limits, points)
+  only_limits <- list(limit = limit, free = integer(0))
+  if (is.null(part$fit$coef)) return(only_limits)
   frame <- part$frame
   columns <- unique(unlist(part$fixed))
   for (column in columns) {
@@ -47,7 +49,7 @@ point_prediction <- function(part, points) {
     else if (is.null(points[[column]])) points[[column]] <- frame$at[[column]]
   }
   free <- which(is.na(limit) & stats::complete.cases(points[columns]))
-  if (is.null(part$fit$coef) || length(free) == 0) return(list(limit = limit, free = integer(0)))
+  if (length(free) == 0) return(only_limits)
   X <- all_columns(part$fixed, points[free, ], frame$coding)
   known <- is_estimable(X, part$design)
   free <- free[known]

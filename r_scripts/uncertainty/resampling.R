@@ -48,14 +48,16 @@ resampled_indices <- local({
 index_error <- function(estimate, parts, study, engine, key) {
   uncertainty <- study$method$uncertainty
   given <- !is.na(above_zero(estimate$index))
+  lone_base <- if (length(estimate$base) == 1) estimate$base
   se <- estimate$se
   resampled <- matrix(NA_real_, length(se), 1)
   if (uncertainty != "delta" && any(given)) {
     resampled <- resampled_indices(parts, study, engine, key)
+    resampled[lone_base, ] <- 1
     se <- apply(resampled, 1, if (uncertainty == "jackknife") jackknife_se else bootstrap_se)
+    se[!given | se <= 1e-12 * estimate$index] <- NA
   }
   # An SE of 0 is no measure of error, except in a base that stands alone, which is 1 by definition.
-  se[!given | se <= 1e-12 * estimate$index & uncertainty != "delta"] <- NA
-  if (length(estimate$base) == 1) se[estimate$base] <- 0
+  se[lone_base] <- 0
   list(se = se, resampled = resampled)
 }

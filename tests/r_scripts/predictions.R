@@ -18,7 +18,8 @@ by_predict <- function(fits, points, weight = 1, limit = NA, correct = NULL, of 
   v <- stats::predict(fits$positive, points[some, ], se.fit = TRUE)$se.fit^2
   multiplier <- if (is.null(correct)) exp(stats::sigma(fits$positive)^2 / 2) else correct(v)
   index <- function(fits) {
-    value <- replace(points$limit, free, stats::predict(fits$binomial, points[free, ], type = "response"))
+    value <- points$limit
+    if (any(free)) value[free] <- stats::predict(fits$binomial, points[free, ], type = "response")
     value[some] <- value[some] * exp(stats::predict(fits$positive, points[some, ])) * multiplier
     of(tapply(value * points$weight, points$year, sum) / tapply(points$weight, points$year, sum))
   }
@@ -147,6 +148,8 @@ matched <- list(
   held_at_nothing = versus(at_edges(where = list(area = list(at = "W"))), status = rep("not_estimable", 3)),
   average_of_nothing = versus(at_edges(average = "response", where = list(area = list(at = "W"))),
                               status = rep("zero_limit", 3), index = rep(0, 3), cv = rep(NA, 3)),
+  no_zeros = check(analyse(caught, usual, average = "response", where = at_40), fits, grid_40, limit = 1),
+  no_catch = versus(analyse(transform(survey, catch = 0), usual, average = "parts"), index = rep(0, 3)),
   later_zero = versus(at_edges(), status = c("ok", "ok", "zero_limit")),
   later_one = versus(analyse(transform(no_west, catch = catch + (area != "W" & year == 2)), usual),
                      status = c("ok", "all_positive", "ok")),
