@@ -1,28 +1,22 @@
-# ln CPUE with normal errors.
+# ln(CPUE + constant) with normal errors of variance s2 / w.
 
 is_normal <- TRUE
 
-check_records <- function(records) {
-  if (any(records$catch == 0)) refuse("The lognormal family cannot hold a zero catch: set positive_only.")
-}
+check_records <- function(records) if (settings$constant == 0) check_no_zeros(records, "lognormal")
 
-response <- function(records, row) list(y = log(records$cpue), weights = rep(1, nrow(records)))
+response <- function(records, row) list(y = log(records$cpue + settings$constant), weights = records$weight)
 
 merges_records <- function(method) FALSE
 
 estimator <- function(method) normal_estimator()
 
-# The deviance is the residual sum of squares. Fitting the cells' means gives the same fit sooner.
-selection_scorer <- function(family, records, columns, method) {
-  y <- log(records$cpue)
-  n <- length(y)
+# The deviance is the weighted residual sum of squares.
+selection_scorer <- function(family, records, columns, method, own) {
+  n <- nrow(records)
   function(design) {
-    counts <- tabulate(design$cell)
-    fit <- stats::lm.wfit(design$X, cell_sums(y, design$cell) / counts, counts)
-    rss <- sum((y - fit$fitted.values[design$cell])^2)
-    if (is_exact_fit(rss, y, 1)) rss <- 0
-    list(deviance = rss, df = n - design$rank, parameters = design$rank + 1,
-         minus_2_loglik = n * (log(2 * pi * rss / n) + 1))
+    rss <- least_squares(family, records, design)$rss
+    list(deviance = rss, df = n - design$rank, parameters = design$rank + 1, dispersion = 1,
+         minus_2_loglik = n * (log(2 * pi * rss / n) + 1) - sum(log(records$weight)))
   }
 }
 
@@ -35,19 +29,19 @@ lo_df <- function(plan, random, method) {
   if (contained > 0) contained else residual
 }
 
-# b is the LS-mean, v its squared SE, s2 the residual variance and m the DF of the Lo correction.
+# b is the prediction, v its squared SE, s2 the residual variance and m the DF of the Lo correction.
 back_transform <- function(estimate, se, fit, method) {
   b <- estimate
   v <- se^2
   s2 <- fit$residual
   m <- fit$lo_df
-  if (method$bias_correction == "lo") {
-    g1 <- finney(m / 2, m * (s2 - v) / 4)
-    mean <- exp(b) * g1
-    variance <- exp(2 * b) * (g1^2 - finney(m / 2, m * (s2 - 2 * v) / 2))
-  } else {
-    mean <- if (method$bias_correction == "half_variance") exp(b + s2 / 2) else exp(b)
-    variance <- mean^2 * v
-  }
-  list(mean = above_zero(mean), variance = variance, trend = exp(b + v / 2))
+  mean <- above_zero(switch(method$bias_correction,
+    lo = exp(b) * finney(m / 2, m * (s2 - v) / 4),
+    half_variance = exp(b + s2 / 2), half_se = exp(b + v / 2), none = exp(b)
+  ))
+  variance <- switch(method$bias_correction,
+    lo = mean^2 - exp(2 * b) * finney(m / 2, m * (s2 - 2 * v) / 2),
+    half_se = mean^2 * expm1(v), mean^2 * v
+  )
+  list(mean = mean - settings$constant, variance = variance, slope = mean, trend = exp(b + v / 2))
 }
