@@ -136,7 +136,9 @@ class FixedModel:
             return replace(outcome, status=failure.status, message=str(failure))
         except np.linalg.LinAlgError as failure:
             return replace(outcome, status="failed", message=str(failure))
-        status = "boundary" if fit.is_on_boundary(fit.variances, fit.scale) else "converged"
+        status = (
+            "boundary" if outcome.family.is_on_boundary(fit.variances, fit.scale) else "converged"
+        )
         return replace(outcome, fit=fit, status=status)
 
     @cached_property

@@ -59,7 +59,3 @@ class Fit:
     restricted: bool = False
     power: float = float("nan")
     own: tuple[str, ...] = ()
-
-    def is_on_boundary(self, variances: Floats, scale: float) -> bool:
-        """Whether these estimates of the model have a variance of 0, or a negative binomial's."""
-        return not (variances.all() and (scale > 0 or self.scale_estimated))

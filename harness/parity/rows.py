@@ -31,7 +31,7 @@ STAGES = {
     "status": ("status",),
     "design": ("n_rows", "rank"),
     "log-likelihood": ("loglik",),
-    "variances": ("sd", "boundary"),
+    "variances": ("sd", "power", "boundary"),
     "coefficients": ("coefficient",),
     "coefficient SEs": ("coefficient_se",),
     "LS-means": ("lsmean",),

@@ -93,6 +93,10 @@ class Family(ABC):
     normal = False
     #: Whether the response is 0 or 1. Its residuals are then by cell.
     binary = False
+    #: Whether the dispersion is that of a mixture, which like a random term's variance may be 0.
+    mixture = False
+    #: Whether a fit must report a power.
+    has_power = False
 
     @property
     @abstractmethod
@@ -101,6 +105,10 @@ class Family(ABC):
     @property
     def scale_name(self) -> str:
         return "residual" if self.normal else "dispersion"
+
+    def is_on_boundary(self, variances: Floats, scale: float) -> bool:
+        """Whether the records are best fitted without some random term, or without the mixture."""
+        return not variances.all() or (self.mixture and scale == 0)
 
     def refusal(self, catch: Floats) -> Refusal | None:
         """Any of the study's records that this family cannot hold."""
@@ -112,6 +120,10 @@ class Family(ABC):
 
     @abstractmethod
     def estimator(self, method: Method) -> Estimator: ...
+
+    def selects_by_dispersion(self, method: Method) -> bool:
+        """Whether an estimated dispersion enters the selection's figures, or gives them units."""
+        return True
 
     def selecting(self, cells: Cells, method: Method) -> "Family":
         """The family whose deviance the selection compares, with its own parameters held."""

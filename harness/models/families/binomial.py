@@ -115,6 +115,9 @@ class Binomial(LikelihoodFamily):
             # Random effects flatten the marginal curve, so the coefficients that match it grow.
             yield np.append(start.coefficients * np.sqrt(1 + 0.35 * sds @ sds), sds**2)
 
+    def selects_by_dispersion(self, method: Method) -> bool:
+        return False
+
     def selection_rows(self, cells: Cells, method: Method) -> tuple[int, float]:
         if method.selection_rows == "records":
             return cells.n_records, 0.0

@@ -72,6 +72,8 @@ class CountFamily(LogLinkFamily):
 class NegativeBinomial(CountFamily):
     """The excess is in proportion to the dispersion. At a dispersion of 0 this is the Poisson."""
 
+    mixture = True
+
     def _unit(self, cells: Cells) -> float:
         """The dispersion at which the variance of the largest count would be doubled."""
         return 1 / float(replace(self, scale=1.0).excess(cells.records.response).max())

@@ -34,6 +34,9 @@ class Poisson(CountFamily):
     def estimator(self, method: Method) -> Estimator:
         return MaximumLikelihood(replace(self, scaled=method.dispersion == "estimated"))
 
+    def selects_by_dispersion(self, method: Method) -> bool:
+        return method.dispersion == "estimated"
+
     def selecting(self, cells: Cells, method: Method) -> Family:
         return replace(self, scaled=method.dispersion == "estimated")
 

@@ -31,6 +31,8 @@ _NUMBERS = 48
 class Tweedie(PowerVarianceFamily):
     """A record has Poisson(mu^(2 - p) / (phi (2 - p))) amounts, of shape (2 - p) / (p - 1)."""
 
+    has_power = True
+
     def __post_init__(self) -> None:
         if np.isnan(self.power):
             object.__setattr__(self, "power", self.part.power or 1.5)

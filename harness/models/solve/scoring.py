@@ -11,9 +11,11 @@ from harness.models.design.random import MixedDesign, RandomDesign
 from harness.models.fit import Fit, FitFailed
 from harness.models.solve.drift import drift
 from harness.models.solve.estimators import Estimator, MaximumLikelihood, Normal
-from harness.models.solve.glm import Likelihood
+from harness.models.solve.glm import solve_glm
+from harness.models.solve.joint import JointModel, solve_joint
 from harness.models.solve.laplace import LaplaceModel
 from harness.models.solve.normal import LeastSquares, MixedModel, Response, normal_response
+from harness.models.solve.own import Parameter
 from harness.models.solve.pseudo import PseudoData
 
 #: SEs that take the variances as known, and those that allow for their being estimated.
@@ -23,11 +25,12 @@ _MAX_PASSES = 500
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """Estimates on the native design: coefficients, random variances, residual or dispersion."""
+    """Estimates on the native design: coefficients, random variances, scale and any power."""
 
     coefficients: Floats
     variances: Floats
     scale: float
+    power: float = np.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +68,18 @@ def evaluate(
     """
     estimator = model.estimator
     if isinstance(estimator, Normal):
-        return _normal(model, normal_response(model.design), estimator.restricted, point, profiled)
+        found = _normal(model, normal_response(model.design), estimator.restricted, point, profiled)
+        if not estimator.observed:
+            return found
+        return replace(found, covariances=dict(reversed([*found.covariances.items()])))
     if isinstance(estimator, MaximumLikelihood):
         if model.random:
+            likelihood = estimator.likelihood
+            own = likelihood.own(model.design.cells)
             return _laplace(
-                LaplaceModel(model.design, model.random, estimator.likelihood), model.fit, point
+                LaplaceModel(model.design, model.random, likelihood, own), model.fit, point
             )
-        return _glm(model, estimator.likelihood, point, linearized_at)
+        return _glm(model.design, estimator, point, linearized_at)
     data = estimator.data(model.design)
     settled = _settled_predictor(model, data, point)
     if linearized_at is not None and not np.abs(linearized_at - settled).max() < 0.05:
@@ -80,43 +88,70 @@ def evaluate(
     return _normal(model, response, True, point, profiled)
 
 
+def _own_values(own: tuple[Parameter, ...], point: Point) -> Floats:
+    return np.array([getattr(point, parameter.name) for parameter in own], dtype=float)
+
+
 def _glm(
-    model: Solved, likelihood: Likelihood, point: Point, linearized_at: Floats | None
+    design: Design, estimator: MaximumLikelihood, point: Point, linearized_at: Floats | None
 ) -> Evaluation:
-    design, fit = model.design, model.fit
-    predictor = design.matrix.sparse @ point.coefficients
-    last = predictor if linearized_at is None else linearized_at
-    covariance = np.linalg.inv(design.matrix.gram(likelihood.slopes(design.cells, last)[1]))
-    value = 2 * likelihood.minus_loglik(design.cells, predictor)
+    cells, best = design.cells, solve_joint(solve_glm(design, estimator.likelihood))[0]
+    own, is_pearson = best.likelihood.own(cells), best.likelihood.scaled and not estimator.observed
+    objective = JointModel(design, best.likelihood, own)
+    optimum = objective.at(np.append(best.coefficients, best.likelihood.values(own)))
+    # Pearson's dispersion is no estimate of the likelihood's, which then stays at its optimum.
+    values = best.likelihood.values(own) if is_pearson else _own_values(own, point)
+    here = objective.at(np.append(point.coefficients, values))
+    likelihood, scale = here.likelihood, here.likelihood.scale
+    if estimator.observed:
+        ways = _inverse_hessians(*here.derivatives(), values)
+    else:
+        last = here.predictor if linearized_at is None else linearized_at
+        weights = likelihood.expected_weights(cells, last)
+        ways = [np.linalg.inv(design.matrix.gram(weights)).astype(float)]
+    if is_pearson:
+        scale = likelihood.pearson(cells, here.predictor) / (cells.n_records - design.rank)
+        ways = [way * point.scale / likelihood.scale for way in ways]
     # Near the optimum the quadratic form keeps the digits that a difference of values loses.
-    offset = point.coefficients - fit.coefficients
-    shortfall = float(offset @ np.linalg.solve(fit.covariance, offset))
-    if shortfall > 1e-4:
-        shortfall = value - fit.minus_2_loglik
-    kinds: dict[str, list[Floats]] = {FULL_HESSIAN: [np.asarray(covariance, dtype=float)]}
-    return Evaluation(value, shortfall, replace(point, scale=1.0), kinds)
+    (gradient, hessian), move = optimum.derivatives(), here.parameters - optimum.parameters
+    at_bound = np.append(np.zeros(design.rank), best.likelihood.values(own) == 0)
+    shortfall = float(move @ hessian @ move + 2 * (gradient * at_bound) @ move)
+    if not 0 <= shortfall <= 1e-4 or abs(here.value - optimum.value) > 1e-4:
+        shortfall = 2 * (here.value - optimum.value)
+    implied = replace(point, scale=scale, power=likelihood.power)
+    return Evaluation(2 * here.value, shortfall, implied, {FULL_HESSIAN: ways})
 
 
 def _laplace(objective: LaplaceModel, fit: Fit, point: Point) -> Evaluation:
-    rank = objective.design.rank
-    here = objective.at(np.concatenate([point.coefficients, point.variances]))
-    gradient, hessian = here.derivatives()
-    inside = np.flatnonzero(point.variances > 0)
-    free = np.concatenate([np.arange(rank), rank + inside])
-    full = []
-    # Off the optimum the Hessian depends on whether a program works in v, its root or its log.
-    for bend in (0.0, 0.5, 1.0):
-        bent = hessian[np.ix_(free, free)]
-        own = np.arange(rank, len(free))
-        bent[own, own] += bend * gradient[rank + inside] / point.variances[inside]
-        cross = bent[:rank, rank:]
-        absorbed = cross @ np.linalg.pinv(bent[rank:, rank:], rcond=1e-10) @ cross.T
-        full.append(np.linalg.inv(bent[:rank, :rank] - absorbed))
-    working = Response(here.predictor, here.weights, len(here.weights), scale=1.0)
+    others = np.append(point.variances, _own_values(objective.own, point))
+    here = objective.at(np.append(point.coefficients, others))
+    full = _inverse_hessians(*here.derivatives(), others)
+    weights = here.likelihood.expected_weights(objective.design.cells, here.predictor)
+    working = Response(here.predictor, weights, len(weights), scale=1.0)
     conditional = MixedModel(objective, working, True).at(point.variances).cholesky.inverse()
-    kinds = {FULL_HESSIAN: full, CONDITIONAL: [conditional]}
-    value = 2 * here.value
-    return Evaluation(value, value - fit.minus_2_loglik, replace(point, scale=1.0), kinds)
+    implied = replace(point, scale=here.likelihood.scale, power=here.likelihood.power)
+    value, kinds = 2 * here.value, {FULL_HESSIAN: full, CONDITIONAL: [conditional]}
+    return Evaluation(value, value - fit.minus_2_loglik, implied, kinds)
+
+
+def _inverse_hessians(gradient: Floats, hessian: Floats, others: Floats) -> list[Floats]:
+    """The coefficients' covariance, given the parameters after them. Any at 0 is left out.
+
+    Off the optimum it depends on whether a program works in a variance, its root or its log.
+    """
+    rank = len(gradient) - len(others)
+    inside = rank + np.flatnonzero(others > 0)
+    cross = hessian[:rank, inside]
+    ways = []
+    for bend in (0.0, 0.5, 1.0):
+        bent = hessian[np.ix_(inside, inside)] + np.diag(
+            bend * gradient[inside] / others[others > 0]
+        )
+        # A Tweedie's dispersion has units, which must not decide what counts as flat.
+        sizes = np.sqrt(np.abs(np.outer(bent.diagonal(), bent.diagonal()))) + np.finfo(float).tiny
+        inverse = np.linalg.pinv(bent / sizes, rcond=1e-10) / sizes
+        ways.append(np.linalg.inv(hessian[:rank, :rank] - cross @ inverse @ cross.T).astype(float))
+    return ways
 
 
 def _settled_predictor(model: Solved, data: PseudoData, point: Point) -> Floats:
@@ -140,11 +175,14 @@ def _normal(
     is_derived = profiled or response.scale is not None
     own = response if is_derived else replace(response, scale=point.scale)
     if model.random is None:
-        here = LeastSquares(design, own).fit(restricted)
-        # The scale is RSS / (n - rank) under ML too, but the ML likelihood is at RSS / n.
+        # The ML likelihood is at RSS / n. So is an observed scale; any other is RSS / (n - rank).
         share = 1.0 if restricted else 1 - design.rank / response.n_rows
+        reported = share if isinstance(model.estimator, Normal) and model.estimator.observed else 1
+        own = own if is_derived else replace(own, scale=point.scale / reported)
+        here = LeastSquares(design, own).fit(restricted)
         searched = LeastSquares(design, replace(response, scale=share * here.scale))
-        here = replace(here, minus_2_loglik=searched.minus_2_loglik(restricted))
+        value = searched.minus_2_loglik(restricted)
+        here = replace(here, minus_2_loglik=value, scale=reported * here.scale)
         best = LeastSquares(design, response).minus_2_loglik(restricted)
         full = share * here.covariance
     else:

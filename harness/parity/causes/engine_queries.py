@@ -67,6 +67,7 @@ def _ask(pair: Pair, engine: str, part: str, side: PartResult, task: str) -> Any
         "part": part,
         "coefficients": side.coefficients["estimate"].tolist(),
         "variances": side.variances["variance"].tolist(),
+        "power": None if np.isnan(side.power) else side.power,
     }
     with tempfile.TemporaryDirectory(prefix="cpue-parity-") as name:
         folder = Path(name)

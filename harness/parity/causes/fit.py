@@ -18,7 +18,7 @@ from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED
 #: A fit whose -2 log L is further than this above the optimum would be rejected by a
 #: likelihood-ratio test at 5%. It cannot confirm the other fit, whatever stopped it.
 TOO_FAR = 3.84
-_ESTIMATES = ("loglik", "sd", "coefficient")
+_ESTIMATES = ("loglik", "sd", "power", "coefficient")
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def _objection(pair: Pair, part: str, sides: Sequence[Reconstruction]) -> str:
                 f"{side.engine} reports a -2 log L of {result.minus_2_loglik:.10g}, but its own "
                 f"estimates give {side.value:.10g} in this model"
             )
-        if not _status_matches_variances(result):
+        if not _status_matches_variances(pair, part, result):
             return f"{side.engine}'s status is {result.status}, and its variances say otherwise"
         for (quantity, _), reason in side.inconsistent.items():
             if quantity in _ESTIMATES:
@@ -115,8 +115,9 @@ def _at_the_optimum(pair: Pair, part: str, by_convention: bool) -> str:
     return "both sides are at the optimum, and this figure magnifies a gap that is within tolerance"
 
 
-def _status_matches_variances(side: PartResult) -> bool:
-    has_zero = bool((side.variances["variance"].to_numpy(float)[:-1] == 0).any())
+def _status_matches_variances(pair: Pair, part: str, side: PartResult) -> bool:
+    variances = side.variances["variance"].to_numpy(float)[:-1]
+    has_zero = pair.family(part).is_on_boundary(variances, side.scale)
     return has_zero == (side.status == "boundary")
 
 
@@ -127,7 +128,7 @@ def explain_fit(pair: Pair, part: str, rows: Sequence[Row]) -> list[Row]:
     if not gaps:
         return list(rows)
     only_boundary = [row.quantity for row in gaps] == ["boundary"]
-    if only_boundary and all(map(_status_matches_variances, pair.parts(part))):
+    if only_boundary and all(_status_matches_variances(pair, part, x) for x in pair.parts(part)):
         cause = "a boundary: one side's variance is 0, and the other's is within tolerance of it"
         return [row.judged(EXPLAINED, cause) if row is gaps[0] else row for row in rows]
     diagnosis = _unless_contradicted(diagnose(pair, part), rows)

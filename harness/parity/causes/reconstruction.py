@@ -129,9 +129,12 @@ class _Reconstructor:
             or len(spread) != len(self.side.formula.random) + 1
         ):
             raise FitFailed(f"{self.engine}'s parameters are not those of this model")
-        if not (np.isfinite([*values, *spread]).all() and spread.min() >= 0 and spread[-1] > 0):
+        family, power = self.model.family, self.side.power
+        has_scale = (spread[-1] > 0 or family.mixture) and (1 < power < 2 or not family.has_power)
+        if not (np.isfinite([*values, *spread]).all() and spread.min() >= 0 and has_scale):
             raise FitFailed(f"{self.engine}'s estimates cannot be scored")
-        return Point(np.linalg.solve(self._uncentring(), values), spread[:-1], float(spread[-1]))
+        centred = np.linalg.solve(self._uncentring(), values)
+        return Point(centred, spread[:-1], float(spread[-1]), power)
 
     def _reconstructed(self, found: Evaluation, point: Point, value: float) -> Reconstruction:
         is_glm = not self.is_mixed and len(found.covariances) == 1
@@ -161,6 +164,8 @@ class _Reconstructor:
         reported, whose = _figures_of(self.side), f"{self.engine}'s value does not follow from its"
         if not math.isclose(implied.scale, point.scale, rel_tol=2 * _STRICT.of("sd", False)):
             yield ("sd", self.model.family.scale_name), f"{whose} other estimates"
+        if not is_same(implied.power, point.power, 0.0):
+            yield ("power", ""), f"{self.engine}'s power is not the study's"
         for quantity, source, mixed, basis in (
             ("coefficient", implied, self.is_mixed, "variances and the records"),
             ("lsmean", point, False, "coefficients"),

@@ -30,19 +30,24 @@ def compare_selection(sheet: Sheet, pair: Pair) -> None:
         sheet.note("selection_row", "", DISCREPANCY, "neither side lists its selection")
     loglik = pair.tolerances.of("loglik", mixed=False)
     null = smaller(*(side[0][1]["deviance"] for side in (left, right) if side))
+    family = pair.family(sheet.part)
+    is_relative = family.selects_by_dispersion(pair.analysis.method)
+    deviance = loglik * null if is_relative else 2 * loglik
+    # An estimated dispersion scales a chi-square, and so does the error of that estimate.
+    share = loglik * (is_relative and not family.normal)
     for label, first, second in sheet.matched("selection_row", left, right):
-        deviance = loglik * null if pair.family(sheet.part).normal else 2 * loglik
         chi_square = smaller(first["chi_square"], second["chi_square"])
+        allowed = max(4 * loglik, share * chi_square)
         tolerances = {
             "df": 0.0,
             "deviance": deviance,
             "deviance_per_df": deviance / max(smaller(first["df"], second["df"]), 1),
             "pct_diff": 100 * loglik,
             "delta_pct": 100 * loglik,
-            "chi_square": 4 * loglik,
+            "chi_square": allowed,
             # A p-value changes by less than the square root of its chi-square does.
-            "p_value": math.sqrt(chi_square + 4 * loglik) - math.sqrt(chi_square),
-            "aic": 2 * loglik,
+            "p_value": math.sqrt(chi_square + allowed) - math.sqrt(chi_square),
+            "aic": max(2 * loglik, share * null),
             "selected": 0.0,
         }
         for column, tolerance in tolerances.items():

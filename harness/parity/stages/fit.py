@@ -72,9 +72,12 @@ def _compare_sds(sheet: Sheet, pair: Pair) -> None:
     if not scales:
         sheet.note("sd", name, DISCREPANCY, "both sides lack it")
     for label, first, second in sheet.matched("sd", left, right):
-        units = scales if family.normal or label == name else [1.0]
+        # A mixture's SD may be 0, and is held to a random term's tolerance.
+        units = scales if family.normal or (label == name and not family.mixture) else [1.0]
         tolerance = pair.tolerances.relative("sd", pair.is_mixed(sheet.part), *units)
         sheet.number("sd", label, first["sd"], second["sd"], tolerance, needed=True)
+    tolerance = pair.tolerances.of("sd", pair.is_mixed(sheet.part))
+    sheet.number("power", "", parts[0].power, parts[1].power, tolerance, needed=family.has_power)
     if any(side.status == "boundary" for side in parts):
         sheet.words("boundary", "", parts[0].status, parts[1].status)
 

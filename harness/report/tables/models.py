@@ -84,11 +84,14 @@ def variance_table(run: Run, part: str) -> Table:
     """A dispersion that was held at 1 is left out."""
     table, fit = run.native.result.parts[part].variances, run.native.parts[part].model.fit
     variances = list(zip(table["term"].tolist(), table["variance"].tolist(), strict=True))
+    is_estimated = fit and (fit.scale_estimated or fit.own)
     shown = wording.aligned(variance for _, variance in variances)
     rows = [
         (term, shown(variance), "" if term == "dispersion" else shown(variance**0.5))
-        for term, variance in (variances if fit and fit.scale_estimated else variances[:-1])
+        for term, variance in (variances if is_estimated else variances[:-1])
     ]
+    if fit and "power" in fit.own:
+        rows.append(("power", wording.decimals(4)(fit.power), ""))
     columns = [Column("Term", CODE), Column("Variance"), Column("SD")]
     return Table(f"Variance parameters, {part} part", columns, rows)
 
