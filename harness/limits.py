@@ -22,5 +22,7 @@ MAX_EXPRESSION_LENGTH = 20_000
 MAX_EXPRESSION_DEPTH = 40
 #: Years from the first record to the last.
 MAX_YEAR_SPAN = 300
+#: Periods in a year.
+MAX_PERIODS = 53
 #: Resamples in a bootstrap.
 MAX_RESAMPLES = 100_000

@@ -26,6 +26,11 @@ class Standardization:
     parts: Mapping[str, ChosenModel]
     plain_cv: pd.Series | None = None
 
+    @property
+    def formulas(self) -> dict[str, str]:
+        """Each part's final formula as a reader should see it, with any offset."""
+        return {n: own.model.part.written(own.model.formula) for n, own in self.parts.items()}
+
 
 def standardize_in_full(records: Records, analysis: Analysis) -> Standardization:
     """Every part, the index and the warnings."""

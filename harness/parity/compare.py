@@ -22,9 +22,9 @@ References = Mapping[str, EngineResult | EngineFailure]
 _Sides = dict[tuple[str, str], list[Row]]
 
 
-def check_published(study: Study) -> None:
+def check_published(study: Study, records: Records) -> None:
     """Read the study's published tables now, so that a bad one costs no fitting time."""
-    load_published(study)
+    load_published(study, records.calendar)
 
 
 def compare(
@@ -42,7 +42,7 @@ def compare(
     """
     tolerances = Tolerances(study.tolerances)
     pair = Pair(records, study.analysis, native.result, native.result, tolerances, tight, timeout)
-    tables, sides = load_published(study), _engine_rows(pair, references)
+    tables, sides = load_published(study, records.calendar), _engine_rows(pair, references)
     if tables is None:
         return _assembled(pair, sides)
     rows, notices = published_rows(tables, records, native, study.analysis, tolerances)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from harness.index.results import PartResult
 from harness.parity.comparison import COMPARISON_COLUMNS, PairOutcome, verdict_of
+from harness.records.timeline import Calendar
 from harness.verdicts import AGREE, DISCREPANCY
 
 #: The stages in the order in which the method reaches them, and the quantities of each.
@@ -109,6 +110,11 @@ def estimates_of(part: PartResult, quantity: str) -> list[tuple[str, Figures]]:
     """The rows of a part's `coefficient` or `lsmean` table, each with its label."""
     is_yearly = quantity == "lsmean"
     return labelled(part.lsmeans, "year") if is_yearly else labelled(part.coefficients, "term")
+
+
+def by_step(index: pd.DataFrame, calendar: Calendar) -> list[tuple[str, Figures]]:
+    """The rows of an index table, each with the label of its time step."""
+    return [(calendar.label(row["year"]), row) for row in rows_of(index)]
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,16 @@ import pandas as pd
 from harness.errors import InputError, Notice
 from harness.published.audit.register import Known, read_register, register_path
 from harness.published.printed import Printed, parse_printed
+from harness.published.steps import printed_step
 from harness.published.transcription.load import load_paper
 from harness.published.transcription.paper import Paper
 from harness.records.read.printed_table import read_printed
+from harness.records.timeline import Calendar
 from harness.study.data import Reading
 from harness.study.names import folded, quoted, suggestion
 from harness.study.study import Study
 
+_YEARS = Calendar()
 INDEX_FIGURES = (
     *("n", "n_positive", "nominal", "nominal_cv", "proportion", "positive_mean"),
     *("index", "se", "cv", "lcl", "ucl", "scaled"),
@@ -51,7 +54,10 @@ class Estimate:
 
 @dataclass(frozen=True)
 class PublishedTables:
-    """What was printed. `known` holds the register's discrepancies by year and column."""
+    """What was printed. `known` holds the register's discrepancies by year and column.
+
+    A year is a step number of the `calendar`.
+    """
 
     index: Mapping[int, Numbers] = field(default_factory=dict)
     coefficients: tuple[Estimate, ...] = ()
@@ -59,6 +65,7 @@ class PublishedTables:
     known: Mapping[tuple[int, str], Known] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
     sources: Mapping[str, str] = field(default_factory=dict)
+    calendar: Calendar = _YEARS
 
     def index_frame(self) -> pd.DataFrame | None:
         """The index table at face value."""
@@ -69,21 +76,33 @@ class PublishedTables:
         return pd.DataFrame(rows) if rows else None
 
 
-def load_published(study: Study) -> PublishedTables | None:
+def load_published(study: Study, calendar: Calendar = _YEARS) -> PublishedTables | None:
     """Read and check all that the study names. Raises `InputError`."""
     named = study.published
     if named is None:
         return None
+    if named.paper and not calendar.is_plain:
+        raise InputError(
+            "[published] paper has plain years, and the study has seasons or periods. "
+            "Give the index as a `table`."
+        )
     tables = _of_paper(load_paper(named.paper), named.series) if named.paper else PublishedTables()
-    reader = _Reader(named.reading, [part.name for part in study.analysis.parts])
+    reader = _Reader(named.reading, [part.name for part in study.analysis.parts], calendar)
     if named.table:
         rows = reader.rows(named.table, ("year",), INDEX_FIGURES)
-        tables = replace(tables, index=dict(sorted((int(key[0]), row) for key, row in rows)))
+        tables = replace(
+            tables, index=dict(sorted((calendar.number(key[0]), row) for key, row in rows))
+        )
     if named.coefficients:
         tables = replace(tables, coefficients=reader.estimates(named.coefficients, "term"))
     if named.lsmeans:
         tables = replace(tables, lsmeans=reader.estimates(named.lsmeans, "year"))
-    return replace(tables, notices=(*reader.notices,), sources={**tables.sources, **reader.sources})
+    return replace(
+        tables,
+        calendar=calendar,
+        notices=(*reader.notices,),
+        sources={**tables.sources, **reader.sources},
+    )
 
 
 def _of_paper(paper: Paper, series: str | None) -> PublishedTables:
@@ -110,6 +129,7 @@ def _sha256(path: Path) -> str:
 class _Reader:
     reading: Reading
     parts: list[str]
+    calendar: Calendar
     notices: list[Notice] = field(default_factory=list)
     sources: dict[str, str] = field(default_factory=dict)
 
@@ -117,14 +137,17 @@ class _Reader:
         self, path: Path, keys: tuple[str, ...], figures: tuple[str, ...]
     ) -> list[tuple[tuple[str, ...], Numbers]]:
         """Each row's keys and numbers. A column with no number at all is left out."""
-        labels = (*_LABELS, "effect", "parameter", "note", "notes", "status", "engine")
+        period = ("period",) if self.calendar.periods and "year" in keys else ()
+        labels = (*_LABELS, *period, "effect", "parameter", "note", "notes", "status", "engine")
         printed = read_printed(path, self.reading, expected=(*keys, *figures), labels=labels)
         self.notices.extend(printed.notices)
         self.sources.update(printed.sources)
-        frame = self._without_remarks(printed.frame, path, (*keys, *figures, "level", *_UNUSED))
-        frame = frame.set_axis(_headings(frame, path, keys, figures), axis=1)
+        frame = self._without_remarks(
+            printed.frame, path, (*keys, *period, *figures, "level", *_UNUSED)
+        )
+        frame = frame.set_axis(_headings(frame, path, (*keys, *period), figures), axis=1)
         columns = [name for name in figures if name in frame and (frame[name] != "").any()]
-        rows = dict(_parsed(frame, path, keys, columns, self.parts))
+        rows = dict(_parsed(frame, path, keys, columns, self))
         if not any(any(numbers.values()) for numbers in rows.values()):
             raise InputError(f"{path} has no figures. Give it any of: {', '.join(figures)}.")
         return list(rows.items())
@@ -176,24 +199,22 @@ def _headings(
 
 
 def _parsed(
-    frame: pd.DataFrame, path: Path, keys: tuple[str, ...], columns: list[str], parts: list[str]
+    frame: pd.DataFrame, path: Path, keys: tuple[str, ...], columns: list[str], reader: _Reader
 ) -> Iterator[tuple[tuple[str, ...], Numbers]]:
     seen: dict[tuple[str, ...], object] = {}
     for number, row in frame.iterrows():
         place = f"{path}, row {number}"
-        key = tuple(_key(name, row, place, parts) for name in keys)
+        key = tuple(_key(name, row, place, reader.parts, reader.calendar) for name in keys)
         if key in seen:
             raise InputError(f"{place} repeats {' '.join(key)} from row {seen[key]}. Keep one.")
         seen[key] = number
         yield key, {name: _number(row[name], name, place) for name in columns}
 
 
-def _key(name: str, row: pd.Series, place: str, parts: list[str]) -> str:
+def _key(name: str, row: pd.Series, place: str, parts: list[str], calendar: Calendar) -> str:
     text = str(row[name]).strip()
     if name == "year":
-        if year := re.fullmatch(r"(\d{1,4})(\.0*)?", text, re.ASCII):
-            return str(int(year[1]))
-        raise InputError(f"{place}: {quoted(text)} is not a year. Correct the row or remove it.")
+        return calendar.label(printed_step(text, str(row.get("period", "")), calendar, place))
     if name == "part":
         if folded(text) in parts:
             return folded(text)

@@ -9,7 +9,7 @@ import pandas as pd
 from harness.errors import Notice
 from harness.models.arrays import Codes, Floats
 from harness.models.design.variables import Covariate, Factor
-from harness.records.timeline import Timeline
+from harness.records.timeline import Calendar, Timeline
 from harness.study.model import Basis
 
 DROPPED_COLUMNS = ["reason", "year", "n"]
@@ -19,13 +19,13 @@ DROPPED_COLUMNS = ["reason", "year", "n"]
 class Records:
     """One entry for each set, tow or trip that survived cleaning.
 
-    `variables` holds `year` first (a factor whose levels are ascending whole years), then each
-    variable that a part names, and then each basis.
-    `dropped` counts what was left out, by reason and year.
-    `dropped_years` had rows after the filter and lost them all. `lengths` has the columns year,
-    length and n where the study names a length column. `sources` maps each file read to its
-    SHA-256. `rows_read` is the sum of the records, those dropped, and `rows_merged`: the rows that
-    were added into another row of the same record.
+    `variables` holds `year` first (a factor whose levels are the time steps' labels, in order),
+    then each variable that a part names, and then each basis. `dropped` counts what was left out,
+    by reason, year and any period, as a reader sees them. `dropped_years` are the steps that had
+    rows after the filter and lost them all. `lengths` has the columns year (the step), length and n
+    where the study names a length column. `sources` maps each file read to its SHA-256.
+    `rows_read` is the sum of the records, those dropped, and `rows_merged`: the rows that were
+    added into another row of the same record.
     """
 
     catch: Floats
@@ -39,6 +39,7 @@ class Records:
     sources: Mapping[str, str] = field(default_factory=dict)
     simulated: bool = False
     rows_merged: int = 0
+    calendar: Calendar = field(default_factory=Calendar)
 
     def __len__(self) -> int:
         return len(self.catch)
@@ -56,7 +57,8 @@ class Records:
 
     @cached_property
     def time(self) -> Timeline:
-        return Timeline.spanning((*self.year.levels, *self.dropped_years))
+        sampled = map(self.calendar.number, self.year.levels)
+        return self.calendar.spanning((*sampled, *self.dropped_years))
 
     @property
     def steps(self) -> Codes:
@@ -65,7 +67,7 @@ class Records:
 
     @property
     def years(self) -> Codes:
-        """The calendar year of each level of `year`."""
+        """The step number of each level of `year`."""
         return self.time.years_of(self.year.levels)
 
     @property

@@ -4,15 +4,27 @@ A year is exported only if it has a positive index and a CV: all three take its 
 """
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from harness.index.results import USABLE
+from harness.report.months import months_of
 from harness.report.render.csv_files import field, write_csv, write_text
 from harness.report.render.wording import SIMULATED, harmless, shortened, spoken, year_spans
 from harness.report.run import Run
+
+_NO_PERIODS = (
+    "No file was written for BAM or JABBA, which take one index a year. For those, remove "
+    "[data] period and make the period a factor."
+)
+_NO_MONTHS = (
+    "No file was written for Stock Synthesis, because the study does not show the calendar year "
+    'and month of each period. Use plain years, with a column named "month" or "quarter" as the '
+    "period, or take the figures from index.csv."
+)
 
 
 def usable_years(index: pd.DataFrame) -> pd.DataFrame:
@@ -28,9 +40,18 @@ def write_exports(run: Run, folder: Path) -> None:
     if rows.empty:
         return
     folder.mkdir(exist_ok=True)
-    heading = _heading(run, rows)
-    for name, lines in (("stock_synthesis", _stock_synthesis(run, rows)), ("bam", _bam(rows))):
-        write_text(folder / f"{name}.dat", "\n".join(heading + lines) + "\n")
+    calendar, heading = run.records.calendar, _heading(run, rows)
+    period = run.study.data.period
+    months = months_of(calendar, period) if period else [run.study.export.month]
+    if months:
+        lines = heading + _stock_synthesis(run, rows, months)
+        write_text(folder / "stock_synthesis.dat", "\n".join(lines) + "\n")
+    if period:
+        reasons = [_NO_PERIODS, *([] if months else [_NO_MONTHS])]
+        write_text(folder / "not_written.txt", "\n".join(reasons) + "\n")
+        return
+    rows = rows.assign(year=rows["year"] + calendar.origin)
+    write_text(folder / "bam.dat", "\n".join(heading + _bam(rows)) + "\n")
     # JABBA pairs rows with the catch by position, so a year that is left out keeps an empty row.
     by_year = rows.set_index("year").reindex(range(rows["year"].min(), rows["year"].max() + 1))
     for name, column in (("cpue", "index"), ("se", "log_se")):
@@ -39,23 +60,34 @@ def write_exports(run: Run, folder: Path) -> None:
 
 
 def _heading(run: Run, rows: pd.DataFrame) -> list[str]:
+    calendar = run.records.calendar
     lines = [SIMULATED] if run.records.simulated else []
     lines.append(f"Study: {shortened(harmless(run.study.title), 150)}")
     lines.append(f"Verdict of cpue-parity: {spoken(run.verdict) or 'not verified'}")
+    if calendar.seasons:
+        first = calendar.seasons[0]
+        lines.append(f"A season is written as its first year: {first[:4]} stands for {first}.")
     if left_out := set(run.native.index["year"]) - set(rows["year"]):
-        lines.append(f"Left out, with no usable index: {year_spans(left_out)}")
+        lines.append(f"Left out, with no usable index: {year_spans(left_out, calendar)}")
     return [f"# {line}" for line in lines]
 
 
-def _stock_synthesis(run: Run, rows: pd.DataFrame) -> list[str]:
-    export = run.study.export
+def _stock_synthesis(run: Run, rows: pd.DataFrame, months: Sequence[float]) -> list[str]:
+    calendar, fleet = run.records.calendar, run.study.export.fleet
+    settings = "# Set the month and the fleet under [export] in the study file."
+    if calendar.periods:
+        pairs = ", ".join(
+            f"{p} is month {m}" for p, m in zip(calendar.periods, months, strict=True)
+        )
+        settings = f"# Of the periods, {pairs}. Set the fleet under [export] in the study file."
     lines = [
         "# Rows for the index block, above its -9999 line. Use error type 0 (lognormal).",
-        "# Set the month and the fleet under [export] in the study file.",
+        settings,
         "#_yr month fleet obs stderr",
     ]
-    for year, index, log_se in zip(rows["year"], rows["index"], rows["log_se"], strict=True):
-        lines.append(" ".join(map(field, (year, export.month, export.fleet, index, log_se))))
+    for step, index, log_se in zip(rows["year"], rows["index"], rows["log_se"], strict=True):
+        year, place = calendar.split(step)
+        lines.append(" ".join(map(field, (year, months[place], fleet, index, log_se))))
     return lines
 
 

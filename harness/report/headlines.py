@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from harness.index.results import BROKEN, NATIVE, USABLE
 from harness.parity.comparison import PUBLISHED, PairOutcome
-from harness.report.render.wording import as_text, counted, listed, sentence, spoken
+from harness.report.render.wording import as_text, counted, listed, sentence, span, spoken
 from harness.report.run import Run
 from harness.report.tables.gaps import COMPARED
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE, NOT_RUN, SEVERITY
@@ -92,13 +92,13 @@ def pair_detail(pair: PairOutcome) -> str:
 
 
 def records_line(run: Run) -> str:
-    index = run.native.index
+    index, calendar = run.native.index, run.records.calendar
     n, positives = len(run.records), int(index["n_positive"].sum())
     usable = int((index["status"].isin(USABLE) & index["index"].notna()).sum())
     return (
         f"{n:,}{' simulated' if run.records.simulated else ''}, of which {positives:,} "
-        f"({positives / n:.1%}) positive; {index['year'].min()}-{index['year'].max()}, "
-        f"with a usable index in {usable} of {counted(len(index), 'year')}"
+        f"({positives / n:.1%}) positive; {span(calendar, *run.records.time.years[[0, -1]])}, "
+        f"with a usable index in {usable} of {counted(len(index), calendar.noun)}"
     )
 
 
@@ -115,7 +115,7 @@ def dropped_line(run: Run) -> str:
 def formula_line(run: Run, part: str) -> str:
     model = run.native.result.parts[part]
     status = "" if model.status == "converged" else f"  [{spoken(model.status)}]"
-    return f"{model.formula}{status}"
+    return f"{run.native.formulas[part]}{status}"
 
 
 def tolerance_line(run: Run) -> str:

@@ -68,6 +68,12 @@ class Run:
         tables["lsmeans"]["year"] = self.records.time.years_of(tables["lsmeans"]["year"])
         for name in ("selection", "mixed_models"):
             tables[name] = _stacked(native, name).drop(columns="engine")
+        for name in ("index", "lsmeans"):
+            tables[name] = self.records.calendar.shown(tables[name])
+        models = tables["mixed_models"]
+        for part in self.study.analysis.parts:
+            own = models["part"] == part.name
+            models.loc[own, "formula"] = models.loc[own, "formula"].map(part.written)
         tables["frequencies"] = _frequencies(self.records)
         tables["dropped"] = self.records.dropped.copy()
         if self.comparison is not None:

@@ -11,7 +11,7 @@ from harness.study.syntax.expression import Expression, Name, parse_condition, p
 
 _DATA_KEYS = (
     *("path", "example", "sheet", "encoding", "decimal", "date_order", "missing"),
-    *("year", "catch", "effort", "where", "blank_catch", "catch_where", "record"),
+    *("year", "period", "catch", "effort", "where", "blank_catch", "catch_where", "record"),
     *("vessels", "require", "length", "units", "area"),
 )
 _PUBLISHED_FILES = ("table", "coefficients", "lsmeans")
@@ -62,6 +62,7 @@ class DataSpec:
     length: Expression | None = None
     units: str | None = None
     area: str | None = None
+    period: Expression | None = None
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,7 @@ def parse_data(table: object, folder: Path) -> DataSpec:
         length=_expression(section, "length"),
         units=section.text("units"),
         area=section.text("area"),
+        period=_expression(section, "period"),
     )
 
 

@@ -168,6 +168,10 @@ def _study(document: dict[str, Any], name: str, path: Path | None, sha256: str) 
         notes=top.text("notes", may_be_empty=True) or "",
         _document=document,
     )
+    if data.period and "month" in map(folded, document.get("export", {})):
+        raise InputError(
+            "[export] month does not go with [data] period, which gives the month. Remove it."
+        )
     if data.area and data.area not in study.variables:
         raise InputError(
             f"[data] area names {data.area}, which neither part uses. "

@@ -10,6 +10,7 @@ from harness.errors import InputError
 from harness.limits import MAX_RESAMPLES
 from harness.study.model import BINOMIAL, MODEL, POSITIVE, Part
 from harness.study.section import Section
+from harness.study.syntax.seasons import season_start
 
 #: The stages of a standardization: the forward selection, one model's fit, the choice among random
 #: terms, the LS-means, the index with its variance, and how the result is presented.
@@ -163,6 +164,7 @@ def _base_years(section: Section) -> str | tuple[int, int] | None:
     if value is None or isinstance(value, str):
         return section.choice("relative_to", ("first", "all"))
     years = list(value) if isinstance(value, list | tuple) else [value]
+    years = [season_start(year) or year for year in years]
     if len(years) in (1, 2) and all(type(year) is int for year in years) and years == sorted(years):
         return years[0], years[-1]
     raise section.wrong(

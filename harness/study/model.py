@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 Term = tuple[str, ...]
 
 YEAR = "year"
+PERIOD = "period"
 BINOMIAL = "binomial"
 POSITIVE = "positive"
 MODEL = "model"

@@ -76,7 +76,7 @@ def trace(study: Study, records: Records) -> Trace:
 
 
 def _tables(study: Study, records: Records) -> PublishedTables:
-    tables = load_published(study)
+    tables = load_published(study, records.calendar)
     if tables is None or not tables.index:
         raise InputError(
             f"{study.path or study.name} has no published index to trace. "

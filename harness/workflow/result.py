@@ -45,7 +45,7 @@ class Result:
     @property
     def formulas(self) -> dict[str, str]:
         """The final formula of each part."""
-        return {part: str(formula) for part, formula in self._run.native.result.formulas.items()}
+        return self._run.native.formulas
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -25,7 +25,7 @@ def ready_to_verify(prepared: Prepared) -> Run:
     from harness.workflow.references import reference_engines
 
     reference_engines(prepared.options)
-    check_published(prepared.study)
+    check_published(prepared.study, prepared.records)
     return _native_run(prepared)
 
 

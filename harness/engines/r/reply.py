@@ -110,7 +110,9 @@ def _terms(source: Any, key: str) -> tuple[Term, ...]:
 def _part(source: dict[str, Any], name: str, records: Records) -> PartResult:
     source = source | {"alternative_se": source.get("alternative_se") or []}
     tables = {table: _table(source, table, columns) for table, columns in PART_TABLES.items()}
-    years = tables["lsmeans"]["year"] = tables["lsmeans"]["year"].astype(str)
+    years = tables["lsmeans"]["year"] = (
+        tables["lsmeans"]["year"].map(records.calendar.label).astype(str)
+    )
     if not set(years) <= set(records.time.labels):
         raise Malformed(f"the {name} part has an LS-mean outside the years of the records")
     part = PartResult(
@@ -144,7 +146,7 @@ def _part(source: dict[str, Any], name: str, records: Records) -> PartResult:
 def _index(reply: Any, records: Records) -> pd.DataFrame:
     index = _table(reply, "index", INDEX_COLUMNS)
     years = records.time.labels
-    if tuple(map(str, index["year"])) != years:
+    if tuple(map(records.calendar.label, index["year"])) != years:
         raise Malformed(f"its index does not have one row a year, {years[0]} to {years[-1]}")
     if unknown := set(index["status"]) - _YEAR_STATUSES:
         raise Malformed(f"a year has the unknown status {min(unknown)!r}")

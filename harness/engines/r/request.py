@@ -19,11 +19,16 @@ def r_request(engine: str, records: Records, analysis: Analysis, tight: bool) ->
     """The request as JSON values. Without `tight`, R keeps each package's default optimizer."""
     method = asdict(analysis.method)
     del method["preset"]
+    calendar = records.calendar
+    if isinstance(method["relative_to"], tuple):
+        method["relative_to"] = calendar.steps_between(*method["relative_to"])
+    labels = map(calendar.label, range(1, records.time.years[-1] + 1))
     return {
         "format": FORMAT,
         "engine": engine,
         "tight": bool(tight),
         "dropped_years": [int(year) for year in records.dropped_years],
+        **({} if calendar.is_plain else {"time_labels": list(labels)}),
         "variables": [_variable(records, *named) for named in _column_names(records).items()],
         "bases": [asdict(basis) for basis in records.bases.values()],
         "parts": [part.name for part in analysis.parts],

@@ -16,7 +16,7 @@ from harness.parity.causes.engine_queries import refit
 from harness.parity.causes.fit import diagnose, explain_fit
 from harness.parity.causes.reconstruction import is_same
 from harness.parity.pair import Pair
-from harness.parity.rows import PLACE, Row, labelled, outcome_of
+from harness.parity.rows import PLACE, Row, by_step, outcome_of
 from harness.parity.stages.all_stages import staged_rows
 from harness.parity.stages.index import parts_behind
 from harness.parity.tolerances import DEFAULTS
@@ -152,10 +152,11 @@ def _inconsistent_figures(pair: Pair, side: EngineResult) -> dict[tuple[str, str
     """The yearly figures that recombining a side's own parts does not give."""
     assert side.index is not None
     rebuilt = combine(Yearly.of(pair.records), pair.analysis, side.parts)
-    reported, relative = dict(labelled(side.index, "year")), DEFAULTS["index"][False]
+    calendar = pair.records.calendar
+    reported, relative = dict(by_step(side.index, calendar)), DEFAULTS["index"][False]
     return {
         ("nominal_model_cv" if column == "nominal_cv" else column, year): side.engine
-        for year, row in labelled(rebuilt.drop(columns="status"), "year")
+        for year, row in by_step(rebuilt.drop(columns="status"), calendar)
         for column, value in row.items()
         if not is_same(value, reported.get(year, {}).get(column, math.nan), relative * abs(value))
     }

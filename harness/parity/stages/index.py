@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from harness.parity.pair import Pair
-from harness.parity.rows import Sheet, labelled
+from harness.parity.rows import Sheet, by_step
 from harness.parity.stages.choice import NO_ESTIMATOR
 from harness.parity.tolerances import INDEX_KEYS, ROUNDING, Tolerances, smaller
 from harness.study.analysis import Analysis
@@ -55,7 +55,9 @@ def compare_index(sheet: Sheet, pair: Pair) -> None:
     if not unfitted:
         quantities |= {name: name for name in INDEX_KEYS}
         quantities.setdefault("nominal_cv", "nominal_model_cv")
-    tables = labelled(pair.left.index, "year"), labelled(pair.right.index, "year")
+    tables = (
+        by_step(index, pair.records.calendar) for index in (pair.left.index, pair.right.index)
+    )
     for year, first, second in sheet.matched("n", *tables):
         if not unfitted:
             sheet.words("year_status", year, first["status"], second["status"])

@@ -54,17 +54,17 @@ def index_rows(
     ours = {int(row["year"]): row for row in rows_of(index)}
     printed, rows = with_precise_zeros(tables.index), []
     for year in sorted({*ours, *printed}) if printed else ():
-        own = ours.get(year, {})
+        own, label = ours.get(year, {}), tables.calendar.label(year)
         status = own.get("status", "outside the years of the records")
         if year not in printed:
             if own["n"]:
-                row = Row("index", "", str(year), NATIVE, PUBLISHED, float(own["index"]))
+                row = Row("index", "", label, NATIVE, PUBLISHED, float(own["index"]))
                 rows.append(row._replace(cause="the table lacks this year"))
             continue
         for column, number in printed[year].items():
             value = float(own.get(column, 0 if column in _COUNTS else math.nan))
             tolerance = yearly_tolerance(column, mixed, tolerances, analysis, value)
-            row = printed_row(column, "", str(year), value, number, tolerance)
+            row = printed_row(column, "", label, value, number, tolerance)
             known = tables.known.get((year, column))
             if judged := _judge_mismatch(row, number, status, known) if row.is_gap else row:
                 rows.append(judged)

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import Notice
+from harness.records.clean.times import Times
 from harness.records.cleaned import DROPPED_COLUMNS
-from harness.records.read.columns import Flags, Floats
+from harness.records.read.columns import Flags
+from harness.records.timeline import Calendar
 from harness.study.names import listed, quoted
 
 FILTERED = "excluded by the filter"
@@ -15,60 +17,65 @@ FILTER_UNDECIDED = "filter undecided: a value is missing"
 
 #: A reason to drop records, the records that it applies to, and any columns that are at fault.
 Exclusion = tuple[str, Flags, Sequence[str]]
+#: A year, and a period if the study has any.
+When = tuple[int, str | None]
 #: Warn if one kind of gap in the data costs more than this share of the records.
 _LARGE_SHARE = 0.1
 
 
 class Tally:
-    """Counts by reason and year, in the order in which the reasons were applied."""
+    """Counts by reason, year and period, in the order in which the reasons were applied."""
 
     def __init__(self) -> None:
-        self._counts: list[tuple[str, int | None, int]] = []
+        self._counts: list[tuple[str, int | None, str | None, int]] = []
         self._sources: dict[str, str] = {}
 
-    def add(self, reason: str, years: Floats, columns: Sequence[str]) -> None:
-        """Count one drop for each item of `years`, and note any columns that are at fault."""
-        distinct, counts = np.unique(years, return_counts=True)
-        for year, count in zip(distinct.tolist(), counts.tolist(), strict=True):
-            self._counts.append((reason, None if np.isnan(year) else int(year), count))
+    def add(self, reason: str, times: Times, chosen: Flags, columns: Sequence[str]) -> None:
+        """Count one drop for each of the chosen, and note any columns that are at fault."""
+        self._counts += [(reason, *count) for count in times.counts(chosen)]
         names = listed(map(quoted, dict.fromkeys(columns)))
         self._sources[reason] = names and f"column{'s' * (len(set(columns)) > 1)} {names}"
 
-    def apply(self, exclusions: Iterable[Exclusion], years: Floats) -> Flags:
+    def apply(self, exclusions: Iterable[Exclusion], times: Times) -> Flags:
         """Count each exclusion in turn, and give the records that pass them all."""
-        keep = np.ones(len(years), dtype=bool)
+        keep = np.ones(len(times.years), dtype=bool)
         for reason, excluded, columns in exclusions:
             if excluded.any():
-                self.add(reason, years[keep & excluded], columns)
+                self.add(reason, times, keep & excluded, columns)
                 keep &= ~excluded
         return keep
 
-    def table(self) -> pd.DataFrame:
-        table = pd.DataFrame(self._counts, columns=DROPPED_COLUMNS)
-        return table.astype({"reason": str, "year": "Int64", "n": "int64"})
+    def table(self, calendar: Calendar) -> pd.DataFrame:
+        table = pd.DataFrame([(r, 0, n) for r, _, _, n in self._counts], columns=DROPPED_COLUMNS)
+        years, periods = ([count[at] for count in self._counts] for at in (1, 2))
+        table = calendar.dated(table.astype({"reason": str, "n": "int64"}), years, periods)
+        return table if calendar.seasons else table.astype({"year": "Int64"})
 
-    def summary(self, year: int | None = None) -> str:
-        """The reasons with their counts and columns. For one `year`, the filter is left out."""
+    def summary(self, when: When | None = None) -> str:
+        """The reasons with their counts and columns. For one time step, the filter is left out."""
         return listed(
             f"{reason} ({count:,}{f', from {source}' if (source := self._sources[reason]) else ''})"
-            for reason, count in self._totals(year).items()
+            for reason, count in self._totals(when).items()
         )
 
-    def _totals(self, year: int | None = None) -> dict[str, int]:
+    def _totals(self, when: When | None = None) -> dict[str, int]:
         totals: dict[str, int] = {}
-        for reason, each, count in self._counts:
-            if year is None or (each == year and reason not in (FILTERED, FILTER_UNDECIDED)):
+        for reason, year, period, count in self._counts:
+            filtered = reason in (FILTERED, FILTER_UNDECIDED)
+            if when is None or ((year, period) == when and not filtered):
                 totals[reason] = totals.get(reason, 0) + count
         return totals
 
-    def notices(self, dropped_years: tuple[int, ...], kept: int) -> list[Notice]:
+    def notices(self, calendar: Calendar, lost: tuple[int, ...], kept: int) -> list[Notice]:
+        """`lost` are the steps that have no record left."""
         notices = [
             Notice(
                 "dropped_year",
-                f"{year} has no index, because all its records were dropped: {self.summary(year)}.",
+                f"{calendar.label(step)} has no index, because all its records were dropped: "
+                f"{self.summary((year, calendar.periods[place] if calendar.periods else None))}.",
                 "To keep the year, fill that column in or leave its factor out of the study.",
             )
-            for year in dropped_years
+            for step, (year, place) in zip(lost, map(calendar.split, lost), strict=True)
         ]
         gaps = {reason: count for reason, count in self._totals().items() if self._sources[reason]}
         total = kept + sum(gaps.values())

@@ -12,14 +12,16 @@ from harness.models.design.variables import Covariate, Factor, with_bases
 from harness.records.clean.coding import MISSING, OUTSIDE, UNDECIDED, Levels, code_variable
 from harness.records.clean.drops import FILTER_UNDECIDED, FILTERED, Exclusion, Tally
 from harness.records.clean.masking import masked, masked_names
-from harness.records.clean.measures import amounts, counted_catch, years_of, zeroed_columns
+from harness.records.clean.measures import amounts, counted_catch, zeroed_columns
 from harness.records.clean.merging import Merger, merger_of
 from harness.records.clean.needed_columns import EFFORT, request_of
 from harness.records.clean.refusals import check_domain, check_levels, check_records
+from harness.records.clean.times import Times
 from harness.records.clean.vessels import vessel_exclusions
 from harness.records.cleaned import Records
 from harness.records.read.columns import Coded, Flags, Floats, Indexes
 from harness.records.read.files import read_sheet
+from harness.records.timeline import Calendar
 from harness.records.values.evaluate import truth
 from harness.records.values.rows import Rows
 from harness.study.data import DataSpec
@@ -46,18 +48,19 @@ def load_records(
     sheet = read_sheet(source, request_of(study))
     rows = _filtered(spec, Rows(sheet, spec.reading), tally)
     merger = merger_of(spec.record, rows)
-    year = merger.common(years_of(spec.year, rows), "the year")
+    times = Times.of(spec, rows).merged(merger)
+    calendar, step = times.steps()
     row_catch, row_effort = counted_catch(spec, rows), amounts(spec.effort, rows)
     catch, effort = merger.total(row_catch), merger.common(row_effort, "the effort")
     coded = _variables(study, _with_effort(rows, row_effort), merger, hidden)
-    exclusions = [*_basic_drops(spec, merger, year, catch, effort), *_variable_drops(study, coded)]
-    keep = tally.apply(exclusions, year)
+    exclusions = [*_basic_drops(spec, merger, times, catch, effort), *_variable_drops(study, coded)]
+    keep = tally.apply(exclusions, times)
     if not keep.any():
         raise _nothing_left(tally, rows)
 
     # Indexing by a slice makes no copy, which matters with a million records.
     kept = slice(None) if keep.all() else keep
-    years = _year_factor(year[kept])
+    years = _year_factor(step[kept], calendar)
     variables: dict[str, Factor | Covariate] = {YEAR: years}
     for name, values in coded.items():
         variable = _model_variable(name, study.factors[name], values, keep, merger)
@@ -68,9 +71,9 @@ def load_records(
     for own in variables.values():
         if isinstance(own, Covariate) and own.basis:
             check_domain(own.basis, own, merger.first_rows, keep)
-    lost = [int(each) for each in np.unique(year[~keep]) if not np.isnan(each)]
-    dropped_years = tuple(each for each in lost if str(each) not in years.levels)
-    lengths = _lengths(spec, merger, keep, year, row_catch)
+    lost = [int(each) for each in np.unique(step[~keep]) if not np.isnan(each)]
+    dropped_years = tuple(each for each in lost if calendar.label(each) not in years.levels)
+    lengths = _lengths(spec, merger, keep, step, row_catch)
     withheld = "value_not_found" if hidden else None  # It could quote a masked level.
     notices = [notice for notice in rows.notices.values() if notice.code != withheld]
     records = Records(
@@ -79,11 +82,16 @@ def load_records(
         variables=variables,
         rows_read=len(sheet.row_numbers),
         rows_merged=len(rows) - len(merger),
-        dropped=tally.table(),
+        dropped=tally.table(calendar),
         dropped_years=dropped_years,
-        notices=(*sheet.notices, *notices, *tally.notices(dropped_years, int(keep.sum()))),
+        notices=(
+            *sheet.notices,
+            *notices,
+            *tally.notices(calendar, dropped_years, int(keep.sum())),
+        ),
         lengths=lengths,
         sources=sheet.sources,
+        calendar=calendar,
     )
     check_records(study, records, sheet.name, tally.summary())
     return records
@@ -98,7 +106,8 @@ def _filtered(spec: DataSpec, rows: Rows, tally: Tally) -> Rows:
         (FILTER_UNDECIDED, np.isnan(passes), spec.where.columns),
     ):
         if excluded.any():
-            tally.add(reason, years_of(spec.year, rows.subset(excluded), lenient=True), columns)
+            times = Times.of(spec, rows.subset(excluded), lenient=True)
+            tally.add(reason, times, excluded[excluded], columns)
     if not (passes == 1).any():
         raise _nothing_left(tally, rows)
     return rows.subset(passes == 1)
@@ -135,11 +144,13 @@ def _variables(
 
 
 def _basic_drops(
-    spec: DataSpec, merger: Merger, year: Floats, catch: Floats, effort: Floats
+    spec: DataSpec, merger: Merger, times: Times, catch: Floats, effort: Floats
 ) -> Iterator[Exclusion]:
     yield "missing record identifier", merger.unidentified, [each.text for each in spec.record]
-    yield "missing year", np.isnan(year), spec.year.columns
-    yield from vessel_exclusions(spec, merger, year, catch, effort)
+    yield "missing year", np.isnan(times.years), spec.year.columns
+    if spec.period and times.periods:
+        yield "missing period", times.periods.codes < 0, spec.period.columns
+    yield from vessel_exclusions(spec, merger, times.years, catch, effort)
     yield "missing catch", np.isnan(catch), spec.catch.columns
     yield "missing effort", np.isnan(effort), spec.effort.columns
     yield "zero effort", effort == 0, spec.effort.columns
@@ -158,9 +169,9 @@ def _variable_drops(study: Study, variables: Mapping[str, Levels | Floats]) -> I
             yield f"{name} outside its {bounds}", values.codes == OUTSIDE, columns
 
 
-def _year_factor(years: Floats) -> Factor:
-    first, last = int(years.min()), int(years.max())
-    return _factor(years.astype(np.intp) - first, range(first, last + 1))
+def _year_factor(steps: Floats, calendar: Calendar) -> Factor:
+    time = calendar.spanning((int(steps.min()), int(steps.max())))
+    return _factor(steps.astype(np.intp) - time.years[0], time.labels)
 
 
 def _factor(codes: Indexes, labels: Sequence[str | int]) -> Factor:
@@ -183,15 +194,15 @@ def _model_variable(
 
 
 def _lengths(
-    spec: DataSpec, merger: Merger, keep: Flags, year: Floats, row_catch: Floats
+    spec: DataSpec, merger: Merger, keep: Flags, step: Floats, row_catch: Floats
 ) -> pd.DataFrame | None:
-    """The catch that counts towards the index, by year and length."""
+    """The catch that counts towards the index, by time step and length."""
     if spec.length is None:
         return None
     counted = merger.of_rows(keep) & (row_catch > 0)
     table = pd.DataFrame(
         {
-            "year": merger.of_rows(year)[counted].astype(int),
+            "year": merger.of_rows(step)[counted].astype(int),
             "length": amounts(spec.length, merger.rows.subset(counted)),
             "n": row_catch[counted],
         }

@@ -1,9 +1,8 @@
-"""The year, catch and effort of each row, checked."""
+"""The catch and effort of each row, checked."""
 
 import numpy as np
 
 from harness.errors import InputError
-from harness.limits import MAX_YEAR_SPAN
 from harness.records.read.columns import Floats
 from harness.records.values.evaluate import tree_of, truth, value
 from harness.records.values.rows import Rows
@@ -20,45 +19,6 @@ from harness.study.syntax.expression import (
 )
 
 _ARITHMETIC = ("log", "sqrt", "abs", "negate", "^")
-
-
-def years_of(expression: Expression, rows: Rows, *, lenient: bool = False) -> Floats:
-    """Whole years, or NaN. With `lenient`, for rows already dropped, a bad year is NaN too."""
-    root = tree_of(expression, rows)
-    if isinstance(root, Name):
-        years = rows.date_component(root.name, "year", lenient=lenient)
-    else:
-        try:
-            years = value(expression, rows)
-        except InputError:
-            if not lenient:
-                raise
-            years = np.full(len(rows), np.nan)
-        bad = ~np.isnan(years) & ((years != np.round(years)) | (years < 0) | (years > 9999))
-        if bad.any() and not lenient:
-            raise rows.error(bad, f"{expression.place} gives {years[bad][0]:g}, not a whole year.")
-        years = np.where(bad, np.nan, years)
-    if not (lenient or np.isnan(years).all()):
-        _check_span(years, rows)
-    return years
-
-
-def _check_span(years: Floats, rows: Rows) -> None:
-    first, last = np.nanmin(years), np.nanmax(years)
-    if last - first > MAX_YEAR_SPAN:
-        middle = np.nanmedian(years)
-        odd = first if middle - first > last - middle else last
-        raise rows.error(
-            years == odd,
-            f"the year {odd:.0f} makes the series span more than {MAX_YEAR_SPAN} years. "
-            "Correct it, or list it under [data] missing.",
-        )
-    if last < 100 and np.diff(np.unique(years[~np.isnan(years)])).max(initial=0) > 50:
-        raise rows.error(
-            years == first,
-            f"the two-digit years run from {first:02.0f} to {last:.0f} with a long gap, so they "
-            'cross a century. Give four digits, as in year = "yy + 1900 + 100 * (yy < 50)".',
-        )
 
 
 def amounts(expression: Expression, rows: Rows, *, blank_is_zero: bool = False) -> Floats:

@@ -15,7 +15,7 @@ def request_of(study: Study) -> Request:
     identifiers = [*data.record, *([vessels.column] if vessels else [])]
     ranking = (vessels.catch, vessels.effort) if vessels else ()
     given = (data.year, data.catch, data.effort, data.where, data.catch_where, data.length)
-    of_data = [*filter(None, (*given, *ranking)), *identifiers]
+    of_data = [*filter(None, (*given, data.period, *ranking)), *identifiers]
     factors = study.factors.values()
     of_factors = [each for factor in factors for each in expressions_of(factor)]
     labelled = [each.column for each in factors if isinstance(each, Plain | Grouped | Clock)]

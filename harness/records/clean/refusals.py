@@ -27,7 +27,7 @@ def check_records(study: Study, records: Records, source: str, drops: str) -> No
         )
     if len(records.year.levels) < 2:
         raise InputError(
-            f"{source} has records in a single year, {records.year.levels[0]}, and an index needs "
+            f"{source} has records in a single {records.calendar.noun}, {records.year.levels[0]}, and an index needs "
             f"two or more. Check [data] year = {quoted(study.data.year)} and any filter.{dropped}"
         )
     for part in study.analysis.parts:

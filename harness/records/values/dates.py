@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from harness.records.fields import AmbiguousError, Field, exact_number, label_of
 from harness.study.names import folded
 from harness.study.syntax.clock import MINUTES_IN_DAY, minute_of_day
+from harness.study.syntax.seasons import season_start
 
 ORDERS = ("dmy", "mdy", "ymd")
 
@@ -17,6 +18,10 @@ ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = (
     *("jan|ene|jän", "f[eé][bv]", "m[aä]r|mrz", "a[pbv]r", "ma[iy]", "jun|juin"),
     *("jul|juil", "aug|ao[uû]|ago", "se[pt]", "o[cku]t", "nov", "d[eéi][cz]"),
+)
+_ENGLISH_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
 )
 _FILLER = re.compile(r"st|nd|rd|th|of|de|[年月日]|(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _TRAILING_TIME = re.compile(r"(?:,? |t|:)([0-9]{1,2}:[0-9]{2}.*)$")
@@ -28,6 +33,37 @@ _DAY_ZERO = datetime.date(1899, 12, 30)
 def is_day_count(field: Field, mark: str | None) -> bool:
     number = exact_number(field, mark)
     return number is not None and _FIRST_DAY <= float(number) < _END_DAY
+
+
+def month_named(text: str) -> int | None:
+    """The month that a word names, in full or by its first letters, in English."""
+    word = folded(text).rstrip(".")
+    months = (at for at, name in enumerate(_ENGLISH_MONTHS, 1) if name.startswith(word))
+    return next(months, None) if len(word) >= 3 else None
+
+
+def season_labels(fields: Sequence[Field]) -> tuple[str, ...]:
+    """A label for each season, in order, or none if the column does not hold seasons.
+
+    2009-10 is also October 2009, so the whole column decides: it holds seasons if more of its
+    distinct fields are seasons than are other dates. Two fields like that one are too few to tell.
+    """
+    seasons = {at: label_of(field) for at, field in enumerate(fields) if season_start(field)}
+    if not seasons:
+        return ()
+    dated = [
+        isinstance(f, datetime.date) or bool(_written_dates(label_of(f), None)) for f in fields
+    ]
+    others = sum(is_date for at, is_date in enumerate(dated) if at not in seasons)
+    if len(seasons) <= others:
+        return ()
+    if len(seasons) == 2 and all(dated[at] and "-" in label for at, label in seasons.items()):
+        raise AmbiguousError(
+            min(seasons),
+            'If it is a season, write it as 2009/10. If it is a month, set year = "year(column)".',
+        )
+    first = {label[:4]: label for label in sorted(seasons.values(), reverse=True)}
+    return tuple(sorted(first.values()))
 
 
 def date_components(

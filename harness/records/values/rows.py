@@ -27,6 +27,7 @@ from harness.records.read.row_by_row import rows_named
 from harness.records.values import dates
 from harness.study.data import Reading
 from harness.study.names import quoted
+from harness.study.syntax.seasons import season_start
 
 _TRUTH = {"true": "1", "false": "0"}
 _LIST_IT = "Correct it, or list it under [data] missing if it stands for no value."
@@ -138,6 +139,23 @@ class Rows:
         meaning = "a year or a date" if component == "year" else "a date"
         return self._convert(name, convert, meaning, np.nan, lenient)
 
+    def seasons(self, name: str) -> tuple[str, ...]:
+        """The labels of the seasons in a column, whatever the filter. Empty if it holds none."""
+        column = self.sheet.columns[name]
+        if not isinstance(column, Coded):
+            return ()
+        fields = [field for field in column.fields if not self._is_missing(field)]
+        try:
+            return dates.season_labels(fields)
+        except AmbiguousError as error:
+            raise self._ambiguous(name, fields[error.position], error) from None
+
+    def season_starts(self, name: str, *, lenient: bool = False) -> Floats:
+        meaning = (
+            'a season like the others (if they are months, set year = "year(column)" under [data])'
+        )
+        return self._convert(name, lambda x: list(map(season_start, x)), meaning, np.nan, lenient)
+
     def minutes(self, name: str, unit: str | None) -> Floats:
         convert = partial(dates.minutes, unit=unit, mark=self.sheet.decimal)
         meaning = "a time of day (for other numbers than hhmm, give the factor a `unit`)"
@@ -159,13 +177,16 @@ class Rows:
         try:
             converted = convert([column.fields[at] for at in present])
         except AmbiguousError as error:
-            field, all_rows = column.fields[present[error.position]], replace(self, index=None)
-            bad = coded(all_rows.column(name)).by_row(lambda each: each == field)
-            problem = f"{quoted(label_of(field))} in column {quoted(name)} can be read in two ways."
-            raise all_rows.error(bad, f"{problem} {error.remedy}") from None
+            raise self._ambiguous(name, column.fields[present[error.position]], error) from None
         values[present] = np.array(converted, dtype=float)
         unread = [at for at, value in zip(present, converted, strict=True) if value is None]
         if unread and not lenient and (bad := np.isin(column.codes, unread)).any():
             first = quoted(label_of(column.fields[column.codes[bad.argmax()]]))
             raise self.error(bad, f"{first} in column {quoted(name)} is not {meaning}. {_LIST_IT}")
         return values[column.codes]
+
+    def _ambiguous(self, name: str, field: Field, error: AmbiguousError) -> InputError:
+        all_rows = replace(self, index=None)
+        bad = coded(all_rows.column(name)).by_row(lambda each: each == field)
+        problem = f"{quoted(label_of(field))} in column {quoted(name)} can be read in two ways."
+        return all_rows.error(bad, f"{problem} {error.remedy}")

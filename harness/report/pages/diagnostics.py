@@ -17,7 +17,7 @@ from harness.report.plots.influence import influence_plot, step_plot
 from harness.report.plots.residuals import residual_plot
 from harness.report.plots.sampling import effort_plot, length_plot, measured_lengths, size_by_year
 from harness.report.render.blocks import Block, Folded, Text
-from harness.report.render.table import CODE, NUMBER, TEXT, Column, Table, table_of
+from harness.report.render.table import CODE, NUMBER, TEXT, WHEN, Column, Table, table_of
 from harness.report.render.wording import aligned, decimals, missing, p_value, percent, whole
 from harness.report.run import Run
 from harness.report.tables import gaps
@@ -27,7 +27,7 @@ def diagnose(run: Run) -> tuple[dict[str, list[Block]], dict[str, pd.DataFrame]]
     """The blocks that `run_page` takes as `extra`, and their tables by file stem."""
     models = {part: chosen.model for part, chosen in run.native.parts.items()}
     fitted = {part: model for part, model in models.items() if model.fit is not None}
-    simulated = run.records.simulated
+    simulated, calendar = run.records.simulated, run.records.calendar
     with one_thread():
         type3 = _by_part(type3_tests, fitted, TYPE3_COLUMNS)
         influence = _by_part(partial(influences, time=run.records.time), fitted, INFLUENCE_COLUMNS)
@@ -37,7 +37,7 @@ def diagnose(run: Run) -> tuple[dict[str, list[Block]], dict[str, pd.DataFrame]]
     nothing = Text("No year has a usable index, so there is none to draw or to export.", "caution")
     extra: dict[str, list[Block]] = {
         "index": [*index_plot(run), *cv_plot(run)] or [nothing],
-        "departure": [*step_plot(steps, simulated), *_influence_blocks(run, influence)],
+        "departure": [*step_plot(steps, calendar, simulated), *_influence_blocks(run, influence)],
         "residuals": [
             residual_plot(run, model, residuals_of(run.records, model)) for model in fitted.values()
         ],
@@ -47,7 +47,11 @@ def diagnose(run: Run) -> tuple[dict[str, list[Block]], dict[str, pd.DataFrame]]
         extra[part] = [_type3_table(type3[type3["part"] == part], part, fitted[part])]
     if run.comparison is not None:
         extra["agreement"] = [*gap_plot(gaps.ranked(run.comparison.table), simulated)]
-    return extra, {"type3": type3, "influence": influence, "steps": steps}
+    return extra, {
+        "type3": type3,
+        "influence": calendar.shown(influence),
+        "steps": calendar.shown(steps),
+    }
 
 
 def _by_part(
@@ -62,10 +66,10 @@ def _by_part(
 def _size_table(run: Run) -> list[Block]:
     if (lengths := measured_lengths(run)) is None:
         return []
-    sizes = size_by_year(lengths).reset_index()
+    sizes = run.records.calendar.shown(size_by_year(lengths).reset_index())
     length = aligned(sizes["mean"].tolist())
     columns = [
-        Column("Year", TEXT, "year"),
+        *WHEN,
         Column("Catch", NUMBER, "n", whole),
         Column("Mean", NUMBER, "mean", length),
         Column("SD", NUMBER, "sd", length),
@@ -97,7 +101,8 @@ def _influence_blocks(run: Run, influence: pd.DataFrame) -> list[Block]:
     plots = influence_plot(run, influence)
     if not plots:
         return []
-    parts = influence.groupby("part", sort=False)
+    in_years = influence.assign(year=influence["year"] / run.records.calendar.per_year)
+    parts = in_years.groupby("part", sort=False)
     rows = pd.concat([overall_influence(own).assign(part=str(part)) for part, own in parts])
     columns = [
         Column("Part", TEXT, "part"),

@@ -44,6 +44,11 @@ def _data(run: Run) -> Iterator[str]:
         f"using {counted(len(records), noun)} from {records.time.labels[0]} to "
         f"{records.time.labels[-1]}, of which {index['n_positive'].sum():,} had a positive catch."
     )
+    if periods := records.calendar.periods:
+        yield (
+            f"Each of the periods {listed(periods)} in each year was one time step, with a level "
+            "of its own in the factor year."
+        )
     for part in run.study.analysis.parts:
         where = ", in the records with a catch" * part.positive_only
         yield f"The {part.name} part modelled {family_of(part).wording.model}{where}."
@@ -58,12 +63,12 @@ def _models(run: Run) -> Iterator[str]:
     method = run.study.analysis.method
     yield from _selection(run, method)
     for part, chosen in run.native.parts.items():
-        model = chosen.model
+        model, formula = chosen.model, run.native.formulas[part]
         if model.fit is None:
-            yield f"The {part} model, {model.formula}, has no estimates: {model.message}."
+            yield f"The {part} model, {formula}, has no estimates: {model.message}."
         else:
             estimator = model.family.estimator(method).described(model.fit)
-            yield f"The {part} model, {model.formula}, was fitted by {estimator}."
+            yield f"The {part} model, {formula}, was fitted by {estimator}."
         if model.separated:
             yield (
                 f"The records of {counted(len(model.separated), 'level')} with only zeros or only "

@@ -94,7 +94,7 @@ def _index_section(run: Run, plots: Sequence[Block]) -> Section:
 def _part_section(run: Run, part: str, extra: Sequence[Block]) -> Section:
     model = run.native.result.parts[part]
     title = f"{part.capitalize()} part: {run.native.parts[part].model.family.wording.response}"
-    blocks: list[Block | None] = [Facts([("Final model", str(model.formula))], code=True)]
+    blocks: list[Block | None] = [Facts([("Final model", run.native.formulas[part])], code=True)]
     if run.native.parts[part].model.fit is None:
         blocks.append(Text(sentence(f"This part has no estimates: {model.message}"), "caution"))
     else:

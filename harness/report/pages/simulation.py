@@ -7,7 +7,7 @@ import pandas as pd
 from harness.report.headlines import tally
 from harness.report.render import wording
 from harness.report.render.blocks import Block, Check, Checklist, Folded, Page, Section, Text
-from harness.report.render.table import CODE, LABEL, NUMBER, TEXT, Column, Table, table_of
+from harness.report.render.table import CODE, LABEL, NUMBER, TEXT, WHEN, Column, Table, table_of
 from harness.report.run import Run
 from harness.report.tables.models import MOST_ROWS, cut_note
 from harness.simulation.coverage.outcome import Simulation
@@ -92,7 +92,7 @@ def _overall_table(simulation: Simulation) -> Table:
 def _yearly_table(yearly: pd.DataFrame) -> Table:
     columns = [
         Column("Convention", LABEL, "convention"),
-        Column("Year", TEXT, "year"),
+        *WHEN,
         Column("Truth", NUMBER, "truth", wording.aligned(yearly["truth"].tolist())),
         *_FIGURE_COLUMNS,
         Column("No interval", NUMBER, "no_interval", wording.whole),
@@ -118,7 +118,7 @@ def _bootstrap_table(simulation: Simulation) -> Table:
     rows = simulation.bootstrap
     rows = rows[rows["convention"] == next(iter(simulation.conventions))]
     columns = [
-        Column("Year", TEXT, "year"),
+        *WHEN,
         Column("Index", NUMBER, "index", wording.aligned(rows["index"].tolist())),
         Column("Analytic CV", NUMBER, "cv", wording.decimals(3)),
         Column("CV over the replicates", NUMBER, "parametric_cv", wording.decimals(3)),

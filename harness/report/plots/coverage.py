@@ -17,7 +17,8 @@ _PANELS = (
 
 
 def coverage_plot(simulation: Simulation) -> list[Plot]:
-    yearly = simulation.yearly
+    calendar = simulation.calendar
+    yearly = simulation.yearly.assign(year=calendar.steps_in(simulation.yearly))
     if not yearly["coverage"].notna().any():
         return []
     nominal, replicates = simulation.overall.iloc[0][["nominal_coverage", "replicates"]]
@@ -42,7 +43,7 @@ def coverage_plot(simulation: Simulation) -> list[Plot]:
                 ]
                 for number, (_, rows) in enumerate(series)
             ]
-            year_axis(axes, years)
+            year_axis(axes, years, calendar)
         names = [drawable(name, 52, f"convention {n}") for n, (name, _) in enumerate(series, 1)]
         canvas.legend(list(zip(lines, names, strict=True)), columns=2)
         caption = (

@@ -45,7 +45,7 @@ def index_plot(run: Run) -> list[Plot]:
             legend.append((axes.plot(years, printed, **_PUBLISHED)[0], "Published"))
         top = largest(fitted, nominal, () if printed is None else printed)
         from_zero(axes, min(max(top, largest(high)), _HEADROOM * top))
-        year_axis(axes, years, 12)
+        year_axis(axes, years, run.records.calendar, 12)
         _own_units(axes, divisor, drawable(units_of(run), 44, "the study's units"))
         canvas.legend(legend)
         png = canvas.png()
@@ -115,7 +115,7 @@ def cv_plot(run: Run) -> list[Plot]:
         values = np.concatenate(cvs)
         if largest(values) > 30 * (least := values[values > 0].min()):
             ratio_axis(axes, least, largest(values))
-        year_axis(axes, years, 12)
+        year_axis(axes, years, run.records.calendar, 12)
         canvas.legend(legend)
         caption = "The coefficient of variation, by year."
         if plain is not None:

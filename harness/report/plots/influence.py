@@ -5,13 +5,14 @@ from itertools import pairwise
 
 import pandas as pd
 
+from harness.records.timeline import Calendar
 from harness.report.plots.canvas import BLUE, GREY, INK, drawable, drawing, series_style
 from harness.report.plots.scales import from_zero, largest, ratio_axis, year_axis
 from harness.report.render.blocks import Plot
 from harness.report.run import Run
 
 
-def step_plot(steps: pd.DataFrame, simulated: bool) -> list[Plot]:
+def step_plot(steps: pd.DataFrame, calendar: Calendar, simulated: bool) -> list[Plot]:
     """A panel for each step, with the series before it and after it."""
     if not steps["relative"].notna().any():
         return []
@@ -27,7 +28,7 @@ def step_plot(steps: pd.DataFrame, simulated: bool) -> list[Plot]:
             old = axes.plot(before["year"], before["relative"], "s--", color=GREY, lw=1, ms=2)
             new = axes.plot(after["year"], after["relative"], "o-", color=BLUE, ms=2.5)
             from_zero(axes, largest(steps["relative"]))
-            year_axis(axes, steps["year"], 12 // columns)
+            year_axis(axes, steps["year"], calendar, 12 // columns)
         canvas.legend([(old[0], "Before the step (at step 1, the nominal)"), (new[0], "After it")])
         caption = (
             "The index by year, refitted as each term enters whichever parts have it, over its "
@@ -55,7 +56,7 @@ def influence_plot(run: Run, influence: pd.DataFrame) -> list[Plot]:
                 values = rows.set_index("year")["influence"].reindex(years)
                 (lines[term],) = axes.plot(years, values, linewidth=1.1, **style)
             ratio_axis(axes, min(given.min(), 0.95), max(given.max(), 1.05))
-            year_axis(axes, years)
+            year_axis(axes, years, run.records.calendar)
         canvas.legend(
             [(lines[t], drawable(t, 30, f"term {n}")) for n, t in enumerate(terms, 1)], columns=3
         )

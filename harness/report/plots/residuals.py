@@ -1,7 +1,6 @@
 """The residual plots of each part. Large samples are binned, so that drawing stays quick."""
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from scipy.special import ndtr, ndtri
@@ -10,6 +9,7 @@ from harness.index.diagnostics.residuals import Residuals
 from harness.index.parts import PartFit
 from harness.models.arrays import Codes, Floats
 from harness.models.families.base import Wording
+from harness.records.timeline import Calendar
 from harness.report.plots.canvas import BLUE, GREY, INK, SKY, VERMILION, drawing
 from harness.report.plots.scales import from_zero, largest, year_axis
 from harness.report.render.blocks import Plot
@@ -34,7 +34,13 @@ def _of_records(run: Run, found: Residuals, words: Wording) -> tuple[str, bytes]
     with drawing(2, 3, 2.45, simulated=run.records.simulated) as canvas:
         _histogram(canvas.panel(0, "Histogram", _STANDARDIZED, "Density"), residuals)
         _quantiles(canvas.panel(1, "Normal Q-Q", "Normal quantile", _STANDARDIZED), residuals)
-        _by_year(canvas.panel(2, "By year", "Year", _STANDARDIZED), years, residuals, 4)
+        _by_year(
+            canvas.panel(2, "By year", "Year", _STANDARDIZED),
+            years,
+            run.records.calendar,
+            residuals,
+            4,
+        )
         panels = (
             ("Against fitted", across, _STANDARDIZED, residuals),
             ("Spread against fitted", across, "Absolute residual", np.abs(residuals)),
@@ -58,10 +64,12 @@ def _of_records(run: Run, found: Residuals, words: Wording) -> tuple[str, bytes]
 def _of_shares(run: Run, found: Residuals) -> tuple[str, bytes]:
     with drawing(2, 2, 2.45, simulated=run.records.simulated, legend=0.3) as canvas:
         axes = canvas.panel(0, "Share positive by year", "Year", "Share positive")
-        canvas.legend(_shares(axes, found, run.native.index))
+        canvas.legend(_shares(axes, found, run))
         _calibration(canvas.panel(1, "Observed against fitted", "Fitted share", "Observed"), found)
         axes = canvas.panel(2, "Residuals by year", "Year", _QUANTILE)
-        _by_year(axes, run.records.time.years[found.step], found.standardized, 7)
+        _by_year(
+            axes, run.records.time.years[found.step], run.records.calendar, found.standardized, 7
+        )
         _quantiles(canvas.panel(3, "Normal Q-Q", "Normal quantile", _QUANTILE), found.standardized)
         caption = (
             "With year in the model, the yearly fitted share follows the observed one by "
@@ -94,7 +102,7 @@ def _quantiles(axes: Axes, values: Floats) -> None:
     axes.plot(expected[[0, -1]], expected[[0, -1]], "--", color=INK, linewidth=0.9)
 
 
-def _by_year(axes: Axes, years: Codes, values: Floats, ticks: int) -> None:
+def _by_year(axes: Axes, years: Codes, calendar: Calendar, values: Floats, ticks: int) -> None:
     seen = np.unique(years)
     levels = (0.05, 0.25, 0.5, 0.75, 0.95)
     low, lower, median, upper, high = np.array(
@@ -105,7 +113,7 @@ def _by_year(axes: Axes, years: Codes, values: Floats, ticks: int) -> None:
     axes.vlines(seen, lower, upper, color=SKY, linewidth=width)
     axes.plot(seen, median, "o", color=BLUE, markersize=max(width, 2.5) * 0.7)
     axes.axhline(0, linestyle="--", color=INK, linewidth=0.9)
-    year_axis(axes, seen, ticks)
+    year_axis(axes, seen, calendar, ticks)
 
 
 def _scatter(axes: Axes, x: Floats, y: Floats) -> None:
@@ -133,7 +141,8 @@ def _binned(x: Floats, y: Floats, weights: Floats, bins: int) -> tuple[Floats, F
     return np.bincount(group, weights * x) / total, np.bincount(group, weights * y) / total, total
 
 
-def _shares(axes: Axes, found: Residuals, index: pd.DataFrame) -> list[tuple[object, str]]:
+def _shares(axes: Axes, found: Residuals, run: Run) -> list[tuple[object, str]]:
+    index = run.native.index
     years = index["year"].to_numpy()
     observed = (index["n_positive"] / index["n"].where(index["n"] > 0)).to_numpy()
     count = np.bincount(found.step, found.count, len(years))
@@ -145,7 +154,7 @@ def _shares(axes: Axes, found: Residuals, index: pd.DataFrame) -> list[tuple[obj
         (axes.plot(years, index["proportion"], "-", color=BLUE)[0], "Standardized share"),
     ]
     from_zero(axes, largest(observed, fitted, index["proportion"]))
-    year_axis(axes, years)
+    year_axis(axes, years, run.records.calendar)
     return legend
 
 

@@ -28,7 +28,7 @@ def effort_plot(run: Run) -> Plot:
             totals = np.bincount(records.steps, records.effort, len(years))
             axes.bar(years, totals, color=SKY)
             from_zero(axes, largest(totals))
-            year_axis(axes, years, 12)
+            year_axis(axes, years, run.records.calendar, 12)
             caption = "Name a factor under [data] area to see it by area too."
             return Plot("effort", "Effort by year", caption, canvas.png())
     name, factor = area
@@ -43,7 +43,7 @@ def effort_plot(run: Run) -> Plot:
         mesh = axes.pcolormesh(*edges, sampled, cmap="viridis_r", vmin=0, edgecolor="w", lw=0.5)
         axes.set_yticks(range(len(labels)), labels)
         axes.invert_yaxis()
-        year_axis(axes, years, 12)
+        year_axis(axes, years, run.records.calendar, 12)
         box = axes.get_position()
         bar = canvas.figure.add_axes((box.x1 + 0.015, box.y0, 0.018, box.height))
         ticks, text = (
@@ -93,7 +93,7 @@ def length_plot(run: Run) -> list[Plot]:
         axes.vlines(sizes.index, low, high, color=SKY)
         axes.plot(sizes.index, sizes["mean"], "o-", color=BLUE)
         axes.grid(axis="y")
-        year_axis(axes, sizes.index)
+        year_axis(axes, sizes.index, run.records.calendar)
         axes = canvas.panel(1, "Length frequency", unit, "Catch")
         values = lengths["length"].to_numpy(float)
         counts, edges = np.histogram(values, _length_bins(values), weights=lengths["n"])

@@ -8,6 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
+from harness.records.timeline import Calendar
+from harness.report.render.wording import harmless, shortened
+
 
 def number_ticks(axis: Axis, most: int) -> None:
     axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
@@ -19,9 +22,21 @@ def tick_text(value: float, place: object = None) -> str:
     return text.replace("-", "\u2212")
 
 
-def year_axis(axes: Axes, years: Any, most: int = 7) -> None:
-    axes.set_xlim(min(years) - 0.7, max(years) + 0.7)
-    axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
+def year_axis(axes: Axes, steps: Any, calendar: Calendar, most: int = 7) -> None:
+    """Ticks are at whole years, on their first period, unless fewer than two years begin."""
+    first, last = int(min(steps)), int(max(steps))
+    axes.set_xlim(first - 0.7, last + 0.7)
+    if calendar.is_plain:
+        axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
+        return
+    every = range(first, last + 1)
+    pairs = zip(every, map(calendar.split, every), strict=True)
+    ticks = {step: calendar.year_label(year) for step, (year, place) in pairs if not place}
+    if len(ticks) < 2:
+        ticks = {step: shortened(harmless(calendar.label(step)), 16) for step in every}
+    fitting = max(most * 5 // (max(map(len, ticks.values())) + 1), 2)
+    shown = list(ticks)[:: math.ceil(len(ticks) / fitting)]
+    axes.set_xticks(shown, [ticks[step] for step in shown])
 
 
 def from_zero(axes: Axes, top: float) -> None:

@@ -31,6 +31,10 @@ class Column:
     format: Format = as_text
 
 
+#: A table by time opens with these. `table_of` leaves the period out where there is none.
+WHEN = (Column("Year", TEXT, "year"), Column("Period", TEXT, "period"))
+
+
 @dataclass(frozen=True)
 class Table:
     """The rows numbered in `strong` are bold. Those in `rules` have a line above them."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from harness.records.timeline import Calendar
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE, NOT_RUN
 
 #: How a value is shown: as text, or as a table's `Entry`.
@@ -59,15 +60,21 @@ def sentence(text: str) -> str:
     return text if not text or text[-1] in ".!?" else text + "."
 
 
-def year_spans(years: Iterable[int]) -> str:
+def span(calendar: Calendar, first: int, last: int) -> str:
+    """`1998-2001`, or `1998/99 to 2001/02`."""
+    ends = dict.fromkeys(map(calendar.label, (first, last)))
+    return ("-" if calendar.is_plain else " to ").join(ends)
+
+
+def year_spans(steps: Iterable[int], calendar: Calendar) -> str:
     """`1998-2001 and 2004`."""
-    spans: list[list[int]] = []
-    for year in sorted(set(map(int, years))):
-        if spans and year == spans[-1][-1] + 1:
-            spans[-1].append(year)
+    runs: list[list[int]] = []
+    for step in sorted(set(map(int, steps))):
+        if runs and step == runs[-1][-1] + 1:
+            runs[-1].append(step)
         else:
-            spans.append([year])
-    return listed(f"{span[0]}-{span[-1]}" if span[1:] else span[0] for span in spans)
+            runs.append([step])
+    return listed(span(calendar, run[0], run[-1]) for run in runs)
 
 
 def missing(value: object) -> bool:

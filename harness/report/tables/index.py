@@ -6,7 +6,7 @@ import pandas as pd
 from harness.models.arrays import Floats
 from harness.parity.comparison import PUBLISHED
 from harness.report.render import wording
-from harness.report.render.table import NUMBER, TEXT, VERDICT, Column, Table, table_of
+from harness.report.render.table import NUMBER, TEXT, VERDICT, WHEN, Column, Table, table_of
 from harness.report.render.wording import aligned, as_text, decimals, significant, spoken, whole
 from harness.report.run import Run
 from harness.study.method import CHOICES
@@ -46,12 +46,12 @@ def plain_cv(run: Run) -> Floats | None:
 
 def index_table(run: Run, *, brief: bool = False) -> Table:
     """`brief` leaves out the columns that a terminal has no room for."""
-    index, method = run.native.index, run.study.analysis.method
+    index, method = run.records.calendar.shown(run.native.index), run.study.analysis.method
     if (plain := plain_cv(run)) is not None:
         index = index.assign(plain_cv=plain)
     amount, cv = aligned(index["index"].tolist()), decimals(3)
     columns = [
-        Column("Year", TEXT, "year"),
+        *WHEN,
         Column("N", NUMBER, "n", whole),
         Column("Positive", NUMBER, "n_positive", whole),
         Column("Nominal", NUMBER, "nominal", aligned(index["nominal"].tolist())),
@@ -103,8 +103,8 @@ def published_table(run: Run) -> Table | None:
     rows = table[(table["left"] == PUBLISHED) | (table["right"] == PUBLISHED)]
     by_term = rows.groupby(rows["term"].map(as_text))["verdict"]
     verdicts = {term: overall(own) for term, own in by_term}
-    both["verdict"] = [verdicts.get(str(int(year)), "") for year in both["year"]]
-    columns = [Column("Year", TEXT, "year", lambda year: f"{year:.0f}")]
+    both["verdict"] = [verdicts.get(run.records.calendar.label(step), "") for step in both["year"]]
+    both, columns = run.records.calendar.shown(both), [*WHEN]
     for name in names:
         fitted = whole if name == "n" else aligned(both[name].tolist())
         as_printed = whole if name == "n" else _as_printed(printed[name].dropna().tolist())

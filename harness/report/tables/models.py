@@ -59,6 +59,7 @@ def mixed_table(run: Run, part: str) -> Table | None:
     fit = run.native.parts[part].model.fit
     if fit is None and len(rows) < 2:
         return None
+    rows = rows.assign(formula=rows["formula"].map(run.study.analysis.part(part).written))
     restricted = bool(fit and fit.restricted)
     pseudo = isinstance(run.native.parts[part].model.family.estimator(method), PseudoLikelihood)
     likelihood = "-2 log L" + (" (pseudo)" if pseudo else " (REML)" if restricted else "")

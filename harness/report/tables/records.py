@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from harness.records.timeline import Calendar
 from harness.report.render.blocks import Block, Facts, Folded, Text
 from harness.report.render.table import LABEL, Column, Table
 from harness.report.render.wording import counted, listed, percent, whole, year_spans
@@ -36,11 +37,13 @@ def definitions(run: Run) -> list[Block]:
 
 
 def dropped_table(run: Run) -> Table:
+    by_year = Calendar(seasons=run.records.calendar.seasons)
     rows = [
         (
             str(reason),
             whole(own["n"].sum()),
-            year_spans(filter(None, own["year"].dropna())) or "unknown",
+            year_spans(filter(None, by_year.steps_in(own.dropna(subset="year"))), by_year)
+            or "unknown",
         )
         for reason, own in run.records.dropped.groupby("reason", sort=False)
     ]

@@ -57,7 +57,7 @@ def truth_statement(native: Standardization, truth: str) -> str:
 def population_notices(population: Population, native: Standardization) -> Iterator[Notice]:
     """Warnings about the ways in which the draws depart from the fitted model."""
     if not population.judged.all():
-        years = listed(population.records.years[~population.judged])
+        years = listed(np.array(population.records.year.levels)[~population.judged])
         message = (
             f"The study has no positive index for {years}, so there is no truth to test there."
         )

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from harness.errors import Notice
+from harness.records.timeline import Calendar
 from harness.simulation.coverage.options import SimulationOptions
 from harness.study.method import Method
 from harness.verdicts import DISCREPANCY, NOT_RUN, overall
@@ -26,6 +27,7 @@ class Simulation:
     formulas: Mapping[str, str]
     truth_statement: str
     simulated_records: bool
+    calendar: Calendar
     yearly: pd.DataFrame
     overall: pd.DataFrame
     bootstrap: pd.DataFrame

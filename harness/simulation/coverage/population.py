@@ -77,7 +77,7 @@ class Population:
                 chance[before.effects.rows] = before.marginal_mean()
                 drawn &= chance > 0
             parts.append(PartPopulation.of(records, chosen.model, drawn, chance))
-        bare = Records(records.catch, records.effort, records.variables)
+        bare = Records(records.catch, records.effort, records.variables, calendar=records.calendar)
         return cls(bare, method, tuple(parts), np.isin(status, USABLE), status == "all_positive")
 
     @property
@@ -116,7 +116,13 @@ class Population:
         places = (np.cumsum(counts) - counts)[year] + rng.integers(counts[year])
         rows = np.argsort(year, kind="stable")[places]
         variables = {name: take(variable, rows) for name, variable in records.variables.items()}
-        return Records(records.catch[rows], records.effort[rows], variables, simulated=True)
+        return replace(
+            records,
+            catch=records.catch[rows],
+            effort=records.effort[rows],
+            variables=variables,
+            simulated=True,
+        )
 
 
 def _require_a_model(native: Standardization, usable: Mask) -> None:

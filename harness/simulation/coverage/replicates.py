@@ -96,7 +96,7 @@ def _refit(experiment: Experiment, records: Records) -> dict[str, Any]:
             estimates = np.array([index[name] for name in ESTIMATES])[:, judged]
         moved = experiment.separated ^ separated_levels(models)
         outcome["estimates"].append(estimates)
-        outcome["models"].append([(str(m.formula), m.status, m.message) for m in models])
+        outcome["models"].append([(m.part.written(m.formula), m.status, m.message) for m in models])
         outcome["level_dropped"].append(fitted and any(name != YEAR for name, _ in moved))
     return outcome
 

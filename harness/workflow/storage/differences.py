@@ -14,7 +14,7 @@ _NOISE = 1e-12
 _DERIVED = ("left_value", "right_value", "difference", "tolerance", "cause", "note")
 _LABELS = (
     *("engine", "part", "paper", "table", "row", "convention"),
-    *("quantity", "year", "term", "factor", "level"),
+    *("quantity", "year", "period", "term", "factor", "level"),
 )
 _SHOWN = 5
 

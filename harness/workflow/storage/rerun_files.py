@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from harness.bundled import R_SCRIPTS
 from harness.engines.r.request import r_request, write_r_records
 from harness.models.design.variables import Covariate, Factor, with_bases
 from harness.records.cleaned import Records
+from harness.records.timeline import Calendar
 from harness.report.run import Run
 from harness.study.model import Basis
 from harness.workflow.storage.study_copy import redacted
@@ -44,6 +46,8 @@ def write_rerun_files(run: Run, folder: Path) -> None:
     (folder / STUDY).write_text(tomli_w.dumps(redacted(run.study, run.masked)), encoding="utf-8")
     request = r_request("lme4", run.records, run.study.analysis, not options["r_defaults"])
     request["simulated"] = run.records.simulated
+    if not run.records.calendar.is_plain:
+        request["calendar"] = asdict(run.records.calendar)
     (folder / REQUEST).write_text(json.dumps(request, ensure_ascii=False), encoding="utf-8")
     copy_inputs(run.provenance["inputs"], folder)
     if options["include_records"]:
@@ -61,8 +65,14 @@ def stored_records(folder: Path, manifest: dict[str, Any]) -> Records:
     """The cleaned records that a result was asked to include."""
     request = json.loads((folder / REQUEST).read_text(encoding="utf-8"))
     table = pd.read_csv(folder / RECORDS, engine="pyarrow")  # It reads every digit exactly.
+    stored = request.get("calendar")
+    calendar = Calendar()
+    if stored:
+        calendar = Calendar(stored["origin"], tuple(stored["periods"]), tuple(stored["seasons"]))
     codes, years = pd.factorize(table["year"], sort=True)
-    variables: dict[str, Factor | Covariate] = {"year": Factor(codes, tuple(map(str, years)))}
+    variables: dict[str, Factor | Covariate] = {
+        "year": Factor(codes, tuple(map(calendar.label, years)))
+    }
     for variable in request["variables"]:
         values = table[variable["column"]]
         variables[variable["name"]] = (
@@ -71,14 +81,16 @@ def stored_records(folder: Path, manifest: dict[str, Any]) -> Records:
             else Factor(values.to_numpy(int) - 1, tuple(variable["levels"]))
         )
     counts = manifest["records"]
-    dropped = pd.DataFrame(counts["dropped"], columns=["reason", "year", "n"])
+    columns = ["reason", "year", *["period"] * bool(calendar.periods), "n"]
+    dropped = pd.DataFrame(counts["dropped"], columns=columns, dtype=object).astype({"n": "int64"})
     return Records(
         table["catch"].to_numpy(float),
         table["effort"].to_numpy(float),
         with_bases(variables, (Basis(**basis) for basis in request.get("bases", ()))),
         rows_read=counts["rows_read"],
         rows_merged=counts["rows_merged"],
-        dropped=dropped.astype({"year": "Int64"}),
+        dropped=dropped if calendar.seasons else dropped.astype({"year": "Int64"}),
         dropped_years=tuple(request["dropped_years"]),
         simulated=manifest["simulated"],
+        calendar=calendar,
     )

@@ -34,7 +34,7 @@ def seal_run(run: Run, content: Mapping[str, Any], folder: Path, target: Path) -
         "study": run.study.name,
         "title": run.study.title,
         "simulated": records.simulated,
-        "formulas": {part: str(formula) for part, formula in run.native.result.formulas.items()},
+        "formulas": run.native.formulas,
         "settings": asdict(run.study.analysis.method),
         "own_tolerances": run.study.tolerances,
         "records": {
