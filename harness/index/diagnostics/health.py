@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import Notice
-from harness.index.combine import Yearly, combine
+from harness.index.combine import combine
+from harness.index.diagnostics.aliasing import aliasing_notices
 from harness.index.fits import ChosenModel
 from harness.index.parts import PartFit
 from harness.index.results import BROKEN, USABLE, PartResult
-from harness.models.design.fixed import Design
-from harness.models.design.lsmeans import lsmean_contrasts
+from harness.index.yearly import Yearly
 from harness.models.design.variables import Covariate
 from harness.models.fit import Fit
 from harness.models.solve.estimators import PseudoLikelihood
 from harness.models.solve.laplace import CREDIBLE_SD
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
-from harness.study.method import Method, weights_of
-from harness.study.model import YEAR, term_label
+from harness.study.method import Method
+from harness.study.model import term_label
 from harness.study.names import listed
 
 CHECKS = {
@@ -63,7 +63,7 @@ def _effort_notices(records: Records, model: PartFit) -> Iterator[Notice]:
     for values in (c.values for c in covariates if isinstance(c, Covariate) and np.ptp(c.values)):
         if max(abs(np.corrcoef(values, x)[0, 1]) for x in (effort, np.log(effort))) > 0.9999:
             return
-    years = records.years
+    years = records.year.levels
     yield Notice(
         "effort_varies",
         f"The yearly median effort varies {ratio:.1f}-fold (the threshold is 2), from "
@@ -109,30 +109,8 @@ def part_notices(records: Records, chosen: ChosenModel, method: Method) -> Itera
     if model.design is not None:
         yield from model.family.fit_notices(model.design, model.formula, model.fit, method)
         if model.fit is not None:
-            yield from _design_notices(model, model.design, method)
+            yield from aliasing_notices(model, model.design, method)
             yield from _variance_notices(model, model.fit)
-
-
-def _design_notices(model: PartFit, design: Design, method: Method) -> Iterator[Notice]:
-    if not design.null.size:
-        return
-    name = model.part.name
-    contrasts = lsmean_contrasts(design, YEAR, weights_of(method, model.part))
-    if contrasts.estimable.all():
-        yield Notice(
-            "aliased",
-            f"{design.null.shape[1]} column(s) of the {name} design depend on earlier ones "
-            f"and have no coefficient. The LS-means are unaffected.",
-            "Remove the redundant term to make the coefficients easier to read.",
-        )
-        return
-    years = np.array(design.cells.factor(YEAR).levels)[~contrasts.estimable]
-    yield Notice(
-        "not_estimable",
-        f"In the {name} part the LS-mean of {_listed(years)} is not estimable, because of "
-        f"confounding or empty cells in {_listed(map(term_label, contrasts.confounded))}.",
-        "Merge levels, remove the term, or make an interaction random.",
-    )
 
 
 def _variance_notices(model: PartFit, fit: Fit) -> Iterator[Notice]:

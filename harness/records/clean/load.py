@@ -16,6 +16,7 @@ from harness.records.clean.measures import amounts, counted_catch, zeroed_column
 from harness.records.clean.merging import Merger, merger_of
 from harness.records.clean.needed_columns import EFFORT, request_of
 from harness.records.clean.refusals import check_domain, check_levels, check_records
+from harness.records.clean.stated import with_stated
 from harness.records.clean.times import Times
 from harness.records.clean.vessels import vessel_exclusions
 from harness.records.cleaned import Records
@@ -25,7 +26,7 @@ from harness.records.timeline import Calendar
 from harness.records.values.evaluate import truth
 from harness.records.values.rows import Rows
 from harness.study.data import DataSpec
-from harness.study.factors import Binned, Continuous, Definition, Plain, expressions_of
+from harness.study.factors import Binned, Continuous, Definition, Plain, Stated, expressions_of
 from harness.study.model import YEAR
 from harness.study.study import Study
 from harness.study.syntax.formula import STUDY_EFFORT
@@ -64,8 +65,10 @@ def load_records(
     variables: dict[str, Factor | Covariate] = {YEAR: years}
     for name, values in coded.items():
         variable = _model_variable(name, study.factors[name], values, keep, merger)
-        if name in hidden and isinstance(variable, Factor):
-            variable = masked(name, variable, catch[keep])
+        if isinstance(variable, Factor) and isinstance(stated := study.factors[name], Stated):
+            variable = with_stated(name, variable, stated, masked=name in hidden)
+            if name in hidden:
+                variable = masked(name, variable, catch[keep], study.analysis.rules_for(name))
         variables[name] = variable
     variables = with_bases(variables, study.analysis.bases)
     for own in variables.values():
