@@ -46,7 +46,7 @@ def standardize_in_full(records: Records, analysis: Analysis) -> Standardization
     )
     index, plain_cv = combine(yearly, analysis, results), health.plain_cv(yearly, analysis, results)
     notices = [each for own in parts.values() for each in health.part_notices(records, own, method)]
-    notices += health.index_notices(index, plain_cv, method)
+    notices += health.index_notices(index, records.time, plain_cv, method)
     result = EngineResult(NATIVE, results, index, notices=tuple(notices))
     return Standardization(result, index, parts, plain_cv)
 

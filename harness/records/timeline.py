@@ -85,7 +85,7 @@ class Calendar:
     def spanning(self, steps: Iterable[int]) -> "Timeline":
         seen = list(steps)
         numbers = np.arange(min(seen), max(seen) + 1)
-        return Timeline(tuple(map(self.label, numbers)), numbers, self)
+        return Timeline(tuple(map(self.label, numbers.tolist())), numbers, self)
 
     def shown(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table by step number as one by year or season, with `period` after that if any."""

@@ -89,7 +89,7 @@ def test_months_and_dates_stay_dates(tmp_path, labels):
     ("labels", "message"),
     [
         (["2009-10", "2010-11"], "can be read in two ways"),
-        (["2009-10", "2010-11", "2011-10"], '"2011-10" .* is not a season'),
+        (["2008-09", "2009-10", "2010-11", "2011-10"], '"2011-10" .* is not a season'),
         (["2012/13", "2013/15", "2014/15"], '"2013/15" .* is not a season'),
         (["2011", "2012/13", "2013/14"], '"2011" .* is not a season'),
     ],

@@ -74,7 +74,7 @@ def _not_estimable(model: PartFit, design: Design, contrasts: Contrasts) -> Noti
         other = next(name for name in reversed(term) if name != YEAR)
         remedy = (
             f"Merge levels of {other}, make the interaction random as (1 | {term_label(term)}), "
-            f"or give the empty level no weight, with `weights` or `at` for {other} under [factors]."
+            f"or give that level no weight, with `weights` or `at` for {other} under [factors]."
         )
     return Notice("not_estimable", message, remedy)
 

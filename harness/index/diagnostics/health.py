@@ -18,6 +18,7 @@ from harness.models.fit import Fit
 from harness.models.solve.estimators import PseudoLikelihood
 from harness.models.solve.laplace import CREDIBLE_SD
 from harness.records.cleaned import Records
+from harness.records.timeline import Timeline
 from harness.study.analysis import Analysis
 from harness.study.method import Method
 from harness.study.model import term_label
@@ -150,8 +151,10 @@ def plain_cv(
     return combine(yearly, plain, results)["cv"]
 
 
-def index_notices(index: pd.DataFrame, plain: pd.Series | None, method: Method) -> Iterator[Notice]:
-    years, cv = index["year"].to_numpy(), index["cv"].to_numpy()
+def index_notices(
+    index: pd.DataFrame, time: Timeline, plain: pd.Series | None, method: Method
+) -> Iterator[Notice]:
+    years, cv = np.array(time.labels), index["cv"].to_numpy()
     if plain is not None:
         ratios = cv / plain.to_numpy()
         ratios = ratios[np.isfinite(ratios)]

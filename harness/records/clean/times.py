@@ -43,10 +43,8 @@ class Times:
     @classmethod
     def of(cls, data: DataSpec, rows: Rows, *, lenient: bool = False) -> "Times":
         """With `lenient`, for rows already dropped, a bad year or period counts as missing."""
-        years, seasons = _years(data.year, rows, lenient)
-        if not (lenient or np.isnan(years).all()):
-            _check_span(years, rows)
-        return cls(years, data.period and _periods(data.period, rows, lenient), seasons)
+        years, seasons = years_of(data.year, rows, lenient)
+        return cls(years, _periods(data.period, rows, lenient) if data.period else None, seasons)
 
     def merged(self, merger: Merger) -> "Times":
         years, periods = merger.common(self.years, "the year"), self.periods
@@ -80,8 +78,19 @@ class Times:
         ]
 
 
-def _years(expression: Expression, rows: Rows, lenient: bool) -> tuple[Floats, tuple[str, ...]]:
+def years_of(
+    expression: Expression, rows: Rows, lenient: bool = False
+) -> tuple[Floats, tuple[str, ...]]:
     """Whole years, or NaN; and the labels, if the column holds seasons."""
+    years, seasons = _read_years(expression, rows, lenient)
+    if not (lenient or np.isnan(years).all()):
+        _check_span(years, rows)
+    return years, seasons
+
+
+def _read_years(
+    expression: Expression, rows: Rows, lenient: bool
+) -> tuple[Floats, tuple[str, ...]]:
     root = tree_of(expression, rows)
     if isinstance(root, Name):
         if seasons := rows.seasons(root.name):

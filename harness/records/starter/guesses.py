@@ -5,12 +5,13 @@ from itertools import product
 import numpy as np
 
 from harness.errors import InputError
-from harness.records.clean.measures import years_of
+from harness.records.clean.times import years_of
 from harness.records.read.columns import Floats, Indexes
 from harness.records.starter.profiles import Profile, share_explained
 from harness.records.values.rows import Rows
 from harness.study.names import listed
 from harness.study.syntax.expression import parse_value
+from harness.study.syntax.seasons import season_start
 
 YEAR_WORDS = "year|yr|yy|yyyy|ann[eé]e|a[nñ]n?o|jahr|[aå]r"
 DATE_WORDS = ".*date|datum|fecha|datetime|timestamp"
@@ -38,10 +39,11 @@ def guess_year(profiles: list[Profile], rows: Rows) -> tuple[Profile, Floats]:
     named = [each for each in profiles if each.called(YEAR_WORDS) and not each.called("day")]
     named.sort(key=lambda each: len(each.words))
     named += [each for each in profiles if each.called(DATE_WORDS)]
+    named += [each for each in profiles if each.called("season") and _has_seasons(each, rows)]
     refusal = ""
     for profile in (*named, *(each for each in profiles if _may_hold_years(each))):
         try:
-            years = years_of(parse_value(profile.reference), rows)
+            years, _ = years_of(parse_value(profile.reference), rows)
         except InputError as error:
             refusal = refusal or (f" {error}" if profile in named else "")
             continue
@@ -52,6 +54,10 @@ def guess_year(profiles: list[Profile], rows: Rows) -> tuple[Profile, Floats]:
         f"{rows.sheet.name} has no column with two or more years or dates in it, among "
         f'{listed((each.name for each in profiles), 25)}. Call that column "year".{refusal}'
     )
+
+
+def _has_seasons(profile: Profile, rows: Rows) -> bool:
+    return any(map(season_start, rows.fields(profile.name).fields))
 
 
 def _may_hold_years(profile: Profile) -> bool:

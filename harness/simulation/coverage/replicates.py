@@ -97,7 +97,8 @@ def _refit(experiment: Experiment, records: Records) -> dict[str, Any]:
             estimates = np.array([index[name] for name in ESTIMATES])[:, judged]
         moved = experiment.separated ^ separated_levels(models)
         outcome["estimates"].append(estimates)
-        outcome["models"].append([(m.part.written(m.formula), m.status, m.message) for m in models])
+        pairs = zip(analysis.parts, models, strict=True)
+        outcome["models"].append([(p.written(m.formula), m.status, m.message) for p, m in pairs])
         outcome["level_dropped"].append(fitted and any(name != YEAR for name, _ in moved))
     return outcome
 
