@@ -25,7 +25,7 @@ class Records:
     rows after the filter and lost them all. `lengths` has the columns year (the step), length and n
     where the study names a length column. `sources` maps each file read to its SHA-256.
     `rows_read` is the sum of the records, those dropped, and `rows_merged`: the rows that were
-    added into another row of the same record.
+    added into another row of the same record. `weight` holds any prior weights.
     """
 
     catch: Floats
@@ -40,6 +40,7 @@ class Records:
     simulated: bool = False
     rows_merged: int = 0
     calendar: Calendar = field(default_factory=Calendar)
+    weight: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.catch)

@@ -12,7 +12,7 @@ from harness.study.syntax.expression import Expression, Name, parse_condition, p
 _DATA_KEYS = (
     *("path", "example", "sheet", "encoding", "decimal", "date_order", "missing"),
     *("year", "period", "catch", "effort", "where", "blank_catch", "catch_where", "record"),
-    *("vessels", "require", "length", "units", "area"),
+    *("vessels", "require", "length", "units", "area", "weights"),
 )
 _PUBLISHED_FILES = ("table", "coefficients", "lsmeans")
 EXAMPLES = ("grouseticks",)
@@ -63,6 +63,7 @@ class DataSpec:
     units: str | None = None
     area: str | None = None
     period: Expression | None = None
+    weights: Expression | None = None
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,7 @@ def parse_data(table: object, folder: Path) -> DataSpec:
         units=section.text("units"),
         area=section.text("area"),
         period=_expression(section, "period"),
+        weights=_expression(section, "weights"),
     )
 
 

@@ -5,12 +5,13 @@ import pytest
 from hypothesis import given, settings
 
 from harness.index.fits import fit_part
+from harness.index.parts import catches_of
 from harness.index.standardize import standardize_in_full, standardize_records
 from harness.models.design.fixed import build_design
 from harness.models.design.random import RandomDesign
+from harness.models.solve.estimators import Normal
 from harness.models.solve.glm import solve_glm
 from harness.models.solve.laplace import fit_laplace
-from harness.models.solve.normal import fit_normal
 from harness.study.method import Method
 from harness.study.model import PARTS
 from support.build import analysis, formula, records_of, survey
@@ -71,12 +72,12 @@ def test_records_and_cells_give_the_same_likelihood_fit(part, random):
     data, model = survey(n=900), formula("year area season", random)
     merged = fit_part(records_of(data), PARTS[part], model, Method())
     records = records_of(data if part == "binomial" else data[data["catch"] > 0])
-    cells = merged.family.cells(records.variables, records.catch, records.effort)
+    cells = merged.family.cells(records.variables, catches_of(records))
     design, terms = build_design(cells, model.fixed), RandomDesign.of(cells, model.random)
     if part == "binomial":
         fit = fit_laplace(solve_glm(design, merged.family), terms)
     else:
-        fit = fit_normal(design, terms, restricted=True)
+        fit = Normal(restricted=True).fitter(design)(terms)
     assert len(merged.design.cells) < len(cells)
     assert fit.minus_2_loglik == pytest.approx(merged.fit.minus_2_loglik, abs=1e-8)
     np.testing.assert_allclose(fit.coefficients, merged.fit.coefficients, atol=1e-6)

@@ -78,6 +78,7 @@ class Covariate:
 
 
 Variable = Factor | Covariate
+Variables = Mapping[str, Variable]
 
 #: Up to this many possible keys for each row, counting them beats sorting them.
 _KEYS_PER_ROW = 8

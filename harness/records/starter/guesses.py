@@ -11,7 +11,6 @@ from harness.records.starter.profiles import Profile, share_explained
 from harness.records.values.rows import Rows
 from harness.study.names import listed
 from harness.study.syntax.expression import parse_value
-from harness.study.syntax.seasons import season_start
 
 YEAR_WORDS = "year|yr|yy|yyyy|ann[eé]e|a[nñ]n?o|jahr|[aå]r"
 DATE_WORDS = ".*date|datum|fecha|datetime|timestamp"
@@ -39,7 +38,6 @@ def guess_year(profiles: list[Profile], rows: Rows) -> tuple[Profile, Floats]:
     named = [each for each in profiles if each.called(YEAR_WORDS) and not each.called("day")]
     named.sort(key=lambda each: len(each.words))
     named += [each for each in profiles if each.called(DATE_WORDS)]
-    named += [each for each in profiles if each.called("season") and _has_seasons(each, rows)]
     refusal = ""
     for profile in (*named, *(each for each in profiles if _may_hold_years(each))):
         try:
@@ -54,10 +52,6 @@ def guess_year(profiles: list[Profile], rows: Rows) -> tuple[Profile, Floats]:
         f"{rows.sheet.name} has no column with two or more years or dates in it, among "
         f'{listed((each.name for each in profiles), 25)}. Call that column "year".{refusal}'
     )
-
-
-def _has_seasons(profile: Profile, rows: Rows) -> bool:
-    return any(map(season_start, rows.fields(profile.name).fields))
 
 
 def _may_hold_years(profile: Profile) -> bool:
