@@ -5,9 +5,10 @@ import pandas as pd
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.special import chdtrc, fdtrc
 
+from harness.index.diagnostics.aliasing import nested_pairs
 from harness.index.parts import PartFit
 from harness.models.arrays import Floats
-from harness.models.design.fixed import Design
+from harness.models.design.fixed import Design, build_design
 from harness.models.design.random import added_rank
 from harness.models.design.variables import Factor
 from harness.models.fit import Fit
@@ -28,8 +29,14 @@ def type3_tests(model: PartFit) -> pd.DataFrame:
     assert design is not None and fit is not None
     rows = []
     denominators = _denominators(model) if fit.scale_estimated else {}
+    # The interaction of a factor with one that it is nested in has no column to test, and the
+    # others must not be averaged over its empty cells.
+    nested = [set(pair) for pair in nested_pairs(design)]
+    terms = tuple(term for term in model.formula.fixed if set(term) not in nested)
+    if terms != model.formula.fixed:
+        design = build_design(design.cells, terms)
     for term in model.formula.fixed:
-        df, chi_square = _wald(design, fit, term)
+        df, chi_square = _wald(design, fit, term) if term in terms else (0, np.nan)
         denominator = denominators.get(term) or np.nan
         f_value = chi_square / df if df and denominator > 0 else np.nan
         tests = (chdtrc(df, chi_square), denominator, f_value, fdtrc(df, denominator, f_value))
