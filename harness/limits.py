@@ -22,6 +22,8 @@ MAX_EXPRESSION_LENGTH = 20_000
 MAX_EXPRESSION_DEPTH = 40
 #: Years from the first record to the last.
 MAX_YEAR_SPAN = 300
+#: Periods in a year.
+MAX_PERIODS = 53
 #: Predictions in one average over a grid of levels. So many take a few minutes.
 MAX_PREDICTIONS = 2e9
 #: The work of a jackknife, counted in predictions. So much takes about an hour.

@@ -28,6 +28,11 @@ class Standardization:
     parts: Mapping[str, ChosenModel]
     plain_cv: pd.Series | None = None
 
+    @property
+    def formulas(self) -> dict[str, str]:
+        """Each part's final formula as a reader should see it, with any offset."""
+        return {n: own.model.part.written(own.model.formula) for n, own in self.parts.items()}
+
 
 def standardize_in_full(records: Records, analysis: Analysis) -> Standardization:
     """Every part, the index and the warnings."""
@@ -42,7 +47,7 @@ def standardize_in_full(records: Records, analysis: Analysis) -> Standardization
         # An LS-mean that is not estimable costs this index nothing.
         notices = [each for each in notices if each.code != "not_estimable"]
     notices += averaging_notices(records, models, index, method)
-    notices += health.index_notices(index, plain_cv, method)
+    notices += health.index_notices(index, records.time, plain_cv, method)
     result = EngineResult(
         NATIVE, results, index, notices=tuple(notices), monte_carlo=native.monte_carlo
     )

@@ -1,4 +1,4 @@
-"""A family is one file: a copy of the R scripts is given a Poisson family and nothing else."""
+"""A family is one file: a copy of the R scripts is given one more family and nothing else."""
 
 import json
 import shutil
@@ -35,9 +35,9 @@ def run_with_families(folder, **families):
 
 @pytest.fixture(scope="module")
 def cases(tmp_path_factory):
-    poisson = (HERE / "poisson.R").read_text()
+    poisson = (HERE.parents[1] / "r_scripts" / "families" / "poisson.R").read_text()
     folder = tmp_path_factory.mktemp("families")
-    done = run_with_families(folder, poisson=poisson, choosy=poisson + CHOOSY)
+    done = run_with_families(folder, choosy=poisson + CHOOSY)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
 
@@ -101,7 +101,7 @@ def test_selection_and_the_search_are_on_the_scale_of_the_records(cases, engine)
 @each_engine
 def test_one_part_gives_a_reply_of_the_usual_shape(cases, engine):
     result, usual = cases["crossed"][engine], cases["usual"]
-    assert list(result) == ["format", "engine", "versions", "model", "index"]
+    assert list(result) == ["format", "engine", "versions", "model", "index", "monte_carlo"]
     assert list(result["model"]) == list(usual["positive"])
     assert (result["model"]["n_rows"], result["model"]["lo_df"]) == (300, None)
     assert list(result["index"][0]) == list(usual["index"][0])
@@ -139,7 +139,7 @@ def test_the_names_and_order_of_the_parts_change_nothing(cases):
 @pytest.mark.parametrize(
     ("case", "words"),
     [
-        ("unknown_family", "lognormal, poisson. It has gama."),
+        ("unknown_family", "poisson, tweedie. It has gama."),
         ("no_family", "must set model.family"),
         ("absent_part", "no part named model"),
         ("three_parts", "one name or two"),

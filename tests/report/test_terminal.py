@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from harness.index.results import EngineFailure
+from harness.records.timeline import Calendar
 from harness.report.render import wording
 from harness.report.summary import StudyOutcome, summary_verdict
 from harness.report.tables import gaps
@@ -99,7 +100,7 @@ def test_one_pairs_many_gaps_do_not_hide_anothers():
     [
         (wording.listed("a"), "a"),
         (wording.listed("abcd", 2), "a, b and 2 more"),
-        (wording.year_spans([2004, 1998, 1999, 2000]), "1998-2000 and 2004"),
+        (wording.year_spans([2004, 1998, 1999, 2000], Calendar()), "1998-2000 and 2004"),
         (wording.aligned([0.00008, 0.0104, 0.008])(0.00008), "0.000080"),
         (wording.aligned([1e-12, 1.0])(1e-12), "1e-12"),
         (wording.aligned([1.0])(2e-7), "2e-07"),

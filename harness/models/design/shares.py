@@ -84,7 +84,7 @@ def _followers(factors: Mapping[str, Factor]) -> dict[str, list[str]]:
     # A factor can determine only one with no more levels than it has.
     for name in sorted(factors, key=lambda name: -len(factors[name].levels)):
         leaders = (each for each in factors if each in followers)
-        leader = next((each for each in leaders if _determines(factors[each], factors[name])), None)
+        leader = next((each for each in leaders if determines(factors[each], factors[name])), None)
         if leader is None:
             followers[name] = []
         else:
@@ -92,7 +92,8 @@ def _followers(factors: Mapping[str, Factor]) -> dict[str, list[str]]:
     return {name: followers[name] for name in factors if name in followers}
 
 
-def _determines(fine: Factor, coarse: Factor) -> bool:
+def determines(fine: Factor, coarse: Factor) -> bool:
+    """Whether each level of one factor occurs with just one of the other's several levels."""
     own = coarse.codes[representatives(fine.codes, len(fine.levels))]
     return len(coarse.levels) > 1 and bool((own[fine.codes] == coarse.codes).all())
 

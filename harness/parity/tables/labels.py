@@ -18,13 +18,15 @@ from harness.study.names import folded
 Column = tuple[tuple[str, str | None], ...]
 
 _WRAPPED = re.compile(r"(?:as\.factor|factor|c)\(([^()]*)\)")
+_ARGUMENT_NAME = re.compile(r"(?<=,) *(?:df|degree) *=")
 _PATSY_LEVEL = re.compile(r"\[t\.(.*?)\](?=:|$)")
 
 
 def _key(label: str) -> str:
     """The same for `area=B`, `areaB`, `factor(area)B`, `C(area)[T.B]` and `Area B`."""
     text = _PATSY_LEVEL.sub(r"\1", _WRAPPED.sub(r"\1", folded(label)))
-    return re.sub(r"[\s=`]", "", text).replace("*", ":")
+    text = _ARGUMENT_NAME.sub("", text).replace("splines::", "")
+    return re.sub(r"[\s=`]", "", text).replace("*", ":").replace(",rawt)", ",rawtrue)")
 
 
 def label_of(column: Column) -> str:
@@ -39,8 +41,7 @@ class Vocabulary:
         self._exact: dict[str, Column] = {INTERCEPT: ()}
         self._loose: dict[str, set[Column]] = {"intercept": {()}, "(intercept)": {()}}
         for term in terms:
-            for levels in product(*(_levels(records, name) for name in term)):
-                column = tuple(zip(term, levels, strict=True))
+            for column in product(*(_pieces(records, name) for name in term)):
                 self._exact[label_of(column)] = column
                 for ordered in permutations(column):
                     # SAS prints an interaction's factors first, and then their levels.
@@ -56,9 +57,12 @@ class Vocabulary:
         return sorted(self._loose.get(_key(label), ()), key=label_of)
 
 
-def _levels(records: Records, name: str) -> Sequence[str | None]:
+def _pieces(records: Records, name: str) -> Sequence[tuple[str, str | None]]:
+    """A factor with each level, or else each column that a covariate or a basis has."""
     variable = records.variables[name]
-    return variable.levels if isinstance(variable, Factor) else [None]
+    if isinstance(variable, Factor):
+        return [(name, level) for level in variable.levels]
+    return [(label, None) for label in (variable.basis.labels if variable.basis else [name])]
 
 
 def is_placeholder(row: Estimate) -> bool:

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from harness.errors import InputError
-from harness.records.clean.measures import years_of
+from harness.records.clean.times import years_of
 from harness.records.read.columns import Floats, Indexes
 from harness.records.starter.profiles import Profile, share_explained
 from harness.records.values.rows import Rows
@@ -41,7 +41,7 @@ def guess_year(profiles: list[Profile], rows: Rows) -> tuple[Profile, Floats]:
     refusal = ""
     for profile in (*named, *(each for each in profiles if _may_hold_years(each))):
         try:
-            years = years_of(parse_value(profile.reference), rows)
+            years, _ = years_of(parse_value(profile.reference), rows)
         except InputError as error:
             refusal = refusal or (f" {error}" if profile in named else "")
             continue

@@ -78,7 +78,8 @@ class Population:
                 chance[before.effects.rows] = before.marginal_mean()
                 drawn &= chance > 0
             parts.append(PartPopulation.of(records, chosen.model, drawn, chance))
-        bare = Records(records.catch, records.effort, records.variables, weight=records.weight)
+        bare = Records(records.catch, records.effort, records.variables)
+        bare = replace(bare, calendar=records.calendar, weight=records.weight)
         return cls(bare, method, tuple(parts), np.isin(status, USABLE), status == "all_positive")
 
     @property
@@ -120,7 +121,8 @@ class Population:
         rows = np.argsort(year, kind="stable")[places]
         variables = {name: take(variable, rows) for name, variable in records.variables.items()}
         catch, effort, weight = catches_of(records, rows)
-        return Records(catch, effort, variables, simulated=True, weight=weight)
+        drawn = replace(records, catch=catch, effort=effort, weight=weight, variables=variables)
+        return replace(drawn, simulated=True)
 
 
 def _require_a_model(native: Standardization, usable: Mask) -> None:
