@@ -1,6 +1,8 @@
 # Each target does its own set-up first, which takes under a second once it has been done.
 BIN := .venv/bin
 JOBS ?= auto
+# A folder that `make verify` searches for the records of the reproductions.
+DATA ?= $(wildcard ../shared)
 
 .PHONY: help setup verify test lint bench designs install-check
 
@@ -10,8 +12,8 @@ help: ## List the targets
 setup: ## Install R and its packages, .venv, and the rpy2 that fits that R
 	@bash scripts/setup.sh
 
-verify: setup ## Verify every bundled study and audit the papers
-	$(BIN)/cpue-parity verify --bundled --out results/verify
+verify: setup ## Verify each bundled study whose records are at hand, and audit the papers
+	$(BIN)/cpue-parity verify --bundled $(if $(DATA),--data "$(DATA)") --out results/verify
 
 test: setup ## Run the tests
 	$(BIN)/python -m pytest -n $(JOBS)

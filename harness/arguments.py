@@ -48,7 +48,15 @@ def _output(parser: argparse.ArgumentParser, default: str = "results/COMMAND/STU
 
 def _records(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--data", type=Path, metavar="FILE", help="use these records in place of the study's own"
+        "--data",
+        type=Path,
+        metavar="PATH",
+        help="a file of records to use in place of the study's own, or a folder to search for it",
+    )
+    parser.add_argument(
+        "--download",
+        action="store_true",
+        help="fetch the records that a study pins by [data] url, if they are not found",
     )
     parser.add_argument(
         "--include-records", action="store_true", help="copy the cleaned records into the result"
@@ -97,7 +105,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--bundled",
         action="store_true",
-        help="take every bundled study; verify then audits the papers too",
+        help="take every bundled study whose records are found; verify then audits the papers too",
     )
     _study_options(parser)
     parser.add_argument(

@@ -14,6 +14,8 @@ COMPARISON_COLUMNS = [
 ]
 #: The name of the side that a study's `[published]` tables make.
 PUBLISHED = "published"
+#: The code of the warning that says how much partial tables hold.
+PARTIAL = "published_partial"
 
 _OF_THE_INDEX = ("index", "se", "cv", "lcl", "ucl", "scaled")
 _OF_A_PART = ("coefficient", "lsmean")

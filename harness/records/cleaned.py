@@ -26,6 +26,9 @@ class Records:
     length and n where the study names a length column. `sources` maps each file read to its
     SHA-256. `rows_read` is the sum of the records, those dropped, and `rows_merged`: the rows that
     were added into another row of the same record.
+
+    `simulated` records are not as they were observed, and are labelled so wherever they show.
+    `declared` is the study's own word for that, if they are the records that its authors analysed.
     """
 
     catch: Floats
@@ -39,9 +42,15 @@ class Records:
     sources: Mapping[str, str] = field(default_factory=dict)
     simulated: bool = False
     rows_merged: int = 0
+    declared: str | None = None
 
     def __len__(self) -> int:
         return len(self.catch)
+
+    @property
+    def is_surrogate(self) -> bool:
+        """Whether these records only stand in for those behind the published figures."""
+        return self.simulated and not self.declared
 
     @property
     def year(self) -> Factor:

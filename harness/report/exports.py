@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from harness.index.results import USABLE
+from harness.report.headlines import banner
 from harness.report.render.csv_files import field, write_csv, write_text
-from harness.report.render.wording import SIMULATED, harmless, shortened, spoken, year_spans
+from harness.report.render.wording import harmless, shortened, spoken, year_spans
 from harness.report.run import Run
 
 
@@ -39,7 +40,7 @@ def write_exports(run: Run, folder: Path) -> None:
 
 
 def _heading(run: Run, rows: pd.DataFrame) -> list[str]:
-    lines = [SIMULATED] if run.records.simulated else []
+    lines = [banner(run.records)] if run.records.simulated else []
     lines.append(f"Study: {shortened(harmless(run.study.title), 150)}")
     lines.append(f"Verdict of cpue-parity: {spoken(run.verdict) or 'not verified'}")
     if left_out := set(run.native.index["year"]) - set(rows["year"]):

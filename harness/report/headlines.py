@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 from harness.index.results import BROKEN, NATIVE, USABLE
 from harness.parity.comparison import PUBLISHED, PairOutcome
-from harness.report.render.wording import as_text, counted, listed, sentence, spoken
+from harness.records.cleaned import Records
+from harness.report.render.wording import SIMULATED, as_text, counted, listed, sentence, spoken
 from harness.report.run import Run
 from harness.report.tables.gaps import COMPARED
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE, NOT_RUN, SEVERITY
@@ -21,6 +22,26 @@ _CLAUSES = {
     AGREE: "The native fit agrees with {}.",
     NOT_COMPARABLE: "Its index cannot be compared with {}.",
 }
+
+_DECLARED = {
+    "simulated": "SIMULATED DATA. These records were generated, not observed.",
+    "altered": "ALTERED DATA, treated as SIMULATED. These records are not as observed.",
+}
+
+
+def origin_word(records: Records) -> str:
+    """`simulated` or `altered`, or "" for records that are as they were observed."""
+    return records.declared or ("simulated" if records.simulated else "")
+
+
+def banner(records: Records) -> str:
+    """The warning that goes wherever simulated or altered records show, or else ""."""
+    if records.declared:
+        return (
+            f"{_DECLARED[records.declared]} They say nothing about any stock. A table that was "
+            "made from them can be checked, but that reproduces no paper on real records."
+        )
+    return SIMULATED if records.simulated else ""
 
 
 def shown_verdict(run: Run) -> str:
@@ -96,7 +117,7 @@ def records_line(run: Run) -> str:
     n, positives = len(run.records), int(index["n_positive"].sum())
     usable = int((index["status"].isin(USABLE) & index["index"].notna()).sum())
     return (
-        f"{n:,}{' simulated' if run.records.simulated else ''}, of which {positives:,} "
+        f"{f'{n:,} {origin_word(run.records)}'.strip()}, of which {positives:,} "
         f"({positives / n:.1%}) positive; {index['year'].min()}-{index['year'].max()}, "
         f"with a usable index in {usable} of {counted(len(index), 'year')}"
     )

@@ -10,7 +10,7 @@ from harness.report.pages.run import key_facts
 from harness.report.plots.index import index_plot
 from harness.report.render.blocks import Block, Checklist, Findings, Folded, Page
 from harness.report.render.webpage import fragment
-from harness.report.render.wording import SIMULATED, counted
+from harness.report.render.wording import counted
 from harness.report.run import Run
 from harness.report.tables import gaps
 from harness.report.tables.index import index_table
@@ -29,7 +29,7 @@ def run_fragment(run: Run) -> str:
     blocks += [*index_plot(run), Folded("Index table", [index_table(run)])]
     if warnings := [check for check in checks if check.state == "warning"]:
         blocks.append(Checklist(warnings))
-    banner = SIMULATED if run.records.simulated else ""
+    banner = headlines.banner(run.records)
     verdict, headline = headlines.shown_verdict(run), headlines.headline(run)
     return fragment(Page("", run.study.title, verdict, headline, (), banner=banner), blocks)
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from harness.index.results import NATIVE
-from harness.parity.comparison import PUBLISHED
+from harness.parity.comparison import PARTIAL, PUBLISHED
 from harness.report import headlines
 from harness.report.headlines import NOT_VERIFIED, REFUSED
 from harness.report.render.table import LABEL, NUMBER, TEXT, VERDICT, Column, Entry, Table, table_of
@@ -26,21 +26,36 @@ SUMMARY_COLUMNS = [
     *("study", "title", "verdict", "simulated", "records", "compared", "discrepancies"),
     *("explained", "tolerance_used", "warnings", "error"),
 ]
+#: What is shown for a bundled study whose records are not on this machine.
+SKIPPED = "skipped"
 #: Worst first. `not_verified` outranks `agree`, so that an unchecked study is never hidden.
-_ORDER = (REFUSED, DISCREPANCY, NOT_RUN, EXPLAINED, NOT_VERIFIED, AGREE, NOT_COMPARABLE)
+_ORDER = (REFUSED, DISCREPANCY, NOT_RUN, EXPLAINED, NOT_VERIFIED, AGREE, NOT_COMPARABLE, SKIPPED)
 
 
 @dataclass(frozen=True)
 class StudyOutcome:
-    """How one study ended. A study refused as bad input has an `error` and no run."""
+    """How one study ended. One that was refused or `skipped` has an `error` and no run."""
 
     name: str
     run: Run | None
     error: str = ""
+    skipped: bool = False
 
     @property
     def verdict(self) -> str:
-        return headlines.shown_verdict(self.run) if self.run else REFUSED
+        return (
+            headlines.shown_verdict(self.run) if self.run else SKIPPED if self.skipped else REFUSED
+        )
+
+    @property
+    def origin(self) -> str:
+        return headlines.origin_word(self.run.records) if self.run else ""
+
+    @property
+    def reproduces(self) -> bool:
+        """Whether the study's published figures were compared, and nothing is unexplained."""
+        published = [p.verdict for p in self.run.pairs if p.right == PUBLISHED] if self.run else []
+        return bool(published) and {self.verdict, *published} <= {AGREE, EXPLAINED}
 
     @property
     def simulated(self) -> bool:
@@ -64,8 +79,14 @@ def summary_headline(outcomes: Sequence[StudyOutcome], audit: "Audit | None") ->
     lines = [f"{counted(len(outcomes), 'study', 'studies')}: {verdicts}."]
     if simulated := sum(outcome.simulated for outcome in outcomes):
         lines[0] += (
-            f" {simulated} ran on SIMULATED records, which test the engines and reproduce no paper."
+            f" {simulated} ran on SIMULATED records, which test the engines and reproduce no paper"
+            " on real records."
         )
+    if matched := [outcome for outcome in outcomes if outcome.reproduces]:
+        unreal = sum(outcome.simulated for outcome in matched)
+        kinds = {"real": len(matched) - unreal, "their authors' simulated or altered": unreal}
+        said = (f"{counted(n, 'study', 'studies')} on {k} records" for k, n in kinds.items() if n)
+        lines.append(f"Published figures were matched in {listed(said)}.")
     if audit:
         counts = Counter(audit.findings["verdict"].tolist())
         lines.append(
@@ -109,7 +130,7 @@ def study_table(outcomes: Sequence[StudyOutcome], frame: pd.DataFrame, page: str
     note = ""
     if frame["tolerance_used"].notna().any():
         note = "Used is the largest gap between engines, as a share of its tolerance."
-    data = ["SIMULATED" if outcome.simulated else "" for outcome in outcomes]
+    data = [outcome.origin.upper() for outcome in outcomes]
     return table_of(frame.assign(name=names, data=data), "", columns, note=note)
 
 
@@ -134,7 +155,8 @@ def _reasons(outcome: StudyOutcome) -> list[str]:
     ]
     if not reasons and outcome.verdict == NOT_RUN:
         reasons = headlines.headline(run)[:1]
-    return [*reasons, *filter(None, [headlines.tolerance_line(run)])]
+    partial = [notice.message for notice in run.notices if notice.code == PARTIAL]
+    return [*reasons, *partial, *filter(None, [headlines.tolerance_line(run)])]
 
 
 def engines_line(outcomes: Sequence[StudyOutcome]) -> str:

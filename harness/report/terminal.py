@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from harness.report import headlines, summary
 from harness.report.render.table import NUMBER, Table, as_entry
-from harness.report.render.wording import SIMULATED, harmless, shortened, spoken
+from harness.report.render.wording import harmless, shortened, spoken
 from harness.report.run import Run
 from harness.report.summary import StudyOutcome
 from harness.report.tables import gaps
@@ -24,9 +24,9 @@ _LABEL = 16
 
 def run_text(run: Run) -> str:
     """The verdict, the gaps or else the index, the models, what was dropped, and the warnings."""
-    title = ("[SIMULATED] " if run.records.simulated else "") + run.study.title
-    notes = [SIMULATED] if run.records.simulated else []
-    notes.append(headlines.tolerance_line(run))
+    origin = headlines.origin_word(run.records)
+    title = (f"[{origin.upper()}] " if origin else "") + run.study.title
+    notes = [headlines.banner(run.records), headlines.tolerance_line(run)]
     groups = [_opening(headlines.shown_verdict(run), title, [*headlines.headline(run), *notes])]
     if run.comparison is None:
         groups.append(_table(index_table(run, brief=True)))

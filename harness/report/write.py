@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from harness.report.exports import write_exports
+from harness.report.headlines import banner
 from harness.report.pages.run import run_page
 from harness.report.render.blocks import Block, Page, plots_in
 from harness.report.render.csv_files import write_csv, write_text
 from harness.report.render.markdown import markdown
-from harness.report.render.wording import SIMULATED
 from harness.report.run import Run
 from harness.report.summary import StudyOutcome, summary_frame
 
@@ -43,7 +43,7 @@ def write_run(
     write_report(folder, tables, page, None if tables_only else page)
     write_exports(run, folder / "exports")
     if run.records.simulated:
-        write_text(folder / "SIMULATED.txt", SIMULATED + "\n")
+        write_text(folder / "SIMULATED.txt", banner(run.records) + "\n")
 
 
 def write_summary(

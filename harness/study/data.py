@@ -1,8 +1,10 @@
 """The keys under `[data]`, `[published]` and `[export]`: the files, and how to read them."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import unquote
 
 from harness.errors import InputError
 from harness.study.names import tidy
@@ -11,11 +13,14 @@ from harness.study.syntax.expression import Expression, Name, parse_condition, p
 
 _DATA_KEYS = (
     *("path", "example", "sheet", "encoding", "decimal", "date_order", "missing"),
+    *("url", "sha256", "origin"),
     *("year", "catch", "effort", "where", "blank_catch", "catch_where", "record"),
     *("vessels", "require", "length", "units", "area"),
 )
 _PUBLISHED_FILES = ("table", "coefficients", "lsmeans")
 EXAMPLES = ("grouseticks",)
+#: What a study may declare its records to be, if they are not as they were observed.
+ORIGINS = ("simulated", "altered")
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,15 @@ class Reading:
     decimal: str | None = None
     date_order: str | None = None
     missing: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Pin:
+    """The one file that a study's records may come from: its checksum, usual name and address."""
+
+    sha256: str
+    name: str
+    url: str | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +66,8 @@ class DataSpec:
     effort: Expression
     path: Path | None = None
     example: str | None = None
+    pin: Pin | None = None
+    origin: str | None = None
     reading: Reading = field(default_factory=Reading)
     where: Expression | None = None
     blank_catch: str | None = None
@@ -66,13 +82,17 @@ class DataSpec:
 
 @dataclass(frozen=True)
 class Published:
-    """The results to check: files from another program, or a series of a transcribed paper."""
+    """The results to check: files from another program, or a series of a transcribed paper.
+
+    `partial` says that the tables are not meant to hold every year and coefficient.
+    """
 
     table: Path | None = None
     coefficients: Path | None = None
     lsmeans: Path | None = None
     paper: str | None = None
     series: str | None = None
+    partial: bool = False
     reading: Reading = field(default_factory=Reading)
 
 
@@ -106,6 +126,8 @@ def parse_data(table: object, folder: Path) -> DataSpec:
         effort=_expression(section, "effort") or parse_value("1", "[data] effort"),
         path=_path(section, "path", folder),
         example=section.choice("example", EXAMPLES),
+        pin=_pin(section, folder),
+        origin=section.choice("origin", ORIGINS),
         reading=_reading(section),
         where=_expression(section, "where", parse_condition),
         blank_catch=section.choice("blank_catch", ("zero", "missing")),
@@ -120,7 +142,7 @@ def parse_data(table: object, folder: Path) -> DataSpec:
 
 
 def parse_published(table: object, folder: Path) -> Published:
-    keys = (*_PUBLISHED_FILES, "paper", "series", "sheet", "encoding", "decimal")
+    keys = (*_PUBLISHED_FILES, "paper", "series", "partial", "sheet", "encoding", "decimal")
     section = Section(table, "[published]", keys)
     if ("paper" in section) != ("series" in section):
         raise InputError("[published] needs `paper` and `series` together. Add the other.")
@@ -135,8 +157,31 @@ def parse_published(table: object, folder: Path) -> Published:
         lsmeans=_path(section, "lsmeans", folder),
         paper=str(folder / paper) if paper and (folder / paper).is_file() else paper,
         series=section.text("series"),
+        partial=section.flag("partial", False),
         reading=_reading(section),
     )
+
+
+def _pin(section: Section, folder: Path) -> Pin | None:
+    url, sha256, path = section.text("url"), section.text("sha256"), _path(section, "path", folder)
+    if sha256 is None:
+        if url:
+            raise InputError("[data] url needs `sha256`, the checksum of that file. Add it.")
+        return None
+    if not re.fullmatch("[0-9a-fA-F]{64}", sha256):
+        raise section.wrong("sha256", "the 64 digits and letters that sha256sum prints")
+    if "example" in section:
+        raise InputError("[data] has both `sha256` and `example`. Keep one.")
+    if url is None:
+        if path is None:
+            raise InputError("[data] sha256 needs the `path` or `url` of the file. Add one.")
+        return Pin(sha256.lower(), path.name)
+    address = re.fullmatch(r"https?://[^\s/?#]+([^\s?#]*)\S*", url, re.IGNORECASE)
+    if address is None:
+        raise section.wrong("url", "an address that starts with https:// or http://, with no space")
+    # The name becomes that of a file in the cache, so it must not be able to lead out of it.
+    name = re.sub(r"[^\w.()-]", "_", unquote(address[1].rpartition("/")[2]), flags=re.ASCII)
+    return Pin(sha256.lower(), name[-100:].strip(".") or "records", url)
 
 
 def _reading(section: Section) -> Reading:

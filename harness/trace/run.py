@@ -82,7 +82,7 @@ def _tables(study: Study, records: Records) -> PublishedTables:
             f"{study.path or study.name} has no published index to trace. "
             "Name a `table`, or a `paper` and `series`, under [published]."
         )
-    if records.simulated:
+    if records.is_surrogate:
         raise InputError(
             "These records are simulated, so no settings can make them give a published table. "
             "Trace the study with the real records."

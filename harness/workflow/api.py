@@ -25,11 +25,13 @@ def standardize(
     reselect: bool = False,
     mask: Iterable[str] = (),
     include_records: bool = False,
+    download: bool = False,
 ) -> Result:
     """Fit a study natively. It needs no R.
 
     `study` is a `Study` or anything that `load_study` takes. `data`, a DataFrame or a path, stands
-    in for the study's own file. Nothing is written unless `out` names a folder. `tables_only`
+    in for the study's own file, and a folder is searched for it. Only `download` lets a study's
+    pinned records be fetched. No result is written unless `out` names a folder. `tables_only`
     leaves out plots and HTML, and `include_records` adds the cleaned records. `reselect` selects
     from each part's candidates in place of its formula. `mask` names factors whose levels are
     hidden. Bad input raises `InputError`.
@@ -39,7 +41,7 @@ def standardize(
     """
     flags = {"tables_only": tables_only, "reselect": reselect, "include_records": include_records}
     options = Options.of(flags | {"mask": mask})
-    return _saved(fitted(prepare(study, data, options)), "fit", out)
+    return _saved(fitted(prepare(study, data, options, download)), "fit", out)
 
 
 def verify(
@@ -52,6 +54,7 @@ def verify(
     reselect: bool = False,
     mask: Iterable[str] = (),
     include_records: bool = False,
+    download: bool = False,
     r_defaults: bool = False,
     timeout: float = Options.timeout,
     jobs: int = 1,
@@ -68,7 +71,7 @@ def verify(
     """
     flags = {"tables_only": tables_only, "reselect": reselect, "include_records": include_records}
     chosen = {"mask": mask, "engines": engines, "r_defaults": r_defaults, "timeout": timeout}
-    prepared = prepare(study, data, Options.of(flags | chosen))
+    prepared = prepare(study, data, Options.of(flags | chosen), download)
     [(_, run)] = verified([(prepared, ready_to_verify(prepared))], jobs)
     return _saved(run, "verify", out)
 

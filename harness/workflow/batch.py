@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from harness.errors import CpueParityError, InputError
+from harness.records.read.locate import RecordsAbsent
+from harness.report.headlines import origin_word
 from harness.report.run import Run
 from harness.report.summary import StudyOutcome
 from harness.report.terminal import audit_text, run_text, summary_text
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from harness.published.audit.run import Audit
 
 AUDIT_FOLDER = "audit"
+_ABSENT = "Skipped, for want of the records. Name their folder with --data, or add --download."
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,12 @@ class Batch:
         studies: Sequence[tuple[str, Callable[[], Prepared]]],
         tables_only: bool,
         audit: "Audit | None" = None,
+        optional: Sequence[str] = (),
     ) -> Outcome:
-        """Each named study gets a folder, under a summary. A bad one does not stop the rest."""
+        """Each named study gets a folder, under a summary. A bad one does not stop the rest.
+
+        An `optional` study whose pinned records are absent is listed, and is no failure.
+        """
         _check_names([name for name, _ in studies] + [AUDIT_FOLDER] * (audit is not None))
         outcomes, statuses, ready, inputs = {}, [], {}, list[Path]()
         for name, prepare in studies:
@@ -70,6 +77,9 @@ class Batch:
                 prepared = prepare()
                 ready[name] = prepared, self._start(prepared)
             except CpueParityError as error:
+                if isinstance(error, RecordsAbsent) and name in optional:
+                    outcomes[name] = StudyOutcome(name, None, _ABSENT, skipped=True)
+                    continue
                 self.progress(f"{name}: {error}")
                 outcomes[name] = StudyOutcome(name, None, str(error))
                 statuses.append(error_status(error))
@@ -97,6 +107,8 @@ class Batch:
         tables_only: bool,
     ) -> str | None:
         write_summary(outcomes, audit, folder, tables_only=tables_only)
+        skipped = [outcome.name for outcome in outcomes if outcome.skipped]
+        outcomes = [outcome for outcome in outcomes if not outcome.skipped]
         verdicts = {each.name: each.run.verdict if each.run else NOT_RUN for each in outcomes}
         errors = {outcome.name: outcome.error for outcome in outcomes if outcome.run is None}
         if audit is not None:
@@ -105,12 +117,13 @@ class Batch:
         verdict = overall(given) if given else None
         described = {"command": self.command, "verdict": verdict, "verdicts": verdicts}
         folders = [name for name in verdicts if name not in errors]
-        seal(folder, {**described, "errors": errors, "folders": folders, **base_provenance()})
+        listed = {"errors": errors, "skipped": skipped, "folders": folders}
+        seal(folder, {**described, **listed, **base_provenance()})
         return verdict
 
     def _start(self, prepared: Prepared) -> Run:
         run = fitted(prepared) if self.command == "fit" else ready_to_verify(prepared)
-        kind = "simulated records" if run.records.simulated else "records"
+        kind = f"{origin_word(run.records)} records".strip()
         self.progress(f"{run.study.name}: native fitted {len(run.records):,} {kind}")
         return run
 

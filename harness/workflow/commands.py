@@ -48,7 +48,7 @@ def _studies(arguments: Namespace, batch: Batch) -> Outcome:
         listed = "\n  ".join(bundled_studies())
         raise InputError(f"Name a study file, or use --bundled for all of these:\n  {listed}")
     if len(sources) == 1:
-        prepared = prepare(sources[0], arguments.data, options)
+        prepared = prepare(sources[0], arguments.data, options, arguments.download)
         batch = replace(batch, target=_target(arguments, prepared.study.name))
         return _with_report(batch.one(prepared), batch.target, options.tables_only)
     audited = None
@@ -56,8 +56,10 @@ def _studies(arguments: Namespace, batch: Batch) -> Outcome:
         from harness.published.audit.run import audit
 
         audited = audit()
-    studies = [(Path(s).stem, partial(prepare, s, arguments.data, options)) for s in sources]
-    outcome = batch.several(studies, options.tables_only, audited)
+    given = arguments.data, options, arguments.download
+    studies = [(Path(source).stem, partial(prepare, source, *given)) for source in sources]
+    unnamed = [name for name, _ in studies[len(arguments.studies) :]]
+    outcome = batch.several(studies, options.tables_only, audited, optional=unnamed)
     return _with_report(outcome, batch.target, options.tables_only)
 
 
@@ -90,7 +92,8 @@ def audit(arguments: Namespace) -> Outcome:
 def trace(arguments: Namespace) -> Outcome:
     from harness.workflow.experiments import trace_into
 
-    prepared = prepare(arguments.study, arguments.data, Options.of(vars(arguments)))
+    options = Options.of(vars(arguments))
+    prepared = prepare(arguments.study, arguments.data, options, arguments.download)
     target = _target(arguments, prepared.study.name)
     return _with_report(trace_into(prepared, target), target, arguments.tables_only)
 
@@ -103,7 +106,7 @@ def simulate(arguments: Namespace) -> Outcome:
     settings = SimulationOptions(**{key: given[key] for key in known if given[key] is not None})
     # Here these two flags are about the replicates, and not about the study's own records.
     options = Options.of(given | {"seed": None, "reselect": False})
-    prepared = prepare(arguments.study, arguments.data, options)
+    prepared = prepare(arguments.study, arguments.data, options, arguments.download)
     target, last = _target(arguments, prepared.study.name), 0.0
 
     def count(done: int, total: int) -> None:
@@ -120,7 +123,7 @@ def replay(arguments: Namespace) -> Outcome:
     if arguments.include_records and arguments.out is None:
         raise InputError("--include-records needs a folder for the rerun. Add --out DIR.")
     flags = arguments.include_records, arguments.tables_only
-    rerun = Replay(arguments.data, *flags, _jobs(arguments), _progress)
+    rerun = Replay(arguments.data, *flags, _jobs(arguments), _progress, arguments.download)
     return rerun.run(arguments.folder, arguments.out)
 
 

@@ -37,7 +37,7 @@ def check_junit_path(path: Path) -> None:
 def write_junit(outcomes: Iterable[StudyOutcome], audit: Audit | None, path: Path) -> None:
     root = xml.Element("testsuites", name=PROGRAM)
     for outcome in outcomes:
-        name = outcome.name + " (simulated data)" * outcome.simulated
+        name = outcome.name + f" ({outcome.origin} data)" * outcome.simulated
         _add_suite(root, name, _study_cases(outcome))
     if audit is not None:
         cases = ((s.paper, s.verdict, " ".join(s.inconsistent), "") for s in audit.summaries)
@@ -57,7 +57,7 @@ def write_junit(outcomes: Iterable[StudyOutcome], audit: Audit | None, path: Pat
 def _study_cases(outcome: StudyOutcome) -> Iterator[Case]:
     run = outcome.run
     if run is None or run.comparison is None:
-        yield "input", NOT_RUN, outcome.error, ""
+        yield "input", NOT_COMPARABLE if outcome.skipped else NOT_RUN, outcome.error, ""
         return
     yield "verdict", run.verdict or NOT_COMPARABLE, f"The verdict is {run.verdict}.", ""
     table = run.comparison.table
@@ -79,7 +79,7 @@ def _add_suite(root: xml.Element, name: str, cases: Iterable[Case]) -> None:
         if verdict in _ELEMENTS:
             mark = xml.SubElement(case, _ELEMENTS[verdict], type=verdict, message=_text(message))
             mark.text = _text(detail)
-        elif verdict == EXPLAINED:
+        elif verdict == EXPLAINED or (message and title != "verdict"):
             xml.SubElement(case, "system-out").text = _text(f"{verdict}: {message}\n{detail}")
     _count(suite)
 

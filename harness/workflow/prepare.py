@@ -8,15 +8,22 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from harness.errors import InputError
+from harness.errors import InputError, Notice
 from harness.records.clean.load import load_records
 from harness.records.cleaned import Records
+from harness.records.read.locate import locate
 from harness.study.load import load_study
 from harness.study.study import Study
 from harness.workflow.options import Options
 
 StudySource = Study | str | Path | Mapping[str, Any]
 DataSource: TypeAlias = pd.DataFrame | str | Path | None
+
+_UNCHECKED_PIN = Notice(
+    "pin_unchecked",
+    "The records came as a DataFrame, so they could not be checked against [data] sha256.",
+    "Give the file's path to have it checked.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +36,10 @@ class Prepared:
     options: Options
 
 
-def prepare(source: StudySource, data: DataSource, options: Options) -> Prepared:
+def prepare(
+    source: StudySource, data: DataSource, options: Options, download: bool = False
+) -> Prepared:
+    """`download` is no part of the stored options, so that a replay never inherits it."""
     study = source if isinstance(source, Study) else load_study(source)
     if options.reselect:
         study = study.reselected()
@@ -41,13 +51,19 @@ def prepare(source: StudySource, data: DataSource, options: Options) -> Prepared
     if not (data is None or isinstance(data, pd.DataFrame | str | os.PathLike)):
         raise InputError(f"The data must be a DataFrame or a path, not {type(data).__name__}.")
     origin = "dataframe" if isinstance(data, pd.DataFrame) else "file"
+    if not isinstance(data, pd.DataFrame):
+        data = locate(study.data, None if data is None else Path(data), download)
     if data is None and study.data.example:
         from harness.engines.r.bridge import example_data
 
         data, origin = example_data(study.data.example), "example"
-    elif data is None and study.data.path is None and study.surrogate is not None:
+    elif data is None and study.surrogate is not None:
         from harness.simulation.surrogate.table import surrogate_table
 
         data, origin = surrogate_table(study, options.seed), "simulated"
     records = load_records(study, data, mask=options.mask)
-    return Prepared(study, replace(records, simulated=origin == "simulated"), origin, options)
+    if study.data.pin and origin == "dataframe":
+        records = replace(records, notices=(*records.notices, _UNCHECKED_PIN))
+    declared = None if origin == "simulated" else study.data.origin
+    records = replace(records, simulated=origin == "simulated" or bool(declared), declared=declared)
+    return Prepared(study, records, origin, options)

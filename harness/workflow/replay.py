@@ -29,6 +29,7 @@ class Replay:
     tables_only: bool = False
     jobs: int = 1
     progress: Callable[[str], None] = lambda line: None
+    download: bool = False
     discarded: bool = False
 
     def run(self, folder: Path, out: Path | None = None) -> Outcome:
@@ -41,7 +42,7 @@ class Replay:
         try:
             if "folders" in manifest:
                 return self._summary(folder, manifest, out)
-            return self._result(Stored(folder, manifest, self.data), out)
+            return self._result(Stored(folder, manifest, self.data, self.download), out)
         except KeyError as error:
             raise InputError(f"{folder / MARKER} lacks {error}. Restore it from a copy.") from None
 
@@ -83,7 +84,7 @@ class Replay:
         else:
             lines = [f"{folder} was reproduced: {len(tables)} tables match{verdict}."]
         if after.get("simulated"):
-            lines.append("  Its records are SIMULATED.")
+            lines.append(f"  Its records are {(after['declared'] or 'simulated').upper()}.")
         if after.get("origin") == "stored":
             lines.append(
                 "  The cleaned records in the folder were used, so cleaning was not rerun."

@@ -49,7 +49,7 @@ def verified(
         )
         run = replace(run, references=references, comparison=comparison)
         printed = comparison.published
-        if run.records.simulated and printed is not None and "cv" in printed:
+        if run.records.is_surrogate and printed is not None and "cv" in printed:
             ratios = cv_ratios(run.records, run.native, run.study.analysis, printed)
             run = replace(run, cv_ratios=ratios)
         yield place, with_provenance(prepared, run)

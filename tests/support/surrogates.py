@@ -11,7 +11,7 @@ from support.papers import readings
 
 study_of = cache(load_study)
 paper_of = cache(load_paper)
-PAPER_STUDIES = [name for name in bundled_studies() if study_of(name).published]
+PAPER_STUDIES = [name for name in bundled_studies() if study_of(name).surrogate]
 
 
 def series_of(name):

@@ -33,6 +33,6 @@ def published_rows(
             for row in yearly
         ]
     rows += yearly
-    if records.simulated:
+    if records.is_surrogate:
         rows = [row._replace(verdict=NOT_COMPARABLE, cause=SIMULATED) for row in rows]
     return sorted(rows, key=lambda row: row.place), [*tables.notices, *notices]

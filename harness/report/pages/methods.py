@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 from harness.models.design.variables import Covariate
 from harness.models.families import family_of
+from harness.report.headlines import origin_word
 from harness.report.render.blocks import Block, Facts, Folded, Section, Text
 from harness.report.render.csv_files import field
 from harness.report.render.wording import counted, listed
@@ -37,7 +38,7 @@ def methods_section(run: Run) -> Section:
 
 def _data(run: Run) -> Iterator[str]:
     index, records = run.native.index, run.records
-    noun = "simulated record" if records.simulated else "record"
+    noun = f"{origin_word(records)} record".strip()
     units = f" ({run.study.data.units})" if run.study.data.units else ""
     yield (
         f"Catch per unit of effort{units} was standardized with a {run.study.analysis.name} model, "

@@ -13,7 +13,7 @@ from harness.report.pages.methods import methods_section
 from harness.report.pages.provenance import provenance_section
 from harness.report.render.blocks import Block, Check, Facts, Folded, Page, Section, Text
 from harness.report.render.csv_files import field
-from harness.report.render.wording import SIMULATED, counted, listed, sentence
+from harness.report.render.wording import counted, listed, sentence
 from harness.report.run import Run
 from harness.report.tables import gaps
 from harness.report.tables import index as index_tables
@@ -61,7 +61,7 @@ def run_page(run: Run, frequencies: pd.DataFrame, extra: Mapping[str, Sequence[B
         headline=headlines.headline(run),
         sections=[section for section in sections if section.blocks],
         opening=opening,
-        banner=SIMULATED if run.records.simulated else "",
+        banner=headlines.banner(run.records),
     )
 
 

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from harness.published.audit.run import Audit
 
 _BANNER = (
-    "SIMULATED DATA in the studies so marked. They test the method and the engines. They say "
-    "nothing about any stock, and they reproduce no paper."
+    "SIMULATED DATA in the studies marked as simulated or altered. They test the method and the "
+    "engines. They say nothing about any stock, and they reproduce no paper on real records."
 )
 
 

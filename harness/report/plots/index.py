@@ -55,7 +55,7 @@ def index_plot(run: Run) -> list[Plot]:
     )
     if printed is not None:
         caption += " The published series is scaled alike, so a constant multiplier would not show."
-    if printed is not None and run.records.simulated:
+    if printed is not None and run.records.is_surrogate:
         caption += " The simulated records were made to follow it, so closeness shows nothing."
     if largest(high) > axes.get_ylim()[1]:
         caption += " Upper limits that run off the top are in the table."

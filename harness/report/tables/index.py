@@ -111,7 +111,7 @@ def published_table(run: Run) -> Table | None:
         columns.append(Column(f"{_PRINTED[name]}, printed", NUMBER, f"{name}_printed", as_printed))
         columns.append(Column(f"{_PRINTED[name]}, fitted", NUMBER, name, fitted))
     note = "The verdict is the worst over all of the year's printed figures."
-    if run.records.simulated:
+    if run.records.is_surrogate:
         note = "The fitted figures come from simulated records, so closeness here shows nothing."
     columns.append(Column("Verdict", VERDICT, "verdict"))
     return table_of(both, "Printed figures beside the fitted ones", columns, note=note)

@@ -81,4 +81,5 @@ def stored_records(folder: Path, manifest: dict[str, Any]) -> Records:
         dropped=dropped.astype({"year": "Int64"}),
         dropped_years=tuple(request["dropped_years"]),
         simulated=manifest["simulated"],
+        declared=manifest.get("declared"),
     )

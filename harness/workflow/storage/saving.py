@@ -34,6 +34,7 @@ def seal_run(run: Run, content: Mapping[str, Any], folder: Path, target: Path) -
         "study": run.study.name,
         "title": run.study.title,
         "simulated": records.simulated,
+        "declared": records.declared,
         "formulas": {part: str(formula) for part, formula in run.native.result.formulas.items()},
         "settings": asdict(run.study.analysis.method),
         "own_tolerances": run.study.tolerances,

@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 
 from harness.bundled import FIXTURES
 from harness.errors import InputError
+from harness.records.read.locate import RecordsAbsent, find_by_checksum, locate
 from harness.study.load import load_study
 from harness.study.study import Study
 from harness.workflow.options import Options
@@ -25,6 +27,7 @@ class Stored:
     folder: Path
     manifest: dict[str, Any]
     data: Path | None = None
+    download: bool = False
     #: An input is looked up several times, but hashed only once.
     _checksum: Callable[[Path], str] = field(default_factory=lambda: cache(checksum))
 
@@ -50,7 +53,10 @@ class Stored:
             path = FIXTURES / file["bundled"]
             return path if path.is_file() and self._checksum(path) == file["sha256"] else None
         places = [self.folder.resolve() / file["from_here"], Path(file["path"])]
-        if file["role"] == "data" and self.data:
+        if file["role"] == "data" and self.data and self.data.is_dir():
+            moved = find_by_checksum(self.data, places[-1].name, file["sha256"])
+            places = [moved] if moved else places
+        elif file["role"] == "data" and self.data:
             if not self.data.is_file():
                 raise InputError(f"There is no file {self.data}. Check the path after --data.")
             places = [self.data]
@@ -71,9 +77,14 @@ class Stored:
         study = self._study(original, options)
         # The copy of a masked study has lost the definitions that cleaning needs.
         can_clean = original is not None or not options.mask
-        if can_clean and (data or self.data or origin in ("example", "simulated")):
+        if self.data and not self.data.is_dir():
+            data = data or self.data
+        if can_clean and data is None and origin == "file" and study.data.pin:
+            with suppress(RecordsAbsent):
+                data = locate(replace(study.data, path=None), self.data, self.download)
+        if can_clean and (data or origin in ("example", "simulated")):
             # `_study` has applied `reselect` already.
-            prepared = prepare(study, data or self.data, replace(options, reselect=False))
+            prepared = prepare(study, data, replace(options, reselect=False))
             self._check_records(prepared)
             return replace(prepared, options=options)
         if rerun_files.RECORDS in self.manifest["files"]:
