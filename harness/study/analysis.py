@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from harness.study.method import Method
+from harness.study.method import Method, weights_of
 from harness.study.model import YEAR_ALONE, Basis, Formula, Part
 
 
@@ -21,13 +21,22 @@ class Analysis:
 
     @property
     def variables(self) -> set[str]:
-        """What the terms name, and the covariate of each basis among those."""
+        """What the terms name, and the covariate of each basis among those, and `resample_by`."""
         named = {name for part in self.parts for name in part.variables}
+        named.update(filter(None, [self.method.resample_by]))
         return named | {basis.variable for basis in self.bases}
 
     @property
     def bases(self) -> tuple[Basis, ...]:
         return tuple(dict.fromkeys(basis for part in self.parts for basis in part.bases))
+
+    def rules_for(self, name: str) -> set[str]:
+        """The method's weights in each part in which a variable is, or may become, fixed."""
+        return {
+            weights_of(self.method, part)
+            for part in self.parts
+            if (name,) in (part.formula.fixed if part.formula else (*part.keep, *part.candidates))
+        }
 
     def part(self, name: str) -> Part:
         return next(part for part in self.parts if part.name == name)

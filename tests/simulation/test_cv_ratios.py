@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from harness.index.combine import trend_correlation
+from harness.index.predict.estimate import trend_correlation
 from harness.index.standardize import standardize_records
 from harness.simulation.surrogate.cv_ratios import CONVENTIONS, cv_ratios, legacy_correlation
 from support.surrogates import native_of, printed_of, records_of, series_of, study_of

@@ -55,6 +55,12 @@ class Design:
         """X beta + Z u, for each cell."""
         return self.matrix.sparse @ fit.coefficients + fit.effects
 
+    def held(self, name: str) -> float:
+        """The value at which a covariate is held: the study's, or else its mean in this fit."""
+        covariate = self.cells.variables[name]
+        assert isinstance(covariate, Covariate)
+        return self.means[name] if covariate.held is None else covariate.held
+
     def columns_of(self, term: Term) -> Codes:
         """Where a term's kept columns stand in `matrix`."""
         span = self.spans[term]

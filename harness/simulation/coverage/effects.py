@@ -51,7 +51,7 @@ class Effect:
         else:
             mean = (self.table * np.bincount(self.column, shares, self.table.shape[1])).sum(axis=1)
         for covariate in self.covariates:
-            at = (shares * covariate.values).sum() if covariate.at is None else covariate.at
+            at = (shares * covariate.values).sum() if covariate.held is None else covariate.held
             mean = mean * at
         return mean
 
@@ -134,9 +134,9 @@ def _columns(name: str, covariate: Covariate, design: Design, centred: bool) -> 
     fitted, centre = design.cells.variables[name], design.centres[name] * centred
     assert isinstance(fitted, Covariate)
     columns = (fitted.columns(covariate.values) - centre).T
-    if fitted.at is None and fitted.basis is None:
+    if fitted.held is None and fitted.basis is None:
         return [Covariate(columns[0])]
-    at = design.columns_at(name, design.means[name] if fitted.at is None else fitted.at) - centre
+    at = design.columns_at(name, design.held(name)) - centre
     return list(map(Covariate, columns, at))
 
 
