@@ -32,7 +32,8 @@ def _output(default: str) -> list[Argument]:
 
 
 _RECORDS = [
-    _option("--data", "FILE", "use these records in place of the study's own", Path),
+    _option("--data", "PATH", "records to use in place of the study's own, or their folder", Path),
+    _switch("--download", "fetch the records that a study pins by [data] url, if not found"),
     _switch("--include-records", "copy the cleaned records into the result"),
 ]
 _RESULT = [*_output("results/COMMAND/STUDY"), *_RECORDS]
@@ -48,7 +49,7 @@ _WORKERS = [
 ]
 _FIT = [
     _option("studies", "STUDY", _STUDY, nargs="*"),
-    _switch("--bundled", "take every bundled study whose records are found; verify then audits the papers too"),
+    _switch("--bundled", "take every bundled study that has records; verify audits the papers too"),
     *_RESULT,
     _MASK,
     _switch("--reselect", "set each formula aside, and select from the candidates"),
