@@ -29,6 +29,7 @@ class Records:
 
     `simulated` records are not as they were observed, and are labelled so wherever they show.
     `declared` is the study's own word for that, if they are the records that its authors analysed.
+    were added into another row of the same record. `weight` holds any prior weights.
     """
 
     catch: Floats
@@ -43,6 +44,7 @@ class Records:
     simulated: bool = False
     rows_merged: int = 0
     declared: str | None = None
+    weight: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.catch)

@@ -15,7 +15,7 @@ _DATA_KEYS = (
     *("path", "example", "sheet", "encoding", "decimal", "date_order", "missing"),
     *("url", "sha256", "origin"),
     *("year", "catch", "effort", "where", "blank_catch", "catch_where", "record"),
-    *("vessels", "require", "length", "units", "area"),
+    *("vessels", "require", "length", "units", "area", "weights"),
 )
 _PUBLISHED_FILES = ("table", "coefficients", "lsmeans")
 EXAMPLES = ("grouseticks",)
@@ -78,6 +78,7 @@ class DataSpec:
     length: Expression | None = None
     units: str | None = None
     area: str | None = None
+    weights: Expression | None = None
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,7 @@ def parse_data(table: object, folder: Path) -> DataSpec:
         length=_expression(section, "length"),
         units=section.text("units"),
         area=section.text("area"),
+        weights=_expression(section, "weights"),
     )
 
 
