@@ -17,8 +17,8 @@ def base_steps(yearly: Yearly, relative_to: str | tuple[int, int], given: Mask) 
         return given
     if isinstance(relative_to, str):
         return given & (given.cumsum(axis=-1) == 1)
-    years = yearly.time.years
-    within = (years >= relative_to[0]) & (years <= relative_to[1]) & (yearly.n > 0)
+    steps, (first, last) = yearly.time.years, yearly.time.calendar.steps_between(*relative_to)
+    within = (steps >= first) & (steps <= last) & (yearly.n > 0)
     return np.broadcast_to(within, given.shape)
 
 

@@ -29,6 +29,11 @@ class Standardization:
     parts: Mapping[str, ChosenModel]
     plain_cv: pd.Series | None = None
 
+    @property
+    def formulas(self) -> dict[str, str]:
+        """Each part's final formula as a reader should see it, with any offset."""
+        return {n: own.model.part.written(own.model.formula) for n, own in self.parts.items()}
+
 
 def standardize_in_full(records: Records, analysis: Analysis) -> Standardization:
     """Every part, the index and the warnings."""
@@ -41,7 +46,7 @@ def standardize_in_full(records: Records, analysis: Analysis) -> Standardization
     )
     index, plain_cv = combine(yearly, analysis, results), health.plain_cv(yearly, analysis, results)
     notices = [each for own in parts.values() for each in health.part_notices(records, own, method)]
-    notices += health.index_notices(index, plain_cv, method)
+    notices += health.index_notices(index, records.time, plain_cv, method)
     result = EngineResult(NATIVE, results, index, notices=tuple(notices))
     return Standardization(result, index, parts, plain_cv)
 

@@ -14,7 +14,7 @@ from harness.study.syntax.expression import Expression, Name, parse_condition, p
 _DATA_KEYS = (
     *("path", "example", "sheet", "encoding", "decimal", "date_order", "missing"),
     *("url", "sha256", "origin"),
-    *("year", "catch", "effort", "where", "blank_catch", "catch_where", "record"),
+    *("year", "period", "catch", "effort", "where", "blank_catch", "catch_where", "record"),
     *("vessels", "require", "length", "units", "area", "weights"),
 )
 _PUBLISHED_FILES = ("table", "coefficients", "lsmeans")
@@ -78,6 +78,7 @@ class DataSpec:
     length: Expression | None = None
     units: str | None = None
     area: str | None = None
+    period: Expression | None = None
     weights: Expression | None = None
 
 
@@ -139,6 +140,7 @@ def parse_data(table: object, folder: Path) -> DataSpec:
         length=_expression(section, "length"),
         units=section.text("units"),
         area=section.text("area"),
+        period=_expression(section, "period"),
         weights=_expression(section, "weights"),
     )
 
