@@ -6,7 +6,15 @@ from collections.abc import Iterable
 from harness.index.results import BROKEN, NATIVE, USABLE
 from harness.parity.comparison import PUBLISHED, PairOutcome
 from harness.records.cleaned import Records
-from harness.report.render.wording import SIMULATED, as_text, counted, listed, sentence, span, spoken
+from harness.report.render.wording import (
+    SIMULATED,
+    as_text,
+    counted,
+    listed,
+    sentence,
+    span,
+    spoken,
+)
 from harness.report.run import Run
 from harness.report.tables.gaps import COMPARED
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE, NOT_RUN, SEVERITY
