@@ -34,6 +34,7 @@ def seal_run(run: Run, content: Mapping[str, Any], folder: Path, target: Path) -
         "study": run.study.name,
         "title": run.study.title,
         "simulated": records.simulated,
+        "declared": records.declared,
         "formulas": run.native.formulas,
         "settings": asdict(run.study.analysis.method),
         "own_tolerances": run.study.tolerances,
