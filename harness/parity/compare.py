@@ -10,6 +10,7 @@ from harness.parity.causes.explain import judged_rows
 from harness.parity.comparison import PUBLISHED, Comparison
 from harness.parity.pair import Pair
 from harness.parity.rows import Row, Sheet, outcome_of, table_of
+from harness.parity.stages.resampled import MONTE_CARLO
 from harness.parity.tables.all_tables import published_rows
 from harness.parity.tolerances import Tolerances
 from harness.published.tables import load_published
@@ -92,6 +93,8 @@ def _assembled(pair: Pair, sides: _Sides, notices: Sequence[Notice] = ()) -> Com
         tuple(outcome_of(*names, rows) for names, rows in sides.items()),
         notices=(*pair.tolerances.notices, *notices),
     )
+    if comparison.table["cause"].str.contains("Monte Carlo error").any():
+        comparison = replace(comparison, notices=(*comparison.notices, MONTE_CARLO))
     if comparison.verdict != NOT_COMPARABLE:
         return comparison
     unchecked = Notice(

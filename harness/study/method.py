@@ -76,6 +76,11 @@ class Method:
         view = _view(stages, tuple(name for part in parts for name in (part.name, part.family)))
         return view(*[getattr(self, name) for name in view._fields])
 
+    def by_delta_method(self) -> "Method":
+        """The same index, with an error that needs no resampling."""
+        limits = "lognormal" if self.limits == "percentile" else self.limits
+        return replace(self, uncertainty="delta", limits=limits)
+
 
 @cache
 def _view(stages: tuple[int, ...], scopes: tuple[str, ...]) -> Any:

@@ -14,6 +14,7 @@ from harness.index.results import (
     BROKEN,
     FITTED,
     INDEX_COLUMNS,
+    MONTE_CARLO_COLUMNS,
     PART_TABLES,
     USABLE,
     ZERO,
@@ -69,11 +70,13 @@ def read_reply(text: str, engine: str, records: Records, analysis: Analysis) -> 
         raise Malformed(f"its format is {reply['format']}, not {FORMAT}")
     if field(reply, "engine", str) != engine:
         raise Malformed(f"it comes from {reply['engine']}, not {engine}")
+    is_bootstrap = analysis.method.uncertainty == "bootstrap" and reply.get("monte_carlo")
     return EngineResult(
         engine=engine,
         parts={p.name: _part(field(reply, p.name, dict), p.name, records) for p in analysis.parts},
         index=_index(reply, records),
         versions=_versions(field(reply, "versions", dict)),
+        monte_carlo=_table(reply, "monte_carlo", MONTE_CARLO_COLUMNS) if is_bootstrap else None,
     )
 
 

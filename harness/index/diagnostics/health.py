@@ -8,8 +8,8 @@ import pandas as pd
 
 from harness.errors import Notice
 from harness.index.combine import index_table
-from harness.index.estimates import estimate_of
 from harness.index.diagnostics.aliasing import aliasing_notices
+from harness.index.estimates import estimate_of
 from harness.index.fits import ChosenModel
 from harness.index.parts import PartFit
 from harness.index.results import BROKEN, USABLE, PartResult

@@ -9,18 +9,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from harness.errors import EngineError
-from harness.index.combine import combine
-from harness.index.results import FITTED, EngineResult
-from harness.index.yearly import Yearly
+from harness.index.results import FITTED
 from harness.parity.causes.choice import explain_search, explain_selection, is_as_chosen
 from harness.parity.causes.engine_queries import refit
 from harness.parity.causes.fit import diagnose, explain_fit
-from harness.parity.causes.reconstruction import is_same
+from harness.parity.causes.index import from_lsmeans_alone, inconsistent_figures
 from harness.parity.pair import Pair
-from harness.parity.rows import PLACE, Row, by_step, outcome_of
+from harness.parity.rows import PLACE, Row, outcome_of
 from harness.parity.stages.all_stages import staged_rows
 from harness.parity.stages.index import parts_behind
-from harness.parity.tolerances import DEFAULTS
 from harness.verdicts import DISCREPANCY, EXPLAINED, NOT_COMPARABLE, NOT_RUN, overall
 
 _CHOICES = ("selection_selected", "search_selected")
@@ -107,7 +104,7 @@ def _swap_formulas(pair: Pair, parts: set[str]) -> tuple[str, str]:
 
 
 def _explain_index(pair: Pair, rows: list[Row]) -> list[Row]:
-    """Trace a gap in the index to the parts, if each side's index follows from its LS-means."""
+    """Trace a gap in the index to the parts, if each side's index follows from its own parts."""
     first = PLACE["proportion"]
     gaps = [row for row in rows if row.is_gap and row.place >= first]
     statuses = {part.status for side in pair.sides for part in side.parts.values()}
@@ -116,14 +113,14 @@ def _explain_index(pair: Pair, rows: list[Row]) -> list[Row]:
         return rows
     if any(side.index is None or side.index.empty for side in pair.sides):
         return rows
-    inconsistent = _inconsistent_figures(pair, pair.left) | _inconsistent_figures(pair, pair.right)
+    inconsistent = inconsistent_figures(pair, pair.left) | inconsistent_figures(pair, pair.right)
     earliest = min((row.place for row in gaps if row.key in inconsistent), default=math.inf)
 
     def judged(row: Row) -> Row:
         if not row.is_gap or not first <= row.place <= earliest:
             return row
-        if engine := inconsistent.get(row.key):
-            return row.judged(DISCREPANCY, f"{engine}'s value does not follow from its LS-means")
+        if cause := inconsistent.get(row.key):
+            return row.judged(DISCREPANCY, cause)
         return row.judged(*_cause_in_parts(pair, rows, parts_behind(row.quantity, pair.analysis)))
 
     return [judged(row) for row in rows]
@@ -146,21 +143,8 @@ def _cause_in_parts(pair: Pair, rows: Sequence[Row], parts: Sequence[str]) -> tu
                 reason = next(iter(found.inconsistent.values()), "")
                 return DISCREPANCY, f"{part} part: {reason if found.confirmed else found.cause}"
             causes.append(f"{part} part: {found.full_cause}")
-    return EXPLAINED, f"follows from LS-means that are within tolerance; {'; '.join(causes)}"
-
-
-def _inconsistent_figures(pair: Pair, side: EngineResult) -> dict[tuple[str, str], str]:
-    """The yearly figures that recombining a side's own parts does not give."""
-    assert side.index is not None
-    rebuilt = combine(Yearly.of(pair.records), pair.analysis, side.parts)
-    calendar = pair.records.calendar
-    reported, relative = dict(by_step(side.index, calendar)), DEFAULTS["index"][False]
-    return {
-        ("nominal_model_cv" if column == "nominal_cv" else column, year): side.engine
-        for year, row in by_step(rebuilt.drop(columns="status"), calendar)
-        for column, value in row.items()
-        if not is_same(value, reported.get(year, {}).get(column, math.nan), relative * abs(value))
-    }
+    source = "LS-means" if from_lsmeans_alone(pair.analysis) else "estimates"
+    return EXPLAINED, f"follows from {source} that are within tolerance; {'; '.join(causes)}"
 
 
 def _with_origins(pair: Pair, rows: list[Row]) -> list[Row]:

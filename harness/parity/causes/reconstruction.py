@@ -9,10 +9,11 @@ import numpy as np
 
 from harness.engines.run import R_ENGINES
 from harness.index.fits import fit_part
+from harness.index.parts import PartFit
 from harness.index.results import NATIVE, PartResult
 from harness.index.tabulate import tabulate
 from harness.models.arrays import Floats
-from harness.models.fit import FitFailed
+from harness.models.fit import Fit, FitFailed
 from harness.models.solve.scoring import Evaluation, Point, Solved, evaluate
 from harness.parity.causes.engine_queries import shortcuts_of
 from harness.parity.pair import Pair
@@ -40,6 +41,7 @@ class Reconstruction:
     whether the side reported that value, or the one that its package's shortcut gives.
     `inconsistent` has the figures that do not follow from the estimates, with reasons. `shortcut`
     and `convention` name any approximation, and any other kind of SE, that had to be allowed for.
+    `fit` has the side's estimates, with the covariance that best gives the side's SEs.
     """
 
     engine: str
@@ -48,6 +50,7 @@ class Reconstruction:
     stopped_early: bool
     reproduced: bool
     inconsistent: Mapping[Key, str]
+    fit: Fit
     shortcut: str = ""
     convention: str = ""
 
@@ -62,11 +65,15 @@ def reconstruct(pair: Pair, engine: str, part: str, side: PartResult) -> Reconst
         raise FitFailed(f"the likelihood has no value at {engine}'s estimates") from None
 
 
+def native_fit(pair: Pair, part: str, side: PartResult) -> PartFit:
+    """A side's model, fitted afresh so that a fault in the native result is not carried in."""
+    fit = partial(fit_part, pair.records, pair.analysis.part(part), side.formula)
+    return pair.once(("fit", part, side.formula), lambda: fit(pair.analysis.method))
+
+
 class _Reconstructor:
     def __init__(self, pair: Pair, engine: str, part: str, side: PartResult) -> None:
-        # The model is fitted afresh, so that a fault in the native result is not carried in.
-        fit = partial(fit_part, pair.records, pair.analysis.part(part), side.formula)
-        model = pair.once(("fit", part, side.formula), lambda: fit(pair.analysis.method))
+        model = native_fit(pair, part, side)
         if model.design is None or model.fit is None:
             raise FitFailed(f"the native engine has no fit of this model ({model.message})")
         self.pair, self.engine, self.side = pair, engine, side
@@ -151,7 +158,19 @@ class _Reconstructor:
             stopped_early=not found.shortfall <= (_GLM_SHORTFALL if is_glm else floor),
             reproduced=within(value, self.side.minus_2_loglik, slack),
             inconsistent=inconsistent | wrong_ses,
+            fit=self._at(point, found),
             convention=convention,
+        )
+
+    def _at(self, point: Point, found: Evaluation) -> Fit:
+        reported = self.side.coefficients["se"].to_numpy(float)[1:]
+
+        def misfit(covariance: Floats) -> float:
+            return float(np.abs(np.sqrt(covariance.diagonal()[1:]) / reported - 1).sum())
+
+        covariance = min((way for ways in found.covariances.values() for way in ways), key=misfit)
+        return replace(
+            self.fit, coefficients=point.coefficients, covariance=covariance, scale=point.scale
         )
 
     def _figures(self, coefficients: Floats, covariance: Floats) -> dict[Key, float]:

@@ -1,12 +1,21 @@
 """The yearly figures: what the records say, and the index."""
 
 from collections.abc import Mapping
+from functools import partial
 
 from harness.parity.pair import Pair
-from harness.parity.rows import Sheet, by_step
+from harness.parity.rows import Figures, Sheet, by_step
 from harness.parity.stages.choice import NO_ESTIMATOR
+from harness.parity.stages.resampled import (
+    OF_THE_ERROR,
+    allowance,
+    checked,
+    errors_by_year,
+    unfounded,
+)
 from harness.parity.tolerances import INDEX_KEYS, ROUNDING, Tolerances, smaller
 from harness.study.analysis import Analysis
+from harness.study.method import Method
 from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE, overall
 
 
@@ -31,7 +40,14 @@ def yearly_tolerance(
     if column == "nominal_cv" and analysis.method.nominal_cv != "model_se":
         return ROUNDING * max(smaller(*values), 1.0)
     wide = any(mixed[part] for part in parts_behind(column, analysis))
-    return tolerances.relative(INDEX_KEYS.get(column, "cv"), wide, *values)
+    # A base year that stands alone has an SE of 0, of which no share can be taken.
+    floor = ROUNDING if analysis.method.relative_to and column in ("se", "cv") else 0.0
+    return max(tolerances.relative(INDEX_KEYS.get(column, "cv"), wide, *values), floor)
+
+
+def size_of(column: str, year: Figures, method: Method) -> float:
+    """What a figure's tolerance is a share of. A normal lower limit may be 0, and needs more."""
+    return float(year["ucl" if column == "lcl" and method.limits == "normal" else column])
 
 
 def compare_index(sheet: Sheet, pair: Pair) -> None:
@@ -62,6 +78,26 @@ def compare_index(sheet: Sheet, pair: Pair) -> None:
         if not unfitted:
             sheet.words("year_status", year, first["status"], second["status"])
         for column, quantity in quantities.items():
-            values = first[column], second[column]
-            tolerance = yearly_tolerance(column, mixed, pair.tolerances, pair.analysis, *values)
-            sheet.number(quantity, year, *values, tolerance)
+            sizes = (size_of(column, own, method) for own in (first, second))
+            tolerance = yearly_tolerance(column, mixed, pair.tolerances, pair.analysis, *sizes)
+            if column in OF_THE_ERROR and method.uncertainty == "bootstrap":
+                _compare_resampled(sheet, pair, column, year, (first, second), tolerance)
+            else:
+                sheet.number(quantity, year, first[column], second[column], tolerance)
+
+
+def _compare_resampled(
+    sheet: Sheet, pair: Pair, column: str, year: str, rows: tuple[Figures, Figures], least: float
+) -> None:
+    """A figure of two bootstraps, whose Monte Carlo error is added to the `least` tolerance."""
+    method, (first, second), before = pair.analysis.method, rows, len(sheet.rows)
+    left, right = (
+        pair.once(("monte_carlo", side), partial(errors_by_year, side.monte_carlo)).get(
+            str(first["year"])
+        )
+        for side in pair.sides
+    )
+    allowed = allowance(first, left, right, method, second["se"])
+    sheet.number(column, year, first[column], second[column], least + allowed.by_column[column])
+    faults = unfounded(pair.left, first, method) | unfounded(pair.right, second, method)
+    sheet.rows[before:] = [checked(allowed.applied(row), faults) for row in sheet.rows[before:]]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from harness.errors import Notice
 from harness.index.results import EngineResult
 from harness.index.uncertainty.limits import Spread, limits_of
 from harness.parity.rows import Figures, Row, labelled, within
@@ -18,6 +19,13 @@ from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE
 OF_THE_ERROR = ("se", "cv", "lcl", "ucl")
 #: How many Monte Carlo SEs of a gap are allowed. Chance exceeds that once in 16,000 figures.
 WIDTH = 4.0
+MONTE_CARLO = Notice(
+    "monte_carlo",
+    "Two bootstraps cannot match digit by digit, so the SEs, CVs and limits were compared within "
+    f"{WIDTH:g} times the Monte Carlo error of both sides. A published one was taken to have as "
+    "many resamples as this study.",
+    "The tolerances in comparisons.csv show how large a fault could pass.",
+)
 
 
 @dataclass(frozen=True)

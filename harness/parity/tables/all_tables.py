@@ -25,7 +25,9 @@ def published_rows(
     """The rows in the order of the stages, and any warnings."""
     mixed = {part: bool(formula.random) for part, formula in native.result.formulas.items()}
     rows, notices = estimate_rows(tables, records, native, analysis.method, tolerances)
-    yearly = index_rows(tables, native.index, mixed, analysis, tolerances)
+    yearly = index_rows(
+        tables, native.index, mixed, analysis, tolerances, native.result.monte_carlo
+    )
     if broken := native.result.broken:
         cause = f"{NATIVE} has no {' or '.join(broken)} fit"
         yearly = [

@@ -7,10 +7,11 @@ from statistics import median_low
 
 import pandas as pd
 
-from harness.index.results import NATIVE
+from harness.index.results import NATIVE, ZERO
 from harness.parity.comparison import PUBLISHED
 from harness.parity.rows import Row, rows_of, within
-from harness.parity.stages.index import yearly_tolerance
+from harness.parity.stages.index import size_of, yearly_tolerance
+from harness.parity.stages.resampled import OF_THE_ERROR, allowance, errors_by_year
 from harness.parity.tolerances import Tolerances
 from harness.published.audit.register import Known
 from harness.published.printed import Printed
@@ -46,12 +47,15 @@ def index_rows(
     mixed: Mapping[str, bool],
     analysis: Analysis,
     tolerances: Tolerances,
+    monte_carlo: pd.DataFrame | None = None,
 ) -> list[Row]:
     """A row for each printed figure, and for each figure or sampled year that the table lacks.
 
-    No row's verdict depends on another's.
+    No row's verdict depends on another's. A printed bootstrap is taken to have had as many
+    resamples as the study's.
     """
     ours = {int(row["year"]): row for row in rows_of(index)}
+    method, errors = analysis.method, errors_by_year(monte_carlo)
     printed, rows = with_precise_zeros(tables.index), []
     for year in sorted({*ours, *printed}) if printed else ():
         own, label = ours.get(year, {}), tables.calendar.label(year)
@@ -63,8 +67,14 @@ def index_rows(
             continue
         for column, number in printed[year].items():
             value = float(own.get(column, 0 if column in _COUNTS else math.nan))
-            tolerance = yearly_tolerance(column, mixed, tolerances, analysis, value)
-            row = printed_row(column, "", label, value, number, tolerance)
+            size = size_of(column, own, method) if column in own else value
+            tolerance = yearly_tolerance(column, mixed, tolerances, analysis, size)
+            if column in OF_THE_ERROR and (error := errors.get(str(year))):
+                allowed = allowance(own, error, error, method)
+                tolerance += allowed.by_column[column]
+                row = allowed.applied(printed_row(column, "", label, value, number, tolerance))
+            else:
+                row = printed_row(column, "", label, value, number, tolerance)
             known = tables.known.get((year, column))
             if judged := _judge_mismatch(row, number, status, known) if row.is_gap else row:
                 rows.append(judged)
@@ -76,9 +86,12 @@ def _judge_mismatch(
 ) -> Row | None:
     """Judge a figure that does not match the table. None means that there is nothing to compare."""
     nothing = row.left_value == 0 or not math.isfinite(row.left_value)
-    if status == "no_positives" and (number is None or (number.value == 0 and nothing)):
+    if status in ZERO and (number is None or (number.value == 0 and nothing)):
         shown = number or row.quantity == "index"
-        return row._replace(verdict=AGREE, cause="no positive catch") if shown else None
+        cause = (
+            "no positive catch" if status == "no_positives" else "the index is at its limit of 0"
+        )
+        return row._replace(verdict=AGREE, cause=cause) if shown else None
     if nothing and number is None:
         return None
     if known and number and _is_as_registered(row, number, known):
