@@ -1,16 +1,18 @@
 """The whole standardization by statsmodels."""
 
+from dataclasses import replace
+
 import numpy as np
 import statsmodels
 
-from harness.engines.statsmodels.index import index_table
-from harness.engines.statsmodels.part import fit_part
-from harness.engines.statsmodels.scope import beyond_scope
-from harness.index.results import EngineResult, PartResult
+from harness.engines.statsmodels.part import Model, fit_part
+from harness.engines.statsmodels.sample import Sample
+from harness.engines.statsmodels.scope import Declined
+from harness.engines.statsmodels.yearly.index import index_rows, index_table
+from harness.engines.statsmodels.yearly.resampling import bootstrap, jackknife
+from harness.index.results import EngineResult
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
-from harness.study.model import YEAR_ALONE
-from harness.verdicts import NOT_COMPARABLE
 
 
 def standardize_with_statsmodels(records: Records, analysis: Analysis) -> EngineResult:
@@ -18,15 +20,35 @@ def standardize_with_statsmodels(records: Records, analysis: Analysis) -> Engine
 
     Where a part searches over random terms, this is the fit of the chosen fixed terms alone.
     """
-    reason = beyond_scope(records, analysis)
-    parts = {
-        part.name: PartResult(part.formula or YEAR_ALONE, NOT_COMPARABLE, reason)
-        if reason
-        else fit_part(records, part, analysis.method)
-        for part in analysis.parts
-    }
-    index = None
-    if all(part.status != NOT_COMPARABLE for part in parts.values()):
+    whole = Sample.of(records)
+    fits = {part.name: fit_part(whole, part, analysis.method) for part in analysis.parts}
+    parts = {name: result for name, (result, _) in fits.items()}
+    result = EngineResult("statsmodels", parts, None, {"statsmodels": statsmodels.__version__})
+    models = [model for _, model in fits.values() if model]
+    if len(models) < len(parts):
+        return result
+    try:
         with np.errstate(all="ignore"):
-            index = index_table(records, analysis, parts).replace([np.inf, -np.inf], np.nan)
-    return EngineResult("statsmodels", parts, index, {"statsmodels": statsmodels.__version__})
+            return _with_index(result, records, models)
+    except Declined as declined:
+        return replace(result, uncomputed={"index": declined.reason})
+
+
+def _with_index(result: EngineResult, records: Records, models: list[Model]) -> EngineResult:
+    method = models[0].family.method
+    rows = index_rows(records, models[0].rule.whole, models)
+    if method.uncertainty != "delta" and not result.broken:
+        try:
+            if method.uncertainty == "jackknife":
+                figures = jackknife(records, models)
+            else:
+                figures, errors = bootstrap(records, models)
+                errors.insert(0, "year", records.time.years)
+                result = replace(result, monte_carlo=errors)
+            for row, own in zip(rows, figures.to_dict("records"), strict=True):
+                row |= own if row["index"] > 0 else {}
+        except Declined as declined:
+            rows = [row | {"se": np.nan} for row in rows]
+            uncomputed = dict.fromkeys(("se", "cv", "lcl", "ucl"), declined.reason)
+            result = replace(result, uncomputed=uncomputed)
+    return replace(result, index=index_table(rows, method))

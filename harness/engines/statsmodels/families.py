@@ -1,176 +1,201 @@
-"""The families that this engine can fit. It is `not_comparable` for any other."""
+"""The lognormal and the binomial, and the list of all families that this engine can fit."""
 
 import threading
-from dataclasses import dataclass
+from dataclasses import replace
 from math import inf, log, nan, pi
+from typing import Any
 
 import mpmath
 import numpy as np
-from scipy.special import expit, xlogy
+from scipy.special import expit, log_expit, xlogy
+from statsmodels.genmod import families
 
 from harness.engines.statsmodels.design import Design
-from harness.engines.statsmodels.fits import Fit, Limit, fit_logistic, fit_normal
-from harness.engines.statsmodels.sample import Cells
-from harness.errors import EngineError
-from harness.index.results import PartResult
+from harness.engines.statsmodels.fits import SATURATED, Family, Fit, GlmFamily, Scale, fit_normal
+from harness.engines.statsmodels.log_link import Gamma, NegativeBinomial, Poisson, Tweedie
+from harness.engines.statsmodels.sample import Sample
+from harness.engines.statsmodels.scope import Declined, Unfitted
 from harness.models.arrays import Floats
 from harness.study.method import Method
-from harness.study.model import Formula
+from harness.study.model import Part
 
-#: A binomial deviance below this is rounding error.
-SATURATED = 1e-9
+#: Residuals below this share of the responses are rounding error.
+EXACT_FIT = 1e-12
 
 # G1^2 - G2 cancels, so it takes extra digits. mpmath changes a context's precision as it works.
 _PRECISE = mpmath.mp.clone()
 _PRECISE.dps = 40
 _PRECISE_LOCK = threading.Lock()
 
-#: A part's mean in one year, its variance, and the value used to correlate it with another part.
-Mean = tuple[float, float, float]
 
+class Lognormal(Family):
+    def prepared(self, sample: Sample) -> Sample:
+        response = np.log(sample.cpue + self.part.constant)
+        return replace(sample, response=response, offset=np.zeros(len(sample)))
 
-class Unfitted(Exception):
-    """Its arguments are the status of a model with no estimates, and the reason."""
+    def trial(self, design: Design, saturated: float) -> tuple[float, float, float]:
+        squares = _squares(design, fit_normal(design))
+        return squares, _by_ml(squares, design.sample) + 2 * (design.span.rank + 1), squares
 
-
-@dataclass(frozen=True)
-class Scale:
-    """The residual variance or dispersion, and the likelihood that goes with it."""
-
-    term: str
-    value: float
-    estimated: bool
-    minus_2_loglik: float
-    restricted: bool
-    lo_df: float = nan
-
-
-class Lognormal:
-    separates = False
-
-    def response(self, cpue: Floats) -> Floats:
-        return np.log(cpue)
-
-    def rows(self, cells: Cells, method: Method) -> int:
-        return int(cells.n.sum())
-
-    def selection_rows(self, cells: Cells, method: Method) -> tuple[int, float]:
-        return self.rows(cells, method), 0.0
-
-    def deviance_and_aic(self, design: Design, saturated: float) -> tuple[float, float]:
-        squares, n = fit_normal(design).deviance, len(design.sample)
-        return squares, _by_ml(squares, n) + 2 * (design.basis.rank + 1) if squares else nan
-
-    def chi_square(self, before: float, after: float, n: int) -> float:
+    def chi_square(self, before: float, after: float, n: int, dispersion: float) -> float:
         if not before:
             return nan
         return max(n * log(before / after), 0.0) if after else inf
 
-    def fit(self, design: Design, method: Method, df: int) -> tuple[Fit, Scale]:
+    def fit(self, design: Design, df: int) -> tuple[Fit, Scale]:
         if df == 0:
             raise Unfitted("failed", "No residual degrees of freedom are left.")
-        fit = fit_normal(design)
-        variance = fit.deviance / df
-        if variance == 0:
-            minus_2_loglik = nan
-        elif method.reml:
-            minus_2_loglik = _restricted(fit, df, variance, fit.deviance, log_weights=0.0)
+        fit, sample, reml = fit_normal(design), design.sample, self.method.reml
+        squares = _squares(design, fit)
+        variance = squares / (df if reml or self.method.covariance == "expected" else len(sample))
+        if reml and squares:
+            minus_2_loglik = _restricted(fit, df, variance, squares, np.log(sample.weight).sum())
         else:
-            minus_2_loglik = _by_ml(fit.deviance, len(design.sample))
-        return fit, Scale("residual", variance, True, minus_2_loglik, method.reml, df)
+            minus_2_loglik = _by_ml(squares, sample)
+        return fit, Scale("residual", variance, True, minus_2_loglik, reml, df)
 
-    def mean(
-        self, b: float, se: float, status: str, part: PartResult, method: Method
-    ) -> Mean | None:
-        if np.isnan(b):
-            return None
-        c, variance = back_transform(b, se**2, part.scale, part.lo_df, method.bias_correction)
-        return c if c > 0 else nan, variance, np.exp(b + se**2 / 2)
+    def predict(self, b: Floats, v: Floats, scale: Scale) -> tuple[Floats, Floats]:
+        correction = self.method.bias_correction
+        if correction == "lo":
+            c = np.exp(b) * _finney(v, scale.value, scale.lo_df)
+        else:
+            c = np.exp(b + {"half_variance": scale.value, "half_se": v, "none": 0}[correction] / 2)
+        return c - self.part.constant, c
+
+    def moments(self, b: float, v: float, scale: Scale) -> tuple[float, float]:
+        correction = self.method.bias_correction
+        return back_transform(b, v, scale.value, scale.lo_df, correction)[1], np.exp(b + v / 2)
 
 
-class Binomial:
-    separates = True
+class Binomial(GlmFamily):
+    limits = (0, 1)
 
-    def response(self, cpue: Floats) -> Floats:
-        return (cpue > 0).astype(float)
+    def prepared(self, sample: Sample) -> Sample:
+        offset = sample.offset * self.part.offset
+        return replace(sample, response=(sample.cpue > 0).astype(float), offset=offset)
 
-    def rows(self, cells: Cells, method: Method) -> int:
-        on_cells = (method.estimator, method.binomial_rows) == ("pseudo", "cells")
-        return len(cells) if on_cells else int(cells.n.sum())
+    def distribution(self) -> Any:
+        return families.Binomial(None if self.part.link == "logit" else families.links.CLogLog())
 
-    def selection_rows(self, cells: Cells, method: Method) -> tuple[int, float]:
-        if method.selection_rows == "records":
-            return int(cells.n.sum()), 0.0
-        loglik = xlogy(cells.total, cells.mean) + xlogy(cells.n - cells.total, 1 - cells.mean)
-        return len(cells), -2 * float(loglik.sum())
+    def start(self, y: Floats, offset: Floats) -> Floats:
+        return np.full(len(y), -offset.mean())
 
-    def deviance_and_aic(self, design: Design, saturated: float) -> tuple[float, float]:
-        fit = fit_logistic(design)
-        if not fit.converged:
-            raise EngineError(f"The candidate model {Formula(design.terms)} did not converge.")
-        deviance = fit.deviance - saturated
-        return deviance if deviance > SATURATED else 0.0, fit.deviance + 2 * design.basis.rank
+    def _logs(self, eta: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """ln p and ln(1 - p), and the size of the derivative of each. All hold in the tails."""
+        if self.part.link == "logit":
+            return log_expit(eta), log_expit(-eta), expit(-eta), expit(eta)
+        rate = np.exp(eta.clip(-700, 700))
+        chance = -np.expm1(-rate)
+        return np.log(chance), -rate, rate * np.exp(-rate) / chance, rate
 
-    def chi_square(self, before: float, after: float, n: int) -> float:
-        return max(before - after, 0.0)
+    def deviance(self, y: Floats, eta: Floats) -> Floats:
+        log_p, log_q, _, _ = self._logs(eta)
+        return -2 * (y * log_p + (1 - y) * log_q)
 
-    def fit(self, design: Design, method: Method, df: int) -> tuple[Fit, Scale]:
-        fit = fit_logistic(design)
-        if isinstance(fit, Limit):
-            message = f"Infinite coefficients would fit {fit.separated_records} records perfectly."
-            raise Unfitted("separated", message)
-        if not fit.converged:
-            raise Unfitted("failed", "The GLM did not converge.")
+    def slopes(self, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
+        _, _, up, down = self._logs(eta)
+        return y * up - (1 - y) * down, up * down
+
+    def predict(self, b: Floats, v: Floats, scale: Scale) -> tuple[Floats, Floats]:
+        log_p, _, up, _ = self._logs(b)
+        return np.exp(log_p), np.exp(log_p) * up
+
+    def rows(self, design: Design) -> int:
+        on_cells = (self.method.estimator, self.method.binomial_rows) == ("pseudo", "cells")
+        return len(design.cells if on_cells else design.sample)
+
+    def selection_rows(self, sample: Sample) -> tuple[int, float]:
+        if self.method.selection_rows == "records":
+            return len(sample), 0.0
+        cells = sample.cells(self.part.variables)
+        loglik = xlogy(cells.mean, cells.mean) + xlogy(1 - cells.mean, 1 - cells.mean)
+        return len(cells), -2 * float(cells.weight @ loglik)
+
+    def trial(self, design: Design, saturated: float) -> tuple[float, float, float]:
+        sample, eta = self.limit(design)
+        value = float(sample.weight @ self.deviance(sample.response, eta))
+        deviance = value - saturated
+        return deviance if deviance > SATURATED else 0.0, value + 2 * design.span.rank, nan
+
+    def fit(self, design: Design, df: int) -> tuple[Fit, Scale]:
+        method, cells = self.method, design.cells
         if method.estimator == "pseudo":
-            return fit, _pseudo_scale(design, fit, method, df)
-        return fit, Scale("dispersion", 1.0, False, fit.deviance, restricted=False)
+            fit = self.finite_fit(design)
+            return fit, self._pseudo_scale(design, fit, df)
+        fit = self.finite_fit(design, observed=method.covariance == "observed")
+        value = float(cells.weight @ self.deviance(cells.mean, fit.predictor))
+        return fit, Scale("dispersion", 1.0, False, value)
 
-    def mean(
-        self, a: float, se: float, status: str, part: PartResult, method: Method
-    ) -> Mean | None:
-        if status == "all_positive":
-            return 1.0, 0.0, 1.0
-        return None if np.isnan(a) else (expit(a), (expit(a) * expit(-a) * se) ** 2, expit(a))
+    def _pseudo_scale(self, design: Design, fit: Fit, df: int) -> Scale:
+        """At convergence the pseudo-data's residual sum of squares is Pearson's chi-square."""
+        y, weight, eta = design.cells.mean, design.cells.weight, fit.predictor
+        if self.method.binomial_rows == "records":
+            y, weight, eta = design.sample.response, design.sample.weight, eta[design.cells.of]
+        score, information = self.slopes(y, eta)
+        if not information.all():
+            raise Declined("A fitted chance is 1 to the last digit, so its pseudo-data are lost.")
+        pearson = float(weight @ (score**2 / information))
+        estimated = self.method.dispersion == "estimated" and df > 0
+        dispersion = pearson / df if estimated else 1.0
+        if dispersion < 1e-20:  # every cell is fitted exactly
+            return Scale("dispersion", 0.0, True, nan, restricted=True)
+        value = _restricted(fit, df, dispersion, pearson, np.log(weight * information).sum())
+        return Scale("dispersion", dispersion, estimated, value, restricted=True)
 
 
-Family = Binomial | Lognormal
-FAMILIES: dict[str, Family] = {"binomial": Binomial(), "lognormal": Lognormal()}
+_FAMILIES: dict[str, type[Family]] = {
+    "binomial": Binomial,
+    "lognormal": Lognormal,
+    "gamma": Gamma,
+    "tweedie": Tweedie,
+    "poisson": Poisson,
+    "nbinom1": NegativeBinomial,
+    "nbinom2": NegativeBinomial,
+}
 
 
-def _by_ml(squares: float, n: int) -> float:
-    return n * (log(2 * pi * squares / n) + 1)
+def family_of(part: Part, method: Method) -> Family:
+    if part.family not in _FAMILIES or part.link not in (None, "logit", "cloglog"):
+        raise Declined(f"statsmodels is not set up for the {part.family} family")
+    if part.family == "tweedie" and part.power is None:
+        raise Declined("statsmodels has no maximum likelihood estimator of a Tweedie's power.")
+    return _FAMILIES[part.family](part, method)
 
 
-def _pseudo_scale(design: Design, fit: Fit, method: Method, df: int) -> Scale:
-    """At convergence the pseudo-data's weighted residual sum of squares is Pearson's chi-square."""
-    n, k = design.cells.n, design.cells.total
-    mean, rest = expit(fit.predictor), expit(-fit.predictor)
-    if method.binomial_rows == "cells":
-        pearson = np.sum((k * rest - (n - k) * mean) ** 2 / (n * mean * rest))
-        log_weights = np.sum(np.log(n * mean * rest))
-    else:
-        pearson = np.sum(k * rest / mean + (n - k) * mean / rest)
-        log_weights = n @ np.log(mean * rest)
-    estimated = method.dispersion == "estimated" and df > 0
-    dispersion = float(pearson / df) if estimated else 1.0
-    if dispersion < 1e-20:  # every cell is fitted exactly
-        return Scale("dispersion", 0.0, True, nan, restricted=True)
-    minus_2_loglik = _restricted(fit, df, dispersion, float(pearson), float(log_weights))
-    return Scale("dispersion", dispersion, estimated, minus_2_loglik, restricted=True)
+def _squares(design: Design, fit: Fit) -> float:
+    y, weight = design.sample.response, design.sample.weight
+    squares = float(weight @ (y - fit.predictor[design.cells.of]) ** 2)
+    return squares if squares > EXACT_FIT**2 * (weight @ (1 + y**2)) else 0.0
+
+
+def _by_ml(squares: float, sample: Sample) -> float:
+    n, log_weights = len(sample), float(np.log(sample.weight).sum())
+    return n * (log(2 * pi * squares / n) + 1) - log_weights if squares else nan
 
 
 def _restricted(fit: Fit, df: int, scale: float, squares: float, log_weights: float) -> float:
     """ln|V| + ln|X' V^-1 X| + r' V^-1 r + (N - rank) ln 2 pi, where V = scale / w."""
     log_information = np.linalg.slogdet(fit.information)[1]
-    log_information += 2 * np.log(np.abs(np.diag(fit.basis.r))).sum()  # from Q back to X
+    log_information += 2 * np.log(np.abs(np.diag(fit.span.r))).sum()  # from Q back to X
     return float(df * log(2 * pi * scale) - log_weights + log_information + squares / scale)
+
+
+def _finney(v: Floats, s2: float, m: float) -> Floats:
+    """Lo's G1 for many v, by its series. Where that would cancel or is long, mpmath takes over."""
+    far = np.abs(s2 - v) > 10
+    term, total = np.ones(len(v)), np.ones(len(v))
+    for k in range(45):
+        term *= ~far * m * (s2 - v) / (4 * (m / 2 + k) * (k + 1))
+        total += term
+    total[far] = [back_transform(0, each, s2, m, "lo")[0] for each in v[far]]
+    return total
 
 
 def back_transform(b: float, v: float, s2: float, m: float, correction: str) -> tuple[float, float]:
     """The positive mean c and its variance, from an LS-mean b of ln CPUE with variance v."""
     if correction != "lo":
-        c = float(np.exp(b + s2 / 2 if correction == "half_variance" else b))
-        return c, c * c * v
+        c = np.exp(b + {"half_variance": s2, "half_se": v, "none": 0}[correction] / 2)
+        return float(c), float(c * c * (np.expm1(v) if correction == "half_se" else v))
     with _PRECISE_LOCK:
         b_, v_, s2_, m_ = map(_PRECISE.mpf, (b, v, s2, m))
         first = _PRECISE.hyp0f1(m_ / 2, m_ * (s2_ - v_) / 4, maxterms=10**6)

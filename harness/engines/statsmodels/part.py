@@ -1,88 +1,139 @@
-"""One part's final model: its scale, likelihood, coefficients and LS-means."""
+"""One part's final model, and its tables: the scale, likelihood, coefficients and LS-means."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from math import log, nan
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import solve_triangular
 
-from harness.engines.statsmodels.design import Design, design_of, lsmean_rows, years_of
-from harness.engines.statsmodels.families import FAMILIES, Scale, Unfitted
-from harness.engines.statsmodels.fits import Fit
-from harness.engines.statsmodels.sample import Sample, without_separated_levels
+from harness.engines.statsmodels.design import Design, design_of
+from harness.engines.statsmodels.families import family_of
+from harness.engines.statsmodels.fits import Family, Fit, Scale
+from harness.engines.statsmodels.sample import Limits, Sample, without_separated_levels
+from harness.engines.statsmodels.scope import Declined, Unfitted, require_implemented
 from harness.engines.statsmodels.selection import select_terms
+from harness.engines.statsmodels.shares import Rule, lsmean_rows
 from harness.index.results import PART_TABLES, PartResult
 from harness.models.arrays import Floats
-from harness.records.cleaned import Records
 from harness.study.method import Method, weights_of
-from harness.study.model import YEAR_ALONE, Part
-from harness.verdicts import NOT_COMPARABLE
+from harness.study.model import YEAR, YEAR_ALONE, Formula, Part
 
 NO_RANDOM_TERMS = "statsmodels has no estimator that matches the method's for random terms."
 
 
-def fit_part(records: Records, part: Part, method: Method) -> PartResult:
-    result, family = PartResult(part.formula or YEAR_ALONE, "converged"), FAMILIES.get(part.family)
-    if family is None:
-        message = f"statsmodels is not set up for the {part.family} family"
-        return replace(result, status=NOT_COMPARABLE, message=message)
-    sample, weights = Sample(records.cpue, records.variables), weights_of(method, part)
-    sample = sample.where(records.catch > 0) if part.positive_only else sample
-    sample = replace(sample, response=family.response(sample.response))
-    if part.formula is None:
-        formula, selection = select_terms(sample, part, family, method)
-        result = replace(result, formula=formula, selection=selection)
-    if result.formula.random:
-        return replace(result, status=NOT_COMPARABLE, message=NO_RANDOM_TERMS)
-    if family.separates:
-        sample, separated = without_separated_levels(sample, result.formula)
-        result = replace(result, separated=separated)
-        if separated and method.separation == "error":
-            message = 'Some levels are all zero or all positive, and separation = "error".'
-            return _unfitted(result, "separated", message)
-        if not len(sample):
-            return replace(result, status="empty", message="No record is left to fit.")
-    design = design_of(sample, result.formula.fixed)
-    rows = family.rows(design.cells, method)
-    result = replace(result, n_records=len(sample), n_rows=rows, rank=design.basis.rank)
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    fit: Fit
+    scale: Scale
+
+    def at(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Some rows' linear predictors, and a matrix A whose A'A is their covariance."""
+        coordinates, root = (
+            self.fit.span.coordinates(rows),
+            np.linalg.cholesky(self.fit.information),
+        )
+        sd = np.sqrt(self.scale.value) if self.scale.multiplies else 1.0
+        spread = sd * solve_triangular(root, coordinates.T, lower=True)
+        return coordinates @ self.fit.estimates, spread
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A formula on the records that a part models. `design` lacks the separated levels.
+
+    There is no `design` where no record is left, and `failure` is the status and reason of a model
+    that has no `estimates`.
+    """
+
+    family: Family
+    rule: Rule
+    formula: Formula
+    modelled: Sample
+    limits: Limits = field(default_factory=dict)
+    design: Design | None = None
+    estimates: Estimates | None = None
+    failure: tuple[str, ...] = ()
+
+
+def fit_part(whole: Sample, part: Part, method: Method) -> tuple[PartResult, Model | None]:
+    result = PartResult(part.formula or YEAR_ALONE, "converged")
     try:
-        fit, scale = family.fit(design, method, rows - result.rank)
+        require_implemented(method)
+        family = family_of(part, method)
+        if part.formula is None:
+            rule = Rule(weights_of(method, part), whole)
+            formula, selection = select_terms(modelled(whole, family, part.variables), family, rule)
+            result = replace(result, formula=formula, selection=selection)
+        if result.formula.random:
+            raise Declined(NO_RANDOM_TERMS)
+        model = fit_model(whole, family, result.formula)
+        return _tabulated(result, model), model
+    except Declined as declined:
+        return replace(result, status=declined.args[0], message=declined.reason), None
+
+
+def modelled(whole: Sample, family: Family, names: tuple[str, ...]) -> Sample:
+    sample = family.prepared(whole.where(whole.cpue > 0) if family.part.positive_only else whole)
+    return sample.with_curves(names) if len(sample) else sample
+
+
+def fit_model(whole: Sample, family: Family, formula: Formula, like: Model | None = None) -> Model:
+    """Fit a formula, with the knots of the model `like` if one is given."""
+    sample = modelled(whole, family, () if like else formula.variables)
+    sample = replace(sample, curves=like.modelled.curves) if like else sample
+    left, limits = without_separated_levels(sample, formula.variables, family.limits)
+    rule = Rule(weights_of(family.method, family.part), whole)
+    model = Model(family, rule, formula, sample, limits)
+    if limits and family.method.separation == "error":
+        message = 'Some levels are all zero or all positive, and separation = "error".'
+        return replace(model, failure=("separated", message))
+    if not len(left):
+        return replace(model, failure=("empty", "No record is left to fit."))
+    design = design_of(left, formula.fixed)
+    try:
+        estimates = Estimates(*family.fit(design, family.rows(design) - design.span.rank))
+    except Declined:
+        raise
     except Unfitted as failure:
-        return _unfitted(result, *failure.args)
-    return _with_estimates(result, design, fit, scale, weights)
+        return replace(model, design=design, failure=failure.args)
+    return replace(model, design=design, estimates=estimates)
 
 
-def _with_estimates(
-    result: PartResult, design: Design, fit: Fit, scale: Scale, weights: str
-) -> PartResult:
-    root = np.linalg.cholesky(fit.information)
+def _tabulated(result: PartResult, model: Model) -> PartResult:
+    result, design, estimates = (
+        replace(result, separated=tuple(model.limits)),
+        model.design,
+        model.estimates,
+    )
+    if design:
+        rows = model.family.rows(design)
+        result = replace(result, n_records=len(design.sample), n_rows=rows, rank=design.span.rank)
+    if not design or not estimates:
+        result = replace(result, status=model.failure[0], message=model.failure[1])
+        return result if result.status == "empty" else _with_model_row(result, {})
 
-    def combinations(rows: Floats) -> tuple[pd.DataFrame, Floats]:
-        """Their estimates and SEs, and a matrix A whose A'A is their covariance."""
-        coordinates = fit.basis.coordinates(rows)
-        spread = solve_triangular(root, coordinates.T, lower=True) * np.sqrt(scale.value)
-        se = np.linalg.norm(spread, axis=0)
-        return pd.DataFrame({"estimate": coordinates @ fit.estimates, "se": se}), spread
+    def table(key: str, labels: list[str], values: Floats, spread: Floats) -> pd.DataFrame:
+        return pd.DataFrame({key: labels, "estimate": values, "se": np.linalg.norm(spread, axis=0)})
 
-    kept = fit.basis.kept
-    coefficients, _ = combinations(np.eye(len(kept))[kept])
-    coefficients.insert(0, "term", [design.labels[column] for column in np.flatnonzero(kept)])
-    rows, estimable = lsmean_rows(design, weights)
-    lsmeans, spread = combinations(rows)
-    lsmeans.loc[~estimable] = spread[:, ~estimable] = nan
-    lsmeans.insert(0, "year", list(years_of(design.sample)))
-    return replace(
+    kept, scale = design.span.kept, estimates.scale
+    terms = [label for label, is_kept in zip(design.labels, kept, strict=True) if is_kept]
+    by_year, estimable = lsmean_rows(design, model.rule)
+    means, spread = estimates.at(by_year)
+    means[~estimable] = spread[:, ~estimable] = nan
+    result = replace(
         result,
+        status="converged" if scale.value or scale.multiplies else "boundary",
         minus_2_loglik=scale.minus_2_loglik,
         lo_df=scale.lo_df,
-        optimizer=fit.optimizer | {"se_kind": "conditional", "warnings": []},
-        coefficients=coefficients,
-        lsmeans=lsmeans,
+        power=model.family.part.power or nan,
+        optimizer=estimates.fit.optimizer | {"se_kind": "conditional", "warnings": []},
+        coefficients=table("term", terms, *estimates.at(np.eye(len(kept))[kept])),
+        lsmeans=table("year", list(design.sample.factors([YEAR])[YEAR].levels), means, spread),
         lsmean_covariance=spread.T @ spread,
         variances=pd.DataFrame({"term": [scale.term], "variance": [scale.value]}),
-        mixed_models=_model_row(result, _criteria(result, scale)),
     )
+    return _with_model_row(result, _criteria(result, scale))
 
 
 def _criteria(result: PartResult, scale: Scale) -> dict[str, float]:
@@ -99,11 +150,6 @@ def _criteria(result: PartResult, scale: Scale) -> dict[str, float]:
     return criteria
 
 
-def _unfitted(result: PartResult, status: str, message: str) -> PartResult:
-    result = replace(result, status=status, message=message)
-    return replace(result, mixed_models=_model_row(result, {}))
-
-
-def _model_row(result: PartResult, criteria: dict[str, float]) -> pd.DataFrame:
+def _with_model_row(result: PartResult, criteria: dict[str, float]) -> PartResult:
     row = {"formula": str(result.formula), "status": result.status, "selected": True, **criteria}
-    return pd.DataFrame([row], columns=PART_TABLES["mixed_models"])
+    return replace(result, mixed_models=pd.DataFrame([row], columns=PART_TABLES["mixed_models"]))

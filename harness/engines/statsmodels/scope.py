@@ -1,26 +1,49 @@
-"""Which studies this engine can compute as they ask."""
+"""What this engine can compute, and how it says that it cannot."""
 
-from harness.records.cleaned import Records
-from harness.study.analysis import Analysis
-from harness.study.method import CHOICES
+from dataclasses import fields
 
-_KNOWN = {
-    **dict.fromkeys(("weights", "binomial_weights", "positive_weights"), ("equal", "observed")),
-    **{key: CHOICES[key][:1] for key in ("covariance", "average", "uncertainty", "limits")},
-    "bias_correction": ("lo", "half_variance", "none"),
-    "scale": ("mean", "max"),
-    "relative_to": (None,),
+from harness.study.method import Method
+from harness.verdicts import NOT_COMPARABLE
+
+#: The values of each setting that this engine implements; "" stands for any. They are listed here,
+#: and not taken from the parser, so that a choice added there is declined and never ignored.
+_IMPLEMENTED = {
+    **dict.fromkeys(("preset", "criterion", "reml", "alpha", "min_reduction", "interval_z"), ""),
+    **dict.fromkeys(("relative_to", "resamples", "seed", "resample_by"), ""),
+    **dict.fromkeys(("selection_rows", "binomial_rows"), "records cells"),
+    **dict.fromkeys(
+        ("weights", "binomial_weights", "positive_weights"), "equal observed mode reference"
+    ),
+    "estimator": "laplace pseudo",
+    "dispersion": "fixed estimated",
+    "bias_correction": "lo half_variance half_se none",
+    "lo_df": "residual containment",
+    "product_variance": "independent goodman correlated legacy",
+    "separation": "drop error",
+    "reduction_base": "null previous",
+    "scale": "mean max geometric first",
+    "nominal_cv": "se sd model_se",
+    "covariance": "expected observed",
+    "average": "link response parts records fitted",
+    "uncertainty": "delta jackknife bootstrap",
+    "limits": "lognormal normal log percentile",
 }
 
 
-def beyond_scope(records: Records, analysis: Analysis) -> str:
-    """Why this engine cannot compute a study, or "" if it can."""
-    found = [key for key, known in _KNOWN.items() if getattr(analysis.method, key) not in known]
-    for part in analysis.parts:
-        found += [key for key in ("constant", "offset", "bases") if getattr(part, key)]
-        found += ["link"] * (part.link == "cloglog")
-    found += ["prior weights"] * (getattr(records, "weight", None) is not None)
-    for variable in records.variables.values():
-        found += ["at"] * isinstance(getattr(variable, "at", None), str)
-        found += [key for key in ("at_mode", "weights") if getattr(variable, key, None)]
-    return f"statsmodels is not set up for this study's {found[0]}." if found else ""
+class Unfitted(Exception):
+    """Its arguments are the status of a model with no estimates, and the reason."""
+
+
+class Declined(Unfitted):
+    """This engine cannot compute what the study asks, so it is `not_comparable` there."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(NOT_COMPARABLE, reason)
+        self.reason = reason
+
+
+def require_implemented(method: Method) -> None:
+    for setting in fields(method):
+        value, known = getattr(method, setting.name), _IMPLEMENTED.get(setting.name)
+        if value != setting.default and known != "" and value not in (known or "").split():
+            raise Declined(f"statsmodels is not set up for {setting.name} = {value}.")

@@ -4,14 +4,16 @@ from dataclasses import dataclass
 from math import inf, nan
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from harness.engines.statsmodels.design import design_of, lsmean_rows
-from harness.engines.statsmodels.families import Family
+from harness.engines.statsmodels.design import design_of
+from harness.engines.statsmodels.fits import Family
 from harness.engines.statsmodels.sample import Sample
+from harness.engines.statsmodels.shares import Rule, lsmean_rows
 from harness.index.results import PART_TABLES
-from harness.study.method import Method, weights_of
+from harness.study.method import Method
 from harness.study.model import YEAR, Formula, Part, Term, term_label
 
 #: DELTA% values this close are tied.
@@ -26,6 +28,7 @@ class Trial:
     df: int
     deviance: float
     aic: float
+    pearson: float
     estimable: frozenset[int]
 
     @property
@@ -40,20 +43,23 @@ class Search:
     sample: Sample
     family: Family
     method: Method
-    weights: str
+    rule: Rule
     rows: int
     saturated: float
 
     def trial(self, terms: tuple[Term, ...]) -> Trial:
         design = design_of(self.sample, Formula(terms).fixed)
-        deviance, aic = self.family.deviance_and_aic(design, self.saturated)
-        estimable = frozenset(lsmean_rows(design, self.weights)[1].nonzero()[0].tolist())
-        return Trial(terms, self.rows - design.basis.rank, deviance, aic, estimable)
+        figures = self.family.trial(design, self.saturated)
+        estimable = frozenset(
+            np.flatnonzero(lsmean_rows(design, self.rule, nesting=False)[1]).tolist()
+        )
+        return Trial(terms, self.rows - design.span.rank, *figures, estimable)
 
     def compare(self, trial: Trial, current: Trial, null: Trial) -> dict[str, float]:
         base = null if self.method.reduction_base == "null" else current
         lost = current.df - trial.df
-        chi_square = self.family.chi_square(current.deviance, trial.deviance, self.rows)
+        dispersion = trial.pearson / trial.df if trial.df > 0 else nan
+        chi_square = self.family.chi_square(current.deviance, trial.deviance, self.rows, dispersion)
         return {
             "pct_diff": _percent(null.per_df - trial.per_df, null.per_df),
             "delta_pct": _percent(current.per_df - trial.per_df, base.per_df),
@@ -66,14 +72,13 @@ class Search:
         return bool(row["p_value"] <= method.alpha and row["delta_pct"] >= method.min_reduction)
 
 
-def select_terms(
-    sample: Sample, part: Part, family: Family, method: Method
-) -> tuple[Formula, pd.DataFrame]:
+def select_terms(sample: Sample, family: Family, rule: Rule) -> tuple[Formula, pd.DataFrame]:
     """The chosen fixed model, and the table of every step."""
-    rows = family.selection_rows(sample.cells(part.variables), method)
-    search = Search(sample, family, method, weights_of(method, part), *rows)
-    null = search.trial(())
-    current = search.trial(Formula(tuple(dict.fromkeys([(YEAR,), *part.keep]))).fixed)
+    part = family.part
+    start = Formula(tuple(dict.fromkeys([(YEAR,), *part.keep]))).fixed
+    rows = family.selection_rows(sample)
+    search = Search(sample, family.for_selection(sample, start), family.method, rule, *rows)
+    null, current = search.trial(()), search.trial(start)
     first = _row(1, str(Formula(current.terms)), current) | search.compare(current, null, null)
     table = [_row(0, "(none)", null), first | {"selected": True}]
     for step in range(2, len(part.candidates) + 2):

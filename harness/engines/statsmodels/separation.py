@@ -1,4 +1,4 @@
-"""Which cells a logistic model fits perfectly only in the limit of infinite coefficients."""
+"""Which cells a GLM fits perfectly only in the limit of infinite coefficients."""
 
 import numpy as np
 from scipy import sparse
@@ -9,37 +9,36 @@ from harness.errors import EngineError
 from harness.models.arrays import Floats, Mask
 
 
-def separated_by_counts(design: Design) -> Mask:
-    """The cells of a level, or pair of levels, that is all 0 or all 1, found repeatedly.
+def separated_by_counts(design: Design, side: Floats) -> Mask:
+    """The cells of a level, or pair of levels, that are all at one limit, found repeatedly.
 
-    This is the usual kind of separation, and counting finds it far sooner than a linear program.
+    `side` is -1 for a cell of zeros, 1 for a binomial cell of ones, and otherwise 0. This is the
+    usual kind of separation, and counting finds it far sooner than a linear program.
     """
-    cells = design.cells
     groups = [_groups(design, term) for term in design.terms]
-    separated = np.zeros(len(cells), dtype=bool)
+    separated = np.zeros(len(side), dtype=bool)
     while True:
         before = separated.sum()
         for group in groups:
-            positives = np.bincount(group, cells.total * ~separated)
-            trials = np.bincount(group, cells.n * ~separated)
-            separated |= ((positives == 0) | (positives == trials))[group]
+            sides, cells = np.bincount(group, side * ~separated), np.bincount(group, ~separated)
+            separated |= (np.abs(sides) == cells)[group]
         if separated.sum() == before:
             return separated
 
 
-def separated_by_direction(matrix: Floats, share: Floats) -> Mask:
+def separated_by_direction(matrix: Floats, side: Floats) -> Mask:
     """Every row that some direction d fits perfectly without harming another row.
 
-    With s = 1 for a row of ones and -1 for a row of zeros: maximize sum(t) subject to
-    s x'd >= t and 0 <= t <= 1 in those rows, and x'd = 0 in the mixed ones. Then t is 0 or 1.
+    With s a row's side: maximize sum(t) subject to s x'd >= t and 0 <= t <= 1 where s is not 0,
+    and x'd = 0 in the other rows. Then t is 0 or 1.
     """
-    pure = (share == 0) | (share == 1)
+    pure = side != 0
     count, columns = int(pure.sum()), matrix.shape[1]
-    separated = np.zeros(len(share), dtype=bool)
+    separated = np.zeros(len(side), dtype=bool)
     if not count:
         return separated
     rows = _standardized(matrix)
-    signed = sparse.csr_array(rows[pure] * (1 - 2 * share[pure, None]))
+    signed = sparse.csr_array(rows[pure] * -side[pure, None])
     mixed = sparse.csr_array(rows[~pure])
     solution = linprog(
         np.r_[np.zeros(columns), -np.ones(count)],
@@ -58,7 +57,7 @@ def separated_by_direction(matrix: Floats, share: Floats) -> Mask:
 def _groups(design: Design, term: tuple[str, ...]) -> np.ndarray:
     """A number for each cell's combination of the term's factors."""
     group = np.zeros(len(design.cells), dtype=np.intp)
-    for factor in filter(None, map(design.sample.factor, term)):
+    for factor in design.sample.factors(term).values():
         group = group * len(factor.levels) + factor.codes[design.cells.first]
     return group
 

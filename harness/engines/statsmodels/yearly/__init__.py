@@ -1,0 +1,1 @@
+"""From the fitted parts to the index of each year, and its error."""
