@@ -89,6 +89,9 @@ class EngineResult:
     index: pd.DataFrame | None
     versions: Mapping[str, str] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
+    monte_carlo: pd.DataFrame | None = None
+    #: The columns of the index table that the engine did not compute, each with the reason.
+    uncomputed: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def formulas(self) -> dict[str, Formula]:

@@ -92,6 +92,11 @@ def _assembled(pair: Pair, sides: _Sides, notices: Sequence[Notice] = ()) -> Com
         tuple(outcome_of(*names, rows) for names, rows in sides.items()),
         notices=(*pair.tolerances.notices, *notices),
     )
+    errors = comparison.table[comparison.table["quantity"].isin(["se", "cv"])]
+    if set(errors["verdict"]) == {NOT_COMPARABLE}:
+        message = "The index's SEs, CVs and limits were not compared, so nothing vouches for them."
+        unchecked = Notice("error_not_compared", message, "Verify with lme4 or glmmtmb.")
+        comparison = replace(comparison, notices=(*comparison.notices, unchecked))
     if comparison.verdict != NOT_COMPARABLE:
         return comparison
     unchecked = Notice(

@@ -1,9 +1,11 @@
 """The statsmodels engine against closed forms, dense textbook formulas and the right answers."""
 
 import math
+import re
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -137,10 +139,10 @@ def test_each_status_of_a_year():
     )
     result = standardize(records_of(frame, dropped_years=(2004,)), analysis("year area"))
     index = result.index.set_index("status")
-    statuses = "ok all_positive no_positives not_sampled dropped not_estimable ok"
+    statuses = "ok all_positive no_positives not_sampled dropped all_positive ok"
     assert index.index.tolist() == statuses.split()
-    assert_allclose(index["proportion"], [0.6, 1, 0, np.nan, np.nan, np.nan, 0.5])
-    assert index["scaled"].notna().tolist() == [True, True, False, False, False, False, True]
+    assert_allclose(index["proportion"], [0.6, 1, 0, np.nan, np.nan, 1, 0.5])
+    assert index["scaled"].notna().tolist() == [True, True, False, False, False, True, True]
     pure = [("year", "2001"), ("year", "2002"), ("area", "B"), ("year", "2005")]
     assert list(result.parts["binomial"].separated) == pure
 
@@ -226,4 +228,10 @@ def test_it_imports_none_of_the_native_numerics():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     native = {name for name in loaded if name.startswith(("harness.models.", "harness.index."))}
     containers = ("index.results", "models.arrays", "models.design", "models.design.variables")
-    assert native == {f"harness.{name}" for name in containers}
+    # A covariate can hold the native curve of its basis, so `variables` imports that module.
+    assert native == {f"harness.{name}" for name in (*containers, "models.design.bases")}
+    sources = Path(sys.modules[standardize.__module__].__file__).parent.rglob("*.py")
+    used = (
+        re.findall(r"design\.bases|\.(?:curve|held|mode|columns)\b", p.read_text()) for p in sources
+    )
+    assert not any(used)

@@ -1,40 +1,45 @@
-"""Compare every engine on many awkward designs: `python tests/support/campaign.py 1000`.
+"""Compare every engine on many awkward designs: `python tests/support/campaign.py 1000 --seed 7`.
 
-It prints each design that does not agree as a recipe that can be pasted into a test, then the
-counts by verdict. It fails on a discrepancy, and on any fit that only some engines could make.
+It prints each design that does not agree as a recipe that can be pasted into a test, and then the
+counts by verdict for each family and choice. `--only PLACE` runs one of them again, and `--write`
+saves its files for `cpue-parity verify`. It fails on a discrepancy, on a crash, and on any fit that
+only some engines could make.
 """
 
 import argparse
 import sys
-from collections import Counter
+import traceback
+from collections import Counter, defaultdict
+from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from hypothesis import HealthCheck, Phase, given, seed, settings
-
+from harness.engines.run import ENGINES
 from harness.executors import available_cores, open_executor
-from support.designs import cases, judge
+from support.choices import MODELS, choices_in, drawn
+from support.designs import NO_FIT, judge
+
+CRASH = "crash"
+FAULTS = ("discrepancy", "not_run", CRASH)
+VERDICTS = ("agree", "explained", "not_comparable", NO_FIT, *FAULTS)
 
 
-def drawn(count, number):
-    found = {}
+def outcome_of(case, engines):
+    try:
+        return judge(case, engines)
+    except Exception:  # noqa: BLE001 (one design's crash is counted, and the rest still run)
+        return CRASH, traceback.format_exc(limit=-4)
 
-    @seed(number)
-    @settings(
-        max_examples=20 * count,
-        phases=[Phase.generate],
-        database=None,
-        deadline=None,
-        suppress_health_check=list(HealthCheck),
-    )
-    @given(cases())
-    def collect(case):
-        # Hypothesis repeats most of a case while it varies one part. Each is to have its own data.
-        found.setdefault(case.seed, case)
 
-    collect()
-    return list(found.values())[:count]
+def print_counts(counts):
+    headings = ["no fit" if verdict == NO_FIT else verdict for verdict in VERDICTS]
+    print(" " * 32, *(f"{heading:>6}" for heading in headings))
+    for name in sorted(counts, key=lambda name: (name == "all", name not in MODELS, name)):
+        cells = (
+            f"{counts[name][v]:{max(len(h), 6)}}" for v, h in zip(VERDICTS, headings, strict=True)
+        )
+        print(f"{name:32}", *cells)
 
 
 def main():
@@ -42,19 +47,27 @@ def main():
     parser.add_argument("count", type=int)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=available_cores())
+    parser.add_argument("--engines", nargs="+", choices=ENGINES[1:], default=ENGINES[1:])
+    parser.add_argument("--only", type=int, nargs="+", metavar="PLACE")
+    parser.add_argument("--write", type=Path, metavar="FOLDER")
     arguments = parser.parse_args()
-    designs, counts = drawn(arguments.count, arguments.seed), Counter()
+    places, counts = arguments.only or range(arguments.count), defaultdict(Counter)
+    designs = [drawn(arguments.seed, place) for place in places]
+    for place, case in zip(places, designs, strict=True) if arguments.write else ():
+        (arguments.write / str(place)).mkdir(parents=True, exist_ok=True)
+        case.write(arguments.write / str(place))
     with open_executor(arguments.jobs) as executor:
-        for place, (outcome, detail) in executor.run(judge, designs):
-            counts[outcome] += 1
+        job = partial(outcome_of, engines=arguments.engines)
+        for number, (outcome, detail) in executor.run(job, designs):
+            for name in ("all", *choices_in(designs[number])):
+                counts[name][outcome] += 1
             if detail:
-                print(f"{place} {outcome}: {designs[place]!r}\n{detail}", flush=True)
-            if counts.total() % 50 == 0:
-                print(f"{counts.total()} of {len(designs)}: {dict(counts)}", file=sys.stderr)
-    for outcome, count in counts.most_common():
-        print(f"{count:6} {outcome}")
-    passed = len(designs) == arguments.count and not {"discrepancy", "not_run"} & set(counts)
-    return 0 if passed else 1
+                where = f"--seed {arguments.seed} --only {places[number]}"
+                print(f"{outcome} at {where}: {designs[number]!r}\n{detail}", flush=True)
+            if counts["all"].total() % 50 == 0:
+                print(f"{counts['all'].total()} of {len(designs)}", file=sys.stderr)
+    print_counts(counts)
+    return int(any(counts["all"][fault] for fault in FAULTS))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,9 @@
-"""Small, awkward studies for hypothesis to draw. The records are simulated."""
+"""Small, awkward studies and their simulated records, and the verdict of all engines on one."""
 
-from dataclasses import dataclass, replace
+import json
+import tempfile
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +16,6 @@ from harness.index.standardize import standardize_records
 from harness.parity.compare import compare_engines
 from harness.records.clean.load import load_records
 from harness.study.load import load_study
-from harness.study.model import PARTS
 
 ALPHABETS = (
     ("A", "B", "C", "D"),
@@ -66,24 +68,49 @@ class Case:
     spread: float
     alphabet: int
     quirks: tuple
-    binomial: dict
-    positive: dict
-    method: dict
+    binomial: dict | None = None
+    positive: dict | None = None
+    method: dict = field(default_factory=dict)
+    model: dict | None = None
+    factors: dict = field(default_factory=dict)
+    data: dict = field(default_factory=dict)
 
     def with_method(self, **settings):
         return replace(self, method=self.method | settings)
 
+    @property
+    def parts(self):
+        names = ("model",) if self.model else ("binomial", "positive")
+        return {name: getattr(self, name) for name in names}
+
+    def document(self):
+        factors = {name: {"column": name} for name in ("area", "season", "region", "vessel")}
+        factors |= {name: {"column": name, "continuous": True} for name in ("x", "depth")}
+        return {
+            "data": {"year": "year", "catch": "catch", "effort": "effort", **self.data},
+            "factors": {name: own | self.factors.get(name, {}) for name, own in factors.items()},
+            **self.parts,
+            "method": self.method,
+        }
+
     def study(self):
-        factors = {name: name for name in ("area", "season", "region", "vessel")}
-        return load_study(
-            {
-                "data": {"year": "year", "catch": "catch", "effort": "effort"},
-                "factors": factors | {"x": {"column": "x", "continuous": True}},
-                "binomial": self.binomial,
-                "positive": self.positive,
-                "method": self.method,
-            }
-        )
+        return load_study(self.document())
+
+    def write(self, folder):
+        """Write the study and its records as a user would, and return the study file's path."""
+        document, lines = self.document(), ["format = 1"]
+        document["data"]["path"] = "records.csv"
+        for title, table in document.items():
+            lines += ["", f"[{title}]", *(f"{key} = {_toml(own)}" for key, own in table.items())]
+        self.frame().to_csv(Path(folder, "records.csv"), index=False)
+        Path(folder, "study.toml").write_text("\n".join(lines) + "\n", encoding="utf-8")
+        return Path(folder, "study.toml")
+
+    def loaded(self):
+        """The analysis and the records, read back from their files."""
+        with tempfile.TemporaryDirectory() as folder:
+            study = load_study(self.write(folder))
+            return study.analysis, load_records(study)
 
     def records(self, frame=None):
         return load_records(self.study(), self.frame() if frame is None else frame)
@@ -119,9 +146,10 @@ class Case:
             if quirk in self.quirks:
                 positive[rows] = value
         positive[1] = True
+        positive |= "no zeros" in self.quirks
         catch = positive * np.exp(predictor() + rng.normal(size=n))
         labels = np.array(ALPHABETS[self.alphabet], dtype=object)
-        return pd.DataFrame(
+        frame = pd.DataFrame(
             {
                 "year": 1990 + year + ("gap year" in self.quirks) * (year > 0),
                 "catch": np.ceil(catch) if "counts" in self.quirks else catch,
@@ -132,7 +160,24 @@ class Case:
                 "vessel": vessel + 101,
                 "x": x * rng.choice([0.01, 1, 300]) + rng.choice([0, 50]),
             }
+        ).assign(
+            depth=np.round(np.exp(4 + x / 3 + rng.normal(0, 0.3, n)), -1 * ("ties" in self.quirks)),
+            weight=rng.choice([0.4, 1, 2, 3.5], n),
+            half=rng.integers(1, 3, n),
         )
+        if "hooks" in self.quirks:
+            frame["effort"] = rng.choice([200, 500, 1000], n)
+        if "even counts" in self.quirks:
+            frame["catch"] = positive * (1 + rng.binomial(2, 0.3, n))
+        if "seasons" in self.quirks:
+            frame["year"] = [f"{first}/{(first + 1) % 100:02}" for first in frame["year"]]
+        return frame
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_toml(key)} = {_toml(own)}" for key, own in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False)
 
 
 def parts():
@@ -148,6 +193,7 @@ def methods(draw):
 
 
 def cases():
+    """Delta-lognormal studies for hypothesis. `support.choices` draws on every choice."""
     return st.builds(
         Case,
         seed=st.integers(0, 2**32),
@@ -165,11 +211,11 @@ def cases():
 NO_FIT = "not_run: no engine has a fit"
 
 
-def judge(case):
-    """The verdict on a case in all four engines, and what there is to say if it is not `agree`."""
-    records, analysis = case.records(), case.study().analysis
+def judge(case, engines=ENGINES[1:]):
+    """The verdict on a case, and what there is to say if it is not `agree`."""
+    analysis, records = case.loaded()
     native = standardize_records(records, analysis)
-    others = {name: run_engine(name, records, analysis) for name in ENGINES[1:]}
+    others = {name: run_engine(name, records, analysis) for name in engines}
     comparison = compare_engines(records, analysis, native, others)
     if comparison.verdict == "not_run" and _alike(native, others.values()):
         return NO_FIT, ""
@@ -186,7 +232,7 @@ def _alike(native, others):
         and all(
             other.parts[part].status == "not_comparable"
             or (other.parts[part].status in BROKEN) == (native.parts[part].status in BROKEN)
-            for part in PARTS
+            for part in native.parts
         )
         for other in others
     )

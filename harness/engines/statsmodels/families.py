@@ -59,7 +59,8 @@ class Lognormal(Family):
         if correction == "lo":
             c = np.exp(b) * _finney(v, scale.value, scale.lo_df)
         else:
-            c = np.exp(b + {"half_variance": scale.value, "half_se": v, "none": 0}[correction] / 2)
+            added = v if correction == "half_se" else scale.value * (correction == "half_variance")
+            c = np.exp(b + added / 2)
         return c - self.part.constant, c
 
     def moments(self, b: float, v: float, scale: Scale) -> tuple[float, float]:

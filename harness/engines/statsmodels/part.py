@@ -5,6 +5,7 @@ from math import log, nan
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 
 from harness.engines.statsmodels.design import Design, design_of
@@ -54,6 +55,12 @@ class Model:
     design: Design | None = None
     estimates: Estimates | None = None
     failure: tuple[str, ...] = ()
+
+    def offset(self, own: ArrayLike | None = None) -> Floats:
+        """A chance is for a record's `own` ln effort, or the mean. Other means are for one unit."""
+        if not (self.design and self.family.part.link and self.family.part.offset):
+            return np.zeros(1)
+        return np.asarray(self.design.sample.offset.mean() if own is None else own, dtype=float)
 
 
 def fit_part(whole: Sample, part: Part, method: Method) -> tuple[PartResult, Model | None]:
@@ -120,6 +127,7 @@ def _tabulated(result: PartResult, model: Model) -> PartResult:
     terms = [label for label, is_kept in zip(design.labels, kept, strict=True) if is_kept]
     by_year, estimable = lsmean_rows(design, model.rule)
     means, spread = estimates.at(by_year)
+    means += model.offset()
     means[~estimable] = spread[:, ~estimable] = nan
     result = replace(
         result,

@@ -92,14 +92,15 @@ def without_separated_levels(
 ) -> tuple[Sample, Limits]:
     """Leave out each factor's levels whose responses are all at one limit, until none is left."""
     separated: dict[tuple[str, str], tuple[int, int]] = {}
-    while len(sample):
+    while len(sample) and limits:
         leave, turn = np.zeros(len(sample), dtype=bool), len(separated)
         for name, factor in sample.factors(names).items():
-            pure = {at: np.bincount(factor.codes, sample.response != at) == 0 for at in limits}
-            for code, level in enumerate(factor.levels):
-                separated |= {(name, level): (turn, at) for at in limits if pure[at][code]}
-            for levels in pure.values():
-                leave |= levels[factor.codes]
+            pure = np.array(
+                [np.bincount(factor.codes, sample.response != at) == 0 for at in limits]
+            )
+            for code, place in np.argwhere(pure.T):
+                separated[name, factor.levels[code]] = turn, limits[place]
+            leave |= pure.any(axis=0)[factor.codes]
         if not leave.any():
             break
         sample = sample.where(~leave)

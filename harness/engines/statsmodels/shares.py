@@ -72,7 +72,9 @@ class Rule:
             blocks.append(block_at(sample, members, first, weights))
         if jointly:
             cells = sample.cells(jointly, by_offset=False)
-            blocks.append(block_at(sample, jointly, cells.first, np.bincount(cells.of) * 1.0))
+            blocks.append(
+                block_at(sample, jointly, cells.first, np.bincount(cells.of).astype(float))
+            )
         return blocks
 
     def _of_levels(self, name: str, factor: Factor) -> Floats:

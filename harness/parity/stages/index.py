@@ -43,6 +43,8 @@ def compare_index(sheet: Sheet, pair: Pair) -> None:
         parts = " and ".join(row.part for row in unfitted)
         cause = f"a side has no {parts} fit"
         sheet.note("index", "", overall(row.verdict for row in unfitted), cause)
+    elif reason := pair.right.uncomputed.get("index"):
+        sheet.note("index", "", NOT_COMPARABLE, reason)
     elif lacking := [side.engine for side in pair.sides if side.index is None or side.index.empty]:
         sheet.note("index", "", DISCREPANCY, f"no index from {' or '.join(lacking)}")
         return
@@ -55,6 +57,8 @@ def compare_index(sheet: Sheet, pair: Pair) -> None:
     if not unfitted:
         quantities |= {name: name for name in INDEX_KEYS}
         quantities.setdefault("nominal_cv", "nominal_model_cv")
+        for column, reason in pair.right.uncomputed.items():
+            sheet.note(quantities.pop(column), "", NOT_COMPARABLE, reason)
     tables = (
         by_step(index, pair.records.calendar) for index in (pair.left.index, pair.right.index)
     )

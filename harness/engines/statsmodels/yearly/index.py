@@ -52,7 +52,7 @@ def index_rows(records: Records, sample: Sample, models: Sequence[Model]) -> lis
         if method.nominal_cv == "model_se":
             row["nominal_cv"] = row["se"] / row["nominal"]
     if method.relative_to is not None:
-        _divide(rows, indexed, models)
+        _divide(rows, indexed, models, records)
     return rows
 
 
@@ -114,14 +114,18 @@ def _product(means: list[Mean], correlation: float, method: Method) -> Row:
 
 
 def _divide(
-    rows: list[Row], indexed: list[tuple[Row, list[Mean]]], models: Sequence[Model]
+    rows: list[Row],
+    indexed: list[tuple[Row, list[Mean]]],
+    models: Sequence[Model],
+    records: Records,
 ) -> None:
     """Turn each index into its ratio to the base. No year has one if a base year has no index."""
     family = models[0].family
     method, span = family.method, family.method.relative_to
     base = [row["year"] for row, _ in indexed][: 1 if span == "first" else None]
     if isinstance(span, tuple):
-        base = [row["year"] for row in rows if span[0] <= row["year"] <= span[1] and row["n"]]
+        first, last = records.calendar.steps_between(*span)
+        base = [row["year"] for row in rows if first <= row["year"] <= last and row["n"]]
     on_b = isinstance(family, Lognormal) and method.average == "link" and not family.part.constant
     logs = {
         row["year"]: [

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from math import nan, prod
 
 import numpy as np
+from numpy.typing import NDArray
 
-from harness.engines.statsmodels.design import Points, rows_at
+from harness.engines.statsmodels.design import rows_at
 from harness.engines.statsmodels.part import Model
 from harness.engines.statsmodels.sample import Sample
 from harness.engines.statsmodels.scope import Declined
@@ -71,7 +72,7 @@ def _by_link(model: Model) -> dict[str, Mean]:
         return means
     rows, estimable = lsmean_rows(design, model.rule)
     b, spread = estimates.at(rows[estimable])
-    b, v = b + _offset(model), (spread**2).sum(axis=0)
+    b, v = b + model.offset(), (spread**2).sum(axis=0)
     values, slopes = model.family.predict(b, v, estimates.scale)
     for place, code in enumerate(np.flatnonzero(estimable)):
         means[sample.factors([YEAR])[YEAR].levels[code]] = Mean(
@@ -83,14 +84,6 @@ def _by_link(model: Model) -> dict[str, Mean]:
     return means
 
 
-def _offset(model: Model, points: Points | None = None) -> Floats:
-    """A chance is for a record's own effort, or the mean. Any other mean is for one unit."""
-    if not (model.design and model.family.part.link and model.family.part.offset):
-        return np.zeros(1)
-    own = (points or {}).get(OFFSET, model.design.sample.offset.mean(keepdims=True))
-    return own.astype(float)
-
-
 def _names(models: Sequence[Model]) -> list[str]:
     return [name for name in variables_of(m.formula.variables for m in models) if name != YEAR]
 
@@ -100,7 +93,7 @@ def _grid(models: Sequence[Model], sample: Sample) -> Block:
     sizes = [len(block.weights) for block in blocks]
     if prod(sizes) > LARGEST_GRID:
         raise Declined(f"statsmodels would have to predict {prod(sizes):,} combinations of levels.")
-    weights, points = np.ones(prod(sizes)), {}
+    weights, points = np.ones(prod(sizes)), dict[str, NDArray[np.number]]()
     for block, rows in zip(
         blocks, np.indices(sizes).reshape(len(sizes), len(weights)), strict=True
     ):
@@ -145,10 +138,10 @@ def _averaged(models: Sequence[Model], sample: Sample, grid: Block, year: str) -
         return [None] * len(models)
     if not p.any():
         return [Mean(0.0)] * len(models)
-    first, second = weights @ p, (weights @ (p * c)) / (weights @ p)
+    first, second = float(weights @ p), float(weights @ (p * c) / (weights @ p))
     found = (first, p_spread @ (weights * c) / second), (second, c_spread @ (weights * p) / first)
     return [
-        Mean(value if value > 0 else nan, gradient @ gradient, value, gradient)
+        Mean(value if value > 0 else nan, float(gradient @ gradient), value, gradient)
         for value, gradient in found[: len(models)]
     ]
 
@@ -187,5 +180,5 @@ def _predictions(model: Model, sample: Sample, grid: Block, year: str) -> tuple[
     known &= design.estimable(rows)
     b, spread = estimates.at(rows)
     v = (spread**2).sum(axis=0) * known
-    values, slopes = model.family.predict(b + _offset(model, points), v, estimates.scale)
+    values, slopes = model.family.predict(b + model.offset(points.get(OFFSET)), v, estimates.scale)
     return np.where(known, values, first_limit % 2), spread * np.where(known, slopes, 0)
