@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from harness.index.results import USABLE
+from harness.report.headlines import banner
 from harness.report.months import months_of
 from harness.report.render.csv_files import field, write_csv, write_text
-from harness.report.render.wording import SIMULATED, harmless, shortened, spoken, year_spans
+from harness.report.render.wording import harmless, shortened, spoken, year_spans
 from harness.report.run import Run
 
 _NO_PERIODS = (
@@ -61,7 +62,7 @@ def write_exports(run: Run, folder: Path) -> None:
 
 def _heading(run: Run, rows: pd.DataFrame) -> list[str]:
     calendar = run.records.calendar
-    lines = [SIMULATED] if run.records.simulated else []
+    lines = [banner(run.records)] if run.records.simulated else []
     lines.append(f"Study: {shortened(harmless(run.study.title), 150)}")
     lines.append(f"Verdict of cpue-parity: {spoken(run.verdict) or 'not verified'}")
     if calendar.seasons:

@@ -100,5 +100,6 @@ def stored_records(folder: Path, manifest: dict[str, Any]) -> Records:
         dropped=dropped if calendar.seasons else dropped.astype({"year": "Int64"}),
         dropped_years=tuple(request["dropped_years"]),
         simulated=manifest["simulated"],
+        declared=manifest.get("declared"),
         calendar=calendar,
     )
