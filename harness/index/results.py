@@ -93,6 +93,8 @@ class EngineResult:
     versions: Mapping[str, str] = field(default_factory=dict)
     notices: tuple[Notice, ...] = ()
     monte_carlo: pd.DataFrame | None = None
+    #: The columns of the index table that the engine did not compute, each with the reason.
+    uncomputed: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def formulas(self) -> dict[str, Formula]:
