@@ -9,7 +9,9 @@ import numpy as np
 
 from harness.index.combine import combine
 from harness.index.fits import Fits
+from harness.index.ratio import unit_of
 from harness.index.results import PartResult
+from harness.index.uncertainty.limits import Spread, limits_of
 from harness.index.yearly import Yearly
 from harness.models.arrays import Floats
 from harness.published.tables import INDEX_FIGURES
@@ -82,10 +84,9 @@ class Indices:
         if multiplier != 1 and method.product_variance == "legacy":
             columns["se"] = self._legacy_se(method, multiplier)
             columns["cv"] = columns["se"] / index
-        spread = np.exp(method.interval_z * np.sqrt(np.log1p(columns["cv"] ** 2)))
-        columns |= {"lcl": index / spread, "ucl": index * spread}
-        if method.scale == "max":
-            columns["scaled"] = plain["scaled"] / np.fmax.reduce(plain["scaled"])
+        columns["lcl"], columns["ucl"] = limits_of(index, Spread(columns["se"]), method)
+        if method.scale != "mean":
+            columns["scaled"] = plain["scaled"] / unit_of(plain["scaled"], method.scale)
         if method.nominal_cv != "se":
             is_sd = method.nominal_cv == "sd"
             sd = plain["nominal_cv"] * np.sqrt(plain["n"])

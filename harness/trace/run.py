@@ -16,6 +16,7 @@ from harness.parity.tolerances import INDEX_KEYS, Tolerances
 from harness.published.tables import PublishedTables, load_published
 from harness.records.cleaned import Records
 from harness.study.load import revised
+from harness.study.method import Method
 from harness.study.study import Study
 from harness.trace.conventions import DISPLAYS, Indices, Settings, choices_of
 from harness.trace.search import MULTIPLIER, Search
@@ -49,6 +50,7 @@ class Trace:
 
 def trace(study: Study, records: Records) -> Trace:
     """Try every combination of conventions, and then run the best of them from the start."""
+    _refuse_unsearched(study)
     tables = _tables(study, records)
     indices, choices = Indices(records, study.analysis), choices_of(study.analysis)
     target = Target.of(tables, indices.yearly)
@@ -73,6 +75,16 @@ def trace(study: Study, records: Records) -> Trace:
     undecided = {name: values for name, values in seen.items() if len(values) > 1}
     summary = summary_lines(study.analysis.method, table, rows, identified, undecided)
     return Trace(table, document, fits, identified, undecided, summary, notices, tables.sources)
+
+
+def _refuse_unsearched(study: Study) -> None:
+    for key in ("average", "relative_to", "uncertainty"):
+        if getattr(study.analysis.method, key) != getattr(Method(), key):
+            raise InputError(
+                f"{study.path or study.name} sets [method] {key}, and `trace` searches only an "
+                "index of LS-means that is not a ratio, with the delta method's CVs. Remove that "
+                "key to search those, or use `verify` to test the study as it stands."
+            )
 
 
 def _tables(study: Study, records: Records) -> PublishedTables:

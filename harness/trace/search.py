@@ -85,7 +85,9 @@ def _best_multiplier(
 
     values = at(1.0)
     plain = target.score(values, relative)
-    span = target.multipliers(values, relative) if plain.misses else None
+    # A constant is added in the study's own units, so other units would be another model.
+    in_any_unit = not any(part.constant for part in indices.analysis.parts)
+    span = target.multipliers(values, relative) if plain.misses and in_any_unit else None
     if span and method.product_variance == "legacy":
         # Under `legacy` the limits are not proportional to the multiplier, so refine the range.
         for _ in range(2):

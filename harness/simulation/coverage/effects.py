@@ -1,10 +1,6 @@
-"""One part of a fitted model as tables of effects, to draw from and to take true means of.
+"""One part of a fitted model as tables of effects, to draw from and to take true means of."""
 
-The true means are plain averages of these tables. They owe nothing to the contrasts that give the
-LS-means, so a fault in those shows as bias.
-"""
-
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -18,7 +14,8 @@ from harness.models.design.variables import (
     Covariate,
     Factor,
     Variable,
-    number_combinations,
+    combinations,
+    representatives,
     take,
     width_of,
 )
@@ -30,30 +27,34 @@ from harness.study.model import YEAR, Term
 class Effect:
     """A term's values by year (one row if it lacks year) and by its other factors' levels.
 
-    `column` is each record's. The values are slopes if there are `covariates`.
+    `keys` (columns, names) gives each column's level numbers among all records, in sorted order,
+    and `column` is that of each drawn record. The values are slopes if there are `covariates`,
+    which are on all records and come from the variables named in `sloped`.
     """
 
     term: Term
     table: Floats
     column: Codes
+    names: tuple[str, ...]
+    keys: Codes
     covariates: tuple[Covariate, ...] = ()
+    sloped: tuple[str, ...] = ()
 
-    def by_record(self, year: Codes) -> Floats:
+    def by_record(self, year: Codes, rows: Codes) -> Floats:
         values = self.table[year if YEAR in self.term else 0, self.column]
         for covariate in self.covariates:
-            values = values * covariate.values
+            values = values * covariate.values[rows]
         return values
 
-    def by_year(self, shares: Floats, weights: str) -> Floats:
-        """The average over the other factors. `shares` are the records' shares of the part."""
-        if weights == "equal":
-            mean = self.table.mean(axis=1)
-        else:
-            mean = (self.table * np.bincount(self.column, shares, self.table.shape[1])).sum(axis=1)
-        for covariate in self.covariates:
-            at = (shares * covariate.values).sum() if covariate.held is None else covariate.held
-            mean = mean * at
-        return mean
+    def at(self, year: int, codes: Sequence[Codes]) -> Floats:
+        """The values in a year at any levels of `names`, and 0 at levels that are never drawn."""
+        row = self.table[year if YEAR in self.term else 0]
+        if not codes:
+            return row
+        sizes = np.maximum(self.keys.max(axis=0), [own.max() for own in codes]) + 1
+        known, wanted = (np.ravel_multi_index(tuple(x), sizes) for x in (self.keys.T, codes))
+        column = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
+        return np.where(known[column] == wanted, row[column], 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +66,12 @@ class PartEffects:
 
     rows: Codes
     year: Codes
-    n_years: int
     fixed: tuple[Effect, ...] = ()
     random: tuple[Effect, ...] = ()
 
     @classmethod
     def of(cls, records: Records, rows: Codes, model: PartFit) -> "PartEffects":
-        part = cls(rows, records.year.codes[rows], len(records.year.levels))
+        part = cls(rows, records.year.codes[rows])
         design, fit = model.design, model.fit
         if design is None or fit is None:
             return part
@@ -102,13 +102,8 @@ class PartEffects:
         )
 
     def predictor(self, drawn: tuple[Effect, ...] = ()) -> Floats:
-        values = (effect.by_record(self.year) for effect in self.fixed + drawn)
+        values = (effect.by_record(self.year, self.rows) for effect in self.fixed + drawn)
         return sum(values, np.zeros(len(self.rows)))
-
-    def year_means(self, shares: Floats, weights: str, drawn: tuple[Effect, ...] = ()) -> Floats:
-        """Each year's mean on the link scale, with those drawn effects that involve year."""
-        effects = (*self.fixed, *(effect for effect in drawn if YEAR in effect.term))
-        return sum((effect.by_year(shares, weights) for effect in effects), np.zeros(self.n_years))
 
 
 def _fixed_effects(
@@ -118,15 +113,17 @@ def _fixed_effects(
     fitted = [design.cells.variables[name] for name in term]
     table = coefficients.reshape([width_of(variable) for variable in fitted], order="F")
     slopes: list[list[tuple[Any, Covariate | None]]] = [
-        list(enumerate(_columns(name, own, design, centred=len(term) == 1)))
+        list(enumerate(_columns(name, own.whole or own, design, centred=len(term) == 1)))
         if isinstance(own := variables[name], Covariate)
         else [(slice(None), None)]
         for name in term
     ]
+    sloped = tuple(name for name in term if isinstance(variables[name], Covariate))
     for chosen in product(*slopes):
         covariates = tuple(covariate for _, covariate in chosen if covariate is not None)
         own_table = np.asarray(table[tuple(place for place, _ in chosen)])
-        yield replace(_fixed_effect(term, own_table, design, variables), covariates=covariates)
+        effect = _fixed_effect(term, own_table, design, variables)
+        yield replace(effect, covariates=covariates, sloped=sloped)
 
 
 def _columns(name: str, covariate: Covariate, design: Design, centred: bool) -> list[Covariate]:
@@ -154,18 +151,33 @@ def _fixed_effect(
     if YEAR in factors:
         table = np.moveaxis(table, list(factors).index(YEAR), 0)
     column = np.zeros(len(_year(variables).codes), dtype=np.intp)
-    for name, factor in factors.items():
-        if name != YEAR:
-            column = column * len(factor.levels) + factor.codes
-    return Effect(term, table.reshape(len(table) if YEAR in term else 1, -1), column)
+    factors.pop(YEAR, None)
+    for factor in factors.values():
+        column = column * len(factor.levels) + factor.codes
+    keys = np.array([*product(*map(_numbers, factors.values()))], dtype=np.intp)
+    table = table.reshape(len(table) if YEAR in term else 1, -1)
+    return Effect(term, table, column, tuple(factors), keys)
+
+
+def _numbers(factor: Factor) -> Codes:
+    """Each level's number among the levels of all records."""
+    return factor.places_in(factor.on_all_records)
 
 
 def _random_effect(term: Term, variance: float, variables: Mapping[str, Variable]) -> Effect:
     year = _year(variables)
-    others = (v for name in term if name != YEAR and isinstance(v := variables[name], Factor))
-    column, size = number_combinations(((f.codes, len(f.levels)) for f in others), len(year.codes))
+    others = {n: v for n in term if n != YEAR and isinstance(v := variables[n], Factor)}
+    column, size = combinations(others.values(), len(year.codes))
+    rows = representatives(column, size)
+    keys = np.array([_numbers(own)[own.codes[rows]] for own in others.values()], dtype=np.intp)
     shape = (len(year.levels) if YEAR in term else 1, size)
-    return Effect(term, np.broadcast_to(np.sqrt(variance), shape), column)
+    return Effect(
+        term,
+        np.broadcast_to(np.sqrt(variance), shape),
+        column,
+        tuple(others),
+        keys.T.reshape(size, -1),
+    )
 
 
 def _year(variables: Mapping[str, Variable]) -> Factor:

@@ -69,9 +69,14 @@ def yearly_measures(truth: Floats, estimates: Floats, scale: str) -> dict[str, M
     true_cv, reported_cv = Measure.cv(index / truth), Measure.mean(cv)
     # Putting the truth on the estimate's scale is the same as scaling both it and the limits.
     rescaled = truth * _unit(index, index > 0, scale) / _unit(truth, index > 0, scale)
+    # Scaled to itself, the first year would be covered every time.
+    is_unit = (scale == "first") & ((index > 0).cumsum(axis=1) == 1)
     measures = (
         *(Measure.mean(index / truth - 1), true_cv, reported_cv, reported_cv.over(true_cv)),
-        *(_coverage(truth, lower, upper), _coverage(rescaled, lower, upper)),
+        *(
+            _coverage(truth, lower, upper),
+            _coverage(rescaled, np.where(is_unit, np.nan, lower), upper),
+        ),
     )
     return dict(zip(MEASURES, measures, strict=True))
 
@@ -79,6 +84,10 @@ def yearly_measures(truth: Floats, estimates: Floats, scale: str) -> dict[str, M
 def _unit(series: Floats, given: Mask, scale: str) -> Floats:
     """What each replicate's series is divided by, from the years that have an index."""
     values = np.where(given, series, 0)
+    if scale == "first":
+        return np.take_along_axis(values, given.argmax(axis=1, keepdims=True), axis=1)
+    if scale == "geometric":
+        return np.exp(_unit(np.log(series), given, "mean"))
     if scale == "max":
         return values.max(axis=1, keepdims=True)
     return values.sum(axis=1, keepdims=True) / given.sum(axis=1, keepdims=True)

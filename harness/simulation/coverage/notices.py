@@ -17,6 +17,7 @@ from harness.records.cleaned import Records
 from harness.simulation.coverage.options import REALISED, SimulationOptions
 from harness.simulation.coverage.population import Population
 from harness.simulation.coverage.replicates import Batch
+from harness.study.method import Method
 from harness.study.model import YEAR, Term, term_label
 from harness.study.names import listed
 
@@ -26,7 +27,7 @@ def _random_terms(native: Standardization) -> list[Term]:
     return list(dict.fromkeys(term for formula in formulas for term in formula.random))
 
 
-def truth_statement(native: Standardization, truth: str) -> str:
+def truth_statement(native: Standardization, method: Method, truth: str) -> str:
     random = _random_terms(native)
     with_year = listed(term_label(term) for term in random if YEAR in term)
     others = listed(term_label(term) for term in random if YEAR not in term)
@@ -37,6 +38,13 @@ def truth_statement(native: Standardization, truth: str) -> str:
         f"The truth is {' times '.join(means)}, for a year's LS-means in the model that was drawn "
         "from, under each convention's own weights."
     ]
+    if method.average != "link":
+        sentences.append(
+            f'Under average = "{method.average}" that is taken at each point in place of the '
+            "LS-mean, and then averaged as the index is."
+        )
+    if method.relative_to:
+        sentences.append("Under `relative_to` the truth is divided by its own base years too.")
     if with_year and truth == REALISED:
         sentences.append(
             f"The {with_year} effects are drawn afresh in each replicate, and their average in a "
@@ -56,12 +64,15 @@ def truth_statement(native: Standardization, truth: str) -> str:
 
 def population_notices(population: Population, native: Standardization) -> Iterator[Notice]:
     """Warnings about the ways in which the draws depart from the fitted model."""
-    if not population.judged.all():
-        years = listed(np.array(population.records.year.levels)[~population.judged])
+    if not population.usable.all():
+        years = listed(np.array(population.records.year.levels)[~population.usable])
         message = (
             f"The study has no positive index for {years}, so there is no truth to test there."
         )
         yield Notice("years_not_judged", message, "The figures cover the other years.")
+    if (population.usable > population.judged).any():
+        message = "The base year's index is 1 with no error, so there is nothing to test there."
+        yield Notice("base_not_judged", message, "The figures cover the other years.")
     for own in population.parts:
         model = native.parts[own.part.name].model
         if model.separated:

@@ -1,21 +1,26 @@
 """The fitted model as a population: new catches on the study's own design, and their true index."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from harness.errors import EngineError, InputError
-from harness.index.parts import PartFit, catches_of
+from harness.index.parts import PartFit, catches_of, separation_of
 from harness.index.results import USABLE
 from harness.index.standardize import Standardization
+from harness.index.uncertainty.bootstrap import within_years
 from harness.models.arrays import Codes, Floats, Mask
+from harness.models.design.separation import End
 from harness.models.design.variables import Factor, combinations, take
 from harness.models.families import family_of
 from harness.models.families.base import Drawing
 from harness.records.cleaned import Records
 from harness.simulation.coverage.effects import Effect, PartEffects
-from harness.study.method import Method, weights_of
-from harness.study.model import Part
+from harness.simulation.coverage.truth import TruePart, true_index
+from harness.study.method import Method
+from harness.study.model import YEAR, Part
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +33,19 @@ class Draw:
 
 @dataclass(frozen=True, eq=False)
 class PartPopulation:
-    """One part's model, with each record's cell and its expected share of the part's records."""
+    """One part's model, with each record's cell and its expected share of the part's records.
+
+    `chance` is each record's of being among those that the part models, separated or not.
+    """
 
     part: Part
     effects: PartEffects
     scale: float
     cell: Codes
     shares: Floats
+    chance: Floats
+    factors: tuple[str, ...]
+    ends: Mapping[tuple[str, str], End]
 
     @classmethod
     def of(cls, records: Records, model: PartFit, drawn: Mask, chance: Floats) -> "PartPopulation":
@@ -42,11 +53,21 @@ class PartPopulation:
         variables = (take(records.variables[name], rows) for name in model.formula.variables)
         cell, _ = combinations(variables, len(rows))
         effects, scale = PartEffects.of(records, rows, model), model.fit.scale if model.fit else 1.0
-        return cls(model.fitted_part, effects, scale, cell, chance[rows] / chance[rows].sum())
+        mains = (term[0] for term in model.formula.fixed if len(term) == 1 and term != (YEAR,))
+        factors = tuple(name for name in mains if isinstance(records.variables[name], Factor))
+        ends = separation_of(records, model.part, model.formula).ends if model.separated else {}
+        shares = chance[rows] / chance[rows].sum()
+        return cls(model.fitted_part, effects, scale, cell, shares, chance, factors, ends)
 
-    def marginal_mean(self) -> Floats:
+    def true(self, records: Records, drawn: tuple[Effect, ...]) -> TruePart:
+        own = (self.scale, self.shares, self.chance, self.factors, self.ends)
+        return TruePart(records, self.part, self.effects, drawn, *own)
+
+    def marginal_mean(self, records: Records) -> Floats:
         """Each record's mean over the random effects, by Gauss-Hermite quadrature."""
         predictor, sd = self.effects.predictor(), np.sqrt(self.effects.random_variance)
+        if self.part.offset:
+            predictor = predictor + np.log(records.effort[self.effects.rows])
         nodes, weights = np.polynomial.hermite_e.hermegauss(21)
         means = (family_of(self.part).expected(predictor + sd * x, self.scale) for x in nodes)
         return sum(map(np.multiply, weights, means), np.zeros(len(predictor))) / weights.sum()
@@ -54,8 +75,9 @@ class PartPopulation:
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """The model that is drawn from. `judged` marks the years that have an index, and so a truth.
+    """The model that is drawn from. `usable` marks the years that have an index, and so a truth.
 
+    Those are `judged`, but for a base year that stands alone, whose index is 1 by definition.
     A record at a separated level is fitted perfectly, so it keeps its outcome in that part.
     """
 
@@ -63,24 +85,27 @@ class Population:
     method: Method
     parts: tuple[PartPopulation, ...]
     judged: Mask
-    all_positive: Mask
+    usable: Mask
 
     @classmethod
     def of(cls, records: Records, native: Standardization, method: Method) -> "Population":
-        status = native.index["status"].to_numpy()[records.time.places(records.year.levels)]
-        _require_a_model(native, np.isin(status, USABLE))
+        index = native.index.iloc[records.time.places(records.year.levels)]
+        judged = usable = index["status"].isin(USABLE).to_numpy()
+        if method.relative_to:
+            judged = usable & ~((index["index"] == 1) & (index["se"] == 0)).to_numpy()
+        _require_a_model(native, judged)
         parts: list[PartPopulation] = []
         for chosen in native.parts.values():
             drawn, chance = _unseparated(records, chosen.model), np.ones(len(records))
             if chosen.model.part.positive_only:
                 # The part before this one gives each record's chance of being in this one.
                 before, chance = parts[-1], (records.catch > 0).astype(float)
-                chance[before.effects.rows] = before.marginal_mean()
+                chance[before.effects.rows] = before.marginal_mean(records)
                 drawn &= chance > 0
             parts.append(PartPopulation.of(records, chosen.model, drawn, chance))
         bare = Records(records.catch, records.effort, records.variables)
         bare = replace(bare, calendar=records.calendar, weight=records.weight)
-        return cls(bare, method, tuple(parts), np.isin(status, USABLE), status == "all_positive")
+        return cls(bare, method, tuple(parts), judged, usable)
 
     @property
     def years(self) -> Codes:
@@ -102,27 +127,26 @@ class Population:
         return Draw(replace(self.records, catch=catch, simulated=True), effects)
 
     def truth(self, method: Method, draw: Draw | None = None) -> Floats:
-        """The product of the parts' true means in each judged year, under a method's weights.
+        """The true index of each judged year, predicted, averaged and divided as a method says.
 
-        With a `draw`, a year's mean includes the average of each drawn interaction with year.
+        With a `draw`, a year's mean includes each drawn interaction with year.
         """
-        truth = np.ones(len(self.judged))
-        for place, own in enumerate(self.parts):
-            family, drawn = family_of(own.part), draw.effects[place] if draw else ()
-            lsmeans = own.effects.year_means(own.shares, weights_of(method, own.part), drawn)
-            truth *= family.expected(family.completed(lsmeans, self.all_positive), own.scale)
-        return truth[self.judged]
+        effects = draw.effects if draw else ((),) * len(self.parts)
+        drawn = [tuple(each for each in own if YEAR in each.term) for own in effects]
+        if any(drawn) or method not in self._truths:
+            parts = [own.true(self.records, x) for own, x in zip(self.parts, drawn, strict=True)]
+            truth = true_index(parts, method, self.usable)[self.judged]
+            if any(drawn):
+                return truth
+            self._truths[method] = truth
+        return self._truths[method]
+
+    @cached_property
+    def _truths(self) -> dict[Method, Floats]:
+        return {}
 
     def resample(self, rng: np.random.Generator) -> Records:
-        """The study's own records, drawn with replacement within each year."""
-        records, year = self.records, self.records.year.codes
-        counts = np.bincount(year)
-        places = (np.cumsum(counts) - counts)[year] + rng.integers(counts[year])
-        rows = np.argsort(year, kind="stable")[places]
-        variables = {name: take(variable, rows) for name, variable in records.variables.items()}
-        catch, effort, weight = catches_of(records, rows)
-        drawn = replace(records, catch=catch, effort=effort, weight=weight, variables=variables)
-        return replace(drawn, simulated=True)
+        return replace(within_years(self.records, rng), simulated=True)
 
 
 def _require_a_model(native: Standardization, usable: Mask) -> None:

@@ -1,14 +1,15 @@
 """The work of a simulation: draw or resample the records, and refit them under each convention."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from harness.errors import InputError
-from harness.index.combine import combine
+from harness.index.chain import native_index
 from harness.index.fits import Fits
 from harness.index.results import BROKEN, PartResult
 from harness.index.yearly import Yearly
@@ -71,13 +72,20 @@ def run_batch(experiment: Experiment, task: tuple[str, Sequence[int]]) -> Batch:
 
 def _replicate(experiment: Experiment, kind: str, number: int) -> dict[str, Any]:
     if kind == RESAMPLES:
-        return _refit(experiment, experiment.resample(number))
+        # Only a resample's index is used, so it needs no resampling of its own.
+        plain = (replace(x, method=x.method.by_delta_method()) for x in experiment.analyses)
+        return _refit(replace(experiment, analyses=tuple(plain)), experiment.resample(number))
     draw = experiment.draw(number)
     truths = [
         experiment.population.truth(analysis.method, draw if experiment.realised else None)
         for analysis in experiment.analyses
     ]
-    return _refit(experiment, draw.records) | {"truth": truths}
+    # Each replicate's bootstrap has random numbers of its own.
+    seeded = (
+        replace(x, method=replace(x.method, seed=x.method.seed + number + 1))
+        for x in experiment.analyses
+    )
+    return _refit(replace(experiment, analyses=tuple(seeded)), draw.records) | {"truth": truths}
 
 
 def _refit(experiment: Experiment, records: Records) -> dict[str, Any]:
@@ -93,13 +101,17 @@ def _refit(experiment: Experiment, records: Records) -> dict[str, Any]:
         results = {part.name: _result(fits, part, analysis.method) for part in analysis.parts}
         models, estimates = results.values(), np.full((len(ESTIMATES), len(judged)), np.nan)
         if fitted := all(model.status not in BROKEN for model in models):
-            index = combine(yearly, analysis, results)
-            estimates = np.array([index[name] for name in ESTIMATES])[:, judged]
+            with suppress(InputError):  # A base year may have drawn no catch.
+                index = native_index(fits, yearly, analysis).table
+                estimates = np.array([index[name] for name in ESTIMATES])[:, judged]
+        by_link = analysis.method.average == "link"
         moved = experiment.separated ^ separated_levels(models)
         outcome["estimates"].append(estimates)
         pairs = zip(analysis.parts, models, strict=True)
         outcome["models"].append([(p.written(m.formula), m.status, m.message) for p, m in pairs])
-        outcome["level_dropped"].append(fitted and any(name != YEAR for name, _ in moved))
+        outcome["level_dropped"].append(
+            fitted and by_link and any(name != YEAR for name, _ in moved)
+        )
     return outcome
 
 

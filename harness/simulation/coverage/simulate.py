@@ -1,6 +1,7 @@
 """Measure bias and interval coverage, by refitting records drawn from a study's fitted model."""
 
 import contextlib
+import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 from harness.errors import InputError
 from harness.executors import Executor, open_executor
 from harness.index.standardize import Standardization
+from harness.models.design.variables import Factor
 from harness.records.cleaned import Records
 from harness.simulation.coverage import tables
 from harness.simulation.coverage.checkpoint import Checkpoint, fingerprint, gathered, missing
@@ -42,6 +44,7 @@ Progress = Callable[[int, int], None]
 
 #: A run is cut into about this many batches, of a size within these bounds.
 _BATCHES, _SMALLEST_BATCH, _LARGEST_BATCH = 100, 5, 100
+_MOST_HOURS = 1
 
 
 def simulate(
@@ -63,10 +66,14 @@ def simulate(
     conventions = named_conventions(analysis, options.conventions)
     experiment = design_experiment(records, analysis, native, conventions, options)
     check = RCheck(experiment, tuple(conventions), options.timeout, dict(tolerances or {}))
-    done = _carry_out(check, options, checkpoint, progress or (lambda done, total: None))
+    started, own = time.process_time(), own_estimates(experiment)
+    # Only a resampled error, or an average over a grid, can cost much more than the fits do.
+    is_plain = {(x.average, x.uncertainty) for x in conventions.values()} == {("link", "delta")}
+    cost = 0.0 if is_plain else time.process_time() - started
+    done = _carry_out(check, options, checkpoint, progress or (lambda done, total: None), cost)
     population = experiment.population
     yearly, overall = tables.coverage_tables(done[DRAWS], population.years, conventions)
-    bootstrap = tables.bootstrap_table(yearly, own_estimates(experiment), done.get(RESAMPLES))
+    bootstrap = tables.bootstrap_table(yearly, own, done.get(RESAMPLES))
     notices = [*population_notices(population, native)]
     for place, name in enumerate(conventions):
         notices += replicate_notices(done[DRAWS], place, name, [*native.parts])
@@ -75,7 +82,7 @@ def simulate(
         options=options,
         conventions=conventions,
         formulas=native.formulas,
-        truth_statement=truth_statement(native, options.truth),
+        truth_statement=truth_statement(native, analysis.method, options.truth),
         simulated_records=records.simulated,
         calendar=records.calendar,
         yearly=records.calendar.shown(yearly),
@@ -105,6 +112,11 @@ def design_experiment(
                 "There is no selection to repeat: the study gives every formula and no "
                 f"`candidates`. List some under {' or '.join(f'[{p.name}]' for p in parts)}."
             )
+    for name, method in conventions.items():
+        if method.resample_by and not isinstance(records.variables.get(method.resample_by), Factor):
+            raise InputError(
+                f"The convention {name}: resample_by must name a factor that the study uses."
+            )
     return Experiment(
         Population.of(records, native, analysis.method),
         tuple(Analysis(parts, method) for method in conventions.values()),
@@ -115,15 +127,19 @@ def design_experiment(
 
 
 def _carry_out(
-    check: RCheck, options: SimulationOptions, folder: Path | None, progress: Progress
+    check: RCheck, options: SimulationOptions, folder: Path | None, progress: Progress, cost: float
 ) -> dict[str, Batch]:
-    """The replicates of each kind that was asked for, run only if no checkpoint has them."""
+    """The replicates of each kind that was asked for, run only if no checkpoint has them.
+
+    `cost` is the time that one replicate takes, in seconds.
+    """
     key = fingerprint(check.experiment)
     keys = {DRAWS: key, RESAMPLES: key, IN_R: fingerprint(key, check.names, check.tolerances)}
     counts = {DRAWS: options.replicates, RESAMPLES: options.resamples, IN_R: options.r_replicates}
     saved = {kind: Checkpoint(folder, kind, keys[kind]) for kind in counts if counts[kind]}
     batches = {kind: checkpoint.load() for kind, checkpoint in saved.items()}
     left = {kind: missing(batches[kind], counts[kind]) for kind in saved}
+    _refuse_hours(len(left[DRAWS]), cost, options)
     total = sum(counts.values())
     done = total - sum(map(len, left.values()))
     progress(done, total)
@@ -140,6 +156,16 @@ def _carry_out(
                 done += len(batch["replicate"])
                 progress(done, total)
     return {kind: gathered(batches[kind], counts[kind]) for kind in saved}
+
+
+def _refuse_hours(replicates: int, cost: float, options: SimulationOptions) -> None:
+    if (hours := replicates * cost / options.jobs / 3600) > _MOST_HOURS and not options.scheduler:
+        raise InputError(
+            f"{replicates:,} replicates would take about {hours:,.1f} hours, since each repeats the "
+            f"study's whole average and any jackknife or bootstrap ({cost:,.1f} s). The limit is "
+            f"{_MOST_HOURS} hour. Ask for at most {int(replicates * 0.8 * _MOST_HOURS / hours):,} "
+            "more --replicates at a time, raise --jobs, or lower [method] resamples."
+        )
 
 
 def _started(
