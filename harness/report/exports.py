@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from harness.index.results import USABLE
+from harness.report.choices import base_in_words, error_in_words
 from harness.report.headlines import banner
 from harness.report.months import months_of
 from harness.report.render.csv_files import field, write_csv, write_text
@@ -20,6 +21,10 @@ from harness.report.run import Run
 _NO_PERIODS = (
     "No file was written for BAM or JABBA, which take one index a year. For those, remove "
     "[data] period and make the period a factor."
+)
+_NO_BASE = (
+    "The base year has a CV of 0, which would give it an infinite weight, so it is left out. "
+    'Under relative_to = "all" every year has a CV.'
 )
 _NO_MONTHS = (
     "No file was written for Stock Synthesis, because the study does not show the calendar year "
@@ -42,6 +47,9 @@ def write_exports(run: Run, folder: Path) -> None:
         return
     folder.mkdir(exist_ok=True)
     calendar, heading = run.records.calendar, _heading(run, rows)
+    if (run.native.index["cv"] == 0).any() and run.study.analysis.method.relative_to:
+        heading.append(f"# {_NO_BASE}")
+        write_text(folder / "base_left_out.txt", f"{_NO_BASE}\n")
     period = run.study.data.period
     months = months_of(calendar, period) if period else [run.study.export.month]
     if months:
@@ -68,6 +76,10 @@ def _heading(run: Run, rows: pd.DataFrame) -> list[str]:
     if calendar.seasons:
         first = calendar.seasons[0]
         lines.append(f"A season is written as its first year: {first[:4]} stands for {first}.")
+    if base := base_in_words(run):
+        lines.append(f"The index is relative to {base}.")
+    if error := error_in_words(run.study.analysis.method):
+        lines.append(harmless(error))
     if left_out := set(run.native.index["year"]) - set(rows["year"]):
         lines.append(f"Left out, with no usable index: {year_spans(left_out, calendar)}")
     return [f"# {line}" for line in lines]

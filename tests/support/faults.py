@@ -39,7 +39,7 @@ class Fault:
 
     @property
     def needs_r(self):
-        return self.model in ("mixed", "sas") or self.stage == "search"
+        return self.model in ("mixed", "sas", "jackknife", "bootstrap") or self.stage == "search"
 
 
 def setting(**settings):
@@ -53,6 +53,29 @@ def specs(**parts):
 def records(frame):
     faulty = records_of(frame)
     return lambda engine, model: run(engine, model, faulty)
+
+
+def stated(name, **where):
+    """The records with an `at` or `weights` that the study does not have."""
+    faulty = {**RECORDS.variables, name: replace(RECORDS.variables[name], **where)}
+    faulty = replace(RECORDS, variables=faulty)
+    return lambda engine, model: run(engine, model, faulty)
+
+
+def _years_as_independent(engine, model):
+    """The ratio's SE from LS-means whose covariances between years were lost."""
+    result = run(engine, model)
+    for name, own in result.parts.items():
+        lost = np.diag(own.lsmeans["se"] ** 2)
+        result = with_part(result, name, lsmean_covariance=lost)
+    return recombined(result, model)
+
+
+def _bootstrap_doubled(index):
+    """Twice the SE, with the CV and the limits that follow from it."""
+    spread = np.exp(1.96 * np.sqrt(np.log1p((2 * index["cv"]) ** 2)))
+    limits = {"lcl": index["index"] / spread, "ucl": index["index"] * spread}
+    return index.assign(se=2 * index["se"], cv=2 * index["cv"], **limits)
 
 
 def table(part, name, change):
@@ -124,6 +147,8 @@ _REFERENCES = ("lme4", "glmmtmb", "statsmodels")
 _CANDIDATES = terms("area season")
 _ZERO = FRAME.index[FRAME["catch"] == 0][0]
 _SWAPPED = FRAME["area"].where(FRAME.index != _ZERO, "A" if FRAME["area"][_ZERO] != "A" else "B")
+
+_AREAS = {"A": 1.0, "B": 2.0, "C": 1.0, "D": 1.0}
 
 FAULTS = [
     Fault("a lost record", "fixed", "records", records(FRAME.drop(index=_ZERO))),
@@ -267,4 +292,27 @@ FAULTS = [
     Fault("a CV 0.001% off", "fixed", "CV", table("", "", times("cv", 1.00001, 2))),
     Fault("z = 2 for 1.96", "fixed", "limits", setting(interval_z=2.0)),
     Fault("scaled to the maximum", "fixed", "scaled", setting(scale="max")),
+    Fault("scaled to the geometric mean", "fixed", "scaled", setting(scale="geometric")),
+    Fault("scaled to the first year", "fixed", "scaled", setting(scale="first")),
+    Fault("an area held", "fixed", "LS-means", stated("area", at="B")),
+    Fault("an area held at its mode", "response", "LS-means", stated("area", at_mode=True)),
+    Fault("areas weighted", "fixed", "LS-means", stated("area", weights=_AREAS)),
+    Fault("the median for the mean", "fixed", "LS-means", stated("x", at="median")),
+    Fault("the mode for equal weights", "fixed", "LS-means", setting(binomial_weights="mode")),
+    Fault("the reference level", "fixed", "LS-means", setting(positive_weights="reference")),
+    Fault("link for response", "response", "proportion", setting(average="link")),
+    Fault("parts for response", "response", "positive mean", setting(average="parts")),
+    Fault("records for response", "response", "proportion", setting(average="records")),
+    Fault("fitted for response", "response", "proportion", setting(average="fitted")),
+    Fault("an averaged SE 0.2% off", "response", "index SE", table("", "", times("se", 1.002))),
+    Fault("half the SE for Lo", "fixed", "positive mean", setting(bias_correction="half_se")),
+    Fault("the wrong base", "ratio", "index", setting(relative_to="first")),
+    Fault("no ratio", "ratio", "index", setting(relative_to=None)),
+    Fault("years taken as independent", "ratio", "index SE", _years_as_independent),
+    Fault("delta for the jackknife", "jackknife", "index SE", setting(uncertainty="delta")),
+    Fault("no (n - 1)/n", "jackknife", "index SE", table("", "", times("se", (500 / 499) ** 0.5))),
+    Fault("a bootstrap SE doubled", "bootstrap", "index SE", table("", "", _bootstrap_doubled)),
+    Fault("a bootstrap CV 0.2% off", "bootstrap", "CV", table("", "", times("cv", 1.002))),
+    Fault("log limits of a bootstrap", "bootstrap", "limits", setting(limits="log")),
+    Fault("normal limits", "fixed", "limits", setting(limits="normal")),
 ]

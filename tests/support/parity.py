@@ -16,7 +16,7 @@ from harness.models.design.random import MixedDesign
 from harness.models.solve.laplace import LaplaceModel
 from harness.models.solve.normal import MixedModel, normal_response
 from harness.parity.compare import compare_engines
-from harness.study.method import PRESETS
+from harness.study.method import PRESETS, Method
 from harness.study.model import PARTS
 from support.build import analysis, delta, part_terms, records_of, survey, terms
 
@@ -29,6 +29,15 @@ ANALYSES = {
     "mixed": analysis("year area", "year:area"),
     "sas": analysis("year area season", "year:area", PRESETS["sas"]),
     "chosen": delta(_CANDIDATES, _CANDIDATES, PRESETS["likelihood"]),
+}
+ANALYSES |= {
+    name: analysis("year area season", method=Method(**settings))
+    for name, settings in {
+        "response": {"average": "response"},
+        "ratio": {"relative_to": "all"},
+        "jackknife": {"uncertainty": "jackknife", "bias_correction": "half_variance"},
+        "bootstrap": {"uncertainty": "bootstrap", "resamples": 100},
+    }.items()
 }
 R_ENGINES = [pytest.param(name, marks=pytest.mark.r) for name in ("lme4", "glmmtmb")]
 

@@ -3,15 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import asdict
 
-from harness.models.design.variables import Covariate
+from harness.index.predict.link import is_loglinear
+from harness.models.design.variables import Covariate, Factor, Variable
 from harness.models.families import family_of
+from harness.report.choices import average_in_words, base_in_words, error_in_words, limits_in_words
 from harness.report.headlines import origin_word
 from harness.report.render.blocks import Block, Facts, Folded, Section, Text
 from harness.report.render.csv_files import field
 from harness.report.render.wording import counted, listed
 from harness.report.run import Run
 from harness.study.method import Method, weights_of
-from harness.study.model import term_label
+from harness.study.model import term_label, variables_of
 
 _WEIGHTS = {
     "equal": "equal weights",
@@ -117,30 +119,70 @@ def _parts(parts: list[str]) -> str:
 
 def _index(run: Run) -> Iterator[str]:
     method, parts = run.study.analysis.method, run.study.analysis.parts
-    weights = {part.name: _WEIGHTS[weights_of(method, part)] for part in parts}
-    by_part = listed(f"{text} in the {name} part" for name, text in weights.items())
-    yield (
-        "Each part's yearly least-squares mean averaged the other fixed factors with "
-        f"{by_part if len(set(weights.values())) > 1 else weights[parts[0].name]}{_held(run)}."
-    )
+    yield from _average(run)
     for part in parts:
         if how := family_of(part).mean_described(run.native.result.parts[part.name].lo_df, method):
-            yield f"The {part.name} mean was back-transformed {how}."
-    if len(parts) > 1:
-        variance = _PRODUCT_VARIANCES[method.product_variance]
-        yield f"The index is the product of the parts' means. Its variance follows {variance}."
-    yield f"The limits of the index are lognormal, at z = {method.interval_z:g}."
+            what = "Each {} prediction" if method.average != "link" else "The {} mean"
+            if not (method.relative_to and is_loglinear(run.study.analysis)):
+                yield f"{what.format(part.name)} was back-transformed {how}."
+            elif method.bias_correction == "half_se":
+                yield f"Each ratio was back-transformed {how}."
+    if len(parts) > 1 and method.average == "link":
+        yield "The index is the product of the parts' means."
+    if base := base_in_words(run):
+        yield f"It is given as a ratio to {base}, and its SE is that of the ratio."
+    if error := error_in_words(method):
+        yield error
+    elif len(parts) > 1:
+        yield f"Its variance follows {_PRODUCT_VARIANCES[method.product_variance]}."
+    elif method.average != "link":
+        yield "Its variance follows the delta method."
+    yield f"The limits of the index are {limits_in_words(method)}."
 
 
-def _held(run: Run) -> str:
-    formulas = run.native.result.formulas.values()
-    held = []
-    for name in dict.fromkeys(name for formula in formulas for name in formula.variables):
-        variable = run.records.variables[name]
-        if isinstance(variable, Covariate):
-            held.append(
-                f"{name} at {'its mean' if variable.held is None else f'{variable.held:g}'}"
-            )
-    if any(formula.random for formula in formulas):
-        held.append("the random terms at 0")
-    return f", holding {listed(held)}" if held else ""
+def _average(run: Run) -> Iterator[str]:
+    method, parts = run.study.analysis.method, run.study.analysis.parts
+    weights = {part.name: _WEIGHTS[weights_of(method, part)] for part in parts}
+    by_part = listed(f"{text} in the {name} part" for name, text in weights.items())
+    rule = by_part if len(set(weights.values())) > 1 else weights[parts[0].name]
+    held = f", holding {listed(own, 50)}" if (own := [*_held(run)]) else ""
+    if method.average == "link":
+        yield (
+            f"Each part's yearly least-squares mean averaged the other fixed factors with {rule}"
+            f"{held}."
+        )
+    else:
+        rule = f", with {rule}" * (method.average in ("response", "parts"))
+        yield f"The index is {average_in_words(run)}{rule}{held}."
+        if any(result.separated for result in run.native.result.parts.values()):
+            yield "A level that was left out of a fit stayed in the average, at its limit."
+    for name, own_factor in _fixed_variables(run):
+        if isinstance(own_factor, Factor) and (given := own_factor.weights):
+            shown = listed((f"{x} {given[x]:g}" for x in own_factor.levels), 12)
+            yield f"The levels of {name} had the study's own weights instead: {shown}."
+
+
+def _fixed_variables(run: Run) -> Iterator[tuple[str, Variable]]:
+    """Each variable of a fixed term, with a covariate in place of its bases."""
+    terms = (term for formula in run.native.result.formulas.values() for term in formula.fixed)
+    variables, seen = run.records.variables, set()
+    for name in variables_of(terms):
+        own = variables[name]
+        name = own.basis.variable if isinstance(own, Covariate) and own.basis else name
+        if name not in seen:
+            seen.add(name)
+            yield name, own
+
+
+def _held(run: Run) -> Iterator[str]:
+    own_values = run.study.analysis.method.average in ("records", "fitted")
+    for name, own in _fixed_variables(run):
+        if isinstance(own, Factor) and (own.at is not None or own.at_mode):
+            yield f"{name} at {f'its mode ({own.mode})' if own.at_mode else own.at}"
+        elif isinstance(own, Covariate) and not (own_values and own.at is None):
+            value = "its mean" if own.held is None else f"{own.held:g}"
+            yield f"{name} at {f'its median ({value})' if own.at == 'median' else value}"
+    if not own_values and any(p.offset and family_of(p).binary for p in run.study.analysis.parts):
+        yield "the offset at the mean of ln effort"
+    if any(formula.random for formula in run.native.result.formulas.values()):
+        yield "the random terms at 0"

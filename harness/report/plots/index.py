@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from harness.index.ratio import unit_of
 from harness.models.arrays import Floats, Mask
+from harness.report.choices import SCALES, index_units
 from harness.report.plots.canvas import BLUE, GREEN, GREY, VERMILION, drawable, drawing
 from harness.report.plots.scales import from_zero, largest, number_ticks, ratio_axis, year_axis
 from harness.report.render.blocks import Plot
 from harness.report.run import Run
-from harness.report.tables.index import plain_cv, published_index, units_of
+from harness.report.tables.index import plain_cv, published_index
 
 #: An upper limit beyond this many times the highest point would flatten the series, and is cut.
 _HEADROOM = 2.5
@@ -28,12 +30,12 @@ def index_plot(run: Run) -> list[Plot]:
         return []
     index, method = run.native.index, run.study.analysis.method
     years, usable = index["year"].to_numpy(), index["scaled"].notna().to_numpy()
-    by = "mean" if method.scale == "mean" else "maximum"
+    by = method.scale
     divisor = _divisor(index["index"].to_numpy(), usable, by)
     fitted, low, high = (index[name].to_numpy() / divisor for name in ("index", "lcl", "ucl"))
     nominal = index["nominal"].to_numpy() / _divisor(index["nominal"].to_numpy(), usable, by)
     with drawing(1, 1, 3.5, simulated=run.records.simulated, legend=0.3) as canvas:
-        axes = canvas.panel(0, x="Year", y=f"Index over its {by}", right=0.8)
+        axes = canvas.panel(0, x="Year", y=f"Index over its {SCALES[by]}", right=0.8)
         band = axes.fill_between(years, low, high, color=BLUE, alpha=0.13, linewidth=0)
         axes.vlines(years, low, high, color=BLUE, alpha=0.45, linewidth=0.9)
         (plain,) = axes.plot(years, nominal, "s--", color=GREY, linewidth=1, markersize=3)
@@ -45,25 +47,31 @@ def index_plot(run: Run) -> list[Plot]:
             legend.append((axes.plot(years, printed, **_PUBLISHED)[0], "Published"))
         top = largest(fitted, nominal, () if printed is None else printed)
         from_zero(axes, min(max(top, largest(high)), _HEADROOM * top))
+        if (depth := largest(-low)) > 0:
+            axes.set_ylim(bottom=-1.06 * min(depth, top))
+            axes.axhline(0, color=GREY, linewidth=0.6)
         year_axis(axes, years, run.records.calendar, 12)
-        _own_units(axes, divisor, drawable(units_of(run), 44, "the study's units"))
+        _own_units(axes, divisor, drawable(index_units(run), 44, "the study's units"))
         canvas.legend(legend)
         png = canvas.png()
+    units = "in " * (not method.relative_to) + index_units(run)
     caption = (
-        f"Each series is divided by its own {by}, over the years with a usable index. The "
-        f"right-hand axis gives the standardized index in {units_of(run)}."
+        f"Each series is divided by its own {SCALES[by]}, over the years with a usable index. The "
+        f"right-hand axis gives the standardized index {units}."
     )
     if printed is not None:
         caption += " The published series is scaled alike, so a constant multiplier would not show."
     if printed is not None and run.records.is_surrogate:
         caption += " The simulated records were made to follow it, so closeness shows nothing."
+    if largest(-low) > 0:
+        caption += " Normal limits can fall below 0, as they do here."
     if largest(high) > axes.get_ylim()[1]:
         caption += " Upper limits that run off the top are in the table."
     return [Plot("index", "The standardized index", caption, png)]
 
 
 def _divisor(values: Floats, years: Mask, by: str) -> float:
-    return float(np.mean(values[years]) if by == "mean" else np.max(values[years]))
+    return unit_of(values[years], by)
 
 
 def _own_units(axes: Axes, divisor: float, label: str) -> None:

@@ -33,7 +33,8 @@ def step_plot(steps: pd.DataFrame, calendar: Calendar, simulated: bool) -> list[
         caption = (
             "The index by year, refitted as each term enters whichever parts have it, over its "
             "geometric mean. Where the two lines differ, that term changes the trend. The last "
-            "panel is the final index. A step's effect depends on the terms before it."
+            "panel is the final index, and each is averaged as that is. A step's effect depends on "
+            "the terms before it."
         )
         return [Plot("steps", "Step plot", caption, canvas.png())]
 

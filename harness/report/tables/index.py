@@ -1,10 +1,20 @@
 """The tables of the index: the fitted one, the printed one beside it, and their CVs."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from harness.models.arrays import Floats
 from harness.parity.comparison import PUBLISHED
+from harness.report.choices import (
+    SCALES,
+    average_in_words,
+    base_in_words,
+    error_in_words,
+    limits_in_words,
+    units_of,
+)
 from harness.report.render import wording
 from harness.report.render.table import NUMBER, TEXT, VERDICT, WHEN, Column, Table, table_of
 from harness.report.render.wording import aligned, as_text, decimals, significant, spoken, whole
@@ -15,8 +25,9 @@ from harness.verdicts import overall
 PRODUCT_VARIANCES = CHOICES["product_variance"]
 
 _STATUSES = {
-    "all_positive": "every record is positive, so the share positive is 1 and has no variance",
+    "all_positive": "every record is positive, or every one that separation left in the fit",
     "no_positives": "no record is positive, so the index is 0 and has no CV",
+    "zero_limit": "separation puts the share positive at 0, though the year has a catch",
     "not_estimable": "the models give no mean for the year",
     "dropped": "all of the year's records were dropped",
     "not_sampled": "the year has no records",
@@ -30,10 +41,6 @@ _PRINTED = {
     **{"n": "N", "index": "Index", "scaled": "Scaled", "cv": "CV"},
     **{"lcl": "Lower", "ucl": "Upper", "nominal": "Nominal", "nominal_cv": "Nominal CV"},
 }
-
-
-def units_of(run: Run) -> str:
-    return run.study.data.units or "catch per unit of effort"
 
 
 def plain_cv(run: Run) -> Floats | None:
@@ -66,22 +73,39 @@ def index_table(run: Run, *, brief: bool = False) -> Table:
         Column("Scaled", NUMBER, "scaled", cv),
         Column("Status", TEXT, "status", lambda status: "" if status == "ok" else spoken(status)),
     ]
-    product = "The index is the standardized share positive times the positive mean. "
-    notes = [
-        f"Nominal, index and limits are in {units_of(run)}. {product * (len(run.native.parts) > 1)}"
-        f"Limits are lognormal, at z = {method.interval_z:g}. "
-        f"Scaled is the index over its {'mean' if method.scale == 'mean' else 'maximum'}. "
-        f"Nominal CV is {_NOMINAL_CVS[method.nominal_cv]} over the nominal mean."
-    ]
+    notes = list(_notes(run))
     if brief:
         left_out = ("nominal_cv", "proportion", "positive_mean")
         columns, notes = [column for column in columns if column.source not in left_out], []
+        if base := base_in_words(run):
+            notes.append(f"The index is relative to {base}.")
     if plain is not None:
         notes.append('Plain CV is under product_variance = "independent" and lo_df = "residual".')
     if not brief:
         seen = set(index["status"].tolist())
         notes += [f"{spoken(s).capitalize()}: {why}." for s, why in _STATUSES.items() if s in seen]
     return table_of(index, "Standardized and nominal index", columns, note=" ".join(notes))
+
+
+def _notes(run: Run) -> Iterator[str]:
+    method, base, two = run.study.analysis.method, base_in_words(run), len(run.native.parts) > 1
+    yield f"{'Nominal is' if base else 'Nominal, index and limits are'} in {units_of(run)}."
+    index = "Before the ratio, the index" if base else "The index"
+    if base:
+        yield f"The index, its CV and its limits are those of the ratio to {base}."
+        if (run.native.index["cv"] == 0).any():
+            yield "The base itself therefore has a CV of 0."
+    if method.average != "link":
+        yield f"{index} is {average_in_words(run)}."
+        if two and method.average != "parts":
+            yield "The positive mean is that over the mean share positive."
+    elif two:
+        yield f"{index} is the standardized share positive times the positive mean."
+    if error := error_in_words(method):
+        yield error
+    yield f"Limits are {limits_in_words(method)}."
+    yield f"Scaled is the index over its {SCALES[method.scale]}."
+    yield f"Nominal CV is {_NOMINAL_CVS[method.nominal_cv]} over the nominal mean."
 
 
 def published_index(run: Run) -> pd.DataFrame | None:

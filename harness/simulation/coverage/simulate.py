@@ -161,8 +161,8 @@ def _carry_out(
 def _refuse_hours(replicates: int, cost: float, options: SimulationOptions) -> None:
     if (hours := replicates * cost / options.jobs / 3600) > _MOST_HOURS and not options.scheduler:
         raise InputError(
-            f"{replicates:,} replicates would take about {hours:,.1f} hours, since each repeats the "
-            f"study's whole average and any jackknife or bootstrap ({cost:,.1f} s). The limit is "
+            f"{replicates:,} replicates would take about {hours:,.1f} hours, since each repeats "
+            f"the whole average and any jackknife or bootstrap ({cost:,.1f} s). The limit is "
             f"{_MOST_HOURS} hour. Ask for at most {int(replicates * 0.8 * _MOST_HOURS / hours):,} "
             "more --replicates at a time, raise --jobs, or lower [method] resamples."
         )

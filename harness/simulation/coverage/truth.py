@@ -26,7 +26,7 @@ from harness.study.model import YEAR, Part
 class TruePart:
     """A part's fixed effects, and any `drawn` interactions with year that count in the truth.
 
-    `shares` are those of `effects.rows` in the fit, and `chance` is each record's of being modelled.
+    `shares` are those of `effects.rows` in the fit, and `chance` each record's of being modelled.
     """
 
     records: Records
@@ -75,7 +75,7 @@ class TruePart:
 
     def on_link_scale(self, rule: str) -> Floats:
         """Each year's mean of the linear predictor, transformed back."""
-        years, variables = self.records.year.levels, self.records.variables
+        years = self.records.year.levels
         tables = weight_tables(self.records, self.factors, self.effects.rows, self.shares, rule)
         effects = (*self.effects.fixed, *self.drawn)
         predictor = sum(
@@ -86,12 +86,10 @@ class TruePart:
             if end := self.ends.get((YEAR, year)):
                 means[place] = end.upper
         for name in self.factors:
-            if (
-                isinstance(own := variables[name], Factor)
-                and (at := held_at(own, rule)) is not None
-            ):
-                if end := self.ends.get((name, own.levels[at])):
-                    means[:] = 1.0 if end.upper else np.nan
+            factor = _factor(self.records, name)
+            at = held_at(factor, rule)
+            if at is not None and (end := self.ends.get((name, factor.levels[at]))):
+                means[:] = 1.0 if end.upper else np.nan
         return means
 
     def predicted(self, year: int, points: pd.DataFrame, rule: str, own: bool) -> Floats:
