@@ -1,17 +1,49 @@
 """No false alarms: the engines agree on small, awkward designs. `make designs` runs 1,000."""
 
-import pytest
-from hypothesis import Phase, given, settings
+from collections import Counter
 
-from support.designs import NO_FIT, Case, cases, judge
+import pytest
+
+from harness.study.method import CHOICES
+from support.choices import MODELS, choices_in, drawn
+from support.designs import NO_FIT, Case, judge
+
+COMPARED = ("agree", "explained")
+
+
+def outcomes(seed, count, **keys):
+    """The verdicts by family, of designs that raise no alarm."""
+    counts = Counter()
+    for place in range(count):
+        case = drawn(seed, place)
+        outcome, detail = judge(case, **keys)
+        assert outcome in (*COMPARED, "not_comparable", NO_FIT), f"{case!r}\n{detail}"
+        counts[choices_in(case)[0]] += outcome in COMPARED
+    return counts
 
 
 @pytest.mark.r
-@settings(max_examples=25, phases=[Phase.generate])
-@given(cases())
-def test_the_engines_agree(case):
-    outcome, detail = judge(case)
-    assert outcome in ("agree", "explained", "not_comparable", NO_FIT), detail
+def test_the_engines_agree():
+    assert outcomes(1, len(MODELS)).total() >= 6
+
+
+def test_statsmodels_agrees_on_every_family():
+    compared = outcomes(2, 54, engines=["statsmodels"])
+    assert set(+compared) == set(MODELS)
+    assert compared.total() >= 20
+
+
+def test_the_designs_draw_on_every_choice():
+    made = {name for place in range(150) for name in choices_in(drawn(3, place))}
+    settings = ("weights", "bias_correction", "scale", "covariance", "average", "limits")
+    assert made >= {
+        *MODELS,
+        *(f"{key} = {value}" for key in settings for value in CHOICES[key]),
+        *("uncertainty = jackknife", "uncertainty = bootstrap", "resample_by", "relative_to"),
+        *("link", "constant", "power", "[data] weights", "[data] period", "seasons", "nesting"),
+        *("factor at", "factor weights", "covariate at", "candidates", "random terms"),
+        *(f"{call}()" for call in ("factor", "offset", "log", "I", "poly", "ns", "bs")),
+    }
 
 
 HARD = {

@@ -100,7 +100,7 @@ def without_separated_levels(
             )
             for code, place in np.argwhere(pure.T):
                 separated[name, factor.levels[code]] = turn, limits[place]
-            leave |= pure.any(axis=0)[factor.codes]
+            leave |= pure[:, factor.codes].any(axis=0)
         if not leave.any():
             break
         sample = sample.where(~leave)
