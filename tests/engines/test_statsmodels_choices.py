@@ -106,7 +106,7 @@ def test_the_jackknife_of_yearly_means():
 
 
 def test_an_estimated_power_is_not_comparable():
-    comparison = compared(one_part("tweedie"))
+    comparison = compared(replace(one_part("tweedie"), quirks=()))
     assert comparison.verdict == "not_comparable"
     assert "Tweedie's power" in " ".join(comparison.table["cause"])
 
