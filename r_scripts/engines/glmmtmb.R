@@ -111,32 +111,7 @@ tmb_likelihood <- function(model) {
   )
 }
 
-# glmmTMB's negative binomials lose their digits as the dispersion nears 0, and cannot reach it. Below
-# a small dispersion the likelihood is a straight line, and it is drawn to glmmTMB's Poisson.
-tmb_laplace <- function(model) {
-  likelihood <- tmb_likelihood(model)
-  unit <- model$family$own_scales(model)$dispersion$unit
-  if (is.null(unit)) return(likelihood)
-  poisson <- tmb_likelihood(replace(model, "family", list(FAMILIES$poisson)))
-  small <- c(dispersion = 1e-4 * unit)
-  rise <- function(f, beta, sd) {
-    at_0 <- poisson[[f]](beta, sd, NULL)
-    list(at_0 = at_0, slope = (likelihood[[f]](beta, sd, small)[seq_along(at_0)] - at_0) / small[[1]])
-  }
-  on_line <- function(f, beta, sd, own) {
-    if (own[[1]] == 0) poisson[[f]](beta, sd, NULL) else with(rise(f, beta, sd), at_0 + slope * own[[1]])
-  }
-  list(
-    name = likelihood$name,
-    deviance = function(beta, sd, own) {
-      if (own >= small) likelihood$deviance(beta, sd, own) else on_line("deviance", beta, sd, own)
-    },
-    gradient = function(beta, sd, own) {
-      if (own >= small) return(likelihood$gradient(beta, sd, own))
-      c(on_line("gradient", beta, sd, own), if (own == 0) 0 else rise("deviance", beta, sd)$slope)
-    }
-  )
-}
+tmb_laplace <- function(model) down_to_poisson(tmb_likelihood, model)
 
 # glmmTMB's own weights multiply the log-likelihood. Var(e) = residual / w needs an offset in
 # the dispersion formula instead.

@@ -44,7 +44,7 @@ glm_result <- function(fit, model) {
 glm_at_optimum <- function(model) {
   at <- function(coef) glm_result(call_as_glm(stats::glm, "glm", model, start = coef), model)
   if (model$family$is_canonical) return(at(model$glm_coef))
-  optimum <- fixed_optimum(family_likelihood(model), model)
+  optimum <- fixed_optimum(glmer_laplace(model), model)
   model$own <- optimum$own
   replace(at(optimum$coef), "vcov", optimum["vcov"])
 }
@@ -101,7 +101,7 @@ lmer_normal <- function(model, reml, held) {
 # glmer's Laplace deviance. X beta goes in as an offset, which is how glmer treats it too; with
 # no X in the model, an evaluation is spared a decomposition of X that it would not use.
 glmer_laplace <- function(model) {
-  if (length(model$groups) == 0) return(family_likelihood(model))
+  if (length(model$groups) == 0) return(down_to_poisson(family_likelihood, model))
   # Rounding error grows with the response, and the search cannot meet a tolerance below it.
   control <- lme4_control(lme4::glmerControl, tolPwrss = max(1e-12, 1e-15 * model$y),
                           check.response.not.const = "ignore")

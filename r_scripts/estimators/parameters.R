@@ -1,7 +1,8 @@
 # A family's own parameters: its dispersion, and the Tweedie's power. `model$own` has their values.
 #
 # The search moves each estimated one along a scale that has no bounds. `from` and `to` convert
-# between that scale and the parameter, and `starts` are the values from which to search.
+# between that scale and the parameter, `starts` are the values from which to search, and `check`
+# refuses an estimate that has run out of bounds.
 
 # A dispersion that multiplies the variance. It starts at the spread about the first GLM.
 positive_dispersion <- function(model) {
@@ -9,7 +10,8 @@ positive_dispersion <- function(model) {
   spread <- pearson_dispersion(model, model$glm_coef)
   typical <- mean(model$family$derivatives(model, as.vector(model$X %*% model$glm_coef))$weight)
   if (spread <= 1e-14 * typical) refuse("the fixed terms fit exactly, so the dispersion is 0")
-  list(from = exp, to = log, starts = spread, can_be_zero = FALSE)
+  check <- function(dispersion) if (dispersion < 1e-7 * spread) refuse("the dispersion runs to 0")
+  list(from = exp, to = log, starts = spread, can_be_zero = FALSE, check = check)
 }
 
 # A dispersion that adds to the Poisson's variance, and doubles a typical record's at `unit`.
@@ -50,6 +52,26 @@ family_likelihood <- function(model) {
       -2 * as.vector(crossprod(model$X, at(model$family$derivatives, beta, own)$score))
     }
   )
+}
+
+# Negative binomial densities lose their digits as the dispersion nears 0, and glmmTMB's cannot reach it.
+# Below a small dispersion the likelihood is a straight line, so it is drawn to the same package's
+# Poisson. `likelihood_of` makes that package's likelihood from a model.
+down_to_poisson <- function(likelihood_of, model) {
+  likelihood <- likelihood_of(model)
+  unit <- model$family$own_scales(model)$dispersion$unit
+  if (is.null(unit)) return(likelihood)
+  poisson <- likelihood_of(replace(model, "family", list(FAMILIES$poisson)))
+  small <- c(dispersion = 1e-5 * unit)
+  on_line <- function(f, beta, sd, own) {
+    at_0 <- poisson[[f]](beta, sd, NULL)
+    if (own == 0) return(at_0)
+    at_0 + (likelihood[[f]](beta, sd, small)[seq_along(at_0)] - at_0) * own[[1]] / small[[1]]
+  }
+  joined <- function(f) {
+    function(beta, sd, own) if (own >= small) likelihood[[f]](beta, sd, own) else on_line(f, beta, sd, own)
+  }
+  list(name = likelihood$name, deviance = joined("deviance"), gradient = joined("gradient"))
 }
 
 # The family's own parameters with the dispersion at its best for these coefficients.
