@@ -44,7 +44,7 @@ selection_own <- function(plan, method) {
   family <- plan$family
   held <- family$held_in_selection
   if (is.null(held)) return(family$own)
-  left <- drop_separated_levels(family, plan$frame$raw, plan$fixed, plan$frame$variables)$records
+  left <- drop_separated_levels(family, plan$frame$data, plan$fixed)$records
   if (nrow(left) == 0) return(family$own)
   plan$frame <- model_frame(left, plan$frame$variables)
   plan$design <- fixed_design(plan$frame, plan$fixed)
