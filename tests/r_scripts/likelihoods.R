@@ -188,7 +188,8 @@ selection <- function(response, known, glm_family, ..., method = list(), data = 
     list(deviance = stats::deviance(fit), df = stats::df.residual(fit), aic = stats::AIC(fit),
          dispersion = sum(stats::residuals(fit, "pearson")^2) / stats::df.residual(fit))
   })
-  list(found = fit_with(list(..., candidates = list("area", "soak"), search_random = TRUE), data, method), plain = steps)
+  list(found = fit_with(list(..., candidates = list("area", "soak"), search_random = TRUE), data, method),
+       plain = steps)
 }
 barren <- transform(survey, count = count * (year != 3))
 first_power <- fit_with(list(family = "tweedie", fixed = list("year")), survey)$power
@@ -199,5 +200,6 @@ cat(as_json(list(fits = fits, edges = edges, selections = list(
   nbinom1 = selection("count", OFFSET, stats::poisson(), family = "nbinom1"),
   nbinom2 = selection("count", OFFSET, MASS::negative.binomial(first_theta), family = "nbinom2", data = barren),
   tweedie = selection("mass / effort", NULL, tweedie_family(first_power), family = "tweedie"),
-  cloglog = selection("count > 0", OFFSET, stats::binomial("cloglog"), family = "binomial", link = "cloglog", offset = TRUE)
+  cloglog = selection("count > 0", OFFSET, stats::binomial("cloglog"), family = "binomial", link = "cloglog",
+                      offset = TRUE)
 ))))
