@@ -119,7 +119,7 @@ def core_and_edge():
         for year, caught in enumerate((8, 4, 2, 0))
         for area, number in product(("core", "edge"), range(10))
     ]
-    return pd.DataFrame(rows, columns=["year", "area", "catch"]).assign(effort=1.0)
+    return pd.DataFrame(rows, columns=["year", "area", "catch"]).assign(effort=1.0, season=0, vessel=0, x=0)
 
 
 def test_a_separated_level_stays_in_the_average_and_link_warns_of_its_loss():

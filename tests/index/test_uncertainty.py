@@ -50,7 +50,7 @@ def clustered():
     """Each of 30 vessels repeats one count 4 times a year."""
     rng = np.random.default_rng(1)
     rows = [(year, vessel, rng.poisson(9)) for year in (2000, 2001) for vessel in range(30)] * 4
-    return pd.DataFrame(rows, columns=["year", "vessel", "catch"]).assign(effort=1.0)
+    return pd.DataFrame(rows, columns=["year", "vessel", "catch"]).assign(effort=1.0, area=0, season=0, x=0)
 
 
 @pytest.mark.parametrize(("by", "draws"), [({}, 120), ({"resample_by": "Vessel"}, 30)])

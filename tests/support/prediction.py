@@ -1,4 +1,4 @@
-"""Studies of a simulated survey, written as a user would, for the choices of prediction and error."""
+"""Studies of a simulated survey, written as a user would write them."""
 
 from harness.index.standardize import standardize_in_full
 from harness.records.clean.load import load_records
