@@ -18,7 +18,7 @@ from harness.models.solve.normal import LeastSquares, MixedModel, Response, norm
 from harness.models.solve.own import Parameter
 from harness.models.solve.pseudo import PseudoData
 
-#: SEs that take the variances as known, and those that allow for their being estimated.
+#: SEs from the expected information with the variances known, and those from the whole Hessian.
 CONDITIONAL, FULL_HESSIAN = "conditional", "full_hessian"
 _MAX_PASSES = 500
 
@@ -59,12 +59,18 @@ class Solved:
 
 
 def evaluate(
-    model: Solved, point: Point, *, profiled: bool = True, linearized_at: Floats | None = None
+    model: Solved,
+    point: Point,
+    *,
+    profiled: bool = True,
+    linearized_at: Floats | None = None,
+    se_kind: str | None = None,
 ) -> Evaluation:
     """Score another program's estimates.
 
     A program that is not `profiled` searches for the scale too, and under ML for the coefficients.
     `linearized_at` is the predictor from which it took its last weights, if not from the point.
+    `se_kind` is the kind of SE that it declares, which in a GLM decides its kind of dispersion too.
     """
     estimator = model.estimator
     if isinstance(estimator, Normal):
@@ -79,7 +85,7 @@ def evaluate(
             return _laplace(
                 LaplaceModel(model.design, model.random, likelihood, own), model.fit, point
             )
-        return _glm(model.design, estimator, point, linearized_at)
+        return _glm(model.design, estimator, point, linearized_at, se_kind)
     data = estimator.data(model.design)
     settled = _settled_predictor(model, data, point)
     if linearized_at is not None and not np.abs(linearized_at - settled).max() < 0.05:
@@ -93,25 +99,31 @@ def _own_values(own: tuple[Parameter, ...], point: Point) -> Floats:
 
 
 def _glm(
-    design: Design, estimator: MaximumLikelihood, point: Point, linearized_at: Floats | None
+    design: Design,
+    estimator: MaximumLikelihood,
+    point: Point,
+    linearized_at: Floats | None,
+    se_kind: str | None,
 ) -> Evaluation:
     cells, best = design.cells, solve_joint(solve_glm(design, estimator.likelihood))[0]
-    own, is_pearson = best.likelihood.own(cells), best.likelihood.scaled and not estimator.observed
+    own, kind = best.likelihood.own(cells), FULL_HESSIAN if estimator.observed else CONDITIONAL
+    is_pearson = best.likelihood.scaled and (not own or (se_kind or kind) != FULL_HESSIAN)
     objective = JointModel(design, best.likelihood, own)
     optimum = objective.at(np.append(best.coefficients, best.likelihood.values(own)))
     # Pearson's dispersion is no estimate of the likelihood's, which then stays at its optimum.
     values = best.likelihood.values(own) if is_pearson else _own_values(own, point)
     here = objective.at(np.append(point.coefficients, values))
-    likelihood, scale = here.likelihood, here.likelihood.scale
-    if estimator.observed:
-        ways = _inverse_hessians(*here.derivatives(), values)
-    else:
-        last = here.predictor if linearized_at is None else linearized_at
-        weights = likelihood.expected_weights(cells, last)
-        ways = [np.linalg.inv(design.matrix.gram(weights)).astype(float)]
-    if is_pearson:
-        scale = likelihood.pearson(cells, here.predictor) / (cells.n_records - design.rank)
-        ways = [way * point.scale / likelihood.scale for way in ways]
+    likelihood, last = here.likelihood, here.predictor if linearized_at is None else linearized_at
+    ratio = 1.0
+    if likelihood.scaled:
+        pearson = likelihood.pearson(cells, here.predictor) / (cells.n_records - design.rank)
+        ratio = pearson / likelihood.scale
+    scale = likelihood.scale * (ratio if is_pearson else 1.0)
+    information = design.matrix.gram(likelihood.expected_weights(cells, last))
+    ways = {
+        CONDITIONAL: [ratio * np.linalg.inv(information).astype(float)],
+        FULL_HESSIAN: _inverse_hessians(*here.derivatives(), values),
+    }
     # Near the optimum the quadratic form keeps the digits that a difference of values loses.
     (gradient, hessian), move = optimum.derivatives(), here.parameters - optimum.parameters
     at_bound = np.append(np.zeros(design.rank), best.likelihood.values(own) == 0)
@@ -119,7 +131,7 @@ def _glm(
     if not 0 <= shortfall <= 1e-4 or abs(here.value - optimum.value) > 1e-4:
         shortfall = 2 * (here.value - optimum.value)
     implied = replace(point, scale=scale, power=likelihood.power)
-    return Evaluation(2 * here.value, shortfall, implied, {FULL_HESSIAN: ways})
+    return Evaluation(2 * here.value, shortfall, implied, {kind: ways[kind]} | ways)
 
 
 def _laplace(objective: LaplaceModel, fit: Fit, point: Point) -> Evaluation:

@@ -105,6 +105,8 @@ def _at_the_optimum(pair: Pair, part: str, by_convention: bool) -> str:
     left, right = pair.parts(part)
     sds = [side.variances["variance"].to_numpy(float) ** 0.5 for side in (left, right)]
     unit = sds[0][-1] if pair.family(part).normal else 1.0
+    if by_convention and not (pair.family(part).normal or pair.is_mixed(part)):
+        return ""  # In a GLM the kind of dispersion goes with the kind of SE.
     is_apart = abs(sds[0] - sds[1]).max() > DEFAULTS["sd"][True] * unit
     if by_convention and not is_apart:
         return ""
@@ -162,5 +164,5 @@ def _judged(row: Row, diagnosis: Diagnosis) -> Row:
         return row.judged(DISCREPANCY, diagnosis.cause)
     if row.quantity != "boundary" and not math.isfinite(row.difference):
         return row
-    in_full = row.quantity.endswith("_se") or not diagnosis.cause
+    in_full = row.quantity.endswith(("_se", "sd")) or not diagnosis.cause
     return row.judged(EXPLAINED, diagnosis.full_cause if in_full else diagnosis.cause)

@@ -79,14 +79,16 @@ class _Reconstructor:
         estimator = model.family.estimator(self.pair.analysis.method)
         solved = Solved(estimator, self.design, model.random, self.fit)
         profiled = self.pair.tight or self.engine != "glmmtmb"
-        plain = evaluate(solved, point, profiled=profiled)
+        se_kind = None if self.pair.tight else self.side.optimizer.get("se_kind")
+        scored = partial(evaluate, solved, point, profiled=profiled, se_kind=se_kind)
+        plain = scored()
         first = self._reconstructed(plain, point, plain.value)
         takes_shortcuts = not self.pair.tight or self.pair.is_pseudo(part)
         in_r = self.engine in R_ENGINES and not model.family.normal
         if (first.reproduced and not first.inconsistent) or not (in_r and takes_shortcuts):
             return first
         own = shortcuts_of(self.pair, self.engine, part, self.side, self.design.cells)
-        found = evaluate(solved, point, profiled=profiled, linearized_at=own.predictor)
+        found = scored(linearized_at=own.predictor)
         if own.covariance is not None:
             (kind, ways), *others = found.covariances.items()
             centring = np.linalg.inv(self._uncentring())
@@ -137,7 +139,7 @@ class _Reconstructor:
         return Point(centred, spread[:-1], float(spread[-1]), power)
 
     def _reconstructed(self, found: Evaluation, point: Point, value: float) -> Reconstruction:
-        is_glm = not self.is_mixed and len(found.covariances) == 1
+        is_glm = not (self.is_mixed or self.model.family.normal or self.fit.restricted)
         floor = loglik_rounding(found.value)
         # A fixed allowance would let slightly altered estimates pass for an early stop.
         slack = max(floor, min(found.shortfall / 10, 2 * _STRICT.of("loglik", self.is_mixed)))
