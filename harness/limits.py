@@ -24,5 +24,9 @@ MAX_EXPRESSION_DEPTH = 40
 MAX_YEAR_SPAN = 300
 #: Periods in a year.
 MAX_PERIODS = 53
+#: Predictions in one average over a grid of levels. So many take a few minutes.
+MAX_PREDICTIONS = 2e9
+#: The work of a jackknife, counted in predictions. So much takes about an hour.
+MAX_JACKKNIFE_WORK = 1e11
 #: Resamples in a bootstrap.
 MAX_RESAMPLES = 100_000
