@@ -117,7 +117,7 @@ class FixedModel:
         if self.separated and method.separation == "error":
             levels = ", ".join(f"{name} {level}" for name, level in self.separated)
             raise InputError(
-                f"The records are all zero or all positive at {levels}. Merge these levels with "
+                f"The records are {family.at_limits} at {levels}. Merge these levels with "
                 f'others under [factors], or set separation = "drop" under [method].'
             )
         self.design = build_design(cells, self.terms) if len(cells) else None

@@ -17,6 +17,7 @@ from harness.report.render.wording import (
 )
 from harness.report.run import Run
 from harness.report.tables.gaps import COMPARED
+from harness.study.model import model_of
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE, NOT_RUN, SEVERITY
 
 #: What a report shows in the place of a verdict: after `fit`, and for a study that was refused.
@@ -59,7 +60,9 @@ def shown_verdict(run: Run) -> str:
 def headline(run: Run) -> list[str]:
     """The reasons for the verdict, the worst first, and then how many figures were compared."""
     said = [
-        sentence(f"The native {part} model has no estimates, so there is no index: {model.message}")
+        sentence(
+            f"The native {model_of(part)} has no estimates, so there is no index: {model.message}"
+        )
         for part, model in run.native.result.parts.items()
         if model.status in BROKEN
     ]

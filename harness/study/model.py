@@ -19,6 +19,11 @@ def term_label(term: Term) -> str:
     return ":".join(term)
 
 
+def model_of(part: str) -> str:
+    """What a sentence calls a part's model, such as `binomial model`."""
+    return MODEL if part == MODEL else f"{part} model"
+
+
 def variables_of(terms: Iterable[Term]) -> tuple[str, ...]:
     """The variables that some terms use, each once, in order of appearance."""
     return tuple(dict.fromkeys(name for term in terms for name in term))

@@ -22,22 +22,22 @@ from harness.records.cleaned import Records
 from harness.records.timeline import Timeline
 from harness.study.analysis import Analysis
 from harness.study.method import Method
-from harness.study.model import term_label
+from harness.study.model import model_of, term_label
 from harness.study.names import listed
 
 CHECKS = {
-    "fit_failed": "Both final models converged.",
+    "fit_failed": "Each final model converged.",
     "effort_varies": "The yearly median effort varies less than twofold.",
-    "separation": "No level of a binomial factor is all zero or all positive.",
+    "separation": "No level of a factor had to be left out for having an infinite effect.",
     "trend_distorted": "No level that always has a catch is missed enough to change the trend.",
     "sparse_levels": "Each level of a binomial factor has at least 5 zeros and 5 positives.",
-    "overdispersion": "No binomial cells large enough to tell show scatter that the CVs ignore.",
+    "overdispersion": "As far as the records can tell, there is no scatter that the CVs ignore.",
     "not_estimable": "The design separates each fitted year from the other terms.",
     "aliased": "No column of a design depends on the others.",
     "candidate_passed_over": "No candidate term had to be passed over.",
     "search_fit_failed": "No fit in the search over random terms failed.",
     "boundary": "No random term has a variance of 0.",
-    "large_variance": "No binomial random term has an SD above 5 on the logit scale.",
+    "large_variance": "No random term of a Laplace fit has an SD above 5 on the link scale.",
     "flat_likelihood": "No variance is left undetermined by the likelihood.",
     "dispersion_held": "No dispersion had to be held at 1 for want of residual DF.",
     "pseudo_aic": "No model was chosen by comparing pseudo-likelihoods.",
@@ -90,19 +90,19 @@ def part_notices(records: Records, chosen: ChosenModel, method: Method) -> Itera
     if model.status in BROKEN:
         yield Notice(
             "fit_failed",
-            f"The {name} model {model.formula} has no estimates: {model.message}.",
+            f"The {model_of(name)} {model.formula} has no estimates: {model.message}.",
             "Remove the term at fault, or merge sparse levels.",
         )
     for other in chosen.tried:
         if other is not model and other.status in BROKEN:
-            message = f"The {name} model {other.formula} was passed over: {other.message}."
+            message = f"The {model_of(name)} {other.formula} was passed over: {other.message}."
             yield Notice("search_fit_failed", message, "Merge sparse levels if it is needed.")
     if model.separated:
         and_averaging = " and its averaging" * (method.average == "link")
         left_out = len(records) - (model.design.cells.n_records if model.design else 0)
         yield Notice(
             "separation",
-            f"The records are all zero or all positive at "
+            f"The records are {model.family.at_limits} at "
             f"{_listed(map(' '.join, model.separated))}, so {left_out:,} "
             f"({left_out / len(records):.1%}) were left out of the {name} fit{and_averaging}.",
             "Read such years by their status. " + (_MERGE if and_averaging else _AT_LIMIT),

@@ -95,8 +95,13 @@ class Family(ABC):
     binary = False
     #: Whether the dispersion is that of a mixture, which like a random term's variance may be 0.
     mixture = False
+    #: Whether the response is a count, whose ln L a prior weight multiplies. In any other family
+    #: the weight divides the variance.
+    discrete = False
     #: Whether a fit must report a power.
     has_power = False
+    #: The codes of the health checks that are made for some families only, and are for this one.
+    checks: ClassVar[tuple[str, ...]] = ()
 
     @property
     @abstractmethod
@@ -105,6 +110,11 @@ class Family(ABC):
     @property
     def scale_name(self) -> str:
         return "residual" if self.normal else "dispersion"
+
+    @property
+    def at_limits(self) -> str:
+        """What the records of a separated level are."""
+        return "all zero" + " or all positive" * self.binary
 
     def is_on_boundary(self, variances: Floats, scale: float) -> bool:
         """Whether the records are best fitted without some random term, or without the mixture."""

@@ -54,7 +54,11 @@ def positives(cells: Cells) -> Floats:
 
 class Binomial(LikelihoodFamily):
     limits = (0.0, 1.0)
-    binary = True
+    binary = discrete = True
+    checks = (
+        *("effort_varies", "trend_distorted", "sparse_levels", "overdispersion"),
+        *("dispersion_held", "pseudo_aic"),
+    )
 
     @property
     def link(self) -> Link:

@@ -1,18 +1,23 @@
 """What the families for counts share: the catch is the response, and ln effort the offset."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import betainc, gammaln, pdtr
 
+from harness.errors import Notice
 from harness.models.arrays import Floats
 from harness.models.design.cells import Cells, Sample
+from harness.models.design.fixed import Design
 from harness.models.design.variables import Variables
 from harness.models.families.base import Catches, Drawing, Refusal
 from harness.models.families.log_link import LogLinkFamily
+from harness.models.fit import Fit
 from harness.models.solve.glm import Likelihood
 from harness.models.solve.own import Parameter
+from harness.study.method import Method
+from harness.study.model import Formula
 
 #: Below this excess variance, as a share of the mean, a count is Poisson to within rounding.
 _NO_EXCESS = 1e-9
@@ -23,6 +28,8 @@ class CountFamily(LogLinkFamily):
 
     A prior weight multiplies its log-likelihood.
     """
+
+    discrete = True
 
     def excess(self, mean: Floats) -> Floats:
         return np.zeros(len(mean))
@@ -73,6 +80,13 @@ class NegativeBinomial(CountFamily):
     """The excess is in proportion to the dispersion. At a dispersion of 0 this is the Poisson."""
 
     mixture = True
+
+    def fit_notices(
+        self, design: Design, formula: Formula, fit: Fit | None, method: Method
+    ) -> Iterator[Notice]:
+        if fit and not fit.scale:
+            message = "The negative binomial's dispersion is 0: the counts show no excess scatter."
+            yield Notice("boundary", message, 'The fit is valid, and that of family = "poisson".')
 
     def _unit(self, cells: Cells) -> float:
         """The dispersion at which the variance of the largest count would be doubled."""

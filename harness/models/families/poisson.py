@@ -26,6 +26,7 @@ class Poisson(CountFamily):
     """A dispersion changes no estimate, and the likelihood is the Poisson's whatever it is."""
 
     scaled: bool = False
+    checks = ("overdispersion",)
 
     @property
     def wording(self) -> Wording:

@@ -1,6 +1,7 @@
 """The health checklist: each warning with its next step, then what was checked and found sound."""
 
 from harness.index.diagnostics.health import CHECKS
+from harness.models.families.binomial import Binomial
 from harness.report.render.blocks import Check, Checklist, Section, Text
 from harness.report.render.wording import counted
 from harness.report.run import Run
@@ -16,10 +17,13 @@ def checklist(run: Run) -> list[Check]:
     notices = run.notices
     raised = {notice.code for notice in notices}
     broken = run.native.result.broken
+    # A check that is peculiar to a family which the study lacks has not passed, nor was it due.
+    due = {code for chosen in run.native.parts.values() for code in chosen.model.family.checks}
+    skipped = raised | {*Binomial.checks} - due
     others = [
         Check("unchecked" if broken and code in _NEED_ESTIMATES else "passed", text)
         for code, text in CHECKS.items()
-        if code not in raised
+        if code not in skipped
     ]
     warnings = [Check("warning", notice.message, notice.next_step) for notice in notices]
     return warnings + sorted(others, key=lambda check: check.state == "passed")

@@ -11,7 +11,7 @@ from harness.report.render.csv_files import field
 from harness.report.render.wording import counted, listed
 from harness.report.run import Run
 from harness.study.method import Method, weights_of
-from harness.study.model import term_label
+from harness.study.model import model_of, term_label
 
 _WEIGHTS = {
     "equal": "equal weights",
@@ -57,7 +57,10 @@ def _data(run: Run) -> Iterator[str]:
         )
     for part in run.study.analysis.parts:
         where = ", in the records with a catch" * part.positive_only
-        yield f"The {part.name} part modelled {family_of(part).wording.model}{where}."
+        subject = f"The {part.name} part" if len(run.study.analysis.parts) > 1 else "It"
+        yield f"{subject} modelled {family_of(part).wording.model}{where}."
+    if records.weight is not None:
+        yield "Each record had a prior weight in the fit, and none in the nominal series."
     vessels = run.study.data.vessels
     if vessels and vessels.min_years:
         yield f"Only vessels that fished in at least {vessels.min_years} years were kept."
@@ -71,14 +74,14 @@ def _models(run: Run) -> Iterator[str]:
     for part, chosen in run.native.parts.items():
         model, formula = chosen.model, run.native.formulas[part]
         if model.fit is None:
-            yield f"The {part} model, {formula}, has no estimates: {model.message}."
+            yield f"The {model_of(part)}, {formula}, has no estimates: {model.message}."
         else:
             estimator = model.family.estimator(method).described(model.fit)
-            yield f"The {part} model, {formula}, was fitted by {estimator}."
+            yield f"The {model_of(part)}, {formula}, was fitted by {estimator}."
         if model.separated:
             yield (
-                f"The records of {counted(len(model.separated), 'level')} with only zeros or only "
-                f"positives were left out of the {part} fit."
+                f"The records of {counted(len(model.separated), 'level')} that were "
+                f"{model.family.at_limits} were left out of the {part} fit."
             )
 
 

@@ -20,6 +20,7 @@ from harness.report.tables import index as index_tables
 from harness.report.tables import models as model_tables
 from harness.report.tables import records as record_tables
 from harness.study.method import PRESETS, Method
+from harness.study.model import model_of
 
 
 def run_page(run: Run, frequencies: pd.DataFrame, extra: Mapping[str, Sequence[Block]]) -> Page:
@@ -70,7 +71,7 @@ def key_facts(run: Run, checks: list[Check]) -> list[Block]:
         ("Records", headlines.records_line(run)),
         ("Dropped", headlines.dropped_line(run)),
         *(
-            (f"{part.capitalize()} model", headlines.formula_line(run, part))
+            (model_of(part).capitalize(), headlines.formula_line(run, part))
             for part in run.native.parts
         ),
         ("Settings", settings_line(run.study.analysis.method)),
@@ -93,7 +94,8 @@ def _index_section(run: Run, plots: Sequence[Block]) -> Section:
 
 def _part_section(run: Run, part: str, extra: Sequence[Block]) -> Section:
     model = run.native.result.parts[part]
-    title = f"{part.capitalize()} part: {run.native.parts[part].model.family.wording.response}"
+    heading = part.capitalize() + " part" * (len(run.native.parts) > 1)
+    title = f"{heading}: {run.native.parts[part].model.family.wording.response}"
     blocks: list[Block | None] = [Facts([("Final model", run.native.formulas[part])], code=True)]
     if run.native.parts[part].model.fit is None:
         blocks.append(Text(sentence(f"This part has no estimates: {model.message}"), "caution"))

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 from harness.index.diagnostics.residuals import Residuals
 from harness.index.parts import PartFit
 from harness.models.arrays import Codes, Floats
-from harness.models.families.base import Wording
+from harness.models.families.base import Family
 from harness.records.timeline import Calendar
 from harness.report.plots.canvas import BLUE, GREY, INK, SKY, VERMILION, drawing
 from harness.report.plots.scales import from_zero, largest, year_axis
@@ -23,37 +23,45 @@ _QUANTILE = "Quantile residual"
 
 
 def residual_plot(run: Run, model: PartFit, found: Residuals) -> Plot:
-    name, words = model.part.name, model.family.wording
-    caption, png = _of_shares(run, found) if model.family.binary else _of_records(run, found, words)
+    name, family = model.part.name, model.family
+    caption, png = _of_shares(run, found) if family.binary else _of_records(run, found, family)
     return Plot(f"residuals_{name}", f"Fit of the {name} part", caption, png)
 
 
-def _of_records(run: Run, found: Residuals, words: Wording) -> tuple[str, bytes]:
-    residuals, fitted, across = found.standardized, found.fitted, f"Fitted {words.response}"
+def _of_records(run: Run, found: Residuals, family: Family) -> tuple[str, bytes]:
+    """Under a log link, residuals are drawn against the logarithm of the fitted value."""
+    residuals, fitted, response = found.standardized, found.fitted, family.wording.response
+    kind, across, places = _STANDARDIZED, f"Fitted {response}", fitted
+    if not family.normal:
+        kind, across, places = _QUANTILE, f"ln fitted {response}", np.log(fitted)
     years = run.records.time.years[found.step]
     with drawing(2, 3, 2.45, simulated=run.records.simulated) as canvas:
-        _histogram(canvas.panel(0, "Histogram", _STANDARDIZED, "Density"), residuals)
-        _quantiles(canvas.panel(1, "Normal Q-Q", "Normal quantile", _STANDARDIZED), residuals)
+        _histogram(canvas.panel(0, "Histogram", kind, "Density"), residuals)
+        _quantiles(canvas.panel(1, "Normal Q-Q", "Normal quantile", kind), residuals)
         _by_year(
-            canvas.panel(2, "By year", "Year", _STANDARDIZED),
+            canvas.panel(2, "By year", "Year", kind),
             years,
             run.records.calendar,
             residuals,
             4,
         )
         panels = (
-            ("Against fitted", across, _STANDARDIZED, residuals),
-            ("Spread against fitted", across, "Absolute residual", np.abs(residuals)),
-            ("Response", across, f"Observed {words.response}", found.observed),
+            ("Against fitted", across, kind, places, residuals),
+            ("Spread against fitted", across, "Absolute residual", places, np.abs(residuals)),
+            ("Response", f"Fitted {response}", f"Observed {response}", fitted, found.observed),
         )
-        for place, (title, x, y, values) in enumerate(panels, 3):
-            _scatter(axes := canvas.panel(place, title, x, y), fitted, values)
+        for place, (title, x_label, y_label, x, y) in enumerate(panels, 3):
+            _scatter(axes := canvas.panel(place, title, x_label, y_label), x, y)
             # The three panels' expected means: 0, a half-normal's mean, and the fitted value.
-            ends = np.array([fitted.min(), fitted.max()])
+            ends = np.array([x.min(), x.max()])
             expected = (0 * ends, 0 * ends + np.sqrt(2 / np.pi), ends)[place - 3]
             axes.plot(ends, expected, "--", color=INK, linewidth=0.9)
         caption = (
-            f"Residuals of {words.response} in {len(fitted):,} records, standardized. "
+            f"Residuals of {response} in {len(fitted):,} records, standardized. "
+            if family.normal
+            else f"Randomized quantile residuals of {response} in {len(fitted):,} records, which "
+            "are standard normal if the family suits them. "
+        ) + (
             "Dashed lines show what the model expects, and orange lines the mean in bins of the "
             "fitted value. By year: the median, the middle half and the middle 90%. Any stripes "
             "come from small whole catches, which take few distinct values."

@@ -67,11 +67,18 @@ def population_notices(population: Population, native: Standardization) -> Itera
         if model.separated:
             yield Notice(
                 "outcomes_held",
-                f"The records at {listed(map(' '.join, model.separated))} have a fitted chance of "
-                "0 or 1, and keep their outcome in every replicate.",
+                f"The records at {listed(map(' '.join, model.separated))} are "
+                f"{model.family.at_limits}, and keep their outcome in every replicate.",
                 "The coverage leaves out the doubt about them; merge levels to bring it in.",
             )
         yield from model.family.draw_notices(own.scale, population.method)
+        if model.family.discrete and population.records.weight is not None:
+            yield Notice(
+                "weights_not_drawn",
+                f"A prior weight multiplies a record's log-likelihood in the {own.part.name} part, "
+                "but each record is still drawn once.",
+                "So weights above 1 give CVs that are too small, and the coverage shows this.",
+            )
         if unseen := _levels_without_a_catch(population.records, own.effects.rows, model):
             yield Notice(
                 "levels_filled",

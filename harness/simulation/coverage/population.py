@@ -15,7 +15,7 @@ from harness.models.families.base import Drawing
 from harness.records.cleaned import Records
 from harness.simulation.coverage.effects import Effect, PartEffects
 from harness.study.method import Method, weights_of
-from harness.study.model import Part
+from harness.study.model import Part, model_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +129,7 @@ def _require_a_model(native: Standardization, usable: Mask) -> None:
     for name in native.result.broken:
         model = native.result.parts[name]
         raise EngineError(
-            f"There is no model to draw from: the {name} model {model.formula} has no "
+            f"There is no model to draw from: the {model_of(name)} {model.formula} has no "
             f"estimates ({model.message}). Remove the term at fault, or merge sparse levels."
         )
     if not usable.any():

@@ -1,5 +1,6 @@
 """Fill a result folder: the reports, the files for a rerun, and last of all `result.json`."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -85,4 +86,6 @@ def _engine(result: EngineResult | EngineFailure) -> dict[str, Any]:
         *("lo_df", "separated", "optimizer"),
     )
     parts = {name: {key: getattr(part, key) for key in keys} for name, part in result.parts.items()}
+    for name, part in result.parts.items():
+        parts[name] |= {} if math.isnan(part.power) else {"power": part.power}
     return {"ran": True, **parts}
