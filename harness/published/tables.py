@@ -3,7 +3,7 @@
 import hashlib
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -11,13 +11,16 @@ import pandas as pd
 
 from harness.errors import InputError, Notice
 from harness.published.audit.register import Known, read_register, register_path
+from harness.published.headings import LABELS, LEVELS, headed
 from harness.published.printed import Printed, parse_printed
 from harness.published.steps import printed_step
 from harness.published.transcription.load import load_paper
 from harness.published.transcription.paper import Paper
 from harness.records.read.printed_table import read_printed
 from harness.records.timeline import Calendar
+from harness.study.aliases import aliases_of
 from harness.study.data import Reading
+from harness.study.model import YEAR
 from harness.study.names import folded, quoted, suggestion
 from harness.study.study import Study
 
@@ -26,18 +29,7 @@ INDEX_FIGURES = (
     *("n", "n_positive", "nominal", "nominal_cv", "proportion", "positive_mean"),
     *("index", "se", "cv", "lcl", "ucl", "scaled"),
 )
-_ESTIMATE_FIGURES = ("estimate", "se")
-_LABELS = ("part", "term", "level")
-#: Columns that hold remarks, or what follows from an estimate and its SE.
-_UNUSED = ("note", "notes", "status", "engine", "df", "z_value", "t_value", "pr_z", "pr_t")
-#: Headings as R and SAS print them, after `_heading`.
-_SYNONYMS = {
-    **dict.fromkeys(("std_error", "stderr", "standard_error"), "se"),
-    **dict.fromkeys(("emmean", "lsmean"), "estimate"),
-    **dict.fromkeys(("effect", "parameter"), "term"),
-    "tvalue": "t_value",
-    "probt": "pr_t",
-}
+_ESTIMATE_FIGURES = ("estimate", "se", "lcl", "ucl")
 
 #: A row's numbers by column. None stands for a blank.
 Numbers = Mapping[str, Printed | None]
@@ -45,18 +37,25 @@ Numbers = Mapping[str, Printed | None]
 
 @dataclass(frozen=True)
 class Estimate:
-    """A printed coefficient or LS-mean. `label` is as printed, or the year."""
+    """A printed coefficient or LS-mean. `label` is as printed, or the year. `df` is for limits."""
 
     part: str
     label: str
     numbers: Numbers
+    df: float | None = None
+
+    @property
+    def is_placeholder(self) -> bool:
+        """Whether this is SAS's or R's row for a column that it does not estimate: 0, or NA."""
+        return not any(number and number.value for number in self.numbers.values())
 
 
 @dataclass(frozen=True)
 class PublishedTables:
     """What was printed. `known` holds the register's discrepancies by year and column.
 
-    A year is a step number of the `calendar`.
+    A year is a step number of the `calendar`. `aliases` are the data file's own names for the
+    variables, and `partial` tables are not meant to hold every year and coefficient.
     """
 
     index: Mapping[int, Numbers] = field(default_factory=dict)
@@ -66,6 +65,8 @@ class PublishedTables:
     notices: tuple[Notice, ...] = ()
     sources: Mapping[str, str] = field(default_factory=dict)
     calendar: Calendar = _YEARS
+    aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    partial: bool = False
 
     def index_frame(self) -> pd.DataFrame | None:
         """The index table at face value."""
@@ -87,12 +88,10 @@ def load_published(study: Study, calendar: Calendar = _YEARS) -> PublishedTables
             "Give the index as a `table`."
         )
     tables = _of_paper(load_paper(named.paper), named.series) if named.paper else PublishedTables()
-    reader = _Reader(named.reading, [part.name for part in study.analysis.parts], calendar)
+    aliases, parts = aliases_of(study), [part.name for part in study.analysis.parts]
+    reader = _Reader(named.reading, parts, aliases[YEAR], calendar)
     if named.table:
-        rows = reader.rows(named.table, ("year",), INDEX_FIGURES)
-        tables = replace(
-            tables, index=dict(sorted((calendar.number(key[0]), row) for key, row in rows))
-        )
+        tables = replace(tables, index=reader.index(named.table))
     if named.coefficients:
         tables = replace(tables, coefficients=reader.estimates(named.coefficients, "term"))
     if named.lsmeans:
@@ -100,6 +99,8 @@ def load_published(study: Study, calendar: Calendar = _YEARS) -> PublishedTables
     return replace(
         tables,
         calendar=calendar,
+        aliases=aliases,
+        partial=named.partial,
         notices=(*reader.notices,),
         sources={**tables.sources, **reader.sources},
     )
@@ -127,101 +128,70 @@ def _sha256(path: Path) -> str:
 
 @dataclass(frozen=True)
 class _Reader:
+    """`years` are the data file's own names for the year, which a table may use as a heading."""
+
     reading: Reading
     parts: list[str]
+    years: Sequence[str]
     calendar: Calendar
     notices: list[Notice] = field(default_factory=list)
     sources: dict[str, str] = field(default_factory=dict)
 
-    def rows(
-        self, path: Path, keys: tuple[str, ...], figures: tuple[str, ...]
-    ) -> list[tuple[tuple[str, ...], Numbers]]:
-        """Each row's keys and numbers. A column with no number at all is left out."""
-        period = ("period",) if self.calendar.periods and "year" in keys else ()
-        labels = (*_LABELS, *period, "effect", "parameter", "note", "notes", "status", "engine")
-        printed = read_printed(path, self.reading, expected=(*keys, *figures), labels=labels)
-        self.notices.extend(printed.notices)
-        self.sources.update(printed.sources)
-        frame = self._without_remarks(
-            printed.frame, path, (*keys, *period, *figures, "level", *_UNUSED)
-        )
-        frame = frame.set_axis(_headings(frame, path, (*keys, *period), figures), axis=1)
-        columns = [name for name in figures if name in frame and (frame[name] != "").any()]
-        rows = dict(_parsed(frame, path, keys, columns, self))
-        if not any(any(numbers.values()) for numbers in rows.values()):
-            raise InputError(f"{path} has no figures. Give it any of: {', '.join(figures)}.")
-        return list(rows.items())
-
-    def _without_remarks(
-        self, frame: pd.DataFrame, path: Path, known: tuple[str, ...]
-    ) -> pd.DataFrame:
-        """An unknown column is set aside if no entry in it starts like a number."""
-        remarks = [
-            _heading(written) not in known and not entries.str.match(r"\W*\d").any()
-            for written, entries in frame.items()
-        ]
-        for written in frame.columns[remarks]:
-            message = f"The column {quoted(written)} of {path.name} has no figures to compare."
-            self.notices.append(
-                Notice("published_column", message, "Remove it if it is not needed.")
-            )
-        return frame.loc[:, [not remark for remark in remarks]]
+    def index(self, path: Path) -> dict[int, Numbers]:
+        rows = self._rows(path, ("year",), INDEX_FIGURES)
+        return dict(sorted((self.calendar.number(row.label), row.numbers) for row in rows))
 
     def estimates(self, path: Path, key: str) -> tuple[Estimate, ...]:
-        rows = self.rows(path, ("part", key), _ESTIMATE_FIGURES)
-        return tuple(Estimate(part, label, numbers) for (part, label), numbers in rows)
+        """The table of a one-part model need not name the part."""
+        keys = ("part", key) if len(self.parts) > 1 else (key,)
+        others = ("part", *(LEVELS if key == "term" else ()))
+        return self._rows(path, keys, _ESTIMATE_FIGURES, others)
+
+    def _rows(
+        self, path: Path, keys: tuple[str, ...], figures: tuple[str, ...], others: Sequence[str] = ()
+    ) -> tuple[Estimate, ...]:
+        """A column with no number at all is left out."""
+        years = dict.fromkeys(self.years if "year" in keys else (), "year")
+        keys += ("period",) if self.calendar.periods and "year" in keys else ()
+        labels = (*LABELS, *map(str.lower, years))
+        printed = read_printed(path, self.reading, expected=(*keys, *figures), labels=labels)
+        frame, remarks = headed(printed.frame, path, keys, (*figures, *others), years)
+        self.notices.extend((*printed.notices, *remarks))
+        self.sources.update(printed.sources)
+        columns = [name for name in figures if name in frame and (frame[name] != "").any()]
+        rows, seen = [], dict[tuple[str, str], object]()
+        for number, row in frame.iterrows():
+            place = f"{path}, row {number}"
+            key = self._part(row, place), self._label(row, place)
+            if key in seen:
+                repeated = " ".join(key[0 if "part" in row else 1 :])
+                raise InputError(f"{place} repeats {repeated} from row {seen[key]}. Keep one.")
+            seen[key] = number
+            numbers = {name: _number(row[name], name, place) for name in columns}
+            rows.append(Estimate(*key, numbers, _df(row.get("df", ""))))
+        if not any(any(row.numbers.values()) for row in rows):
+            raise InputError(f"{path} has no figures. Give it any of: {', '.join(figures)}.")
+        return tuple(rows)
+
+    def _part(self, row: pd.Series, place: str) -> str:
+        text = str(row.get("part", self.parts[0])).strip()
+        if folded(text) not in self.parts:
+            parts = " or ".join(self.parts)
+            raise InputError(f"{place}: the part is {quoted(text)}. Write {parts}.")
+        return folded(text)
+
+    def _label(self, row: pd.Series, place: str) -> str:
+        if "year" in row:
+            year, period = str(row["year"]).strip(), str(row.get("period", ""))
+            return self.calendar.label(printed_step(year, period, self.calendar, place))
+        if not str(row["term"]).strip():
+            raise InputError(f"{place} has no term. Name the coefficient, such as area=North.")
+        return " ".join(str(row.get(name, "")).strip() for name in ("term", *LEVELS)).strip()
 
 
-def _heading(text: str) -> str:
-    name = re.sub(r"[\W_]+", "_", folded(text)).strip("_")
-    return _SYNONYMS.get(name, name)
-
-
-def _headings(
-    frame: pd.DataFrame, path: Path, keys: tuple[str, ...], figures: tuple[str, ...]
-) -> list[str]:
-    """A misspelt heading is an error, because its figures would otherwise go unchecked."""
-    valid = (*keys, *figures, *(("level",) if "term" in keys else ()))
-    names = [_heading(written) for written in frame.columns]
-    for written, name in zip(frame.columns, names, strict=True):
-        if name not in (*valid, *_UNUSED):
-            raise InputError(
-                f"{path} has a column {quoted(written)} that cannot be compared. "
-                f"{suggestion(written, valid)} Rename it or remove it."
-            )
-        if names.count(name) > 1:
-            raise InputError(f"{path} has two columns for {name}. Remove one.")
-    for key in keys:
-        if key not in names:
-            holding = ", naming the part of each row" if key == "part" else ""
-            raise InputError(f"{path} has no column {key}. Add it{holding}.")
-    return names
-
-
-def _parsed(
-    frame: pd.DataFrame, path: Path, keys: tuple[str, ...], columns: list[str], reader: _Reader
-) -> Iterator[tuple[tuple[str, ...], Numbers]]:
-    seen: dict[tuple[str, ...], object] = {}
-    for number, row in frame.iterrows():
-        place = f"{path}, row {number}"
-        key = tuple(_key(name, row, place, reader.parts, reader.calendar) for name in keys)
-        if key in seen:
-            raise InputError(f"{place} repeats {' '.join(key)} from row {seen[key]}. Keep one.")
-        seen[key] = number
-        yield key, {name: _number(row[name], name, place) for name in columns}
-
-
-def _key(name: str, row: pd.Series, place: str, parts: list[str], calendar: Calendar) -> str:
-    text = str(row[name]).strip()
-    if name == "year":
-        return calendar.label(printed_step(text, str(row.get("period", "")), calendar, place))
-    if name == "part":
-        if folded(text) in parts:
-            return folded(text)
-        raise InputError(f"{place}: the part is {quoted(text)}. Write {' or '.join(parts)}.")
-    if not text:
-        raise InputError(f"{place} has no term. Name the coefficient, such as area=North.")
-    return f"{text} {row.get('level', '')}".strip()
+def _df(text: str) -> float | None:
+    """emmeans prints `Inf` for normal limits, which is as good as no DF."""
+    return float(text) if re.fullmatch(r"\d+(\.\d*)?", text, re.ASCII) else None
 
 
 def _number(text: str, column: str, place: str) -> Printed | None:

@@ -1,132 +1,111 @@
 """The native coefficients and LS-means against those that another program printed."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from harness.errors import Notice
-from harness.index.fits import fit_part
-from harness.index.parts import PartFit
-from harness.index.results import FITTED, NATIVE, PartResult
-from harness.index.standardize import Standardization
-from harness.index.tabulate import tabulate
-from harness.models.design.variables import Factor
+from harness.index.results import NATIVE
 from harness.parity.comparison import PUBLISHED
-from harness.parity.rows import Figures, Row, estimates_of
-from harness.parity.tables import labels
-from harness.parity.tables.index import printed_row
+from harness.parity.rows import Figures, Row
+from harness.parity.tables.index import lacking, printed_row
+from harness.parity.tables.optimizer_error import Place, Scale, place_of
+from harness.parity.tables.wald import LIMITS, Quantile, is_lopsided, quantiles
 from harness.parity.tolerances import Tolerances
-from harness.published.tables import Estimate, PublishedTables
-from harness.records.cleaned import Records
-from harness.study.method import Method
-from harness.verdicts import DISCREPANCY, NOT_COMPARABLE, NOT_RUN
+from harness.published.tables import Estimate
+from harness.verdicts import DISCREPANCY, NOT_COMPARABLE
 
-_OTHER_REFERENCE = (
-    "if the table has another reference level, give that level's row an estimate of 0 and no SE, "
-    "or compare LS-means, which do not depend on it"
-)
-
-
-def estimate_rows(
-    tables: PublishedTables,
-    records: Records,
-    native: Standardization,
-    method: Method,
-    tolerances: Tolerances,
-) -> tuple[list[Row], list[Notice]]:
-    """A row for each printed figure, and for each term or year that one side lacks."""
-    rows, notices = [], []
-    for quantity, table in (("coefficient", tables.coefficients), ("lsmean", tables.lsmeans)):
-        for part, result in native.result.parts.items() if table else ():
-            printed = [row for row in table if row.part == part]
-            sheet = _EstimateSheet(quantity, part, bool(result.formula.random), tolerances)
-            if not printed:
-                sheet.note("", NOT_COMPARABLE, "the table has no rows for this part")
-            elif result.status not in (*FITTED, "empty"):
-                sheet.note("", NOT_RUN, f"{NATIVE}: {result.status}; {result.message}")
-            elif quantity == "lsmean":
-                sheet.compare(result, {row.label: row for row in printed})
-            else:
-                model = native.parts[part].model
-                notices += _compare_coefficients(sheet, result, printed, records, model, method)
-            rows += sheet.rows
-    return rows, notices
+_LOPSIDED = "the limits are not symmetric about the estimates, as profile limits are not"
 
 
 @dataclass(frozen=True)
-class _EstimateSheet:
+class EstimateSheet:
+    """Collects the rows of one part's table. `quantity` is `coefficient` or `lsmean`."""
+
     quantity: str
     part: str
     mixed: bool
+    partial: bool
     tolerances: Tolerances
     rows: list[Row] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    scales: dict[Place, Scale] = field(default_factory=dict)
+
+    @property
+    def noun(self) -> str:
+        return f"{self.part} {'LS-means' if self.quantity == 'lsmean' else 'coefficients'}"
+
+    def row(self, term: str) -> Row:
+        return Row(self.quantity, self.part, term, NATIVE, PUBLISHED)
 
     def note(self, term: str, verdict: str, cause: str) -> None:
-        row = Row(self.quantity, self.part, term, NATIVE, PUBLISHED, verdict=verdict, cause=cause)
-        self.rows.append(row)
+        self.rows.append(self.row(term).judged(verdict, cause))
 
-    def compare(self, result: PartResult, printed: Mapping[str, Estimate]) -> None:
-        ours = dict(estimates_of(result, self.quantity))
-        advice = f"; {_OTHER_REFERENCE}" if self.quantity == "coefficient" else ""
+    def compare(
+        self, ours: Mapping[str, Figures], printed: Mapping[str, Estimate], z: float, df: float
+    ) -> None:
+        """A row for each printed figure, and for each label that one side lacks.
+
+        `z` and the residual `df` are what printed limits may have been made with.
+        """
+        matched = {}
         for label in {**ours, **printed}:
             own, row = ours.get(label), printed.get(label)
             if own is None or not math.isfinite(own["estimate"]):
-                if row and not labels.is_placeholder(row):
-                    self.note(label, DISCREPANCY, f"{NATIVE} lacks it{advice}")
+                if row and not row.is_placeholder:
+                    self.note(label, DISCREPANCY, f"{NATIVE} lacks it")
             elif row is None:
-                self.note(label, DISCREPANCY, f"the table lacks it{advice}")
+                self.rows.append(lacking(self.row(label), "the table lacks it", self.partial))
             else:
-                self._figures(label, own, row)
+                matched[label] = own, row
+                self.rows.extend(self._figure(label, own, row, x, own[x]) for x in _direct_columns(row))
+        if any(name in row.numbers for _, row in matched.values() for name in LIMITS):
+            self._limits(matched, z, df)
 
-    def _figures(self, label: str, own: Figures, row: Estimate) -> None:
-        quantity, tolerances, mixed = self.quantity, self.tolerances, self.mixed
-        allowed = {
-            "estimate": (quantity, tolerances.in_ses(quantity, mixed, own["estimate"], own["se"])),
-            "se": (f"{quantity}_se", tolerances.relative("se", mixed, own["se"])),
-        }
-        for column, number in row.numbers.items():
-            name, tolerance = allowed[column]
-            self.rows.append(printed_row(name, self.part, label, own[column], number, tolerance))
+    def _limits(self, matched: Mapping[str, tuple[Figures, Estimate]], z: float, df: float) -> None:
+        """One kind of quantile must serve the whole table, and a warning names it."""
 
+        def rows_under(quantile: Quantile) -> list[Row]:
+            return [
+                self._figure(label, own, row, name, own["estimate"] + sign * quantile(row) * own["se"])
+                for label, (own, row) in matched.items()
+                for name, sign in LIMITS.items()
+                if name in row.numbers
+            ]
 
-def _compare_coefficients(
-    sheet: _EstimateSheet,
-    result: PartResult,
-    printed: Sequence[Estimate],
-    records: Records,
-    model: PartFit,
-    method: Method,
-) -> list[Notice]:
-    """Match the labels, and refit with the table's reference levels where they are not ours."""
-    vocabulary = labels.Vocabulary(records, model.formula.fixed)
-    named: dict[labels.Column, Estimate] = {}
-    for row in printed:
-        columns = vocabulary.columns_named(row.label)
-        if len(columns) == 1 and columns[0] not in named:
-            named[columns[0]] = row
-        else:
-            sheet.note(row.label, DISCREPANCY, _unmatched(columns, model))
-    variables = model.design.cells.variables if model.design else {}
-    levels = {name: x.levels for name, x in variables.items() if isinstance(x, Factor)}
-    fixed = {name: own for name, own in levels.items() if (name,) in model.formula.fixed}
-    references, notices = labels.reference_levels(fixed, list(named.items())), []
-    if references:
-        refit = fit_part(labels.releveled(records, references), model.part, model.formula, method)
-        result = tabulate(refit, method)
-        shown = ", ".join(f"{name}={level}" for name, level in references.items())
-        message = (
-            f"The published {model.part.name} coefficients are measured from {shown}, so the "
-            "native model was refitted with those reference levels to compare them."
-        )
-        notices.append(Notice("published_reference_levels", message))
-    sheet.compare(result, {labels.label_of(column): row for column, row in named.items()})
-    return notices
+        printed = [row for _, row in matched.values()]
+        tried = {name: rows_under(quantile) for name, quantile in quantiles(printed, z, df).items()}
+        name = min(tried, key=lambda name: _distance(tried[name]))
+        rows, said = tried[name], f"were compared as the estimate plus or minus {name} SEs"
+        if any(row.is_gap for row in rows) and is_lopsided(printed):
+            rows = [row._replace(verdict=NOT_COMPARABLE, cause=_LOPSIDED) for row in rows]
+            said = f"were not compared, because {_LOPSIDED}"
+        self.rows.extend(rows)
+        message = f"The limits of the published {self.noun} {said}."
+        self.notices.append(Notice("published_limits", message))
+
+    def _figure(self, label: str, own: Figures, row: Estimate, column: str, value: float) -> Row:
+        quantity, number, se = self.quantity, row.numbers[column], own["se"]
+        of_estimate = self.tolerances.in_ses(quantity, self.mixed, own["estimate"], se)
+        tolerance = of_estimate
+        if column != "estimate":  # An SE or a limit is off by this for each SE that it spans.
+            spanned = se if column == "se" else value - own["estimate"]
+            tolerance = self.tolerances.relative("se", self.mixed, spanned)
+            tolerance += of_estimate * (column in LIMITS)
+            quantity = f"{quantity}_{column}"
+        compared = printed_row(quantity, self.part, label, value, number, tolerance)
+        if number is None:
+            return lacking(compared, "", self.partial)
+        if number.unit:
+            self.scales[place_of(compared)] = Scale(number, se)
+        return compared
 
 
-def _unmatched(columns: Sequence[labels.Column], model: PartFit) -> str:
-    if not columns:
-        return f"no column of {model.formula} has this label; write it as factor=level"
-    shown = " or ".join(map(labels.label_of, columns))
-    if len(columns) > 1:
-        return f"the label could mean {shown}; write one of those"
-    return f"the table has a second row for {shown}"
+def _direct_columns(row: Estimate) -> list[str]:
+    return [name for name in ("estimate", "se") if name in row.numbers]
+
+
+def _distance(rows: list[Row]) -> tuple[int, float]:
+    """The figures missed, and by how much. Among kinds that miss none, the first is taken."""
+    gaps = [abs(row.difference) for row in rows if row.is_gap and math.isfinite(row.difference)]
+    return len(gaps), sum(gaps)

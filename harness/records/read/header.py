@@ -14,6 +14,8 @@ from harness.study.syntax.expression import Expression
 
 #: The header is looked for among this many rows.
 HEADER_SEARCH = 200
+#: The heading given to a published table's first column, where R left that one without.
+ROW_NAMES = "(row names)"
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,8 @@ class Request:
     def positions(self, header: Sequence[str], source: str, problem: str = "") -> dict[str, int]:
         """The position of each column asked for. `problem` is any trouble with the encoding."""
         if self.is_printed:
-            return {name: _position(name, header, source) or 0 for name in header if name}
+            named = {name: _position(name, header, source) or 0 for name in header if name}
+            return {ROW_NAMES: 0, **named} if header and not header[0] else named
         if not self.expressions:
             return {name: at for at, name in enumerate(header) if name and header.count(name) == 1}
         positions: dict[str, int] = {}

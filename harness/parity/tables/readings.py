@@ -1,0 +1,198 @@
+"""Which coding a printed table of coefficients is in: by its labels, and then by its figures."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice, product
+
+import numpy as np
+
+from harness.models.design.fixed import Design
+from harness.models.design.variables import Factor
+from harness.models.fit import Fit
+from harness.parity.rows import Figures
+from harness.parity.tables.codings import HELMERT, POLYNOMIAL, SUM, TREATMENT, Coding, recoded
+from harness.parity.tables.labels import Column, numbers, short_years
+from harness.parity.tables.optimizer_error import NEGLIGIBLE
+from harness.published.tables import Estimate
+
+#: The greatest chance of matching by luck at which figures may overrule the usual reading.
+MOST_LUCK = 0.01
+#: Past this many levels with no row, only the first and the last are tried as the reference.
+_MOST_REFERENCES = 60
+_MOST_TRIALS = 400
+
+Codings = dict[str, Coding]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A table read under some codings. `ours` and `printed` share their keys.
+
+    `allowed` counts the readings that the labels allow. `luck` bounds the chance that one of them
+    would match as well by luck, and is None if this is the usual one. `doubtful` is a reading that
+    matches better, on too few digits to be trusted.
+    """
+
+    codings: Codings
+    ours: dict[Column, Figures]
+    printed: dict[Column, Estimate]
+    allowed: int = 1
+    luck: float | None = None
+    doubtful: Codings | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Reader:
+    """Reads one part's printed coefficients against its native fit."""
+
+    design: Design
+    fit: Fit
+    printed: Mapping[Column, Estimate]
+
+    def best(self) -> Reading:
+        """The usual reading of the labels, unless the figures leave no doubt of another."""
+        options = {name: self._options(name) for name in self._levels}
+        usual = {name: own[0] for name, own in options.items()}
+        allowed = math.prod(len(options[name]) for name in options if self._pieces[name])
+        allowed *= len(options[self._unseen[0]]) if self._unseen else 1
+        first = self._read(usual)
+        best, misses = usual, self._misses(first)
+        for _ in range(2):  # A later factor's coding can move an earlier one's coefficients.
+            for change in self._changes(options) if misses else ():
+                trial = best | change
+                if misses and trial != best and sum(c.absorbs for c in trial.values()) <= 1:
+                    missed = self._misses(self._read(trial, with_se=False))
+                    best, misses = (trial, missed) if len(missed) < len(misses) else (best, misses)
+        if best == usual:
+            return replace(first, allowed=allowed)
+        other, gained = self._read(best), self._misses(first) - misses
+        chances = (
+            min(1.0, 2 * _reach(row, own["se"]) / own["se"])
+            for column, row in other.printed.items()
+            if row.label in gained and (own := other.ours[column])["se"] > 0
+        )
+        luck = allowed * math.prod(chances)
+        if luck > MOST_LUCK:
+            return replace(first, allowed=allowed, doubtful=best)
+        return replace(other, allowed=allowed, luck=luck)
+
+    @cached_property
+    def _levels(self) -> dict[str, tuple[str, ...]]:
+        variables = self.design.cells.variables.items()
+        mains = ((name, own) for name, own in variables if (name,) in self.design.spans)
+        return {name: own.levels for name, own in mains if isinstance(own, Factor)}
+
+    @cached_property
+    def _pieces(self) -> dict[str, list[tuple[str, bool, bool]]]:
+        """For each factor: its printed suffixes, whether of a main effect, whether estimated."""
+        pieces: dict[str, list[tuple[str, bool, bool]]] = {name: [] for name in self._levels}
+        for column, row in self.printed.items():
+            for name, suffix in column:
+                if name in pieces:
+                    pieces[name].append((suffix, len(column) == 1, not row.is_placeholder))
+        return pieces
+
+    @cached_property
+    def _unseen(self) -> list[str]:
+        return [name for name in self._levels if not self._pieces[name]]
+
+    def _options(self, name: str) -> list[Coding]:
+        """The codings that could give a factor's labels, the usual one first."""
+        levels, pieces = self._levels[name], self._pieces[name]
+        if not pieces:  # All that shows of such a factor is where it puts the intercept.
+            last = len(levels) - 1
+            return [Coding(TREATMENT, levels), Coding(TREATMENT, levels, last), Coding(SUM, levels)]
+        zeros = {suffix for suffix, main, estimated in pieces if main and not estimated}
+        mains = {suffix for suffix, main, estimated in pieces if main and estimated}
+        crossed = {suffix for suffix, main, estimated in pieces if estimated and not main}
+        options = list(_codings(name, levels, mains | crossed, zeros))
+        years = short_years(name, levels)
+        if () not in self.printed and mains and all(x in levels or x in years for x in mains):
+            within = list(_codings(name, levels, crossed, set()))[: None if crossed else 1]
+            absorbing = [replace(coding, absorbs=True) for coding in within]
+            options = absorbing if len(mains) == len(levels) else options + absorbing
+        # A level that left the fit still has a row in R, and must not hide the table's reference.
+        known = {suffix for suffix in mains | crossed if suffix in levels}
+        return options or [next(_codings(name, levels, known, zeros), Coding(TREATMENT, levels))]
+
+    def _changes(self, options: Mapping[str, list[Coding]]) -> Iterator[Codings]:
+        """Factors that interact change together, and so do all those that the table never names."""
+        for term in sorted(self.design.spans, key=len, reverse=True):
+            names = [name for name in term if self._pieces.get(name)]
+            for codings in islice(product(*(options[name] for name in names)), _MOST_TRIALS):
+                yield dict(zip(names, codings, strict=True))
+        absorbing = [{name: c} for name in options for c in options[name] if c.absorbs]
+        for codings in zip(*(options[name] for name in self._unseen), strict=True):
+            unseen = dict(zip(self._unseen, codings, strict=True))
+            yield from (unseen | more for more in ({}, *absorbing))
+
+    def _read(self, codings: Codings, with_se: bool = True) -> Reading:
+        years = {name: short_years(name, coding.levels) for name, coding in codings.items()}
+
+        def spelled_out(name: str, suffix: str, is_main: bool) -> str:
+            coding = codings.get(name)
+            if coding is None or (coding.numbered and not (is_main and coding.absorbs)):
+                return suffix
+            return years[name].get(suffix, suffix)
+
+        printed: dict[Column, Estimate] = {}
+        for column, row in self.printed.items():
+            full = tuple((name, spelled_out(name, x, len(column) == 1)) for name, x in column)
+            printed[column if full in self.printed or full in printed else full] = row
+        expendable = {column: 2 * row.is_placeholder for column, row in printed.items()}
+        columns, matrix = recoded(self.design, codings, expendable)
+        estimates = matrix @ self.fit.coefficients
+        if with_se:
+            variances = matrix.multiply(matrix @ self.fit.covariance).sum(axis=1)
+        else:  # This is near enough to say which readings match, and far quicker.
+            variances = matrix.power(2) @ self.fit.covariance.diagonal()
+        figures = zip(estimates, np.sqrt(np.maximum(np.ravel(variances), 0)), strict=True)
+        ours = [{"estimate": float(estimate), "se": float(se)} for estimate, se in figures]
+        return Reading(codings, dict(zip(columns, ours, strict=True)), printed)
+
+    @staticmethod
+    def _misses(reading: Reading) -> set[str]:
+        """The labels of the printed estimates that a reading does not give."""
+        misses = set()
+        for column, row in reading.printed.items():
+            own, number = reading.ours.get(column), row.numbers.get("estimate")
+            if own is None:
+                misses |= set() if row.is_placeholder else {row.label}
+            elif number and not abs(own["estimate"] - number.value) <= _reach(row, own["se"]):
+                misses.add(row.label)
+        return misses
+
+
+def _reach(row: Estimate, se: float) -> float:
+    """How far from a printed estimate ours may be, and still point to the same coding."""
+    number = row.numbers.get("estimate")
+    return number.unit / 2 + NEGLIGIBLE * se if number else math.inf
+
+
+def _codings(
+    name: str, levels: tuple[str, ...], estimated: set[str], zeros: set[str]
+) -> Iterator[Coding]:
+    """The codings that have a column for each of the `estimated` suffixes, the usual one first."""
+    size, years = len(levels), short_years(name, levels)
+    named = {years.get(suffix, suffix) for suffix in estimated}
+    if named < set(levels):
+        zeros = {years.get(suffix, suffix) for suffix in zeros}
+        lacking = _references(levels, named)
+        marked = [place for place in reversed(range(size)) if levels[place] in zeros]
+        yield from (Coding(TREATMENT, levels, at) for at in dict.fromkeys(marked + lacking))
+        if not marked:  # SAS's effect coding labels its columns with the levels.
+            yield Coding(SUM, levels, lacking[-1])
+    for kind in (SUM, HELMERT, POLYNOMIAL):
+        coding = Coding(kind, levels, size - 1, numbered=True)
+        if estimated <= set(coding.suffixes):
+            yield coding
+    if estimated < set(numbers(size)) and list(levels) != numbers(size):
+        lacking = _references(tuple(numbers(size)), estimated)
+        yield from (Coding(TREATMENT, levels, at, numbered=True) for at in lacking)
+
+
+def _references(suffixes: tuple[str, ...], estimated: set[str]) -> list[int]:
+    lacking = [place for place, suffix in enumerate(suffixes) if suffix not in estimated]
+    return lacking if len(lacking) <= _MOST_REFERENCES else [lacking[0], lacking[-1]]
