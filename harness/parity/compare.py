@@ -7,7 +7,7 @@ from harness.errors import Notice
 from harness.index.results import BROKEN, NATIVE, EngineFailure, EngineResult
 from harness.index.standardize import Standardization
 from harness.parity.causes.explain import judged_rows
-from harness.parity.comparison import PUBLISHED, Comparison
+from harness.parity.comparison import PARTIAL, PUBLISHED, Comparison
 from harness.parity.pair import Pair
 from harness.parity.rows import Row, Sheet, outcome_of, table_of
 from harness.parity.tables.all_tables import published_rows
@@ -47,7 +47,14 @@ def compare(
         return _assembled(pair, sides)
     rows, notices = published_rows(tables, records, native, study.analysis, tolerances)
     comparison = _assembled(pair, sides | {(NATIVE, PUBLISHED): rows}, notices)
-    return replace(comparison, published=tables.index_frame(), sources=tables.sources)
+    extent = [notice.message for notice in notices if notice.code == PARTIAL]
+    pairs = tuple(
+        replace(each, cause=". ".join(filter(None, (each.cause, *extent))))
+        if each.right == PUBLISHED
+        else each
+        for each in comparison.pairs
+    )
+    return replace(comparison, pairs=pairs, published=tables.index_frame(), sources=tables.sources)
 
 
 def compare_engines(

@@ -59,12 +59,14 @@ def verdict_of(rows: Iterable[tuple[str, str, str, float]]) -> str:
     """The worst of some rows, each given as (verdict, quantity, right side, left value).
 
     Matching counts, one part of two, or the 0 of a year with no catch do not vouch for an index.
+    Nor does a printed 1 that is so by definition, as in a base year.
     So agreement needs a figure of the index, or an estimate that the user supplied to be checked.
     """
     verdicts, vouched = set(), False
     for verdict, quantity, right, value in rows:
         verdicts.add(verdict)
-        if not vouched and verdict in (AGREE, EXPLAINED) and value != 0:
+        is_trivial = value == 0 or (value == 1 and right == PUBLISHED)
+        if not vouched and verdict in (AGREE, EXPLAINED) and not is_trivial:
             vouched = quantity in _OF_THE_INDEX or (right == PUBLISHED and quantity in _OF_A_PART)
     worst = overall(verdicts)
     return worst if vouched or worst not in (AGREE, EXPLAINED) else NOT_COMPARABLE

@@ -21,7 +21,7 @@ from harness.records.timeline import Calendar
 from harness.study.aliases import aliases_of
 from harness.study.data import Reading
 from harness.study.model import YEAR
-from harness.study.names import folded, quoted, suggestion
+from harness.study.names import folded, quoted
 from harness.study.study import Study
 
 _YEARS = Calendar()
@@ -148,7 +148,11 @@ class _Reader:
         return self._rows(path, keys, _ESTIMATE_FIGURES, others)
 
     def _rows(
-        self, path: Path, keys: tuple[str, ...], figures: tuple[str, ...], others: Sequence[str] = ()
+        self,
+        path: Path,
+        keys: tuple[str, ...],
+        figures: tuple[str, ...],
+        others: Sequence[str] = (),
     ) -> tuple[Estimate, ...]:
         """A column with no number at all is left out."""
         years = dict.fromkeys(self.years if "year" in keys else (), "year")

@@ -5,7 +5,7 @@ import pytest
 
 from harness.errors import InputError
 from harness.parity.compare import check_published
-from harness.parity.tables.labels import Vocabulary, label_of
+from harness.parity.tables.labels import Vocabulary
 from harness.study.load import load_study
 from support.build import records_of, terms
 from support.parity import FRAME, RECORDS, gaps
@@ -138,13 +138,13 @@ def test_another_programs_estimates_are_a_side(tmp_path, name):
     ],
 )
 def test_other_programs_labels(label, column):
-    vocabulary = Vocabulary(RECORDS, terms("year area season x area:season area:x"))
-    assert [label_of(reading) for reading in vocabulary.columns_named(label)] == [column]
+    vocabulary = Vocabulary(RECORDS.variables, terms("year area season x area:season area:x"), {})
+    assert [vocabulary.label(reading) for reading in vocabulary.columns_named(label)] == [column]
 
 
 def test_an_ambiguous_label_has_both_readings():
     records = records_of(FRAME.assign(a=FRAME.season + 10, a1=FRAME.season))
-    assert len(Vocabulary(records, terms("a a1")).columns_named("a11")) == 2
+    assert len(Vocabulary(records.variables, terms("a a1"), {}).columns_named("a11")) == 2
 
 
 @pytest.mark.parametrize("zero_rows", [True, False])
@@ -161,10 +161,10 @@ def test_a_table_with_the_last_level_as_its_reference(tmp_path, zero_rows):
     assert "area=A:x" in set(comparison.table["term"])
 
 
-def test_a_table_whose_reference_cannot_be_told_says_what_to_do(tmp_path):
+def test_a_table_that_lacks_a_coefficient_is_told_of_the_setting(tmp_path):
     table = own_estimates("coefficients").query("term != 'area=B'")
     causes = gaps(against(table, tmp_path, name="coefficients"))["cause"]
-    assert causes.str.contains("reference level").all() and len(causes) == 2
+    assert causes.str.contains("partial = true").all() and len(causes) == 2
 
 
 PAPER = """format = 1

@@ -149,7 +149,7 @@ def _independent_rows(null: Floats, order: Sequence[int]) -> list[int]:
     for at in order:
         rest = null[at] - (basis @ null[at]) @ basis
         length = np.linalg.norm(rest)
-        if length > _VANISHED * max(np.linalg.norm(null[at]), 1e-3) and len(chosen) < len(rest):
+        if length > _VANISHED * max(float(np.linalg.norm(null[at])), 1e-3) and len(chosen) < len(rest):
             basis = np.vstack([basis, rest / length])
             chosen.append(at)
     return chosen

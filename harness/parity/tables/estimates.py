@@ -58,7 +58,9 @@ class EstimateSheet:
                 self.rows.append(lacking(self.row(label), "the table lacks it", self.partial))
             else:
                 matched[label] = own, row
-                self.rows.extend(self._figure(label, own, row, x, own[x]) for x in _direct_columns(row))
+                self.rows.extend(
+                    self._figure(label, own, row, x, own[x]) for x in _direct_columns(row)
+                )
         if any(name in row.numbers for _, row in matched.values() for name in LIMITS):
             self._limits(matched, z, df)
 
@@ -67,7 +69,9 @@ class EstimateSheet:
 
         def rows_under(quantile: Quantile) -> list[Row]:
             return [
-                self._figure(label, own, row, name, own["estimate"] + sign * quantile(row) * own["se"])
+                self._figure(
+                    label, own, row, name, own["estimate"] + sign * quantile(row) * own["se"]
+                )
                 for label, (own, row) in matched.items()
                 for name, sign in LIMITS.items()
                 if name in row.numbers

@@ -9,16 +9,26 @@ import pandas as pd
 
 from harness.index.results import NATIVE
 from harness.parity.comparison import PUBLISHED
-from harness.parity.rows import Row, rows_of, within
+from harness.parity.rows import Figures, Row, rows_of, within
 from harness.parity.stages.index import yearly_tolerance
 from harness.parity.tolerances import Tolerances
 from harness.published.audit.register import Known
 from harness.published.printed import Printed
 from harness.published.tables import Numbers, PublishedTables
 from harness.study.analysis import Analysis
-from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED
+from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE
 
 _COUNTS = ("n", "n_positive")
+_OF_A_RATIO = ("se", "cv", "lcl", "ucl")
+#: How the cause ends where a partial table has no figure.
+LEFT_OUT = "it is partial"
+_IF_PARTIAL = "if it is meant to hold only some figures, set partial = true under [published]"
+
+
+def lacking(row: Row, cause: str, partial: bool) -> Row:
+    """Judge a figure that we have and the table does not."""
+    row = row.judged(DISCREPANCY, cause)
+    return row.judged(NOT_COMPARABLE, LEFT_OUT) if partial else row.judged(DISCREPANCY, _IF_PARTIAL)
 
 
 def printed_row(
@@ -59,16 +69,25 @@ def index_rows(
         if year not in printed:
             if own["n"]:
                 row = Row("index", "", label, NATIVE, PUBLISHED, float(own["index"]))
-                rows.append(row._replace(cause="the table lacks this year"))
+                rows.append(lacking(row, "the table lacks this year", tables.partial))
             continue
         for column, number in printed[year].items():
             value = float(own.get(column, 0 if column in _COUNTS else math.nan))
             tolerance = yearly_tolerance(column, mixed, tolerances, analysis, value)
             row = printed_row(column, "", label, value, number, tolerance)
+            if number is None and column in _OF_A_RATIO and _is_lone_base(own, analysis):
+                row = row._replace(
+                    verdict=AGREE, cause="blank in the base year, which has no error"
+                )
             known = tables.known.get((year, column))
             if judged := _judge_mismatch(row, number, status, known) if row.is_gap else row:
-                rows.append(judged)
+                is_blank = number is None and judged.is_gap
+                rows.append(lacking(judged, "", tables.partial) if is_blank else judged)
     return rows
+
+
+def _is_lone_base(own: Figures, analysis: Analysis) -> bool:
+    return bool(analysis.method.relative_to) and (own.get("index"), own.get("se")) == (1, 0)
 
 
 def _judge_mismatch(

@@ -1,6 +1,6 @@
 """Gaps that are only the error which the authors' optimizer left in a table of many digits.
 
-The thresholds come from benchmarks/optimizer_error.R, whose figures docs/reference/published.md has.
+The thresholds come from benchmarks/optimizer_error.R; docs/reference/published.md has its figures.
 """
 
 import math
@@ -82,7 +82,9 @@ def explained(
     """
     shares = {at: scales[at].share(row) for row in rows if (at := place_of(row)) in scales}
     small = {at: share for at, share in shares.items() if share <= _most(at[0])}
-    iterated = {name for name, own in native.result.parts.items() if own.optimizer.get("iterations")}
+    iterated = {
+        name for name, own in native.result.parts.items() if own.optimizer.get("iterations")
+    }
     suspects = {
         at: small[at]
         for at in (place_of(row) for row in rows if row.is_gap)
@@ -157,5 +159,7 @@ def _neighbours(analysis: Analysis) -> Iterator[tuple[str, Analysis]]:
         except InputError:
             continue
         if other.method != method:
-            said = (f'{k} = "{v}"' if isinstance(v, str) else f"{k} = {v}" for k, v in change.items())
+            said = (
+                f'{k} = "{v}"' if isinstance(v, str) else f"{k} = {v}" for k, v in change.items()
+            )
             yield " with ".join(said).lower(), other
