@@ -102,7 +102,7 @@ def test_simulated_records_never_reproduce_a_table(tmp_path):
 def test_a_bad_table_is_refused_before_any_fit(tmp_path, text, message):
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(InputError, match=message):
-        check_published(load_study(document(published={"table": str(tmp_path / "t.csv")})))
+        check_published(load_study(document(published={"table": str(tmp_path / "t.csv")})), RECORDS)
 
 
 def own_estimates(name, frame=FRAME, formula="year + area + season"):

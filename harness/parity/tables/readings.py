@@ -21,7 +21,7 @@ from harness.published.tables import Estimate
 MOST_LUCK = 0.01
 #: Past this many levels with no row, only the first and the last are tried as the reference.
 _MOST_REFERENCES = 60
-_MOST_TRIALS = 400
+_MOST_TRIALS, _FEW = 400, 2
 
 Codings = dict[str, Coding]
 
@@ -56,7 +56,7 @@ class Reader:
         options = {name: self._options(name) for name in self._levels}
         usual = {name: own[0] for name, own in options.items()}
         allowed = math.prod(len(options[name]) for name in options if self._pieces[name])
-        allowed *= len(options[self._unseen[0]]) if self._unseen else 1
+        allowed *= len(self._of_unseen(options))
         first = self._read(usual)
         best, misses = usual, self._misses(first)
         for _ in range(2):  # A later factor's coding can move an earlier one's coefficients.
@@ -118,15 +118,24 @@ class Reader:
         return options or [next(_codings(name, levels, known, zeros), Coding(TREATMENT, levels))]
 
     def _changes(self, options: Mapping[str, list[Coding]]) -> Iterator[Codings]:
-        """Factors that interact change together, and so do all those that the table never names."""
-        for term in sorted(self.design.spans, key=len, reverse=True):
+        """Factors that interact change together, and with those unseen where these could matter."""
+        terms, unseen = sorted(self.design.spans, key=len, reverse=True), set(self._unseen)
+        for term in terms:
             names = [name for name in term if self._pieces.get(name)]
+            crossed = any(unseen & {*other} and ({*term} - unseen) & {*other} for other in terms)
             for codings in islice(product(*(options[name] for name in names)), _MOST_TRIALS):
-                yield dict(zip(names, codings, strict=True))
-        absorbing = [{name: c} for name in options for c in options[name] if c.absorbs]
-        for codings in zip(*(options[name] for name in self._unseen), strict=True):
-            unseen = dict(zip(self._unseen, codings, strict=True))
-            yield from (unseen | more for more in ({}, *absorbing))
+                change = dict(zip(names, codings, strict=True))
+                shows = crossed or any(coding.absorbs for coding in codings)
+                if shows or (not term and () in self.printed):
+                    yield from (change | more for more in self._of_unseen(options))
+                else:
+                    yield change
+
+    def _of_unseen(self, options: Mapping[str, list[Coding]]) -> list[Codings]:
+        """The codings of the factors that the table never names. If many, they are coded alike."""
+        each = [options[name] for name in self._unseen]
+        choices = product(*each) if len(each) <= _FEW else zip(*each, strict=True)
+        return [dict(zip(self._unseen, codings, strict=True)) for codings in choices]
 
     def _read(self, codings: Codings, with_se: bool = True) -> Reading:
         years = {name: short_years(name, coding.levels) for name, coding in codings.items()}
