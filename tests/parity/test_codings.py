@@ -126,14 +126,22 @@ def test_some_year_effects_are_compared_once_the_study_says_partial(tables, tmp_
     assert gaps(against(path))["cause"].str.contains("partial = true").all()
     comparison = against(path, partial=True)
     assert comparison.verdict == "agree"
-    assert comparison.table["verdict"].value_counts().to_dict() == {"not_comparable": 18, "agree": 6}
+    assert comparison.table["verdict"].value_counts().to_dict() == {
+        "not_comparable": 18,
+        "agree": 6,
+    }
     assert "3 of 21 model coefficients" in comparison.pairs[0].cause
 
 
 def test_sas_s_layout_with_its_zero_rows(tables, tmp_path):
     table = pd.read_csv(tables / "SAS.csv", index_col=0).filter(regex="^ano", axis=0)
     rows = [f"ANO,{term[3:]},1,{row.iloc[0]},{row.iloc[1]}" for term, row in table.iterrows()]
-    lines = ["Parameter,Level1,DF,Estimate,StdErr", *rows, "ANO,2000,0,0.0000,0.0000", "Scale,,0,1,0"]
+    lines = [
+        "Parameter,Level1,DF,Estimate,StdErr",
+        *rows,
+        "ANO,2000,0,0.0000,0.0000",
+        "Scale,,0,1,0",
+    ]
     (tmp_path / "sas.csv").write_text("\n".join(lines))
     comparison = against(tmp_path / "sas.csv", partial=True)
     assert comparison.verdict == "agree" and len(gaps(comparison, "agree")) == 10

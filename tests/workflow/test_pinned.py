@@ -146,4 +146,6 @@ def test_the_authors_own_unreal_records_are_labelled_and_their_table_compared(
 )
 def test_a_bad_pin_is_refused_with_its_remedy(keys, message):
     with pytest.raises(harness.InputError, match=message):
-        harness.load_study({"data": {"year": "y", "catch": "c", **keys}, "model": {"formula": "year"}})
+        harness.load_study(
+            {"data": {"year": "y", "catch": "c", **keys}, "model": {"formula": "year"}}
+        )

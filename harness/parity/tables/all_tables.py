@@ -52,7 +52,7 @@ def _yearly_rows(
     tables: PublishedTables, native: Standardization, analysis: Analysis, tolerances: Tolerances
 ) -> list[Row]:
     mixed = {part: bool(formula.random) for part, formula in native.result.formulas.items()}
-    rows = index_rows(tables, native.index, mixed, analysis, tolerances)
+    rows = index_rows(tables, native.index, mixed, analysis, tolerances, native.result.monte_carlo)
     if not native.result.broken:
         return rows
     cause = f"{NATIVE} has no {' or '.join(native.result.broken)} fit"
