@@ -71,6 +71,10 @@ matched <- list(
   poisson = jackknife(counts, one_part("poisson", "area"), where = held, function(data) {
     glm_mean(catch ~ year + area + offset(log(effort)), stats::poisson(), data)
   }),
+  tweedie = jackknife(survey, one_part("tweedie", "area", power = 1.4, offset = TRUE), where = held, function(data) {
+    family <- utils::modifyList(stats::quasi("log", "mu"), list(variance = function(mu) mu^1.4))
+    glm_mean(catch ~ year + area + offset(log(effort)), family, data)
+  }),
   nbinom2 = jackknife(transform(counts[1:24, ], weight = 1), one_part("nbinom2", "year"), function(data) {
     fit <- suppressWarnings(MASS::glm.nb(catch ~ year + offset(log(effort)), data, epsilon = 1e-13, maxit = 100))
     stats::predict(fit, point, type = "response")
