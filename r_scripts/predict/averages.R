@@ -62,8 +62,9 @@ grid_average <- function(parts, grid, estimates, study) {
 
 no_average <- function(estimates, study) {
   none <- rep(NA_real_, nrow(study$time))
-  list(mean = matrix(NA_real_, length(none), ncol(estimates$coef)), estimable = !is.na(none), zero = !is.na(none),
-       gradient = matrix(NA_real_, length(none), nrow(estimates$coef)), variance = none, trend = none)
+  list(mean = matrix(NA_real_, length(none), ncol(estimates$coef)), estimable = !is.na(none),
+       zero = !is.na(none), gradient = matrix(NA_real_, length(none), nrow(estimates$coef)),
+       variance = none, trend = none)
 }
 
 # `estimates` has an entry for each part.

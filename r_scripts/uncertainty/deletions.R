@@ -50,7 +50,8 @@ least_squares_solver <- function(part, method) {
 absorb_offset <- function(each, glm) {
   if (glm$link != "log" || !isTRUE(all.equal(glm$variance(2) * glm$variance(3), glm$variance(6)))) return(each)
   size <- exp(each$offset)
-  data.frame(cell = each$cell, y = each$y / size, weight = each$weight * size^2 / glm$variance(size), offset = 0)
+  data.frame(cell = each$cell, y = each$y / size,
+             weight = each$weight * size^2 / glm$variance(size), offset = 0)
 }
 
 # A GLM's coefficients depend only on each row's sums of weights and of weighted responses, and a

@@ -67,7 +67,8 @@ BASES <- list(
 )
 with_basis <- function(basis, ...) {
   fixed <- list(fixed = list("gear", c("gear", basis$name)))
-  analyse(survey, list(binomial = fixed, positive = fixed), ..., more = list(bases = list(c(basis, variable = "depth"))))
+  analyse(survey, list(binomial = fixed, positive = fixed), ...,
+          more = list(bases = list(c(basis, variable = "depth"))))
 }
 basis_cases <- lapply(BASES, function(basis) {
   fits <- plain_fits(survey, paste("gear *", basis$name))
@@ -98,7 +99,8 @@ no_west <- transform(survey, catch = catch * (area != "W"))
 
 one_lognormal <- function(...) list(model = part(terms, family = "lognormal", ...))
 contrast <- summary(fits$positive)$coefficients[2:3, ]
-shifted <- stats::predict(stats::lm(log(catch / effort + 0.1) ~ year + area + gear + depth, survey), one_point, se.fit = TRUE)
+shifted <- stats::predict(stats::lm(log(catch / effort + 0.1) ~ year + area + gear + depth, survey),
+                          one_point, se.fit = TRUE)
 shifted$mean <- exp(shifted$fit + shifted$se.fit^2 / 2)
 offset_parts <- list(binomial = part(terms, link = "cloglog", offset = TRUE), positive = part(terms))
 offset_fits <- replace(fits, "binomial", list(
@@ -108,8 +110,8 @@ plain <- analyse(survey, usual)$index
 
 matched <- list(
   held = check(analyse(survey, usual, where = held), fits, one_point),
-  mode_and_median = check(analyse(survey, usual, weights = "mode", where = list(depth = list(at = "median"))), fits,
-                          transform(years, area = "S", gear = "b", depth = stats::median(survey$depth))),
+  mode_and_median = check(analyse(survey, usual, weights = "mode", where = list(depth = list(at = "median"))),
+                          fits, transform(years, area = "S", gear = "b", depth = stats::median(survey$depth))),
   reference = check(analyse(survey, usual, weights = "reference", where = at_40), fits,
                     transform(years, area = "N", gear = "a", depth = 40)),
   given_weights = versus(
@@ -136,9 +138,11 @@ matched <- list(
   ),
   records = check(analyse(survey, usual, average = "records"), fits, merge(years, survey[terms])),
   records_held = check(analyse(survey, usual, average = "records", where = held), fits, one_point),
-  records_spline = check(with_basis(BASES[[5]], average = "records"), plain_fits(survey, paste("gear *", BASES[[5]]$name)),
+  records_spline = check(with_basis(BASES[[5]], average = "records"),
+                         plain_fits(survey, paste("gear *", BASES[[5]]$name)),
                          merge(years, survey[terms])),
-  fitted = check(analyse(survey, usual, average = "fitted", where = held["area"]), fits, subset(survey, area == "W")),
+  fitted = check(analyse(survey, usual, average = "fitted", where = held["area"]),
+                 fits, subset(survey, area == "W")),
   nested = same(nested(), alone()),
   nested_observed = same(nested(weights = "observed"), alone(weights = "observed")),
   nested_response = same(nested(average = "response"), alone(average = "response")),
@@ -166,14 +170,16 @@ matched <- list(
                          fits, grid_40, of = function(x) x / sqrt(x[2] * x[3])),
   contrast = local({
     index <- c(1, exp(contrast[, 1] + contrast[, 2]^2 / 2))
-    versus(analyse(caught, one_lognormal(), relative_to = "first", bias_correction = "half_se", limits = "normal"),
+    versus(analyse(caught, one_lognormal(), relative_to = "first", bias_correction = "half_se",
+                   limits = "normal"),
            index = index, lcl = index * (1 - 1.96 * sqrt(expm1(c(0, contrast[, 2])^2))))
   }),
   contrast_lo = versus(analyse(caught, one_lognormal(), relative_to = "first", bias_correction = "lo"),
                        index = c(1, exp(contrast[, 1])), cv = c(0, contrast[, 2])),
   scale_first = versus(analyse(survey, usual, scale = "first", limits = "log"),
                        scaled = plain$index / plain$index[1], ucl = plain$index * exp(1.96 * plain$cv)),
-  scale_geometric = versus(analyse(survey, usual, scale = "geometric"), scaled = plain$index / prod(plain$index)^(1 / 3))
+  scale_geometric = versus(analyse(survey, usual, scale = "geometric"),
+                           scaled = plain$index / prod(plain$index)^(1 / 3))
 )
 
 cat(as_json(list(

@@ -15,7 +15,8 @@ made_up <- function(n, seed) {
   set.seed(seed)
   data <- data.frame(
     year = factor(sample(3, n, TRUE)), area = factor(sample(c("N", "S", "W"), n, TRUE, c(2, 3, 2))),
-    gear = factor(sample(c("a", "b"), n, TRUE, 2:3)), depth = stats::runif(n, 10, 90), effort = stats::runif(n, 1, 3)
+    gear = factor(sample(c("a", "b"), n, TRUE, 2:3)), depth = stats::runif(n, 10, 90),
+    effort = stats::runif(n, 1, 3)
   )
   level <- as.integer(data$area) / 3 - as.integer(data$year) / 4 + data$depth / 100
   data$catch <- stats::rbinom(n, 1, stats::plogis(level)) * exp(level + stats::rnorm(n))
@@ -32,7 +33,9 @@ two_parts <- function(fixed, positive = fixed) list(binomial = part(fixed), posi
 analyse <- function(data, parts, ..., where = list(), more = list(), engine = "lme4") {
   names <- setdiff(names(data), c("year", "catch", "effort", "weight"))
   columns <- sprintf("v%d", seq_along(names))
-  variable <- function(name, column) c(list(name = name, column = column, levels = levels(data[[name]])), where[[name]])
+  variable <- function(name, column) {
+    c(list(name = name, column = column, levels = levels(data[[name]])), where[[name]])
+  }
   request <- c(parts, more, list(
     format = 1, engine = engine, parts = names(parts), method = utils::modifyList(METHOD, list(...)),
     variables = unname(Map(variable, names, columns))
@@ -51,7 +54,8 @@ plain_glm <- function(formula, family, data) {
 
 plain_fits <- function(data, terms, positive = terms) {
   list(binomial = plain_glm(stats::reformulate(c("year", terms), "catch > 0"), stats::binomial(), data),
-       positive = stats::lm(stats::reformulate(c("year", positive), "log(catch / effort)"), data[data$catch > 0, ]))
+       positive = stats::lm(stats::reformulate(c("year", positive), "log(catch / effort)"),
+                            data[data$catch > 0, ]))
 }
 
 # Figures of the index table, beside what they should be.

@@ -17,7 +17,8 @@ by_loop <- function(data, index_of) {
 }
 
 jackknife <- function(data, parts, index_of, ...) {
-  versus(analyse(data, parts, uncertainty = "jackknife", ...), index = index_of(data), se = by_loop(data, index_of))
+  versus(analyse(data, parts, uncertainty = "jackknife", ...),
+         index = index_of(data), se = by_loop(data, index_of))
 }
 
 glm_mean <- function(formula, family, data, points = point) {
@@ -41,11 +42,13 @@ lo_index <- function(data, points = point) {
 
 terms <- c("area", "depth")
 one_part <- function(family, fixed = terms, ...) list(model = part(fixed, family = family, ...))
+tweedie <- one_part("tweedie", "area", power = 1.4, offset = TRUE)
 
 # Area W has one positive record and area X one record in all. Year 3 has a single zero.
 sparse <- data.frame(
   year = factor(rep(1:3, each = 7)), effort = 1,
-  area = factor(c("N", "N", "N", "S", "S", "W", "X", "N", "N", "S", "S", "S", "W", "W", "N", "N", "N", "S", "S", "S", "S")),
+  area = factor(c("N", "N", "N", "S", "S", "W", "X", "N", "N", "S", "S", "S", "W", "W",
+                  "N", "N", "N", "S", "S", "S", "S")),
   catch = c(1, 0, 3, 0, 2, 0, 5, 0, 2, 7, 0, 1, 4, 0, 2, 6, 1, 0, 3, 8, 2)
 )
 whole_run <- function(...) function(data) analyse(data, two_parts("area"), ...)$index$index
@@ -71,12 +74,13 @@ matched <- list(
   poisson = jackknife(counts, one_part("poisson", "area"), where = held, function(data) {
     glm_mean(catch ~ year + area + offset(log(effort)), stats::poisson(), data)
   }),
-  tweedie = jackknife(survey, one_part("tweedie", "area", power = 1.4, offset = TRUE), where = held, function(data) {
+  tweedie = jackknife(survey, tweedie, where = held, function(data) {
     family <- utils::modifyList(stats::quasi("log", "mu"), list(variance = function(mu) mu^1.4))
     glm_mean(catch ~ year + area + offset(log(effort)), family, data)
   }),
   nbinom2 = jackknife(transform(counts[1:24, ], weight = 1), one_part("nbinom2", "year"), function(data) {
-    fit <- suppressWarnings(MASS::glm.nb(catch ~ year + offset(log(effort)), data, epsilon = 1e-13, maxit = 100))
+    fit <- suppressWarnings(MASS::glm.nb(catch ~ year + offset(log(effort)), data,
+                                         epsilon = 1e-13, maxit = 100))
     stats::predict(fit, point, type = "response")
   }),
   sparse = jackknife(sparse, two_parts("area"), whole_run()),
@@ -101,7 +105,8 @@ mixed <- one_part("lognormal", "year", random = list("trip"))
 cat(as_json(list(
   matched = matched,
   bootstrap = large[c("index", "monte_carlo")], kept_state = kept_state,
-  many_draws = list(se = unname(apply(draws, 1, stats::sd)), lcl = unname(apply(draws, 1, stats::quantile, 0.025)),
+  many_draws = list(se = unname(apply(draws, 1, stats::sd)),
+                    lcl = unname(apply(draws, 1, stats::quantile, 0.025)),
                     ucl = unname(apply(draws, 1, stats::quantile, 0.975))),
   by_seed = lapply(c(5, 6, 5), function(seed) bootstrap(resamples = 4, seed = seed)$index$se),
   trips = list(drawn = nlevels(trips$draw), distinct = length(unique(trips$trip)), all = nlevels(caught$trip),

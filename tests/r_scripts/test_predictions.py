@@ -36,7 +36,8 @@ def column(rows, key):
 def assert_all_match(cases):
     for name, case in cases.items():
         for key, expected in case["expected"].items():
-            assert case["found"][key] == pytest.approx(expected, rel=1e-7), (name, key)
+            wanted = expected if key in ("status", "terms") else pytest.approx(expected, rel=1e-7)
+            assert case["found"][key] == wanted, (name, key)
 
 
 def test_each_index_is_that_of_plain_r(predictions):
