@@ -36,8 +36,12 @@ def column(rows, key):
 def assert_all_match(cases):
     for name, case in cases.items():
         for key, expected in case["expected"].items():
-            wanted = expected if key in ("status", "terms") else pytest.approx(expected, rel=1e-7)
-            assert case["found"][key] == wanted, (name, key)
+            found = case["found"][key]
+            if key in ("status", "terms"):
+                assert found == expected, name
+            else:
+                figures = np.array([found, expected], float)
+                np.testing.assert_allclose(*figures, rtol=1e-7, err_msg=f"{name}: {key}")
 
 
 def test_each_index_is_that_of_plain_r(predictions):
