@@ -72,7 +72,7 @@ def cases():
 
 @each_engine
 def test_doctor_finds_its_known_answers(cases, engine):
-    assert column(cases["doctor"][engine], "ok") == [True] * 5, cases["doctor"][engine]
+    assert column(cases["doctor"][engine], "ok") == [True] * 6, cases["doctor"][engine]
 
 
 def test_lo_correction_gives_the_tabulated_values(cases):
