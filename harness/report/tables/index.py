@@ -53,7 +53,7 @@ def plain_cv(run: Run) -> Floats | None:
 
 def index_table(run: Run, *, brief: bool = False) -> Table:
     """`brief` leaves out the columns that a terminal has no room for."""
-    index, method = run.records.calendar.shown(run.native.index), run.study.analysis.method
+    index = run.records.calendar.shown(run.native.index)
     if (plain := plain_cv(run)) is not None:
         index = index.assign(plain_cv=plain)
     amount, cv = aligned(index["index"].tolist()), decimals(3)

@@ -20,7 +20,7 @@ from harness.records.cleaned import Records
 from harness.simulation.coverage.effects import Effect, PartEffects
 from harness.simulation.coverage.truth import TruePart, true_index
 from harness.study.method import Method
-from harness.study.model import YEAR, Part
+from harness.study.model import YEAR, Part, model_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +153,7 @@ def _require_a_model(native: Standardization, usable: Mask) -> None:
     for name in native.result.broken:
         model = native.result.parts[name]
         raise EngineError(
-            f"There is no model to draw from: the {name} model {model.formula} has no "
+            f"There is no model to draw from: the {model_of(name)} {model.formula} has no "
             f"estimates ({model.message}). Remove the term at fault, or merge sparse levels."
         )
     if not usable.any():
