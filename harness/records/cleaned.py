@@ -1,6 +1,6 @@
 """The cleaned records: what every engine is given."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -29,6 +29,7 @@ class Records:
 
     `simulated` records are not as they were observed, and are labelled so wherever they show.
     `declared` is the study's own word for that, if they are the records that its authors analysed.
+    `file_orders` has a factor's levels as the data file orders them, to read printed coefficients.
     """
 
     catch: Floats
@@ -43,6 +44,7 @@ class Records:
     simulated: bool = False
     rows_merged: int = 0
     declared: str | None = None
+    file_orders: Mapping[str, Sequence[str]] = field(default_factory=dict)
     calendar: Calendar = field(default_factory=Calendar)
     weight: Floats | None = None
 

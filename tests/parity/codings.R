@@ -22,6 +22,11 @@ coded("bases", "ano + Zone * poly(Depth, 2) + ns(Soak, 3)", Zone = "contr.sum")
 coded("nested", "ano + Zone + Stratum", Zone = "contr.SAS", Stratum = "contr.SAS")
 coded("empty_cell", every, Zone = "contr.sum", data = subset(d, Zone != "B" | Gear != 2))
 
+# An ordered factor keeps its own order of levels in an R file.
+ranked <- transform(d, Zone = ordered(Zone, c("C", "A", "D", "B")))
+saveRDS(ranked, "ranked.rds")
+coded("ranked", every, data = ranked)
+
 effect <- contr.sum(levels(d$Zone))
 colnames(effect) <- levels(d$Zone)[1:3]
 coded("effect", every, Zone = effect)

@@ -106,6 +106,13 @@ def test_bases_and_aliased_columns_are_recoded_too(tables, name, formula, frame)
     assert comparison.table["verdict"].tolist() == ["agree"] * figures
 
 
+def test_an_ordered_factor_is_read_in_the_data_files_order(tables):
+    comparison = against(tables / "ranked.csv", frame=tables / "ranked.rds")
+    assert set(comparison.table["verdict"]) == {"agree"} and "file's order" in said(comparison)
+    unordered = against(tables / "ranked.csv")
+    assert unordered.verdict == "discrepancy" and "`levels`" in unordered.notices[0].next_step
+
+
 @pytest.mark.parametrize("name", ["sum", "helmert", "no_intercept", "effect"])
 def test_no_coding_makes_another_model_agree(tables, name):
     assert against(tables / f"{name}.csv", frame=SETS.iloc[1:]).verdict == "discrepancy"

@@ -41,7 +41,7 @@ def published_rows(
         scales |= sheet.scales
         notices += sheet.notices
     if any(row.cause.endswith(LEFT_OUT) for row in rows):
-        notices.append(_partial_notice(tables, native, sheets))
+        notices.append(_partial_notice(tables, native, rows, sheets))
     if records.is_surrogate:
         rows = [row._replace(verdict=NOT_COMPARABLE, cause=SIMULATED) for row in rows]
     rows = explained(rows, scales, records, native, analysis, lambda *other: compared(*other)[0])
@@ -90,15 +90,20 @@ def _estimate_sheets(
 
 
 def _partial_notice(
-    tables: PublishedTables, native: Standardization, sheets: Sequence[EstimateSheet]
+    tables: PublishedTables,
+    native: Standardization,
+    rows: Sequence[Row],
+    sheets: Sequence[EstimateSheet],
 ) -> Notice:
     """Say how much of the native result the tables hold."""
     held = []
     if tables.index:
         sampled = native.index.loc[native.index["n"] > 0, "year"]
-        filled = [tables.index.get(int(year), {}) for year in sampled]
+        filled = [(tables.calendar.label(year), tables.index.get(year, {})) for year in sampled]
+        blank = {row.key for row in rows if row.cause.endswith(LEFT_OUT)}
         for column in next(iter(tables.index.values())):
-            held.append((sum(bool(row.get(column)) for row in filled), len(filled), column))
+            count = sum(column in row and (column, label) not in blank for label, row in filled)
+            held.append((count, len(filled), column))
         noun = f"{tables.calendar.noun}s"
         if len({count for count, _, _ in held}) == 1:
             held = [(*held[0][:2], noun)]

@@ -27,6 +27,7 @@ class Coding:
 
     A `numbered` coding labels its columns 1, 2, ... in place of the levels. A factor that
     `absorbs` the intercept has a coefficient for every level, as the first does in `0 + year`.
+    `native` has the same levels in the design's order, where the table's program had another.
     """
 
     kind: str
@@ -34,6 +35,7 @@ class Coding:
     omitted: int = 0
     numbered: bool = False
     absorbs: bool = False
+    native: tuple[str, ...] = ()
 
     @cached_property
     def suffixes(self) -> list[str]:
@@ -46,6 +48,10 @@ class Coding:
     @cached_property
     def weights(self) -> Any:
         """(levels, levels): the intercept and then each coefficient, from the levels' effects."""
+        place = {level: at for at, level in enumerate(self.levels)}
+        return self._in_own_order()[:, [place[level] for level in self.native or self.levels]]
+
+    def _in_own_order(self) -> Any:
         size = len(self.levels)
         others = np.delete(np.arange(size), self.omitted)
         if self.kind == TREATMENT:
@@ -101,7 +107,7 @@ def recoded(
         by_level = np.linalg.solve(coding.weights.toarray(), matrix[own].toarray())
         shown[own] = False
         matrix = sparse.vstack([sparse.csr_array(by_level), matrix], format="csr")
-        columns = [*(((name, level),) for level in coding.levels), *columns]
+        columns = [*(((name, level),) for level in coding.native or coding.levels), *columns]
         shown = np.r_[np.ones(len(by_level), dtype=bool), shown]
     places = np.flatnonzero(shown)
     return [columns[at] for at in places], matrix[places]

@@ -11,9 +11,10 @@ from harness.parity.tables.labels import Aliases, Column, Vocabulary
 from harness.parity.tables.readings import Codings, Reader, Reading
 from harness.published.tables import Estimate
 from harness.records.cleaned import Records
-from harness.study.names import folded
+from harness.study.names import folded, listed
 from harness.verdicts import DISCREPANCY, NOT_COMPARABLE
 
+_ORDER = "Such a coding depends on the order of the levels, which `levels` under [factors] sets."
 #: SAS prints these among the coefficients.
 _NO_COEFFICIENTS = ("scale", "dispersion")
 
@@ -47,7 +48,7 @@ def matched_coefficients(
             sheet.note(row.label, DISCREPANCY, cause)
     reading = Reading({}, {}, named)
     if model.design is not None and model.fit is not None:
-        reading = Reader(model.design, model.fit, named).best()
+        reading = Reader(model.design, model.fit, named, records.file_orders).best()
     sheet.notices.extend(_notices(sheet.noun, reading))
     return (
         {vocabulary.label(column): own for column, own in reading.ours.items()},
@@ -66,7 +67,8 @@ def _notices(noun: str, reading: Reading) -> list[Notice]:
             )
         only_references = all(c.kind == TREATMENT for c in reading.codings.values())
         code = "published_reference_levels" if only_references else "published_coding"
-        notices.append(Notice(code, message))
+        ordered = reading.missed and any(c.numbered for c in reading.codings.values())
+        notices.append(Notice(code, message, _ORDER if ordered else ""))
     if reading.doubtful is not None:
         said = _described(reading.doubtful) or "the first levels as references"
         message = (
@@ -87,7 +89,9 @@ def _departures(name: str, coding: Coding) -> list[str]:
     said = [f"a coefficient for each level of {name} and no intercept"] * coding.absorbs
     if coding.kind != TREATMENT:
         said.append(f"{coding.kind} coding of {name}")
-    elif coding.omitted or coding.numbered:
+    elif coding.levels[coding.omitted] != coding.native[0] or coding.numbered:
         numbered = ", its levels numbered" * coding.numbered
         said.append(f"{name}={coding.levels[coding.omitted]} as the reference{numbered}")
+    if coding.numbered and coding.levels != coding.native:
+        said[-1] += f" (in the data file's order: {listed(coding.levels, 6)})"
     return said

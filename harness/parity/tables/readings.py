@@ -1,7 +1,7 @@
 """Which coding a printed table of coefficients is in: by its labels, and then by its figures."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, product
@@ -42,14 +42,30 @@ class Reading:
     luck: float | None = None
     doubtful: Codings | None = None
 
+    @property
+    def missed(self) -> set[str]:
+        """The labels of the printed estimates that this reading does not give."""
+        misses = set()
+        for column, row in self.printed.items():
+            own, number = self.ours.get(column), row.numbers.get("estimate")
+            if own is None:
+                misses |= set() if row.is_placeholder else {row.label}
+            elif number and not abs(own["estimate"] - number.value) <= _reach(row, own["se"]):
+                misses.add(row.label)
+        return misses
+
 
 @dataclass(frozen=True, eq=False)
 class Reader:
-    """Reads one part's printed coefficients against its native fit."""
+    """Reads one part's printed coefficients against its native fit.
+
+    `file_orders` are the orders in which R would have found some factors' levels.
+    """
 
     design: Design
     fit: Fit
     printed: Mapping[Column, Estimate]
+    file_orders: Mapping[str, Sequence[str]]
 
     def best(self) -> Reading:
         """The usual reading of the labels, unless the figures leave no doubt of another."""
@@ -58,16 +74,16 @@ class Reader:
         allowed = math.prod(len(options[name]) for name in options if self._pieces[name])
         allowed *= len(self._of_unseen(options))
         first = self._read(usual)
-        best, misses = usual, self._misses(first)
+        best, misses = usual, first.missed
         for _ in range(2):  # A later factor's coding can move an earlier one's coefficients.
             for change in self._changes(options) if misses else ():
                 trial = best | change
                 if misses and trial != best and sum(c.absorbs for c in trial.values()) <= 1:
-                    missed = self._misses(self._read(trial, with_se=False))
+                    missed = self._read(trial, with_se=False).missed
                     best, misses = (trial, missed) if len(missed) < len(misses) else (best, misses)
         if best == usual:
             return replace(first, allowed=allowed)
-        other, gained = self._read(best), self._misses(first) - misses
+        other, gained = self._read(best), first.missed - misses
         chances = (
             min(1.0, 2 * _reach(row, own["se"]) / own["se"])
             for column, row in other.printed.items()
@@ -100,7 +116,13 @@ class Reader:
 
     def _options(self, name: str) -> list[Coding]:
         """The codings that could give a factor's labels, the usual one first."""
-        levels, pieces = self._levels[name], self._pieces[name]
+        native = self._levels[name]
+        in_fit = set(native)
+        levels = tuple(level for level in self.file_orders.get(name, native) if level in in_fit)
+        return [replace(coding, native=native) for coding in self._options_in(name, levels)]
+
+    def _options_in(self, name: str, levels: tuple[str, ...]) -> list[Coding]:
+        pieces = self._pieces[name]
         if not pieces:  # All that shows of such a factor is where it puts the intercept.
             last = len(levels) - 1
             return [Coding(TREATMENT, levels), Coding(TREATMENT, levels, last), Coding(SUM, levels)]
@@ -160,18 +182,6 @@ class Reader:
         figures = zip(estimates, np.sqrt(np.maximum(np.ravel(variances), 0)), strict=True)
         ours = [{"estimate": float(estimate), "se": float(se)} for estimate, se in figures]
         return Reading(codings, dict(zip(columns, ours, strict=True)), printed)
-
-    @staticmethod
-    def _misses(reading: Reading) -> set[str]:
-        """The labels of the printed estimates that a reading does not give."""
-        misses = set()
-        for column, row in reading.printed.items():
-            own, number = reading.ours.get(column), row.numbers.get("estimate")
-            if own is None:
-                misses |= set() if row.is_placeholder else {row.label}
-            elif number and not abs(own["estimate"] - number.value) <= _reach(row, own["se"]):
-                misses.add(row.label)
-        return misses
 
 
 def _reach(row: Estimate, se: float) -> float:

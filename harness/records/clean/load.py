@@ -11,6 +11,7 @@ from harness.errors import InputError
 from harness.models.design.variables import Covariate, Factor, with_bases
 from harness.records.clean.coding import MISSING, OUTSIDE, UNDECIDED, Levels, code_variable
 from harness.records.clean.drops import FILTER_UNDECIDED, FILTERED, Exclusion, Tally
+from harness.records.clean.file_orders import file_orders
 from harness.records.clean.masking import masked, masked_names
 from harness.records.clean.measures import amounts, counted_catch, zeroed_columns
 from harness.records.clean.merging import Merger, merger_of
@@ -97,6 +98,7 @@ def load_records(
         ),
         lengths=lengths,
         sources=sheet.sources,
+        file_orders=file_orders(study, sheet, variables),
         calendar=calendar,
     )
     check_records(study, records, sheet.name, tally.summary())

@@ -43,6 +43,7 @@ class Sheet:
 
     `row_numbers` are as a spreadsheet would show them. `decimal` is the file's decimal mark, if it
     shows one. `table_name` is the worksheet or R object that was read, where there was a choice.
+    `level_orders` has the levels of each column that the file holds as a factor, in their order.
     """
 
     name: str
@@ -53,6 +54,7 @@ class Sheet:
     notices: tuple[Notice, ...] = ()
     sources: Mapping[str, str] = field(default_factory=dict)
     table_name: str | None = None
+    level_orders: Mapping[str, Sequence[object]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not len(self.row_numbers):

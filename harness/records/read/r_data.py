@@ -23,6 +23,12 @@ class _Frame(dict[str, Any]):
     """A data frame's columns as the library gives them. A column may be a matrix or a list."""
 
 
+class _Labels(np.ndarray):
+    """A factor's values as text, with its `levels` in R's order."""
+
+    levels: list[object]
+
+
 def read_r(content: bytes, name: str, request: Request) -> Sheet:
     import rdata
 
@@ -58,7 +64,8 @@ def read_r(content: bytes, name: str, request: Request) -> Sheet:
             for heading, column in frames[key].items()
             if getattr(column, "name", "") == _NO_ZONE and folded(heading) in used
         ]
-        return replace(sheet, notices=tuple(notices))
+        orders = {str(h): own.levels for h, own in frames[key].items() if isinstance(own, _Labels)}
+        return replace(sheet, notices=tuple(notices), level_orders=orders)
 
     return choose_table(list(frames), read, request, name)
 
@@ -108,7 +115,9 @@ def _floats(values: Any) -> np.ndarray:
 
 def _factor(codes: Any, attributes: Mapping[str, Any]) -> np.ndarray:
     labels = np.array([None, *attributes["levels"].tolist()], dtype=object)
-    return labels[np.nan_to_num(_floats(codes)).astype(int)]
+    values = labels[np.nan_to_num(_floats(codes)).astype(int)].view(_Labels)
+    values.levels = labels[1:].tolist()
+    return values
 
 
 def _instants(seconds: Any, attributes: Mapping[str, Any]) -> pd.Index:

@@ -20,7 +20,10 @@ def sheet_of_frame(frame: pd.DataFrame, name: str, request: Request) -> Sheet:
     header = [label_of(as_field(heading)) for heading in frame.columns]
     positions = request.positions(header, name)
     columns = {key: column_of_series(frame.iloc[:, at]) for key, at in positions.items()}
-    return Sheet(name, columns, np.arange(1, len(frame) + 1), request.reading.decimal or ".")
+    kinds = zip(header, frame.dtypes, strict=True)
+    orders = {h: [*kind.categories] for h, kind in kinds if isinstance(kind, pd.CategoricalDtype)}
+    numbers, decimal = np.arange(1, len(frame) + 1), request.reading.decimal or "."
+    return Sheet(name, columns, numbers, decimal, level_orders=orders)
 
 
 def read_parquet(content: bytes, name: str, request: Request) -> Sheet:

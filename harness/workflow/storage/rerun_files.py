@@ -100,6 +100,7 @@ def stored_records(folder: Path, manifest: dict[str, Any]) -> Records:
         dropped=dropped if calendar.seasons else dropped.astype({"year": "Int64"}),
         dropped_years=tuple(request["dropped_years"]),
         simulated=manifest["simulated"],
+        file_orders=manifest.get("file_orders", {}),
         declared=manifest.get("declared"),
         calendar=calendar,
     )

@@ -35,6 +35,7 @@ def seal_run(run: Run, content: Mapping[str, Any], folder: Path, target: Path) -
         "title": run.study.title,
         "simulated": records.simulated,
         "declared": records.declared,
+        "file_orders": records.file_orders,
         "formulas": run.native.formulas,
         "settings": asdict(run.study.analysis.method),
         "own_tolerances": run.study.tolerances,
