@@ -108,6 +108,11 @@ class Part:
         """A formula of this part as a reader should see it, with any offset."""
         return f"{formula} + {OFFSET}" if self.offset else str(formula)
 
+    def selecting(self) -> "Part":
+        """This part without its formula, or any basis that only the formula names."""
+        part = replace(self, formula=None)
+        return replace(part, bases=tuple(b for b in self.bases if b.name in part.variables))
+
     def given(self, formula: Formula) -> "Part":
         """This part with a formula, and nothing to select."""
         return replace(self, formula=formula, candidates=(), keep=(), search_random=True)

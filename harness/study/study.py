@@ -58,7 +58,7 @@ class Study:
             )
         for name in selecting:
             document[name].pop("formula", None)
-        parts = tuple(replace(p, formula=None) if p.name in selecting else p for p in parts)
+        parts = tuple(p.selecting() if p.name in selecting else p for p in parts)
         analysis = replace(self.analysis, parts=parts)
         check_analysis(analysis, ())
         require = tuple(name for name in self.variables if name not in analysis.variables)

@@ -104,7 +104,7 @@ def _read_years(
         years = np.full(len(rows), np.nan)
     bad = ~np.isnan(years) & ((years != np.round(years)) | (years < 0) | (years > 9999))
     if bad.any() and not lenient:
-        problem = f"{expression.place} gives {years[bad][0]:g}, not a whole year."
+        problem = f"{expression.place} gives {years[bad][0]:g}, not a whole year of four digits."
         raise rows.error(bad, f"{problem} {_USE_PERIOD}")
     return np.where(bad, np.nan, years), ()
 
