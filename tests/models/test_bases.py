@@ -126,6 +126,13 @@ def test_selection_counts_a_splines_columns_and_finds_a_hump():
     assert chosen["df"].iloc[0] - chosen["df"].iloc[1] == 3
 
 
+def test_a_new_selection_keeps_the_records_of_a_basis_that_only_the_formula_names():
+    given = study("area + log(x)")
+    for part in ("binomial", "positive"):
+        given[part]["candidates"] = ["area"]
+    assert harness.load_study(given).reselected().document["data"]["require"] == ["x"]
+
+
 @pytest.mark.parametrize(
     ("formula", "values", "at", "message"),
     [

@@ -112,9 +112,8 @@ def _terms(source: Any, key: str) -> tuple[Term, ...]:
 def _part(source: dict[str, Any], name: str, records: Records) -> PartResult:
     source = source | {"alternative_se": source.get("alternative_se") or []}
     tables = {table: _table(source, table, columns) for table, columns in PART_TABLES.items()}
-    years = tables["lsmeans"]["year"] = (
-        tables["lsmeans"]["year"].map(records.calendar.label).astype(str)
-    )
+    years = tables["lsmeans"]["year"].map(records.calendar.label).astype(str)
+    tables["lsmeans"]["year"] = years
     if not set(years) <= set(records.time.labels):
         raise Malformed(f"the {name} part has an LS-mean outside the years of the records")
     part = PartResult(

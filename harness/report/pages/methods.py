@@ -75,6 +75,9 @@ def _models(run: Run) -> Iterator[str]:
         else:
             estimator = model.family.estimator(method).described(model.fit)
             yield f"The {part} model, {formula}, was fitted by {estimator}."
+        used = (basis for basis in model.part.bases if basis.name in model.formula.variables)
+        if splines := [basis.name for basis in used if basis.df]:
+            yield f"The knots of {listed(splines)} were at quantiles of that part's records."
         if model.separated:
             yield (
                 f"The records of {counted(len(model.separated), 'level')} with only zeros or only "
@@ -135,7 +138,9 @@ def _index(run: Run) -> Iterator[str]:
 def _held(run: Run) -> str:
     formulas = run.native.result.formulas.values()
     held = []
-    for name in dict.fromkeys(name for formula in formulas for name in formula.variables):
+    names = (name for formula in formulas for name in formula.variables)
+    bases = run.records.bases
+    for name in dict.fromkeys(bases[name].variable if name in bases else name for name in names):
         variable = run.records.variables[name]
         if isinstance(variable, Covariate):
             held.append(
