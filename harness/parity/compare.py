@@ -7,9 +7,10 @@ from harness.errors import Notice
 from harness.index.results import BROKEN, NATIVE, EngineFailure, EngineResult
 from harness.index.standardize import Standardization
 from harness.parity.causes.explain import judged_rows
-from harness.parity.comparison import PUBLISHED, Comparison
+from harness.parity.comparison import PARTIAL, PUBLISHED, Comparison
 from harness.parity.pair import Pair
 from harness.parity.rows import Row, Sheet, outcome_of, table_of
+from harness.parity.stages.resampled import MONTE_CARLO
 from harness.parity.tables.all_tables import published_rows
 from harness.parity.tolerances import Tolerances
 from harness.published.tables import load_published
@@ -47,7 +48,14 @@ def compare(
         return _assembled(pair, sides)
     rows, notices = published_rows(tables, records, native, study.analysis, tolerances)
     comparison = _assembled(pair, sides | {(NATIVE, PUBLISHED): rows}, notices)
-    return replace(comparison, published=tables.index_frame(), sources=tables.sources)
+    extent = [notice.message for notice in notices if notice.code == PARTIAL]
+    pairs = tuple(
+        replace(each, cause=". ".join(filter(None, (each.cause, *extent))))
+        if each.right == PUBLISHED
+        else each
+        for each in comparison.pairs
+    )
+    return replace(comparison, pairs=pairs, published=tables.index_frame(), sources=tables.sources)
 
 
 def compare_engines(
@@ -92,6 +100,13 @@ def _assembled(pair: Pair, sides: _Sides, notices: Sequence[Notice] = ()) -> Com
         tuple(outcome_of(*names, rows) for names, rows in sides.items()),
         notices=(*pair.tolerances.notices, *notices),
     )
+    if comparison.table["cause"].str.contains("Monte Carlo error").any():
+        comparison = replace(comparison, notices=(*comparison.notices, MONTE_CARLO))
+    errors = comparison.table[comparison.table["quantity"].isin(["se", "cv"])]
+    if set(errors["verdict"]) == {NOT_COMPARABLE}:
+        message = "The index's SEs, CVs and limits were not compared, so nothing vouches for them."
+        unchecked = Notice("error_not_compared", message, "Verify with lme4 or glmmtmb.")
+        comparison = replace(comparison, notices=(*comparison.notices, unchecked))
     if comparison.verdict != NOT_COMPARABLE:
         return comparison
     unchecked = Notice(

@@ -7,18 +7,28 @@ from statistics import median_low
 
 import pandas as pd
 
-from harness.index.results import NATIVE
+from harness.index.results import NATIVE, ZERO
 from harness.parity.comparison import PUBLISHED
-from harness.parity.rows import Row, rows_of, within
-from harness.parity.stages.index import yearly_tolerance
+from harness.parity.rows import Figures, Row, rows_of, within
+from harness.parity.stages.index import size_of, yearly_tolerance
+from harness.parity.stages.resampled import OF_THE_ERROR, allowance, errors_by_year
 from harness.parity.tolerances import Tolerances
 from harness.published.audit.register import Known
 from harness.published.printed import Printed
 from harness.published.tables import Numbers, PublishedTables
 from harness.study.analysis import Analysis
-from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED
+from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE
 
 _COUNTS = ("n", "n_positive")
+#: How the cause ends where a partial table has no figure.
+LEFT_OUT = "it is partial"
+_IF_PARTIAL = "if it is meant to hold only some figures, set partial = true under [published]"
+
+
+def lacking(row: Row, cause: str, partial: bool) -> Row:
+    """Judge a figure that we have and the table does not."""
+    row = row.judged(DISCREPANCY, cause)
+    return row.judged(NOT_COMPARABLE, LEFT_OUT) if partial else row.judged(DISCREPANCY, _IF_PARTIAL)
 
 
 def printed_row(
@@ -46,12 +56,15 @@ def index_rows(
     mixed: Mapping[str, bool],
     analysis: Analysis,
     tolerances: Tolerances,
+    monte_carlo: pd.DataFrame | None = None,
 ) -> list[Row]:
     """A row for each printed figure, and for each figure or sampled year that the table lacks.
 
-    No row's verdict depends on another's.
+    No row's verdict depends on another's. A printed bootstrap is taken to have had as many
+    resamples as the study's.
     """
     ours = {int(row["year"]): row for row in rows_of(index)}
+    method, errors = analysis.method, errors_by_year(monte_carlo)
     printed, rows = with_precise_zeros(tables.index), []
     for year in sorted({*ours, *printed}) if printed else ():
         own, label = ours.get(year, {}), tables.calendar.label(year)
@@ -59,16 +72,29 @@ def index_rows(
         if year not in printed:
             if own["n"]:
                 row = Row("index", "", label, NATIVE, PUBLISHED, float(own["index"]))
-                rows.append(row._replace(cause="the table lacks this year"))
+                rows.append(lacking(row, "the table lacks this year", tables.partial))
             continue
         for column, number in printed[year].items():
             value = float(own.get(column, 0 if column in _COUNTS else math.nan))
-            tolerance = yearly_tolerance(column, mixed, tolerances, analysis, value)
-            row = printed_row(column, "", label, value, number, tolerance)
+            size = size_of(column, own, method) if column in own else value
+            tolerance = yearly_tolerance(column, mixed, tolerances, analysis, size)
+            if column in OF_THE_ERROR and (error := errors.get(str(year))):
+                allowed = allowance(own, error, error, method)
+                tolerance += allowed.by_column[column]
+                row = allowed.applied(printed_row(column, "", label, value, number, tolerance))
+            else:
+                row = printed_row(column, "", label, value, number, tolerance)
+            if number is None and column in OF_THE_ERROR and _is_lone_base(own, analysis):
+                row = row._replace(verdict=AGREE, cause="a lone base year has no error")
             known = tables.known.get((year, column))
             if judged := _judge_mismatch(row, number, status, known) if row.is_gap else row:
-                rows.append(judged)
+                is_blank = number is None and judged.is_gap
+                rows.append(lacking(judged, "", tables.partial) if is_blank else judged)
     return rows
+
+
+def _is_lone_base(own: Figures, analysis: Analysis) -> bool:
+    return bool(analysis.method.relative_to) and (own.get("index"), own.get("se")) == (1, 0)
 
 
 def _judge_mismatch(
@@ -76,9 +102,12 @@ def _judge_mismatch(
 ) -> Row | None:
     """Judge a figure that does not match the table. None means that there is nothing to compare."""
     nothing = row.left_value == 0 or not math.isfinite(row.left_value)
-    if status == "no_positives" and (number is None or (number.value == 0 and nothing)):
+    if status in ZERO and (number is None or (number.value == 0 and nothing)):
         shown = number or row.quantity == "index"
-        return row._replace(verdict=AGREE, cause="no positive catch") if shown else None
+        cause = (
+            "no positive catch" if status == "no_positives" else "the index is at its limit of 0"
+        )
+        return row._replace(verdict=AGREE, cause=cause) if shown else None
     if nothing and number is None:
         return None
     if known and number and _is_as_registered(row, number, known):
