@@ -19,6 +19,11 @@ def term_label(term: Term) -> str:
     return ":".join(term)
 
 
+def model_of(part: str) -> str:
+    """What a sentence calls a part's model, such as `binomial model`."""
+    return MODEL if part == MODEL else f"{part} model"
+
+
 def variables_of(terms: Iterable[Term]) -> tuple[str, ...]:
     """The variables that some terms use, each once, in order of appearance."""
     return tuple(dict.fromkeys(name for term in terms for name in term))
@@ -107,6 +112,11 @@ class Part:
     def written(self, formula: Formula | str) -> str:
         """A formula of this part as a reader should see it, with any offset."""
         return f"{formula} + {OFFSET}" if self.offset else str(formula)
+
+    def selecting(self) -> "Part":
+        """This part without its formula, or any basis that only the formula names."""
+        part = replace(self, formula=None)
+        return replace(part, bases=tuple(b for b in self.bases if b.name in part.variables))
 
     def given(self, formula: Formula) -> "Part":
         """This part with a formula, and nothing to select."""
