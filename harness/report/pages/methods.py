@@ -80,6 +80,9 @@ def _models(run: Run) -> Iterator[str]:
         else:
             estimator = model.family.estimator(method).described(model.fit)
             yield f"The {model_of(part)}, {formula}, was fitted by {estimator}."
+        used = (basis for basis in model.part.bases if basis.name in model.formula.variables)
+        if splines := [basis.name for basis in used if basis.df]:
+            yield f"The knots of {listed(splines)} were at quantiles of that part's records."
         if model.separated:
             yield (
                 f"The records of {counted(len(model.separated), 'level')} that were "
