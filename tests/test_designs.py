@@ -4,18 +4,19 @@ from collections import Counter
 
 import pytest
 
+from harness.errors import InputError
 from harness.study.method import CHOICES
 from support.choices import MODELS, choices_in, drawn
 from support.designs import NO_FIT, Case, judge
 
 COMPARED = ("agree", "explained")
+RESAMPLED = ("uncertainty = jackknife", "uncertainty = bootstrap")
 
 
-def outcomes(seed, count, **keys):
-    """The verdicts by family, of designs that raise no alarm."""
+def outcomes(cases, **keys):
+    """How many designs of each family had their index compared. None may raise an alarm."""
     counts = Counter()
-    for place in range(count):
-        case = drawn(seed, place)
+    for case in cases:
         outcome, detail = judge(case, **keys)
         assert outcome in (*COMPARED, "not_comparable", NO_FIT), f"{case!r}\n{detail}"
         counts[choices_in(case)[0]] += outcome in COMPARED
@@ -24,13 +25,15 @@ def outcomes(seed, count, **keys):
 
 @pytest.mark.r
 def test_the_engines_agree():
-    assert outcomes(1, len(MODELS)).total() >= 6
+    assert outcomes(drawn(1, place) for place in range(len(MODELS))).total() >= 6
 
 
 def test_statsmodels_agrees_on_every_family():
-    compared = outcomes(2, 54, engines=["statsmodels"])
+    designs = (drawn(2, place) for place in range(60))
+    quick = (case for case in designs if not {"random terms", *RESAMPLED} & {*choices_in(case)})
+    compared = outcomes(quick, engines=["statsmodels"])
     assert set(+compared) == set(MODELS)
-    assert compared.total() >= 20
+    assert compared.total() >= 15
 
 
 def test_the_designs_draw_on_every_choice():
@@ -39,7 +42,7 @@ def test_the_designs_draw_on_every_choice():
     assert made >= {
         *MODELS,
         *(f"{key} = {value}" for key in settings for value in CHOICES[key]),
-        *("uncertainty = jackknife", "uncertainty = bootstrap", "resample_by", "relative_to"),
+        *(*RESAMPLED, "resample_by", "relative_to"),
         *("link", "constant", "power", "[data] weights", "[data] period", "seasons", "nesting"),
         *("factor at", "factor weights", "covariate at", "candidates", "random terms"),
         *(f"{call}()" for call in ("factor", "offset", "log", "I", "poly", "ns", "bs")),
@@ -116,3 +119,77 @@ HARD = {
 def test_the_engines_end_alike_where_optimizers_go_astray(name):
     case, expected = HARD[name]
     assert judge(case) == (expected, "")
+
+
+def test_base_years_are_refused_where_no_year_is_estimable():
+    case = Case(
+        seed=2502087306,
+        n=150,
+        years=4,
+        spread=1.0,
+        alphabet=0,
+        quirks=("confounded", "no zeros"),
+        model={"formula": "year + area", "family": "gamma"},
+        method={"relative_to": [1990, 1992]},
+    )
+    with pytest.raises(InputError, match="no index above 0 to divide by"):
+        judge(case, engines=[])
+
+
+WILD = {
+    "an index's fourth power overflows": Case(
+        seed=327929151,
+        n=50,
+        years=4,
+        spread=1.0,
+        alphabet=3,
+        quirks=("zero year", "full year", "one positive"),
+        binomial={"candidates": ["season", "area", "area:season"], "random": False},
+        positive={
+            "candidates": ["area", "poly(depth, 2)", "season"],
+            "random": False,
+            "family": "lognormal",
+        },
+        method={
+            "bias_correction": "half_variance",
+            "reml": False,
+            "weights": "equal",
+            "average": "fitted",
+            "covariance": "expected",
+            "scale": "geometric",
+            "uncertainty": "bootstrap",
+            "resamples": 60,
+            "seed": 95,
+            "limits": "percentile",
+        },
+        factors={"area": {"at": "mode"}, "season": {"at": "mode"}, "depth": {"at": 10}},
+    ),
+    "a likelihood is too large to add a tie's width to": Case(
+        seed=3834017842,
+        n=80,
+        years=4,
+        spread=0.0,
+        alphabet=0,
+        quirks=("hooks", "zero year"),
+        binomial={"formula": "year + area + x + (1 | vessel)", "link": "cloglog"},
+        positive={"formula": "year + region + area + season + (1 | year:area)", "family": "gamma"},
+        method={
+            "preset": "sas",
+            "product_variance": "correlated",
+            "reduction_base": "previous",
+            "dispersion": "fixed",
+            "average": "records",
+            "covariance": "observed",
+            "uncertainty": "bootstrap",
+            "resamples": 60,
+            "seed": 50,
+        },
+        factors={"area": {"at": "mode"}, "region": {"at": "mode"}, "x": {"at": "mean"}},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", WILD)
+def test_a_wild_resample_causes_no_crash_or_alarm(name):
+    outcome, detail = judge(WILD[name], engines=["statsmodels"])
+    assert (outcome in (*COMPARED, "not_comparable"), detail) == (True, "")

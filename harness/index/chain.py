@@ -9,6 +9,7 @@ from harness.index.combine import index_table, index_values
 from harness.index.estimates import estimate_of
 from harness.index.fits import Fits
 from harness.index.ratio import check_base
+from harness.index.results import BROKEN
 from harness.index.uncertainty.bootstrap import bootstrap, monte_carlo_table
 from harness.index.uncertainty.jackknife import jackknife
 from harness.index.yearly import Yearly
@@ -27,7 +28,9 @@ def native_index(fits: Fits, yearly: Yearly, analysis: Analysis) -> NativeIndex:
     """Raises `InputError` for base years that have no index, and for work without end."""
     method, models, results = analysis.method, fits.models(analysis), fits.results(analysis)
     estimate = estimate_of(yearly, analysis, models, results)
-    check_base(yearly, analysis, np.prod([mean.value for mean in estimate.means], axis=0))
+    product = np.prod([mean.value for mean in estimate.means], axis=0)
+    fitted = not any(result.status in BROKEN for result in results.values())
+    check_base(yearly, analysis, product, fitted=fitted)
     if method.uncertainty == "delta":
         return NativeIndex(index_table(yearly, analysis, estimate))
     final = analysis.given({name: model.formula for name, model in models.items()})

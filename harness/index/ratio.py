@@ -22,8 +22,8 @@ def base_steps(yearly: Yearly, relative_to: str | tuple[int, int], given: Mask) 
     return np.broadcast_to(within, given.shape)
 
 
-def check_base(yearly: Yearly, analysis: Analysis, index: Floats) -> None:
-    """Refuse a range of base years that the records cannot serve."""
+def check_base(yearly: Yearly, analysis: Analysis, index: Floats, *, fitted: bool) -> None:
+    """Refuse a range of base years that the records cannot serve, unless a fit is to blame."""
     years = analysis.method.relative_to
     if not isinstance(years, tuple):
         return
@@ -33,7 +33,7 @@ def check_base(yearly: Yearly, analysis: Analysis, index: Floats) -> None:
         raise InputError(
             f"{place} holds no year with records. Choose among {labels[0]} to {labels[-1]}."
         )
-    if (index > 0).any() and (lacking := base & ~(index > 0)).any():
+    if (fitted or (index > 0).any()) and (lacking := base & ~(index > 0)).any():
         raise InputError(
             f"{place} holds {listed(labels[lacking])}, with no index above 0 to divide by. "
             'Choose other years, or "first" or "all".'

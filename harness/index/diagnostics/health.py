@@ -167,7 +167,7 @@ def index_notices(
 ) -> Iterator[Notice]:
     years, cv = np.array(time.labels), index["cv"].to_numpy()
     if plain is not None:
-        ratios = cv / plain.to_numpy()
+        ratios = cv / plain.where(plain > 0).to_numpy()
         ratios = ratios[np.isfinite(ratios)]
         if len(ratios) and np.abs(ratios - 1).max() > 1e-9:
             yield Notice(

@@ -82,9 +82,9 @@ def monte_carlo_table(index: pd.DataFrame, spread: Spread, method: Method) -> pd
         values = draws[np.isfinite(draws)]
         n, errors = len(values), [np.nan] * 3
         if np.isfinite(se):
-            fourth = np.mean((values - values.mean()) ** 4)
-            variance = max(fourth - se**4 * (n - 3) / (n - 1), 0) / n
-            errors[0] = np.sqrt(variance) / (2 * se) if se else 0.0
+            # In SEs, since the fourth power of one wild resample can overflow.
+            kurtosis = np.mean(((values - values.mean()) / (se or 1)) ** 4)
+            errors[0] = se * np.sqrt(max(kurtosis - (n - 3) / (n - 1), 0) / n) / 2
         if np.isfinite(se) and method.limits == "percentile":
             errors[1:] = [_quantile_error(values, ndtr(z * method.interval_z)) for z in (-1, 1)]
         rows.append((year, n, *errors))

@@ -97,7 +97,7 @@ class Newton(Generic[P]):
     def best(self, optima: Sequence[Optimum[P]]) -> Optimum[P]:
         """The lowest of some minima. A tie goes to the first, and then to a variance of 0."""
         lowest = min(each.point.value for each in optima)
-        optimum = next(each for each in optima if each.point.value < lowest + _TIE)
+        optimum = next(each for each in optima if each.point.value <= lowest + _TIE)
         floors = np.broadcast_to(self.floor, len(self.shifts))
         for place in range(-1, -1 - len(self.shifts), -1):
             if optimum.point.parameters[place] > 0 and not floors[place]:
