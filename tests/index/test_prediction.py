@@ -8,6 +8,7 @@ import pytest
 import statsmodels.api as sm
 from scipy.special import expit, hyp0f1
 
+import harness
 from harness.errors import InputError
 from harness.index.predict import points
 from harness.records.clean.load import load_records
@@ -192,3 +193,14 @@ def test_the_truth_of_a_simulation_is_the_index_at_its_own_parameters(average, f
     native, study = fitted(frame, formula, factors, **method), study_of(formula, factors, **method)
     population = Population.of(load_records(study, frame), native, study.analysis.method)
     np.testing.assert_allclose(population.truth(study.analysis.method), native.index["index"])
+
+
+def test_trace_refuses_an_average_that_it_does_not_search():
+    with pytest.raises(InputError, match=r"sets \[method\] average"):
+        harness.trace(study_of(FORMULA, average="response"), FRAME)
+
+
+def test_a_simulation_of_endless_bootstraps_is_refused():
+    study = study_of("year", uncertainty="bootstrap", resamples=20)
+    with pytest.raises(InputError, match=r"would take about .* hours"):
+        harness.simulate(study, FRAME, replicates=100_000)

@@ -40,7 +40,8 @@ def index_plot(run: Run) -> list[Plot]:
         axes.vlines(years, low, high, color=BLUE, alpha=0.45, linewidth=0.9)
         (plain,) = axes.plot(years, nominal, "s--", color=GREY, linewidth=1, markersize=3)
         (line,) = axes.plot(years, fitted, "o-", color=BLUE, linewidth=1.7, markersize=4)
-        level = f"{math.erf(method.interval_z / math.sqrt(2)):.0%}"
+        share = math.erf(method.interval_z / math.sqrt(2))
+        level = f"{min(share, 0.999):.1%}" if share > 0.99 else f"{share:.0%}"
         legend = [(line, "Standardized"), (band, f"{level} limits"), (plain, "Nominal")]
         printed = _published_series(run, by, divisor)
         if printed is not None:
