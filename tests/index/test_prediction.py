@@ -8,11 +8,14 @@ import pytest
 import statsmodels.api as sm
 from scipy.special import expit, hyp0f1
 
-import harness
 from harness.errors import InputError
 from harness.index.predict import points
+from harness.index.standardize import standardize_in_full
 from harness.records.clean.load import load_records
+from harness.simulation.coverage.options import SimulationOptions
 from harness.simulation.coverage.population import Population
+from harness.simulation.coverage.simulate import simulate
+from harness.trace.run import trace
 from support.build import survey
 from support.prediction import FACTORS, fitted, study_of
 
@@ -196,11 +199,14 @@ def test_the_truth_of_a_simulation_is_the_index_at_its_own_parameters(average, f
 
 
 def test_trace_refuses_an_average_that_it_does_not_search():
+    study = study_of(FORMULA, average="response")
     with pytest.raises(InputError, match=r"sets \[method\] average"):
-        harness.trace(study_of(FORMULA, average="response"), FRAME)
+        trace(study, load_records(study, FRAME))
 
 
 def test_a_simulation_of_endless_bootstraps_is_refused():
-    study = study_of("year", uncertainty="bootstrap", resamples=20)
+    study = study_of("year", uncertainty="bootstrap", resamples=40)
+    records = load_records(study, FRAME)
+    native = standardize_in_full(records, study.analysis)
     with pytest.raises(InputError, match=r"would take about .* hours"):
-        harness.simulate(study, FRAME, replicates=100_000)
+        simulate(records, study.analysis, native, SimulationOptions(replicates=100_000))

@@ -30,8 +30,10 @@ def cv_ratios(
     years, cv = given["year"].to_numpy(dtype=int), given["cv"].to_numpy()
     yearly, result = Yearly.of(records), native.result
     fitted = {}
+    # The papers' CVs are of LS-means by the delta method, whatever else a study now asks for.
+    method = replace(analysis.method.by_delta_method(), average="link", relative_to=None)
     for kind in CONVENTIONS:
-        variant = replace(analysis, method=replace(analysis.method, product_variance=kind))
+        variant = replace(analysis, method=replace(method, product_variance=kind))
         fitted[kind] = combine(yearly, variant, result.parts).set_index("year").reindex(years)
     ratios = {kind: table["cv"].to_numpy() / cv for kind, table in fitted.items()}
     plain = fitted["independent"]
