@@ -25,8 +25,9 @@ PAGES = sorted(
 )
 FUNCTIONS = [name for name in harness.__all__ if name.islower()]
 R_SIDE = "docs/explanation/r-side.md"
+TUTORIAL, QUICK_START = "docs/tutorial.md", "docs/quick-start.md"
 NEED_R = {
-    *("README.md", "docs/tutorial.md", "docs/how-to/replay.md", "docs/how-to/verify-in-ci.md"),
+    *("README.md", TUTORIAL, QUICK_START, "docs/how-to/replay.md", "docs/how-to/verify-in-ci.md"),
     *(R_SIDE, "doctor"),
 }
 
@@ -45,12 +46,12 @@ def blocks(page, language):
 
 @pytest.fixture
 def workspace(tmp_path, monkeypatch):
-    """The files that examples take for granted, made from the tutorial's records and study."""
+    """The files that examples take for granted, made from the quick start's records and study."""
     monkeypatch.chdir(tmp_path)
-    exec(blocks("docs/tutorial.md", "python")[0], {})
+    exec(blocks(QUICK_START, "python")[0], {})
     Path("simulated.csv").rename("sets.csv")
     pd.read_csv("sets.csv").to_excel("sets.xlsx", index=False)
-    study = blocks("docs/tutorial.md", "toml")[0].replace("simulated.csv", "sets.csv")
+    study = blocks(QUICK_START, "toml")[0].replace("simulated.csv", "sets.csv")
     Path("study.toml").write_text(study, encoding="utf-8")
     printed = harness.standardize("study.toml").index[["year", "index", "cv"]]
     printed.to_csv("printed.csv", index=False, float_format="%.4f")
@@ -66,7 +67,10 @@ def add_r_inputs():
 
 
 @pytest.mark.parametrize("page", marked(p for p in PAGES if any(t.info for t in tokens(p))))
-def test_the_examples_run(page, workspace):
+def test_the_examples_run(page, workspace, request):
+    if page == TUTORIAL:  # This skips, with its reason, where ../shared is absent.
+        folder = request.getfixturevalue("shared") / "reproductions/pacific_cod"
+        shutil.copy(folder / "1988to2021pcodcatch.csv", workspace)
     if page == R_SIDE:
         add_r_inputs()
     run_page(CHECKOUT / page)
