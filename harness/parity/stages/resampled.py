@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from harness.errors import Notice
 from harness.index.results import EngineResult
@@ -17,7 +18,7 @@ from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE
 
 #: The columns of the index table that come from its error.
 OF_THE_ERROR = ("se", "cv", "lcl", "ucl")
-#: How many Monte Carlo SEs of a gap are allowed. Chance exceeds that once in 16,000 figures.
+#: How many Monte Carlo SEs of a gap are allowed.
 WIDTH = 4.0
 MONTE_CARLO = Notice(
     "monte_carlo",
@@ -57,17 +58,19 @@ def allowance(
 ) -> Allowance:
     """`year` is the left side's row of the index, and `left` and `right` rows of `monte_carlo`.
 
-    Few resamples understate their own error, so each side's is at least what the other's implies.
-    `se` is the right side's SE.
+    Resamples often understate their own error. So each side's is at least what the other's implies,
+    and what a lognormal index would have at the smaller CV. `se` is the right side's SE.
     """
     if not (left and right and left["resamples"] and right["resamples"]):
         said = "the Monte Carlo error, which a side does not give"
         return Allowance(dict.fromkeys(OF_THE_ERROR, 0.0), said, is_idle=False)
     counts = np.array([left["resamples"], right["resamples"]], dtype=float)
 
+    least = _lognormal_errors(year["index"], smaller(year["se"], se), method.interval_z)
+
     def of(column: str) -> float:
-        own = np.nan_to_num([left[column], right[column]])
-        return WIDTH * math.hypot(*np.maximum(own, (own * np.sqrt(counts))[::-1] / np.sqrt(counts)))
+        reported = np.nan_to_num([left[column], right[column]]) * np.sqrt(counts)
+        return WIDTH * float(np.fmax(reported.max(), least[column]) * np.sqrt((1 / counts).sum()))
 
     with np.errstate(all="ignore"):
         by_column = {"se": of("se"), "cv": np.divide(of("se"), year["index"])}
@@ -84,6 +87,16 @@ def allowance(
     )
     finite = {column: float(np.nan_to_num(value)) for column, value in by_column.items()}
     return Allowance(finite, said, is_idle=of("se") > smaller(year["se"], se))
+
+
+@np.errstate(all="ignore")
+def _lognormal_errors(index: float, se: float, z: float) -> dict[str, float]:
+    """The Monte Carlo SEs of a lognormal's SD and percentiles, times the root of the draws."""
+    w = 1 + np.divide(se, index) ** 2
+    kurtosis, sd = w**4 + 2 * w**3 + 3 * w**2 - 3, np.sqrt(np.log(w))
+    of_quantile = np.sqrt(ndtr(z) * ndtr(-z) * 2 * np.pi) * np.exp(z**2 / 2) * sd * index
+    limits = {"lcl": of_quantile * np.exp(-z * sd), "ucl": of_quantile * np.exp(z * sd)}
+    return {"se": se * np.sqrt(kurtosis - 1) / 2, **limits}
 
 
 def unfounded(side: EngineResult, year: Figures, method: Method) -> dict[str, str]:
