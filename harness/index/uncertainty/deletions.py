@@ -64,9 +64,14 @@ class Deletions:
 
     @property
     def needs_refits(self) -> bool:
-        """Whether the coefficients depend on an estimated parameter of the family's own."""
+        """Whether the coefficients depend on an estimated parameter of the family's own.
+
+        A dispersion does not move them, but a fit that has no DF left to estimate it may fail.
+        """
         if not isinstance(self.family, LikelihoodFamily):
             return False
+        if self.family.scaled and self.design.cells.n_records <= self.design.rank + 1:
+            return True
         return bool(set(self.fit.own) - ({"scale"} if self.family.scaled else set()))
 
     def _of_records(self, rows: Codes) -> Cells:
