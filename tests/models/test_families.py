@@ -5,13 +5,17 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy.special import gammaln, logsumexp
+from scipy.stats import kstest
 
 import harness
 from harness.index.fits import fit_part
 from harness.index.parts import cell_of
+from harness.models.families import family_of
+from harness.models.families.base import Catches, Drawing
 from harness.models.series import rising_sums, tweedie_series
 from harness.models.solve.laplace import LaplaceModel
 from harness.records.clean.load import load_records
+from harness.study.method import Method
 from support.families import FAMILIES, catches, log_density, study_of
 
 OFFSET = " + offset(log(effort))"
@@ -187,3 +191,25 @@ def test_a_weight_must_be_present_and_above_zero():
     assert reasons == {"missing weight": 1, "zero weight": 2}
     with pytest.raises(harness.InputError, match=r"weights = .* is negative"):
         load_records(study, frame.assign(w=-1.0))
+
+
+@pytest.mark.parametrize(("family", "keys", "offset"), [*MODELS[:-2], ("lognormal", {}, "")])
+def test_draws_have_the_fitted_mean_and_normal_residuals(family, keys, offset):
+    frame = catches("gamma" if family == "lognormal" else family)
+    model, _ = fitted(family, keys, "year" + offset, frame)
+    own, scale, rng = family_of(model.fitted_part), model.fit.scale, np.random.default_rng(1)
+    predictor, effort, weight = rng.uniform(0.5, 2, (3, 20_000))
+    catch = own.draw(predictor, scale, Drawing(effort, weight, None, Method(), rng))
+    if not own.normal:
+        assert catch.sum() == pytest.approx(effort @ np.exp(predictor), rel=0.03)
+    residuals = own.residuals(own.cells({}, Catches(catch, effort, weight)), predictor, scale)[1]
+    assert kstest(residuals, "norm").pvalue > 0.001
+
+
+def test_weights_divide_a_lognormal_variance_and_the_constant_comes_off_again():
+    frame = catches("tweedie")
+    study = study_of(True, {"bias_correction": "none"}, model={"formula": "year", "constant": 0.2})
+    theirs = smf.wls("np.log(catch / effort + 0.2) ~ 0 + C(year)", frame, weights=frame["w"]).fit()
+    index, means = harness.standardize(study, frame).index, np.exp(theirs.params)
+    assert index["index"].tolist() == pytest.approx((means - 0.2).tolist())
+    assert index["se"].tolist() == pytest.approx((means * theirs.bse).tolist())
