@@ -14,12 +14,12 @@ from harness.models.design.cells import Cells, Sample
 from harness.models.design.fixed import Design, build_design
 from harness.models.design.separation import Limits
 from harness.models.design.variables import Variables
-from harness.models.fit import Fit, FitFailed
+from harness.models.fit import Fit
 from harness.models.solve.estimators import Estimator, MaximumLikelihood
 from harness.models.solve.glm import Likelihood, solve_unseparated
 from harness.models.solve.joint import solve_joint
 from harness.study.method import Method
-from harness.study.model import YEAR, Formula, Part, Term
+from harness.study.model import Formula, Part, Term
 
 #: The records that a family cannot hold, and a sentence that says why and names the choices.
 Refusal = tuple[Mask, str]
@@ -245,10 +245,10 @@ class LikelihoodFamily(Family, Likelihood):
 
     def estimated_in_step_1(self, cells: Cells) -> Self:
         """This family at the estimates of its own parameters, given year and the kept terms."""
-        formula = Formula(tuple(dict.fromkeys(((YEAR,), *self.part.keep))))
+        formula = self.part.first_formula
         design = build_design(cells.merged(formula.variables), formula.fixed)
         if (start := solve_unseparated(design, formula.fixed, self)) is None:
-            raise FitFailed("every record is separated")
+            return self
         own = self.own(start.design.cells)
         return self.having(own, solve_joint(start)[0].likelihood.values(own))
 

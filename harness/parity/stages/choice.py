@@ -26,6 +26,8 @@ def compare_selection(sheet: Sheet, pair: Pair) -> None:
         return
     tables = (rows_of(side.selection) for side in pair.parts(sheet.part))
     left, right = ([(trial_label(row), row) for row in table] for table in tables)
+    if not left and not right and all(x.status in BROKEN for x in pair.parts(sheet.part)):
+        return  # A selection cannot start if its first model has no estimates.
     if not left and not right:
         sheet.note("selection_row", "", DISCREPANCY, "neither side lists its selection")
     loglik = pair.tolerances.of("loglik", mixed=False)

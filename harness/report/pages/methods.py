@@ -78,6 +78,9 @@ def _models(run: Run) -> Iterator[str]:
         else:
             estimator = model.family.estimator(method).described(model.fit)
             yield f"The {model_of(part)}, {formula}, was fitted by {estimator}."
+        used = (basis for basis in model.part.bases if basis.name in model.formula.variables)
+        if splines := [basis.name for basis in used if basis.df]:
+            yield f"The knots of {listed(splines)} were at quantiles of that part's records."
         if model.separated:
             yield (
                 f"The records of {counted(len(model.separated), 'level')} that were "
@@ -107,7 +110,12 @@ def _selection(run: Run, method: Method) -> Iterator[str]:
     for part in (part for part, selection in selected.items() if selection.on_cells):
         yield f"The {part} selection used the occupied cells of year and all candidates as rows."
     if searched := [part for part in selected if len(run.native.parts[part].tried) > 1]:
-        form = ", as SAS counts it," if method.estimator == "pseudo" else ""
+        fits = (run.native.parts[part].model.fit for part in searched)
+        form = (
+            ", as SAS counts it,"
+            if method.estimator == "pseudo" and any(f and f.restricted for f in fits)
+            else ""
+        )
         yield (
             f"In {_parts(searched)}, a random interaction of year with each chosen factor was then "
             f"tried in turn, and the model with the lowest {method.criterion.upper()}{form} kept."
@@ -138,7 +146,9 @@ def _index(run: Run) -> Iterator[str]:
 def _held(run: Run) -> str:
     formulas = run.native.result.formulas.values()
     held = []
-    for name in dict.fromkeys(name for formula in formulas for name in formula.variables):
+    names = (name for formula in formulas for name in formula.variables)
+    bases = run.records.bases
+    for name in dict.fromkeys(bases[name].variable if name in bases else name for name in names):
         variable = run.records.variables[name]
         if isinstance(variable, Covariate):
             held.append(
