@@ -65,6 +65,11 @@ class Pair:
                 return own.message or f"{side.engine} has no estimator for this family"
         return ""
 
+    def neither_could_select(self, part: str) -> bool:
+        """Whether both sides failed to estimate a parameter that the selection must hold."""
+        failed = (side.status == "failed" and side.selection.empty for side in self.parts(part))
+        return self.analysis.part(part).formula is None and all(failed)
+
     def is_mixed(self, part: str) -> bool:
         """Whether both sides have random terms here. Only then does the wider tolerance apply."""
         return all(side.formula.random for side in self.parts(part))

@@ -10,6 +10,7 @@ from scipy.stats import kstest
 import harness
 from harness.index.fits import fit_part
 from harness.index.parts import cell_of
+from harness.index.standardize import standardize_records
 from harness.models.families import family_of
 from harness.models.families.base import Catches, Drawing
 from harness.models.series import rising_sums, tweedie_series
@@ -153,6 +154,13 @@ def test_an_exact_fit_leaves_random_terms_no_variance(family):
 def test_a_power_at_its_bound_says_to_give_one():
     model = fitted("tweedie", {}, "year + season", catches("gamma", spread=1.5))[0]
     assert model.status == "failed" and "give `power`" in model.message
+
+
+def test_with_no_power_to_hold_nothing_is_selected():
+    study = study_of(model={"family": "tweedie", "candidates": ["season"]})
+    records = load_records(study, catches("gamma", spread=1.5))
+    part = standardize_records(records, study.analysis).parts["model"]
+    assert part.status == "failed" and part.selection.empty and "give `power`" in part.message
 
 
 @pytest.mark.parametrize("family", FAMILIES[1:])

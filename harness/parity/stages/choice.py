@@ -22,12 +22,10 @@ def has_random_term(formula: str) -> bool:
 
 def compare_selection(sheet: Sheet, pair: Pair) -> None:
     """Compare every candidate at every step. These models have no random term."""
-    if pair.analysis.part(sheet.part).formula:
+    if pair.analysis.part(sheet.part).formula or pair.neither_could_select(sheet.part):
         return
     tables = (rows_of(side.selection) for side in pair.parts(sheet.part))
     left, right = ([(trial_label(row), row) for row in table] for table in tables)
-    if not left and not right and all(x.status in BROKEN for x in pair.parts(sheet.part)):
-        return  # A selection cannot start if its first model has no estimates.
     if not left and not right:
         sheet.note("selection_row", "", DISCREPANCY, "neither side lists its selection")
     loglik = pair.tolerances.of("loglik", mixed=False)
@@ -59,7 +57,7 @@ def compare_selection(sheet: Sheet, pair: Pair) -> None:
 def compare_search(sheet: Sheet, pair: Pair) -> None:
     """Compare every model tried in the search over random terms, if the part had a search."""
     spec = pair.analysis.part(sheet.part)
-    if spec.formula or not spec.search_random:
+    if spec.formula or not spec.search_random or pair.neither_could_select(sheet.part):
         return
     if all(side.status == "empty" for side in pair.parts(sheet.part)):
         return

@@ -14,7 +14,7 @@ def compare_fit(sheet: Sheet, pair: Pair) -> None:
     """Records, formula and status, and then the estimates if both sides have some."""
     left, right = pair.parts(sheet.part)
     beyond = pair.right_cannot_fit_random(sheet.part)
-    if right.status != NOT_COMPARABLE or not beyond:
+    if (right.status != NOT_COMPARABLE or not beyond) and not pair.neither_could_select(sheet.part):
         _compare_records(sheet, pair)
     sheet.members("fixed_term", *([*map(term_label, x.formula.fixed)] for x in (left, right)))
     if beyond:
