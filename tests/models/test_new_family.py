@@ -37,7 +37,7 @@ def yields_study(formula):
 def test_r_agrees_and_the_report_says_what_was_fitted(tmp_path):
     study = yields_study("year + season + (1 | vessel)")
     result = harness.verify(study, catches("gamma"), out=tmp_path / "out")
-    rows = result.comparisons.query("quantity == 'index'")
+    rows = result.comparisons.query("quantity == 'index' and left == 'native'")
     verdicts = rows.groupby("right")["verdict"].agg(set).to_dict()
     assert verdicts == {
         "lme4": {"not_comparable"},
