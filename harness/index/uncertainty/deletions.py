@@ -11,7 +11,7 @@ from harness.models.design.cells import Cells
 from harness.models.design.rank import dependencies
 from harness.models.design.separation import fixed_factors, separate
 from harness.models.design.variables import Covariate, Factor, combinations, take
-from harness.models.families.base import LikelihoodFamily
+from harness.models.families.likelihood import LikelihoodFamily
 from harness.models.fit import FitFailed
 from harness.records.cleaned import Records
 from harness.study.method import Method

@@ -1,7 +1,6 @@
 """The health checklist: each warning with its next step, then what was checked and found sound."""
 
 from harness.index.diagnostics.health import CHECKS
-from harness.models.families.binomial import Binomial
 from harness.report.render.blocks import Check, Checklist, Section, Text
 from harness.report.render.wording import counted
 from harness.report.run import Run
@@ -11,15 +10,19 @@ _NEED_ESTIMATES = (
     *("not_estimable", "aliased", "boundary", "flat_likelihood", "dispersion_held"),
     *("overdispersion", "large_variance", "historical_variance", "no_number"),
 )
+#: These checks are made only for the families that list them.
+_PECULIAR = (
+    *("effort_varies", "trend_distorted", "sparse_levels", "overdispersion"),
+    *("dispersion_held", "pseudo_aic"),
+)
 
 
 def checklist(run: Run) -> list[Check]:
     notices = run.notices
     raised = {notice.code for notice in notices}
     broken = run.native.result.broken
-    # A check that is peculiar to a family which the study lacks has not passed, nor was it due.
     due = {code for chosen in run.native.parts.values() for code in chosen.model.family.checks}
-    skipped = raised | {*Binomial.checks} - due
+    skipped = raised | {*_PECULIAR} - due
     others = [
         Check("unchecked" if broken and code in _NEED_ESTIMATES else "passed", text)
         for code, text in CHECKS.items()
