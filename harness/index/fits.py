@@ -10,6 +10,7 @@ from harness.index.parts import FixedModel, PartFit, part_cells
 from harness.index.results import PartResult
 from harness.index.tabulate import tabulate
 from harness.models.design.cells import Cells
+from harness.models.fit import FitFailed
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
 from harness.study.method import FIT, MEANS, SEARCH, SELECTION, Method
@@ -42,7 +43,11 @@ class Fits:
         """Fit a part's formula, or select its terms and then search over random interactions."""
         selection, formula = None, part.formula
         if formula is None:
-            selection = self._once(self._select, part, method.seen_by(SELECTION, parts=[part]))
+            try:
+                selection = self._once(self._select, part, method.seen_by(SELECTION, parts=[part]))
+            except FitFailed:
+                # The model of step 1 has no estimates, and its own fit says why.
+                return self.chosen(part.given(part.first_formula), method)
             formula = Formula(selection.terms)
         tried = self._once(self._fit, part, formula, method.seen_by(FIT, parts=[part]))
         model = self._once(choose, tried, method.seen_by(SEARCH, parts=[part]))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from harness.trace.run import trace
 from support.parity import FRAME, gaps
 from support.parity_studies import document, fitted, printed, verified
 
@@ -57,6 +58,15 @@ def test_only_small_gaps_throughout_a_table_of_many_digits_are_explained(
     table = own_index()
     table["index"] += table["se"] * shares
     assert against(table, tmp_path, digits).verdict == verdict
+
+
+def test_a_trace_says_when_only_explained_gaps_are_left(tmp_path):
+    table = own_index()
+    table["index"] += table["se"] * [2e-5, -1e-5, 3e-5, -4e-5]
+    study, records, _ = fitted(document(published=printed(table, tmp_path, digits=12)))
+    traced = trace(study, records)
+    assert traced.fits and not traced.identified
+    assert "but for gaps that `verify` explains" in traced.summary[0]
 
 
 def test_least_squares_has_no_optimizer_to_blame(tmp_path):

@@ -53,11 +53,7 @@ class Trial:
 class _Selector:
     def __init__(self, cells: Cells, part: Part, method: Method) -> None:
         self.cells, self.part, self.method = cells, part, method
-        self.family, self.can_fit = family_of(part), True
-        try:
-            self.family = self.family.selecting(cells, method)
-        except FitFailed:  # Then no model has a deviance, and the final fit says why.
-            self.can_fit = False
+        self.family = family_of(part).selecting(cells, method)
         self.n_rows, self.saturated = self.family.selection_rows(cells, method)
         self.null = self.trial(())
 
@@ -68,9 +64,8 @@ class _Selector:
         if design.null.size or lacks_its_levels(design.cells.variables.values(), weights):
             estimable = lsmean_contrasts(design, YEAR, weights, nesting=False).estimable
         deviance = Deviance(np.nan, np.nan)
-        if self.can_fit:
-            with suppress(FitFailed, np.linalg.LinAlgError):
-                deviance = self.family.deviance(design, Formula(terms).fixed, self.saturated)
+        with suppress(FitFailed, np.linalg.LinAlgError):
+            deviance = self.family.deviance(design, Formula(terms).fixed, self.saturated)
         return Trial(terms, self.n_rows - design.rank, *deviance, estimable)
 
     def row(self, step: int, label: str, trial: Trial, current: Trial | None) -> dict[str, Any]:
@@ -103,7 +98,10 @@ class _Selector:
 
 @np.errstate(over="ignore", invalid="ignore")
 def select_forward(cells: Cells, part: Part, method: Method) -> Selection:
-    """Select from a part's candidates. `cells` are merged on all the variables that it names."""
+    """Select from a part's candidates. `cells` are merged on all the variables that it names.
+
+    Raises `FitFailed` if a parameter that the selection must hold has no estimate.
+    """
     selector = _Selector(cells, part, method)
     current = selector.trial(Formula(((YEAR,), *part.keep)).fixed)
     rows = [

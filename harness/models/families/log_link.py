@@ -10,7 +10,8 @@ from harness.models.arrays import Floats
 from harness.models.design.cells import Cells, Sample
 from harness.models.design.random import RandomDesign
 from harness.models.design.variables import Variables
-from harness.models.families.base import LikelihoodFamily, Mean, Wording, quantile_residuals
+from harness.models.families.base import Mean, Wording
+from harness.models.families.likelihood import LikelihoodFamily, quantile_residuals
 from harness.models.solve.glm import GlmSolution, Likelihood
 from harness.models.solve.joint import FEW_RECORDS
 from harness.study.method import Method

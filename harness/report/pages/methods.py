@@ -112,7 +112,12 @@ def _selection(run: Run, method: Method) -> Iterator[str]:
     for part in (part for part, selection in selected.items() if selection.on_cells):
         yield f"The {part} selection used the occupied cells of year and all candidates as rows."
     if searched := [part for part in selected if len(run.native.parts[part].tried) > 1]:
-        form = ", as SAS counts it," if method.estimator == "pseudo" else ""
+        fits = (run.native.parts[part].model.fit for part in searched)
+        form = (
+            ", as SAS counts it,"
+            if method.estimator == "pseudo" and any(f and f.restricted for f in fits)
+            else ""
+        )
         yield (
             f"In {_parts(searched)}, a random interaction of year with each chosen factor was then "
             f"tried in turn, and the model with the lowest {method.criterion.upper()}{form} kept."
