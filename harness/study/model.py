@@ -118,6 +118,11 @@ class Part:
         part = replace(self, formula=None)
         return replace(part, bases=tuple(b for b in self.bases if b.name in part.variables))
 
+    @property
+    def first_formula(self) -> Formula:
+        """Where a selection starts: year and the kept terms."""
+        return Formula(tuple(dict.fromkeys(((YEAR,), *self.keep))))
+
     def given(self, formula: Formula) -> "Part":
         """This part with a formula, and nothing to select."""
         return replace(self, formula=formula, candidates=(), keep=(), search_random=True)

@@ -35,6 +35,13 @@ def summary_lines(
             _misses(missed),
             _advice(missed, compared),
         )
+    if not table["fits"].any():  # The search allows nothing for an optimizer, and `verify` does.
+        return (
+            f"The nearest of the {len(table):,} combinations tried gives all {len(compared)} "
+            "published figures, but for gaps that `verify` explains. Others may do so too.",
+            f"Changes to the study's settings: {changed}.",
+            *_multiplier_lines(best[MULTIPLIER]),
+        )
     either = (f"{name} ({', '.join(map(_shown, values))})" for name, values in undecided.items())
     return (
         f"All {len(compared)} published figures agree under {int(table['fits'].sum()):,} of the "

@@ -13,14 +13,8 @@ from harness.models.design.fixed import Design
 from harness.models.design.random import RandomDesign
 from harness.models.design.separation import fixed_factors
 from harness.models.design.variables import Covariate, Variables, representatives
-from harness.models.families.base import (
-    Catches,
-    Drawing,
-    LikelihoodFamily,
-    Mean,
-    Wording,
-    quantile_residuals,
-)
+from harness.models.families.base import Catches, Drawing, Mean, Wording
+from harness.models.families.likelihood import LikelihoodFamily, quantile_residuals
 from harness.models.fit import Fit
 from harness.models.links import LINKS, Link
 from harness.models.solve.estimators import Estimator, PseudoLikelihood
