@@ -138,7 +138,7 @@ def test_base_years_are_refused_where_no_year_is_estimable():
 
 
 WILD = {
-    "an index's fourth power overflows": Case(
+    "a fourth power overflows, and half of the resamples lack a year": Case(
         seed=327929151,
         n=50,
         years=4,

@@ -3,14 +3,17 @@
 from collections.abc import Mapping
 from functools import partial
 
+from harness.index.results import NATIVE
 from harness.parity.pair import Pair
 from harness.parity.rows import Figures, Sheet, by_step
 from harness.parity.stages.choice import NO_ESTIMATOR
 from harness.parity.stages.resampled import (
     OF_THE_ERROR,
+    REFERENCE_RESAMPLES,
     allowance,
     checked,
     errors_by_year,
+    straddles_half,
     unfounded,
 )
 from harness.parity.tolerances import INDEX_KEYS, ROUNDING, Tolerances, smaller
@@ -101,6 +104,14 @@ def _compare_resampled(
         )
         for side in pair.sides
     )
+    most = REFERENCE_RESAMPLES[any(map(pair.is_mixed, pair.part_names))]
+    drawn = (
+        min(method.resamples, most) if s.engine != NATIVE else method.resamples for s in pair.sides
+    )
+    if straddles_half(zip((first["se"], second["se"]), (left, right), drawn, strict=True)):
+        cause = "about half of the resamples give an index, so by chance only one side has an SE"
+        sheet.note(column, year, NOT_COMPARABLE, cause)
+        return
     allowed = allowance(first, left, right, method, second["se"])
     sheet.number(column, year, first[column], second[column], least + allowed.by_column[column])
     faults = unfounded(pair.left, first, method) | unfounded(pair.right, second, method)

@@ -1,7 +1,7 @@
 """Two bootstraps use different random numbers, so they agree only within Monte Carlo error."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +20,8 @@ from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE
 OF_THE_ERROR = ("se", "cv", "lcl", "ucl")
 #: How many Monte Carlo SEs of a gap are allowed.
 WIDTH = 4.0
+#: The most resamples that a reference engine draws: with no random term, and with random terms.
+REFERENCE_RESAMPLES = (200, 30)
 MONTE_CARLO = Notice(
     "monte_carlo",
     "Two bootstraps cannot match digit by digit, so the SEs, CVs and limits were compared within "
@@ -97,6 +99,20 @@ def _lognormal_errors(index: float, se: float, z: float) -> dict[str, float]:
     of_quantile = np.sqrt(ndtr(z) * ndtr(-z) * 2 * np.pi) * np.exp(z**2 / 2) * sd * index
     limits = {"lcl": of_quantile * np.exp(-z * sd), "ucl": of_quantile * np.exp(z * sd)}
     return {"se": se * np.sqrt(kurtosis - 1) / 2, **limits}
+
+
+def straddles_half(sides: Iterable[tuple[float, Figures | None, int]]) -> bool:
+    """Whether chance alone gave one side an SE, which needs an index from half of the resamples.
+
+    Each side is a year's SE, its row of `monte_carlo`, and the number of resamples drawn.
+    """
+    reached = set()
+    for se, errors, drawn in sides:
+        excess = errors["resamples"] - drawn / 2 if errors else math.nan
+        if math.isfinite(se) != (excess >= 0) or not abs(excess) <= WIDTH * math.sqrt(drawn) / 2:
+            return False
+        reached.add(excess >= 0)
+    return len(reached) == 2
 
 
 def unfounded(side: EngineResult, year: Figures, method: Method) -> dict[str, str]:

@@ -85,8 +85,7 @@ def _summary(drawn: Floats, percentiles: dict[str, float]) -> tuple[dict[str, fl
     count = len(values)
     if 2 * count < len(drawn):
         return {"se": nan}, {"resamples": count}
-    unit = values.max() or 1  # the square of one wild resample can overflow
-    sd = unit * (values / unit).std(ddof=1)
+    sd = values.std(ddof=1)
     kurtosis = np.mean(((values - values.mean()) / (sd or 1)) ** 4)
     error = sd * np.sqrt(max(kurtosis - (count - 3) / (count - 1), 0) / count) / 2
     figures, errors = {"se": sd}, {"resamples": count, "se": error}
