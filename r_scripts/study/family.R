@@ -1,5 +1,5 @@
 # Reading families/. Each file there is one family, named after the file. What it must define is
-# set out in docs/r-side.md, and families/binomial.R is an example.
+# set out in docs/explanation/r-side.md, and families/binomial.R is an example.
 
 FAMILY_NEEDS <- c("response", "merges_records", "estimator", "selection_scorer", "back_transform")
 

@@ -34,7 +34,7 @@ def test_names_and_labels_stay_text_in_any_locale(
     assert result.versions["bridge"].split()[0] == bridge
     assert f"{NAME}={LABELS['C']}" in result.parts["positive"].coefficients["term"].tolist()
     for part in ("binomial", "positive"):
-        assert result.parts[part].formula == spec.formula
+        assert result.parts[part].formula == spec["formula"]
         found, expected = (side.parts[part].coefficients for side in (result, witness))
         pd.testing.assert_frame_equal(found, expected, rtol=1e-6)
     pd.testing.assert_frame_equal(result.index, witness.index, rtol=1e-6)
