@@ -24,7 +24,7 @@ request_text <- readLines(file.path(provenance, "request.json"), encoding = "UTF
 request <- jsonlite::parse_json(paste(request_text, collapse = "\n"))
 records <- as.list(utils::read.csv(records_file))
 stored <- utils::read.csv(file.path(folder, "index.csv"))
-if (isTRUE(request$simulated)) cat("SIMULATED records: this reproduces no published figure.\n")
+if (isTRUE(request$simulated)) cat("SIMULATED or altered records: these figures say nothing about any stock.\n")
 
 # The largest relative gap between two columns, beyond what is `allowed` in each row. It is infinite
 # if one has a figure that the other lacks.
