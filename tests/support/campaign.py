@@ -8,7 +8,6 @@ only some engines could make.
 
 import argparse
 import sys
-import traceback
 from collections import Counter, defaultdict
 from functools import partial
 from pathlib import Path
@@ -18,18 +17,10 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from harness.engines.run import ENGINES
 from harness.executors import available_cores, open_executor
 from support.choices import MODELS, choices_in, drawn
-from support.designs import NO_FIT, judge
+from support.designs import CRASH, NO_FIT, outcome_of
 
-CRASH = "crash"
 FAULTS = ("discrepancy", "not_run", CRASH)
 VERDICTS = ("agree", "explained", "not_comparable", NO_FIT, *FAULTS)
-
-
-def outcome_of(case, engines):
-    try:
-        return judge(case, engines)
-    except Exception:  # noqa: BLE001 (one design's crash is counted, and the rest still run)
-        return CRASH, traceback.format_exc(limit=-4)
 
 
 def print_counts(counts):

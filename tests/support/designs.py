@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+import traceback
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -208,6 +209,7 @@ def cases():
     )
 
 
+CRASH = "crash"
 NO_FIT = "not_run: no engine has a fit"
 
 
@@ -236,3 +238,10 @@ def _alike(native, others):
         )
         for other in others
     )
+
+
+def outcome_of(case, engines):
+    try:
+        return judge(case, engines)
+    except Exception:  # noqa: BLE001 (one design's crash is counted, and the rest still run)
+        return CRASH, traceback.format_exc(limit=-4)
