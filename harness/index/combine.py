@@ -57,7 +57,7 @@ def index_table(
     columns |= {"index": np.where(zero, 0.0, index), "se": spread.se, "cv": spread.se / index}
     columns["lcl"], columns["ucl"] = limits_of(index, spread, method)
     columns["scaled"] = index / unit_of(index, method.scale)
-    return pd.DataFrame({name: columns.get(name, np.nan) for name in INDEX_COLUMNS})
+    return pd.DataFrame({name: columns.get(name, np.nan) for name in INDEX_COLUMNS}, copy=False)
 
 
 def _statuses(yearly: Yearly, estimate: Estimate) -> np.ndarray:

@@ -35,10 +35,12 @@ def tabulate(
         figures |= {"n_records": design.cells.n_records, "rank": design.rank}
     if design is not None and fit is not None:
         names = [*map(term_label, model.formula.random), model.family.scale_name]
-        tables["variances"] = pd.DataFrame({"term": names, "variance": [*fit.variances, fit.scale]})
+        tables["variances"] = pd.DataFrame(
+            {"term": names, "variance": np.append(fit.variances, fit.scale)}, copy=False
+        )
         tables["coefficients"] = _coefficients(design, fit)
-        figures |= _lsmeans(design, fit, weights_of(method, model.part))
-        figures["lsmeans"]["estimate"] += model.family.predicted_offset(design.cells)
+        offset = model.family.predicted_offset(design.cells)
+        figures |= _lsmeans(design, fit, weights_of(method, model.part), offset)
         figures |= {"n_rows": fit.n_rows, "minus_2_loglik": fit.minus_2_loglik, "power": fit.power}
         figures["optimizer"] = asdict(fit.ending)
         figures["lo_df"] = model.family.correction_df(design, model.formula, method)
@@ -48,20 +50,24 @@ def tabulate(
 
 
 def _table(name: str, rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
-    return pd.DataFrame({column: [row[column] for row in rows] for column in PART_TABLES[name]})
+    # pandas is slow to infer a list's type, and NumPy is quick.
+    columns = {column: np.array([row[column] for row in rows]) for column in PART_TABLES[name]}
+    return pd.DataFrame(columns, copy=False)
 
 
 def _coefficients(design: Design, fit: Fit) -> pd.DataFrame:
     estimates, variances = fit.coefficients.copy(), fit.covariance.diagonal().copy()
     estimates[0] = design.origin @ fit.coefficients
     variances[0] = design.origin @ fit.covariance @ design.origin
-    return pd.DataFrame({"term": design.labels, "estimate": estimates, "se": np.sqrt(variances)})
+    return pd.DataFrame(
+        {"term": design.labels, "estimate": estimates, "se": np.sqrt(variances)}, copy=False
+    )
 
 
-def _lsmeans(design: Design, fit: Fit, weights: str) -> dict[str, Any]:
+def _lsmeans(design: Design, fit: Fit, weights: str, offset: float) -> dict[str, Any]:
     contrasts = lsmean_contrasts(design, YEAR, weights)
     rows = np.where(contrasts.estimable[:, None], contrasts.rows, np.nan)
     covariance = rows @ fit.covariance @ rows.T
-    columns = {"estimate": rows @ fit.coefficients, "se": np.sqrt(covariance.diagonal())}
-    table = pd.DataFrame({"year": design.cells.factor(YEAR).levels, **columns})
+    columns = {"estimate": rows @ fit.coefficients + offset, "se": np.sqrt(covariance.diagonal())}
+    table = pd.DataFrame({"year": design.cells.factor(YEAR).levels, **columns}, copy=False)
     return {"lsmeans": table, "lsmean_covariance": covariance}

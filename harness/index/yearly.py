@@ -26,7 +26,7 @@ class Yearly:
     def of(cls, records: Records) -> "Yearly":
         time, steps, rows = records.time, records.steps, np.flatnonzero(records.catch > 0)
         n = np.bincount(steps, minlength=len(time))
-        steps, cpue = steps[rows], records.cpue[rows]
+        steps, cpue = steps[rows], records.catch[rows] / records.effort[rows]
         n_positive = np.bincount(steps, minlength=len(time))
         with np.errstate(all="ignore"):
             mean = np.bincount(steps, cpue, len(time)) / n

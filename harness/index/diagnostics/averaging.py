@@ -26,7 +26,7 @@ def averaging_notices(
     for model in models.values():
         if method.average == "link" and model.family.binary and model.separated:
             yield from _distortion_notices(records, model, index, method)
-    lost = labels[(index["status"] == "not_estimable").to_numpy()]
+    lost = labels[index["status"].to_numpy() == "not_estimable"]
     if method.average != "link" and len(lost) and all(model.fit for model in models.values()):
         yield Notice(
             "not_estimable",
@@ -45,8 +45,10 @@ def averaging_notices(
             "terms only.",
             "Make it a fixed term, or remove the key.",
         )
+    if method.uncertainty == "delta":
+        return
     blank = index["status"].isin(USABLE) & index["index"].notna() & index["se"].isna()
-    if method.uncertainty != "delta" and blank.any():
+    if blank.any():
         why = {"jackknife": "some deletion leaves", "bootstrap": "most resamples leave"}
         yield Notice(
             "no_number",

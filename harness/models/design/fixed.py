@@ -138,7 +138,7 @@ def _entries(
             centre = centres[term[0]][number] if len(term) == 1 and term[0] in centres else 0
             # A reference level has the value 0, so that any column will do for it.
             place = np.maximum(column + span.start, 0) if span.stop > span.start else 0 * column
-            entries.append((place, value - centre))
+            entries.append((place, value - centre if centre else value))
     return entries
 
 

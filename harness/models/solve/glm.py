@@ -22,6 +22,8 @@ _MAX_ITERATIONS = 100
 _PATIENCE = 14
 #: Stop when no linear predictor moves by more than this. Under separation one always moves by 1.
 _SETTLED = 1e-9
+#: A move this short changes the weights so little that the last information matrix will serve.
+_SAME_WEIGHTS = 1e-4
 #: Newton's method needs no line search for a move this short.
 SAFE_MOVE = 0.5
 
@@ -127,14 +129,15 @@ def solve_glm(design: Design, likelihood: Likelihood) -> GlmSolution:
         scores, weights = 0 * scores, likelihood.expected_weights(cells, predictor)
     working = matrix.transposed @ (weights * predictor + scores)
     coefficients = Cholesky.of(matrix.gram(weights)).solve(working)
-    predictor = matrix.sparse @ coefficients
+    predictor, largest = matrix.sparse @ coefficients, np.inf
     for iteration in range(1, _MAX_ITERATIONS):
         if iteration == _PATIENCE:
             _refuse_separation(design, likelihood.limits)
         scores, weights = likelihood.slopes(cells, predictor)
         gradient = matrix.transposed @ scores
         try:
-            information = Cholesky.of(matrix.gram(weights))
+            if not largest < _SAME_WEIGHTS:
+                information = Cholesky.of(matrix.gram(weights))
         except np.linalg.LinAlgError:
             _refuse_separation(design, likelihood.limits)
             raise FitFailed("the information matrix is singular") from None
