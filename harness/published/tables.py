@@ -89,7 +89,11 @@ def load_published(study: Study, calendar: Calendar = _YEARS) -> PublishedTables
         )
     tables = _of_paper(load_paper(named.paper), named.series) if named.paper else PublishedTables()
     aliases, parts = aliases_of(study), [part.name for part in study.analysis.parts]
-    reader = _Reader(named.reading, parts, aliases[YEAR], calendar)
+    headings = dict.fromkeys(aliases[YEAR], "year")
+    if period := study.data.period:
+        written = (period.text, *period.columns[: len(period.columns) == 1])
+        headings = dict.fromkeys(written, "period") | headings
+    reader = _Reader(named.reading, parts, headings, calendar)
     if named.table:
         tables = replace(tables, index=reader.index(named.table))
     if named.coefficients:
@@ -128,11 +132,11 @@ def _sha256(path: Path) -> str:
 
 @dataclass(frozen=True)
 class _Reader:
-    """`years` are the data file's own names for the year, which a table may use as a heading."""
+    """`headings` are the data file's own names for the year and period, which a table may use."""
 
     reading: Reading
     parts: list[str]
-    years: Sequence[str]
+    headings: Mapping[str, str]
     calendar: Calendar
     notices: list[Notice] = field(default_factory=list)
     sources: dict[str, str] = field(default_factory=dict)
@@ -155,11 +159,11 @@ class _Reader:
         others: Sequence[str] = (),
     ) -> tuple[Estimate, ...]:
         """A column with no number at all is left out."""
-        years = dict.fromkeys(self.years if "year" in keys else (), "year")
+        renamed = self.headings if "year" in keys else {}
         keys += ("period",) if self.calendar.periods and "year" in keys else ()
-        labels = (*LABELS, *map(str.lower, years))
+        labels = (*LABELS, *map(str.lower, renamed))
         printed = read_printed(path, self.reading, expected=(*keys, *figures), labels=labels)
-        frame, remarks = headed(printed.frame, path, keys, (*figures, *others), years)
+        frame, remarks = headed(printed.frame, path, keys, (*figures, *others), renamed)
         self.notices.extend((*printed.notices, *remarks))
         self.sources.update(printed.sources)
         columns = [name for name in figures if name in frame and (frame[name] != "").any()]

@@ -83,3 +83,31 @@ def test_a_convention_as_small_as_an_optimizers_error_is_named_and_not_excused(t
     assert np.allclose(table["se"], own_index(many)["se"], rtol=4e-4)
     causes = gaps(against(table, tmp_path, 12, frame=many))["cause"]
     assert len(causes) == 4 and causes.str.contains('product_variance = "goodman"').all()
+
+
+def test_a_small_gap_in_a_rounded_table_stays_a_discrepancy_that_says_so(tmp_path):
+    table = own_index()
+    table["index"] += table["se"] * [2e-4, -1e-4, 3e-4, 5e-5]
+    causes = gaps(against(table, tmp_path, 5))["cause"]
+    assert len(causes) and causes.str.contains("too few digits").all()
+
+
+def test_a_bare_zero_among_coefficients_is_no_rounded_half(tmp_path):
+    study = {"data": {"year": "year", "catch": "catch + 1"}, "model": {"formula": "year"}}
+    means = np.log(FRAME["catch"] + 1).groupby(FRAME["year"]).mean()
+    effects = (means - means.iloc[0]).iloc[1:]
+    rows = {"(Intercept)": means.iloc[0], **{f"year{year}": x for year, x in effects.items()}}
+    least = f"year{effects.abs().idxmin()}"
+    assert 1e-4 < abs(rows[least]) < 0.5
+    lines = (f"{term},{'0' if term == least else f'{x:.4f}'}\n" for term, x in rows.items())
+    (tmp_path / "c.csv").write_text("term,estimate\n" + "".join(lines))
+    comparison = verified(study | {"published": {"coefficients": str(tmp_path / "c.csv")}})
+    assert gaps(comparison)["term"].tolist() == [least.replace("year", "year=")]
+
+
+def test_a_period_may_be_headed_with_the_name_of_its_column(tmp_path):
+    frame = FRAME.assign(qtr=np.arange(len(FRAME)) % 2 + 1)
+    data = {"year": "year", "period": "qtr", "catch": "catch"}
+    study = {"data": data, "model": {"family": "tweedie", "power": 1.5, "formula": "year"}}
+    means = frame.groupby(["year", "qtr"])["catch"].mean().rename("index").reset_index()
+    assert verified(study | {"published": printed(means, tmp_path)}, frame).verdict == "agree"

@@ -12,6 +12,7 @@ from harness.index.tabulate import tabulate
 from harness.index.yearly import Yearly
 from harness.models.solve.scoring import Point, Solved, evaluate
 from support.parity import ANALYSES, FRAME, RECORDS, compared, edited, gaps, run, times, with_method
+from support.parity_studies import printed, verified
 from support.prediction import fitted, study_of
 
 
@@ -60,3 +61,20 @@ def test_a_published_bootstrap_is_compared_within_monte_carlo_error(tmp_path, fa
     theirs.assign(se=factor * theirs["se"]).round(4).to_csv(tmp_path / "t.csv", index=False)
     study = study_of("year", **method).document | {"published": {"table": tmp_path / "t.csv"}}
     assert harness.verify(study, FRAME, engines=["native"]).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("z", "cv_factor", "missed"),
+    [(1.96, 1, set()), (1.645, 1, {"lcl", "ucl"}), (1.96, 1.02, {"cv"})],
+)
+@pytest.mark.parametrize("digits", [4, 12])
+def test_chance_excuses_no_printed_cv_or_limit_that_the_printed_se_belies(
+    tmp_path, z, cv_factor, missed, digits
+):
+    method = {"uncertainty": "bootstrap", "resamples": 60, "limits": "normal"}
+    table = fitted(FRAME, "year", seed=7, **method).index[["year", "index", "se"]]
+    index, se = table["index"], table["se"]
+    table = table.assign(cv=cv_factor * se / index, lcl=index - z * se, ucl=index + z * se)
+    published = printed(table, tmp_path, digits=digits)
+    comparison = verified(study_of("year", **method).document | {"published": published})
+    assert set(gaps(comparison)["quantity"]) == missed

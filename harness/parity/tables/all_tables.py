@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from harness.errors import Notice
 from harness.index.results import FITTED, NATIVE
@@ -10,7 +11,7 @@ from harness.parity.comparison import PARTIAL
 from harness.parity.rows import PLACE, Row, estimates_of
 from harness.parity.tables.coefficients import matched_coefficients
 from harness.parity.tables.estimates import EstimateSheet
-from harness.parity.tables.index import LEFT_OUT, index_rows
+from harness.parity.tables.index import LEFT_OUT, index_rows, with_precise_zeros
 from harness.parity.tables.optimizer_error import explained, yearly_scales
 from harness.parity.tolerances import Tolerances
 from harness.published.tables import PublishedTables
@@ -72,6 +73,8 @@ def _estimate_sheets(
     for quantity, table in (("coefficient", tables.coefficients), ("lsmean", tables.lsmeans)):
         for part, result in native.result.parts.items() if table else ():
             printed, mixed = [row for row in table if row.part == part], bool(result.formula.random)
+            precise = with_precise_zeros({row.label: row.numbers for row in printed})
+            printed = [replace(row, numbers=precise[row.label]) for row in printed]
             sheet = EstimateSheet(quantity, part, mixed, tables.partial, tolerances)
             for_limits = analysis.method.interval_z, result.n_records - result.rank
             if not printed:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from statistics import median_low
+from typing import TypeVar
 
 import pandas as pd
 
@@ -11,13 +12,16 @@ from harness.index.results import NATIVE, ZERO
 from harness.parity.comparison import PUBLISHED
 from harness.parity.rows import Figures, Row, rows_of, within
 from harness.parity.stages.index import size_of, yearly_tolerance
-from harness.parity.stages.resampled import OF_THE_ERROR, allowance, errors_by_year
+from harness.parity.stages.resampled import OF_THE_ERROR, allowance, checked, errors_by_year
+from harness.parity.tables.bootstrap import unfounded_figures
 from harness.parity.tolerances import Tolerances
 from harness.published.audit.register import Known
 from harness.published.printed import Printed
 from harness.published.tables import Numbers, PublishedTables
 from harness.study.analysis import Analysis
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE
+
+Key = TypeVar("Key")
 
 _COUNTS = ("n", "n_positive")
 #: How the cause ends where a partial table has no figure.
@@ -65,6 +69,7 @@ def index_rows(
     """
     ours = {int(row["year"]): row for row in rows_of(index)}
     method, errors = analysis.method, errors_by_year(monte_carlo)
+    slack = tolerances.of("limits", any(mixed.values()))
     printed, rows = with_precise_zeros(tables.index), []
     for year in sorted({*ours, *printed}) if printed else ():
         own, label = ours.get(year, {}), tables.calendar.label(year)
@@ -82,6 +87,8 @@ def index_rows(
                 allowed = allowance(own, error, error, method)
                 tolerance += allowed.by_column[column]
                 row = allowed.applied(printed_row(column, "", label, value, number, tolerance))
+                faults = unfounded_figures(printed[year], own["index"], slack, method)
+                row = checked(row, faults)
             else:
                 row = printed_row(column, "", label, value, number, tolerance)
             if number is None and column in OF_THE_ERROR and _is_lone_base(own, analysis):
@@ -123,7 +130,7 @@ def _is_as_registered(row: Row, number: Printed, known: Known) -> bool:
     return within(row.left_value, known.expected.value, tolerance)
 
 
-def with_precise_zeros(index: Mapping[int, Numbers]) -> dict[int, Numbers]:
+def with_precise_zeros(index: Mapping[Key, Numbers]) -> dict[Key, Numbers]:
     """Give a bare 0 its column's precision: among figures like 0.312, it is not a rounded 0.4."""
     units: dict[str, list[float]] = {}
     for numbers in index.values():

@@ -28,6 +28,10 @@ _COMPANY = 0.01
 _CONVENTIONS = ("covariance", "bias_correction", "lo_df", "product_variance", "limits")
 #: Another convention is the likelier cause if it leaves at most this share of the gaps.
 _CLOSER = 1 / 3
+_TOO_FEW = (
+    "the gap is as small as an optimizer's error, but the table has too few digits to tell that "
+    "from a misprint"
+)
 
 #: A row's quantity, part and term.
 Place = tuple[str, str, str]
@@ -88,11 +92,11 @@ def explained(
     suspects = {
         at: small[at]
         for at in (place_of(row) for row in rows if row.is_gap)
-        if at in small
-        and (at[1] in iterated if at[1] else iterated)
-        and _has_many_digits(at, scales)
-        and _has_company(at, small)
+        if at in small and (at[1] in iterated if at[1] else iterated) and _has_company(at, small)
     }
+    rounded = {at for at in suspects if not _has_many_digits(at, scales)}
+    rows = [row.judged(DISCREPANCY, _TOO_FEW) if place_of(row) in rounded else row for row in rows]
+    suspects = {at: share for at, share in suspects.items() if at not in rounded}
     if not suspects:
         return list(rows)
     rival = _closer_convention(suspects, scales, records, analysis, compared)
