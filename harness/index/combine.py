@@ -7,12 +7,15 @@ import pandas as pd
 
 from harness.index.predict.estimate import Estimate
 from harness.index.predict.link import from_lsmeans
-from harness.index.ratio import divided, unit_of
+from harness.index.ratio import divided, lone_base, unit_of
 from harness.index.results import INDEX_COLUMNS, PartResult
 from harness.index.uncertainty.limits import Spread, limits_of
 from harness.index.yearly import Yearly
 from harness.models.arrays import Floats
 from harness.study.analysis import Analysis
+
+#: Resamples whose CV is below this differ only by rounding, and so measure no error.
+_NO_SPREAD = 1e-8
 
 
 def combine(yearly: Yearly, analysis: Analysis, results: Mapping[str, PartResult]) -> pd.DataFrame:
@@ -40,8 +43,10 @@ def index_table(
     se = model_se = np.sqrt(np.where((variance > 0) & np.isfinite(variance), variance, np.nan))
     if method.relative_to:
         index, se = divided(yearly, analysis, estimate, index)
-    spread = spread or Spread(se)
-    spread = Spread(np.where(index > 0, spread.se, np.nan), spread.draws)
+    if spread:
+        se = np.where(spread.se > _NO_SPREAD * index, spread.se, np.nan)
+    se = np.where(lone_base(yearly, method, index), 0.0, np.where(se > 0, se, np.nan))
+    spread = Spread(np.where(index > 0, se, np.nan), spread.draws if spread else None)
     nominal_error = {
         "se": yearly.deviation / np.sqrt(yearly.n),
         "sd": yearly.deviation,

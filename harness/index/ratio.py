@@ -8,6 +8,7 @@ from harness.index.yearly import Yearly
 from harness.models.arrays import Floats, Mask
 from harness.models.families import family_of
 from harness.study.analysis import Analysis
+from harness.study.method import Method
 from harness.study.names import listed
 
 
@@ -20,6 +21,14 @@ def base_steps(yearly: Yearly, relative_to: str | tuple[int, int], given: Mask) 
     steps, (first, last) = yearly.time.years, yearly.time.calendar.steps_between(*relative_to)
     within = (steps >= first) & (steps <= last) & (yearly.n > 0)
     return np.broadcast_to(within, given.shape)
+
+
+def lone_base(yearly: Yearly, method: Method, index: Floats) -> Mask:
+    """The step, if any, that is the whole base. It is 1 by definition, in any resample too."""
+    if not method.relative_to:
+        return np.zeros(len(index), dtype=bool)
+    base = base_steps(yearly, method.relative_to, index > 0)
+    return base & (index > 0) & (base.sum() == 1)
 
 
 def check_base(yearly: Yearly, analysis: Analysis, index: Floats, *, fitted: bool) -> None:

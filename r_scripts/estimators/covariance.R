@@ -7,7 +7,9 @@ pearson_dispersion <- function(model, beta) {
   if (count == ncol(model$X)) return(NA_real_)
   each <- glm_rows(model$family, model$records, seq_len(count), model$family$own)
   slopes <- model$family$derivatives(each, as.vector(model$X %*% beta)[model$row])
-  sum(slopes$score^2 / slopes$weight, na.rm = TRUE) / (count - ncol(model$X))
+  squares <- sum(slopes$score^2 / slopes$weight, na.rm = TRUE)
+  # Residuals of 1e-10 of their means are the rounding error of an exact fit.
+  if (squares < 1e-20 * sum(slopes$weight, na.rm = TRUE)) 0 else squares / (count - ncol(model$X))
 }
 
 # (X'WX)^-1. A dispersion that Pearson's will replace is left out of W.

@@ -5,7 +5,7 @@ MOST_PASSES <- 500
 
 # The response z and its weights w, linearized at the linear predictor eta.
 pseudo_data <- function(model, eta) {
-  slopes <- model$family$derivatives(model, eta)
+  slopes <- model$family$derivatives(model, pmin(eta, model$family$surest_predictor - model$offset))
   list(z = eta + slopes$score / slopes$weight, w = slopes$weight)
 }
 

@@ -7,6 +7,9 @@ if (settings$estimator == "laplace" && settings$dispersion == "estimated") {
 
 is_canonical <- settings$link == "logit"
 
+# The method weights pseudo-data at no larger a cloglog predictor, since exp(-exp(x)) soon underflows.
+surest_predictor <- if (is_canonical) Inf else 6.4
+
 is_weighted <- function(records) any(records$weight != 1)
 
 # Packages count the orders in which a row's positives could fall, and `constant` takes that out.

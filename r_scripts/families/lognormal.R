@@ -35,10 +35,11 @@ back_transform <- function(estimate, se, fit, method) {
   v <- se^2
   s2 <- fit$residual
   m <- fit$lo_df
-  mean <- above_zero(switch(method$bias_correction,
+  # Lo's estimate can be negative. It stays in an average, which is unbiased only with it.
+  mean <- switch(method$bias_correction,
     lo = exp(b) * finney(m / 2, m * (s2 - v) / 4),
     half_variance = exp(b + s2 / 2), half_se = exp(b + v / 2), none = exp(b)
-  ))
+  )
   variance <- switch(method$bias_correction,
     lo = mean^2 - exp(2 * b) * finney(m / 2, m * (s2 - 2 * v) / 2),
     half_se = mean^2 * expm1(v), mean^2 * v

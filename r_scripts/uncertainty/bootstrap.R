@@ -38,14 +38,17 @@ bootstrap_indices <- function(study, engine) {
   }))
 }
 
-bootstrap_se <- function(indices) if (mean(is.na(indices)) > 0.5) NA_real_ else stats::sd(indices, TRUE)
+# The SD, in units of the largest value, since the square of a wild resample can overflow.
+wide_sd <- function(values) if (max(values) > 0) max(values) * stats::sd(values / max(values)) else 0
+
+bootstrap_se <- function(indices) if (mean(is.na(indices)) > 0.5) NA_real_ else wide_sd(stats::na.omit(indices))
 
 # The Monte Carlo SE of a standard deviation, from the fourth moment.
 sd_error <- function(values) {
   n <- length(values)
-  s <- stats::sd(values)
+  s <- wide_sd(values)
   if (s == 0) return(0)
-  sqrt(max(mean((values - mean(values))^4) - s^4 * (n - 3) / (n - 1), 0) / n) / (2 * s)
+  s * sqrt(max(mean(((values - mean(values)) / s)^4) - (n - 3) / (n - 1), 0) / n) / 2
 }
 
 # The Monte Carlo SE of the quantile at Phi(z): the SE of that share, over the density there. Few
@@ -55,7 +58,7 @@ quantile_error <- function(values, z) {
   error <- sqrt(chance * (1 - chance) / length(values))
   around <- pmin(pmax(chance + c(-2, 2) * error, 0), 1)
   spacing <- diff(stats::quantile(values, around, names = FALSE)) / diff(around)
-  error * max(spacing, stats::sd(values) / stats::dnorm(z))
+  error * max(spacing, wide_sd(values) / stats::dnorm(z))
 }
 
 monte_carlo_table <- function(error, study) {

@@ -55,7 +55,7 @@ index_error <- function(estimate, parts, study, engine, key) {
     resampled <- resampled_indices(parts, study, engine, key)
     resampled[lone_base, ] <- 1
     se <- apply(resampled, 1, if (uncertainty == "jackknife") jackknife_se else bootstrap_se)
-    se[!given | se <= 1e-12 * estimate$index] <- NA
+    se[!given | se <= 1e-8 * estimate$index] <- NA
   }
   # An SE of 0 is no measure of error, except in a base that stands alone, which is 1 by definition.
   se[lone_base] <- 0

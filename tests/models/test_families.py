@@ -143,10 +143,15 @@ def test_a_negative_binomial_with_no_excess_is_the_poisson(family, formula):
     assert ours.fit.covariance == pytest.approx(poisson.fit.covariance, rel=1e-6, abs=1e-10)
 
 
-@pytest.mark.parametrize("family", ["lognormal", "gamma"])
-def test_an_exact_fit_leaves_random_terms_no_variance(family):
+def test_an_exact_gamma_fit_has_no_dispersion_and_fails():
     frame = catches("gamma").eval("catch = effort * (year - 1999)")
-    model = fitted(family, {}, "year + (1 | vessel)", frame)[0]
+    model = fitted("gamma", {}, "year", frame)[0]
+    assert model.status == "failed" and "fit exactly" in model.message
+
+
+def test_an_exact_fit_leaves_random_terms_no_variance():
+    frame = catches("gamma").eval("catch = effort * (year - 1999)")
+    model = fitted("lognormal", {}, "year + (1 | vessel)", frame)[0]
     assert model.status == "boundary" and np.isnan(model.fit.minus_2_loglik)
     assert not (model.fit.variances.any() or model.fit.scale or model.fit.covariance.any())
 

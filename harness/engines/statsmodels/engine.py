@@ -8,11 +8,14 @@ import statsmodels
 from harness.engines.statsmodels.part import Model, fit_part
 from harness.engines.statsmodels.sample import Sample
 from harness.engines.statsmodels.scope import Declined
-from harness.engines.statsmodels.yearly.index import index_rows, index_table
+from harness.engines.statsmodels.yearly.index import LONE_BASE, index_rows, index_table
 from harness.engines.statsmodels.yearly.resampling import bootstrap, jackknife
 from harness.index.results import EngineResult
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
+
+#: A CV by resampling that is below this is rounding, and no measure of error.
+NO_SPREAD = 1e-8
 
 
 def standardize_with_statsmodels(records: Records, analysis: Analysis) -> EngineResult:
@@ -46,7 +49,10 @@ def _with_index(result: EngineResult, records: Records, models: list[Model]) -> 
                 errors.insert(0, "year", records.time.years)
                 result = replace(result, monte_carlo=errors)
             for row, own in zip(rows, figures.to_dict("records"), strict=True):
-                row |= own if row["index"] > 0 else {}
+                if row.get(LONE_BASE):
+                    row |= own | {"se": 0.0}
+                elif row["index"] > 0:
+                    row |= own if own["se"] > NO_SPREAD * row["index"] else {"se": np.nan}
         except Declined as declined:
             rows = [row | {"se": np.nan} for row in rows]
             uncomputed = dict.fromkeys(("se", "cv", "lcl", "ucl"), declined.reason)

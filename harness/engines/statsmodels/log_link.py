@@ -88,7 +88,10 @@ class Gamma(LogLink):
             raise Unfitted("failed", "No residual degrees of freedom are left.")
         sample, eta = design.sample, fit.predictor[design.cells.of]
         pearson = self.pearson(sample, eta) / df
-        if np.abs(sample.response / np.exp(eta) - 1).max() ** 2 < LEAST_DISPERSION:
+        largest = np.abs(sample.response / np.exp(eta) - 1).max()
+        if largest < 1e-9:
+            raise Unfitted("failed", "The fixed terms fit exactly, so the dispersion is 0.")
+        if largest**2 < LEAST_DISPERSION:
             raise Declined("The fit is too nearly exact for statsmodels to find its likelihood.")
 
         def objective(log_ratio: float) -> float:

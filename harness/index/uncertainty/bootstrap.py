@@ -8,8 +8,10 @@ from scipy.special import ndtr
 
 from harness.errors import InputError
 from harness.index.estimates import other_records, rerun
+from harness.index.ratio import lone_base
 from harness.index.results import MONTE_CARLO_COLUMNS
 from harness.index.uncertainty.limits import Spread
+from harness.index.yearly import Yearly
 from harness.models.arrays import Codes, Floats
 from harness.models.design.variables import Factor
 from harness.records.cleaned import Records
@@ -31,8 +33,11 @@ def bootstrap(records: Records, analysis: Analysis, index: Floats) -> Spread:
         drawn = _whole_levels(records, by, rng) if by else within_years(records, rng)
         row[:] = rerun(drawn, analysis)
     draws[~np.isfinite(draws)] = np.nan
+    draws[:, lone_base(Yearly.of(records), method, index)] = 1.0
     enough, se = 2 * np.isfinite(draws).sum(axis=0) >= len(draws), np.full(len(index), np.nan)
-    se[enough] = np.nanstd(draws[:, enough], axis=0, ddof=1)
+    # In units of the largest, since the square of a wild resample can overflow.
+    unit = np.nanmax(draws[:, enough], axis=0, initial=np.finfo(float).tiny)
+    se[enough] = unit * np.nanstd(draws[:, enough] / unit, axis=0, ddof=1)
     return Spread(se, draws)
 
 
@@ -74,6 +79,7 @@ def _with_draws_apart(analysis: Analysis, name: str) -> Analysis:
     return analysis.given({p.name: apart(p.formula) for p in analysis.parts if p.formula})
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def monte_carlo_table(index: pd.DataFrame, spread: Spread, method: Method) -> pd.DataFrame:
     """How much each year's SE, and any percentile limit, would vary from one seed to another."""
     assert spread.draws is not None

@@ -71,20 +71,16 @@ class MaximumLikelihood:
             _require_residual_df(design)
         start = solve_glm(design, likelihood)
         if likelihood.scaled and not likelihood.pearson(design.cells, start.predictor):
-            return partial(_with_no_variance, self._exact(start))
+            # Only a quasi-likelihood, which has no parameter of its own, is then finite.
+            if likelihood.own(design.cells):
+                raise FitFailed("the fixed terms fit exactly, so the dispersion is 0")
+            return partial(_with_no_variance, fit_glm(start, None, observed=False))
         try:
             start, hessian = solve_joint(start)
         except FitFailed as failure:
             return partial(_despite, start, str(failure))
         plain = partial(fit_glm, start, hessian, self.observed)
         return lambda random: fit_laplace(start, random) if random else plain()
-
-    def _exact(self, solution: GlmSolution) -> Fit:
-        """The dispersion is 0, and only a quasi-likelihood has a finite -2 log L."""
-        fit = fit_glm(solution, None, observed=False)
-        if "power" in fit.own:
-            raise FitFailed("the fixed terms fit exactly, so give `power` in the study")
-        return replace(fit, minus_2_loglik=np.nan) if fit.own else fit
 
     def described(self, fit: Fit) -> str:
         mixed = bool(len(fit.variances))

@@ -37,6 +37,8 @@ def compare_selection(sheet: Sheet, pair: Pair) -> None:
     share = loglik * (is_relative and not family.normal)
     for label, first, second in sheet.matched("selection_row", left, right):
         chi_square = smaller(first["chi_square"], second["chi_square"])
+        # An exact fit has an infinite chi-square, which is left blank, and a p-value of 0.
+        chi_square = chi_square if math.isfinite(chi_square) else 0.0
         allowed = max(4 * loglik, share * chi_square)
         tolerances = {
             "df": 0.0,

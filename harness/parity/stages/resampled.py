@@ -1,6 +1,7 @@
 """Two bootstraps use different random numbers, so they agree only within Monte Carlo error."""
 
 import math
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -22,6 +23,8 @@ OF_THE_ERROR = ("se", "cv", "lcl", "ucl")
 WIDTH = 4.0
 #: The most resamples that a reference engine draws: with no random term, and with random terms.
 REFERENCE_RESAMPLES = (200, 30)
+#: An allowance is no wider than this, so that a tolerance can be added to it without overflow.
+_WIDEST = sys.float_info.max / 2
 MONTE_CARLO = Notice(
     "monte_carlo",
     "Two bootstraps cannot match digit by digit, so the SEs, CVs and limits were compared within "
@@ -55,6 +58,7 @@ def errors_by_year(table: pd.DataFrame | None) -> dict[str, Figures]:
     return {} if table is None else dict(labelled(table, "year"))
 
 
+@np.errstate(all="ignore")
 def allowance(
     year: Figures, left: Figures | None, right: Figures | None, method: Method, se: float = math.nan
 ) -> Allowance:
@@ -74,20 +78,19 @@ def allowance(
         reported = np.nan_to_num([left[column], right[column]]) * np.sqrt(counts)
         return WIDTH * float(np.fmax(reported.max(), least[column]) * np.sqrt((1 / counts).sum()))
 
-    with np.errstate(all="ignore"):
-        by_column = {"se": of("se"), "cv": np.divide(of("se"), year["index"])}
-        if method.limits == "percentile":
-            by_column |= {"lcl": of("lcl"), "ucl": of("ucl")}
-        else:
-            ses = np.maximum(year["se"] + of("se") * np.array([0, -1, 1]), 0)
-            limits = limits_of(np.full(3, year["index"]), Spread(ses), method)
-            for column, values in zip(("lcl", "ucl"), limits, strict=True):
-                by_column[column] = np.abs(values - values[0]).max()
+    by_column = {"se": of("se"), "cv": np.divide(of("se"), year["index"])}
+    if method.limits == "percentile":
+        by_column |= {"lcl": of("lcl"), "ucl": of("ucl")}
+    else:
+        ses = np.maximum(year["se"] + of("se") * np.array([0, -1, 1]), 0)
+        limits = limits_of(np.full(3, year["index"]), Spread(ses), method)
+        for column, values in zip(("lcl", "ucl"), limits, strict=True):
+            by_column[column] = np.abs(values - values[0]).max()
     said = (
         f"{WIDTH:g} times the Monte Carlo error of both sides' bootstraps "
         f"({counts[0]:,.0f} and {counts[1]:,.0f} resamples)"
     )
-    finite = {column: float(np.nan_to_num(value)) for column, value in by_column.items()}
+    finite = {name: min(float(np.nan_to_num(x)), _WIDEST) for name, x in by_column.items()}
     return Allowance(finite, said, is_idle=of("se") > smaller(year["se"], se))
 
 

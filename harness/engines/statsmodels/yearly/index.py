@@ -19,6 +19,8 @@ from harness.study.model import YEAR
 
 #: A series whose range is below this share of its size has no correlation with another.
 CONSTANT = 1e-10
+#: The key that marks the row of a base year that stands alone.
+LONE_BASE = "lone_base"
 
 Row = dict[str, Any]
 
@@ -145,4 +147,6 @@ def _divide(
         variance = sum(gradient @ gradient for gradient in gradients)
         if on_b and method.bias_correction == "half_se":
             d, variance = d + variance / 2, np.expm1(variance)
-        row |= {"index": np.exp(d), "se": np.exp(d) * np.sqrt(variance)}
+        row[LONE_BASE] = base == [row["year"]]
+        row |= {"index": np.exp(d), "se": np.exp(d) * np.sqrt(variance) or nan}
+        row |= {"se": 0.0} if row[LONE_BASE] else {}

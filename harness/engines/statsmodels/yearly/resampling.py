@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from harness.engines.statsmodels.part import Model, fit_model
 from harness.engines.statsmodels.sample import Sample
 from harness.engines.statsmodels.scope import Declined
-from harness.engines.statsmodels.yearly.index import index_rows
+from harness.engines.statsmodels.yearly.index import LONE_BASE, index_rows
 from harness.models.arrays import Floats
 from harness.records.cleaned import Records
 from harness.study.model import YEAR
@@ -71,9 +71,11 @@ def bootstrap(records: Records, models: Sequence[Model]) -> tuple[pd.DataFrame, 
         else:
             drawn = [rng.choice(group, len(group)) for group in groups]
         indices.append(_new_run(records, whole.where(np.concatenate(drawn)), models))
+    lone = [row.get(LONE_BASE, False) for row in index_rows(records, whole, models)]
+    drawn_indices = np.where(lone, 1.0, indices).T
     percentiles = {"lcl": ndtr(-method.interval_z), "ucl": ndtr(method.interval_z)}
     wanted = percentiles if method.limits == "percentile" else {}
-    figures, errors = zip(*(_summary(own, wanted) for own in np.transpose(indices)), strict=True)
+    figures, errors = zip(*(_summary(own, wanted) for own in drawn_indices), strict=True)
     return (
         pd.DataFrame(figures, columns=["se", *wanted], dtype=float),
         pd.DataFrame(errors, columns=["resamples", "se", *percentiles]),
@@ -85,7 +87,8 @@ def _summary(drawn: Floats, percentiles: dict[str, float]) -> tuple[dict[str, fl
     count = len(values)
     if 2 * count < len(drawn):
         return {"se": nan}, {"resamples": count}
-    sd = values.std(ddof=1)
+    largest = values.max() or 1.0  # The square of a wild resample can overflow.
+    sd = largest * (values / largest).std(ddof=1)
     kurtosis = np.mean(((values - values.mean()) / (sd or 1)) ** 4)
     error = sd * np.sqrt(max(kurtosis - (count - 3) / (count - 1), 0) / count) / 2
     figures, errors = {"se": sd}, {"resamples": count, "se": error}
