@@ -112,6 +112,93 @@ HARD = {
         ),
         "agree",
     ),
+    "a variance of 0 hides a better optimum of a gamma fit": (
+        Case(
+            seed=3105093088,
+            n=30,
+            years=4,
+            spread=1.0,
+            alphabet=2,
+            quirks=(),
+            binomial={"formula": "year + region + area + season"},
+            positive={
+                "formula": "0 + year + season + offset(log(effort)) + (1 | vessel)",
+                "family": "gamma",
+            },
+            method={
+                "preset": "sas",
+                "weights": "reference",
+                "average": "parts",
+                "scale": "geometric",
+                "relative_to": "first",
+                "product_variance": "independent",
+            },
+            factors={"region": {"at": "x:y"}},
+        ),
+        "agree",
+    ),
+    "a cloglog weight would underflow": (
+        Case(
+            seed=2187181819,
+            n=30,
+            years=5,
+            spread=1.0,
+            alphabet=3,
+            quirks=("counts",),
+            binomial={
+                "formula": "year + season * x + offset(log(effort)) + (1 | vessel)",
+                "link": "cloglog",
+            },
+            positive={"candidates": ["area", "poly(depth, 2)", "season"], "family": "lognormal"},
+            method={"preset": "sas", "scale": "geometric", "bias_correction": "half_se"},
+            factors={
+                "area": {"weights": {'"); stop("': 0, "Île": 0, "\\n": 2.5, "خليج": 10}},
+                "x": {"at": "mean"},
+                "depth": {"at": "median"},
+            },
+        ),
+        "agree",
+    ),
+    "a gamma fit is exact": (
+        Case(
+            seed=367437870,
+            n=30,
+            years=4,
+            spread=1.0,
+            alphabet=0,
+            quirks=("barren area", "counts", "confounded"),
+            binomial={"formula": "year + season + poly(x, 2)"},
+            positive={
+                "candidates": ["area", "season"],
+                "keep": ["offset(log(effort))"],
+                "random": False,
+                "family": "gamma",
+            },
+            method={"average": "link", "covariance": "observed"},
+            factors={"season": {"at": "mode"}, "x": {"at": "mean"}},
+            data={"weights": "weight"},
+        ),
+        NO_FIT,
+    ),
+    "a deletion leaves a lone base year no index": (
+        Case(
+            seed=96974814,
+            n=30,
+            years=3,
+            spread=0.5,
+            alphabet=0,
+            quirks=("one positive", "zero year", "gap year", "counts"),
+            method={
+                "weights": "observed",
+                "average": "parts",
+                "relative_to": [1990, 1991],
+                "uncertainty": "jackknife",
+            },
+            model={"formula": "year + season * x", "family": "poisson"},
+            data={"weights": "weight"},
+        ),
+        "agree",
+    ),
 }
 
 

@@ -82,8 +82,8 @@ class LogLinkFamily(LikelihoodFamily):
         own = self.own(cells)
         yield np.concatenate([start.coefficients, np.zeros(size), self.values(own)])
         less = replace(self, scale=self.scale / 4).values(own)
-        for variances in np.vstack([np.eye(size), 5 * np.eye(size)]):
-            yield np.concatenate([start.coefficients, 0.01 + variances, less])
+        for variances in 0.01 + np.eye(size):
+            yield np.concatenate([start.coefficients, variances, less])
 
     def guesses(self, cells: Cells, predictor: Floats) -> Iterable[Likelihood]:
         return [replace(self, scale=self.pearson(cells, predictor) / cells.n_records)]

@@ -8,7 +8,7 @@ at the b that minimizes its first two terms. There b = G s, with s = Z' d ln L /
 The parameters are beta, the variances, and then any of the family's own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -227,6 +227,15 @@ class LaplacePoint:
         return gradient, hessian
 
 
+def _with_variances_held(newton: Newton[LaplacePoint], at: Floats, size: int) -> list[Floats]:
+    """The best other parameters for a start's `size` variances, unless those are all 0."""
+    held = at[-len(newton.shifts) :][:size]
+    floor, ceiling = np.array(newton.floor), np.array(newton.ceiling)
+    floor[:size] = ceiling[:size] = held
+    found = replace(newton, floor=floor, ceiling=ceiling).from_each([at] if held.any() else [])
+    return [optimum.point.parameters for optimum in found]
+
+
 def fit_laplace(start: GlmSolution, random: RandomDesign) -> Fit:
     """Maximize the approximate likelihood, starting from the fit with no random term."""
     design, likelihood = start.design, start.likelihood
@@ -243,7 +252,10 @@ def fit_laplace(start: GlmSolution, random: RandomDesign) -> Fit:
     limits = [shifts, np.full(len(shifts), _LARGEST_SD**2), np.zeros(len(shifts))]
     newton = Newton(model.at, *np.hstack([limits, limits_of(own)]))
     first = np.concatenate([start.coefficients, variances, likelihood.values(own)])
-    optima = newton.from_each([first, *likelihood.other_starts(start, random)])
+    others = list(likelihood.other_starts(start, random))
+    # The GLM's coefficients and dispersion can drag a variance back to 0, past an optimum.
+    others += [x for at in others if own for x in _with_variances_held(newton, at, len(shifts))]
+    optima = newton.from_each([first, *others])
     if not optima:
         raise FitFailed("Newton's method found no optimum")
     credible = [x for x in optima if x.point.parameters[model.of_variances].max() <= CREDIBLE_SD**2]
