@@ -51,7 +51,7 @@ def averaging_notices(
         yield Notice(
             "no_number",
             f"There is no CV or limits for {listed(labels[blank.to_numpy()], 12)}, which "
-            f"{why[method.uncertainty]} without an index.",
+            f"{why[method.uncertainty]} without an index, or whose index never varies.",
             'Merge sparse levels, or set uncertainty = "delta".',
         )
 
@@ -80,7 +80,8 @@ def _distortion_notices(
         return
     with np.errstate(all="ignore"):
         ratios = (1 - rest + rest * chance) / chance
-    if (fold := ratios.max() / ratios.min()) > _DISTORTION:
+        fold = ratios.max() / ratios.min()
+    if fold > _DISTORTION:
         size = "falls to 0" if np.isinf(fold) else f"changes about {fold:.1f} times too much"
         yield Notice(
             "trend_distorted",
