@@ -181,7 +181,7 @@ def test_glm_s_own_error_is_explained_with_its_share(tables):
     comparison = against_gamma(tables / "gamma.csv")
     assert comparison.verdict == "explained"
     causes = gaps(comparison, "explained")["cause"]
-    assert causes.str.contains(r"optimizer error: the gap is \d\.\de-0[4-6] of the SE").all()
+    assert causes.str.contains(r"optimizer error: .* glm, up to \d\.\de-0[4-6] SEs").all()
 
 
 def test_another_dispersion_is_no_optimizer_error(tables):
@@ -195,5 +195,6 @@ def test_one_wrong_last_digit_of_a_rounded_table_is_no_optimizer_error(tables, t
         return nudged(2, 1, 2 * 10.0**-digits)(table.round(digits)).round(digits)
 
     comparison = against_gamma(rewritten(tables / "gamma.csv", tmp_path, change))
-    assert ["coefficient_se", "year=1997"] in gaps(comparison)[["quantity", "term"]].values.tolist()
-    assert gaps(comparison, "explained").empty
+    left = gaps(comparison)[["quantity", "term"]].values.tolist()
+    assert left == [["coefficient_se", "year=1997"]]
+    assert gaps(comparison, "explained")["cause"].str.contains("stopping point").all()

@@ -1,22 +1,26 @@
-"""Gaps that are only the error which the authors' optimizer left in a table of many digits.
+"""Gaps that are only the error which the authors' optimizer left in a table.
 
+That of R's `glm` is computed. Any other is told by its size and pattern, in a table of many digits.
 The thresholds come from benchmarks/optimizer_error.R; docs/reference/published.md has its figures.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from harness.errors import InputError
 from harness.index.standardize import Standardization, standardize_in_full
 from harness.parity.rows import Row, rows_of
+from harness.parity.stages.resampled import OF_THE_ERROR
+from harness.parity.tables.glm_stop import as_glm_stops
 from harness.published.printed import Printed
 from harness.published.tables import PublishedTables
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
 from harness.study.conflicts import check_analysis
 from harness.study.method import CHOICES
-from harness.verdicts import DISCREPANCY, EXPLAINED
+from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED
 
 #: The largest gap that is put down to an optimizer, in SEs: in an estimate, and in an SE or a CV.
 NEGLIGIBLE, NEGLIGIBLE_IN_SE = 1e-3, 5e-4
@@ -32,6 +36,7 @@ _TOO_FEW = (
     "the gap is as small as an optimizer's error, but the table has too few digits to tell that "
     "from a misprint"
 )
+_NOT_GLM = "the table is at the default stopping point of R's glm, which does not give this figure"
 
 #: A row's quantity, part and term.
 Place = tuple[str, str, str]
@@ -84,6 +89,7 @@ def explained(
 
     `compared` gives the same rows for another standardization.
     """
+    rows, refuted = _by_glm(rows, records, native, analysis, compared)
     shares = {at: scales[at].share(row) for row in rows if (at := place_of(row)) in scales}
     small = {at: share for at, share in shares.items() if share <= _most(at[0])}
     iterated = {
@@ -95,7 +101,8 @@ def explained(
         if at in small and (at[1] in iterated if at[1] else iterated) and _has_company(at, small)
     }
     rounded = {at for at in suspects if not _has_many_digits(at, scales)}
-    rows = [row.judged(DISCREPANCY, _TOO_FEW) if place_of(row) in rounded else row for row in rows]
+    unsure = rounded - refuted
+    rows = [row.judged(DISCREPANCY, _TOO_FEW) if place_of(row) in unsure else row for row in rows]
     suspects = {at: share for at, share in suspects.items() if at not in rounded}
     if not suspects:
         return list(rows)
@@ -106,10 +113,52 @@ def explained(
         size = f"the gap is {abs(row.difference) / scales[at].se:.1e} of the SE"
         if rival:
             return row.judged(DISCREPANCY, f"{size}, and {rival} under [method] comes closer")
+        if at in refuted:
+            return row
         digits = f"in a figure printed to {scales[at].digits:.0f} digits"
         return row.judged(EXPLAINED, f"the authors' optimizer error: {size}, {digits}")
 
     return [judged(row) if place_of(row) in suspects else row for row in rows]
+
+
+def _by_glm(
+    rows: Sequence[Row],
+    records: Records,
+    native: Standardization,
+    analysis: Analysis,
+    compared: Callable[[Standardization, Analysis], Sequence[Row]],
+) -> tuple[Sequence[Row], set[Place]]:
+    """The rows, with the gaps explained that `glm`'s stopping point closes, and those it refutes.
+
+    Each part's figures, and the index's, are taken for `glm`'s if that closes at least half of
+    their gaps and opens none.
+    """
+    gaps = {place_of(row) for row in rows if row.is_gap and math.isfinite(row.difference)}
+    stopped, distances = as_glm_stops(records, native, analysis) if gaps else (native, {})
+    if not distances:
+        return rows, set()
+    if analysis.method.uncertainty != "delta":
+        gaps = {at for at in gaps if at[0] not in OF_THE_ERROR}
+    given = {place_of(row) for row in compared(stopped, analysis) if row.verdict == AGREE}
+    opened = {row.part for row in rows if row.verdict == AGREE and place_of(row) not in given}
+    # An index can owe a whole column to another optimizer, as its SEs may to one part's.
+    figures = Counter(place_of(row)[:2] for row in rows if math.isfinite(row.difference))
+    columns = {key for key, n in Counter(at[:2] for at in given).items() if 2 * n > figures[key]}
+    verdicts: dict[Place, tuple[str, str]] = {}
+    for part, distance in (distances | {"": max(distances.values())}).items():
+        own = {at for at in gaps if at[1] == part}
+        if part not in opened and 2 * len(own & given) >= len(own):
+            cause = (
+                "the authors' optimizer error: the table is at the default stopping point of R's "
+                f"glm, up to {distance:.1e} SEs from the optimum"
+            )
+            verdicts |= dict.fromkeys(own & given, (EXPLAINED, cause))
+            verdicts |= {at: (DISCREPANCY, _NOT_GLM) for at in own - given if at[:2] in columns}
+    rows = [
+        row.judged(*verdicts[at]) if row.is_gap and (at := place_of(row)) in verdicts else row
+        for row in rows
+    ]
+    return rows, verdicts.keys() - given
 
 
 def _most(quantity: str) -> float:
