@@ -1,6 +1,7 @@
 """No false alarms: the engines agree on small, awkward designs. `make designs` runs 1,000."""
 
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
@@ -199,6 +200,24 @@ HARD = {
         ),
         "agree",
     ),
+    "a deletion takes the only catch of a lognormal year": (
+        Case(
+            seed=1705023186,
+            n=50,
+            years=5,
+            spread=0.0,
+            alphabet=1,
+            quirks=("seasons", "aliased"),
+            method={"reml": False, "weights": "equal", "uncertainty": "jackknife"},
+            model={
+                "formula": "year + season * ns(x, df = 2)",
+                "family": "lognormal",
+                "constant": 0.1,
+            },
+            data={"weights": "weight"},
+        ),
+        "agree",
+    ),
 }
 
 
@@ -281,3 +300,11 @@ WILD = {
 def test_a_wild_resample_causes_no_crash_or_alarm(name):
     outcome, detail = judge(WILD[name], engines=["statsmodels"])
     assert (outcome in (*COMPARED, "not_comparable"), detail) == (True, "")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("limits", ["normal", "percentile"])
+def test_resamples_whose_squares_overflow_cause_no_warning_or_alarm(limits):
+    case = drawn(11, 46)
+    wild = replace(case, method=case.method | {"limits": limits})
+    assert judge(wild, engines=["statsmodels"]) == ("agree", "")

@@ -141,11 +141,19 @@ class _Jackknife:
         factors = (self._averaged(each, parts) for each in self.averages)
         for factor in factors if self.averages else map(self._from_lsmeans, parts.items()):
             index = index * np.where(factor > 0, factor, np.nan)
-        relative_to = self.analysis.method.relative_to
+        relative_to, emptied = self.analysis.method.relative_to, self._emptied(rows)
+        index = np.where(emptied, 0.0, index)
         if relative_to and not is_loglinear(self.analysis):
             index = np.exp(contrast(np.log(index), base_steps(self.yearly, relative_to, index > 0)))
         failed = np.any([np.zeros(len(rows), bool), *(x.failed for x in parts.values())], axis=0)
-        return index, failed
+        return np.where(emptied, 0.0, index), failed
+
+    def _emptied(self, rows: Codes) -> Mask:
+        """(rows, steps): the record is that step's only catch, without which its index is 0."""
+        yearly, records = self.yearly, self.yearly.records
+        step = yearly.time.places(records.year.levels)[records.year.codes[rows]]
+        alone = (records.catch[rows] > 0) & (yearly.n_positive[step] == 1)
+        return alone[:, None] & (step[:, None] == np.arange(len(yearly.time)))
 
     @cached_property
     def _contrasts(self) -> dict[str, tuple[Floats, Mask]]:

@@ -13,6 +13,7 @@ from harness.parity.stages.resampled import (
     allowance,
     checked,
     errors_by_year,
+    overflows,
     straddles_half,
     unfounded,
 )
@@ -113,6 +114,9 @@ def _compare_resampled(
         sheet.note(column, year, NOT_COMPARABLE, cause)
         return
     allowed = allowance(first, left, right, method, second["se"])
+    if allowed.is_idle and sum(overflows(own, column, method) for own in rows) == 1:
+        sheet.note(column, year, NOT_COMPARABLE, "one side's SE makes this limit overflow")
+        return
     sheet.number(column, year, first[column], second[column], least + allowed.by_column[column])
     faults = unfounded(pair.left, first, method) | unfounded(pair.right, second, method)
     sheet.rows[before:] = [checked(allowed.applied(row), faults) for row in sheet.rows[before:]]

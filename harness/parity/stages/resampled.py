@@ -76,7 +76,8 @@ def allowance(
 
     def of(column: str) -> float:
         reported = np.nan_to_num([left[column], right[column]]) * np.sqrt(counts)
-        return WIDTH * float(np.fmax(reported.max(), least[column]) * np.sqrt((1 / counts).sum()))
+        error = np.fmax(reported.max(), least[column]) * np.sqrt((1 / counts).sum())
+        return min(WIDTH * float(error), _WIDEST)
 
     by_column = {"se": of("se"), "cv": np.divide(of("se"), year["index"])}
     if method.limits == "percentile":
@@ -102,6 +103,16 @@ def _lognormal_errors(index: float, se: float, z: float) -> dict[str, float]:
     of_quantile = np.sqrt(ndtr(z) * ndtr(-z) * 2 * np.pi) * np.exp(z**2 / 2) * sd * index
     limits = {"lcl": of_quantile * np.exp(-z * sd), "ucl": of_quantile * np.exp(z * sd)}
     return {"se": se * np.sqrt(kurtosis - 1) / 2, **limits}
+
+
+@np.errstate(all="ignore")
+def overflows(year: Figures, column: str, method: Method) -> bool:
+    """Whether a side lacks a limit because its own SE puts that beyond the largest number."""
+    if column not in ("lcl", "ucl") or method.limits == "percentile":
+        return False
+    index, se = np.array([[year["index"]], [year["se"]]], dtype=float)
+    (limit,) = limits_of(index, Spread(se), method)[column == "ucl"]
+    return math.isfinite(year["se"]) and math.isinf(limit) and not math.isfinite(year[column])
 
 
 def straddles_half(sides: Iterable[tuple[float, Figures | None, int]]) -> bool:
