@@ -218,6 +218,19 @@ HARD = {
         ),
         "agree",
     ),
+    "an infinite theta is not counted in the AIC of selection": (
+        Case(
+            seed=1433831856,
+            n=30,
+            years=3,
+            spread=0.0,
+            alphabet=1,
+            quirks=("one positive", "aliased", "seasons", "counts"),
+            method={"average": "link"},
+            model={"candidates": ["area", "season"], "random": False, "family": "nbinom2"},
+        ),
+        "agree",
+    ),
 }
 
 

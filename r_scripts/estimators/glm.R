@@ -53,7 +53,7 @@ glm_scorer <- function(family, records, saturated, n_rows, own = family$own) {
     limit <- glm_limit(family, records, design, own)
     deviance <- limit$objective - saturated
     score <- list(deviance = if (deviance < 1e-9) 0 else deviance, df = n_rows - design$rank,
-                  parameters = design$rank + length(own), minus_2_loglik = limit$objective, dispersion = 1)
+                  parameters = design$rank + sum(own > 0), minus_2_loglik = limit$objective, dispersion = 1)
     if (!family$takes_pearson) return(score)
     family$own <- own
     cells <- list(family = family, records = records, X = design$X, row = design$cell)
