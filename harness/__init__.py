@@ -1,4 +1,4 @@
-"""Fit a delta-lognormal CPUE index, and check it against R and against published tables.
+"""Fit a CPUE index, and check it against R and against published tables.
 
 The names in `__all__` are the public interface. The modules below this one are not.
 """

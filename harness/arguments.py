@@ -97,7 +97,7 @@ _COMMANDS = (
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="cpue-parity",
-        description="Fit a delta-lognormal CPUE index; check it against R and published tables.",
+        description="Fit a CPUE index; check it against R and published tables.",
         epilog=_EXIT_STATUS,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,

@@ -1,7 +1,10 @@
 """The words for how an index was averaged, divided and given an error, for notes and methods."""
 
+from harness.models.design.variables import Factor
+from harness.report.render.wording import listed
 from harness.report.run import Run
 from harness.study.method import Method
+from harness.study.model import variables_of
 
 #: Completes "the index over its ...".
 SCALES = {"mean": "mean", "max": "maximum", "geometric": "geometric mean", "first": "first value"}
@@ -22,7 +25,19 @@ _LIMITS = {
 
 def average_in_words(run: Run) -> str:
     average = run.study.analysis.method.average
-    return _AVERAGES["response" if average == "parts" and len(run.native.parts) < 2 else average]
+    words = _AVERAGES["response" if average == "parts" and len(run.native.parts) < 2 else average]
+    terms = (term for formula in run.native.result.formulas.values() for term in formula.fixed)
+    picked = [
+        f"{name} at {level_in_words(own)}"
+        for name in variables_of(terms)
+        if isinstance(own := run.records.variables[name], Factor) and own.is_stated
+    ]
+    return f"{words} with {listed(picked, 50)}" if average == "fitted" and picked else words
+
+
+def level_in_words(factor: Factor) -> str:
+    """The level that a factor's `at` names."""
+    return f"its mode ({factor.mode})" if factor.at_mode else str(factor.at)
 
 
 def base_in_words(run: Run) -> str:

@@ -6,6 +6,10 @@ from dataclasses import dataclass, replace
 from harness.study.method import Method, weights_of
 from harness.study.model import YEAR_ALONE, Basis, Formula, Part
 
+#: The families whose name in a sentence is not that in a study file.
+_NAMES = {"poisson": "Poisson", "tweedie": "Tweedie"}
+_NAMES |= dict.fromkeys(("nbinom1", "nbinom2"), "negative binomial")
+
 
 @dataclass(frozen=True)
 class Analysis:
@@ -17,7 +21,10 @@ class Analysis:
     @property
     def name(self) -> str:
         """What the field calls this kind of model, such as `delta-lognormal`."""
-        return "delta-" * (len(self.parts) > 1) + self.parts[-1].family
+        family = self.parts[-1].family
+        if family == "poisson" and self.method.dispersion == "estimated":
+            return "quasi-Poisson"
+        return "delta-" * (len(self.parts) > 1) + _NAMES.get(family, family)
 
     @property
     def variables(self) -> set[str]:

@@ -28,31 +28,42 @@ DISPLAYS = {"interval_z": ("lcl", "ucl"), "scale": ("scaled",), "nominal_cv": ("
 IN_CPUE_UNITS = ("nominal", "positive_mean", "index", "se", "lcl", "ucl")
 #: The z of a 95% interval (rounded, in the SAS program, and in R), and that of a 90% interval.
 _Z = (1.96, 2.0, 1.959963985, 1.645)
-_NOT_SEARCHED = ("mode", "reference", "half_se", "geometric", "first")
+#: A delta-lognormal study has thousands of combinations, so these are tried only if it has them.
+_RARE = {
+    **dict.fromkeys(("binomial_weights", "positive_weights"), ("mode", "reference")),
+    "bias_correction": ("half_se",),
+    "scale": ("geometric", "first"),
+}
 
 
-def _tried(name: str, own: Method) -> tuple[Any, ...]:
-    """A setting's values, leaving out those that are searched only if the study has them."""
-    values = (each for each in CHOICES.get(name, (True, False)) if each not in _NOT_SEARCHED)
-    return tuple(dict.fromkeys((*values, getattr(own, name))))
+def _tried(name: str, analysis: Analysis) -> tuple[Any, ...]:
+    left_out = _RARE.get(name, ()) if analysis.name == "delta-lognormal" else ()
+    values = (each for each in CHOICES.get(name, (True, False)) if each not in left_out)
+    return tuple(dict.fromkeys((*values, getattr(analysis.method, name))))
 
 
 def choices_of(analysis: Analysis) -> dict[str, tuple[Any, ...]]:
     """The settings that can change this analysis's index table, and the values to try."""
     names = ["estimator", "dispersion", "selection_rows", "binomial_rows", "binomial_weights"]
-    names += ["positive_weights", "reml", "bias_correction", "lo_df", "product_variance"]
+    names += ["positive_weights", "weights", "reml", "bias_correction", "lo_df", "product_variance"]
+    names += ["covariance"] * (analysis.name != "delta-lognormal")
+    may_be_observed = "covariance" in names or analysis.method.covariance == "observed"
     # Some settings matter only to a part that is selected, or that may have a random term.
     relevant = set(analysis.method.seen_by(INDEX, parts=analysis.parts)._fields)
     for part in analysis.parts:
         stages = (FIT, MEANS) if part.formula else (SELECTION, FIT, MEANS)
         is_mixed = part.formula.random if part.formula else part.search_random
         seen = set(analysis.method.seen_by(*stages, parts=[part])._fields)
-        relevant |= seen if is_mixed else seen - {"reml"}
+        if not (is_mixed or may_be_observed):
+            seen.discard("reml")
+        if is_mixed and part.family == "poisson":  # A quasi-Poisson takes no random term.
+            seen.discard("dispersion")
+        relevant |= seen
     choices: dict[str, tuple[Any, ...]] = {
-        name: _tried(name, analysis.method) for name in names if name in relevant
+        name: _tried(name, analysis) for name in names if name in relevant
     }
     choices["interval_z"] = tuple(dict.fromkeys((*_Z, analysis.method.interval_z)))
-    return choices | {name: _tried(name, analysis.method) for name in ("scale", "nominal_cv")}
+    return choices | {name: _tried(name, analysis) for name in ("scale", "nominal_cv")}
 
 
 def combinations(choices: Mapping[str, tuple[Any, ...]]) -> Iterator[dict[str, Any]]:
@@ -109,12 +120,10 @@ class Indices:
         return {part.name: self._fits.result(part, method) for part in self.analysis.parts}
 
     def _combined(self, method: Method, product_variance: str) -> Columns:
-        results, settings = self.results(method), method.seen_by(INDEX, parts=self.analysis.parts)
-        key = (*results.values(), settings._replace(product_variance=product_variance))
+        results = self.results(method)
+        plain = replace(method, product_variance=product_variance, scale="mean", nominal_cv="se")
+        key = (*results.values(), plain.seen_by(INDEX, parts=self.analysis.parts))
         if key not in self._columns:
-            plain = replace(
-                method, product_variance=product_variance, scale="mean", nominal_cv="se"
-            )
             table = combine(self.yearly, replace(self.analysis, method=plain), results)
             self._columns[key] = {name: table[name].to_numpy(float) for name in INDEX_FIGURES}
         return self._columns[key]

@@ -85,4 +85,8 @@ def _advice(missed: Sequence[Row], compared: Sequence[Row]) -> str:
         return "The counts differ, so these are not the same records. Check [data] first."
     if len(missed) <= max(1, len(compared) // 20):
         return "So few differ that they may be misprints. Check them against the source."
-    return "No convention accounts for this. Check the records, the factors and the formulas."
+    return (
+        "No convention that was tried accounts for this. Check the records, the factors and the "
+        "formulas, and then the choices that are taken as given, such as `average`, `at`, "
+        '`uncertainty` and, in a delta-lognormal study, bias_correction = "half_se".'
+    )

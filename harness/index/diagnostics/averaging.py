@@ -17,6 +17,8 @@ from harness.study.names import listed
 
 #: Separation distorts the trend if it changes one year's ratio to another by more than this.
 _DISTORTION = 1.1
+#: A bootstrap of fewer whole levels than this sees too little of the error.
+_FEW_LEVELS = 10
 
 
 def averaging_notices(
@@ -33,6 +35,16 @@ def averaging_notices(
             f'Under average = "{method.average}" there is no index for {listed(lost, 12)}: a '
             "prediction with weight is not estimable, or no record has the level that is held.",
             "Merge levels, give an empty cell no weight, or make an interaction random.",
+        )
+    if method.average == "link" and len(lost):
+        yield from _absent_level_notices(records, models, method)
+    by = records.variables.get(method.resample_by or "")
+    if isinstance(by, Factor) and len(by.levels) < _FEW_LEVELS:
+        yield Notice(
+            "few_levels_resampled",
+            f"The bootstrap draws whole levels of {method.resample_by}, which has only "
+            f"{len(by.levels)} (the threshold is {_FEW_LEVELS}), so the CVs may be far too small.",
+            "Resample a finer unit, such as the trip, or remove `resample_by`.",
         )
     fixed = {name for model in models.values() for term in model.formula.fixed for name in term}
     stated = (
@@ -54,6 +66,30 @@ def averaging_notices(
             f"{why[method.uncertainty]} without an index.",
             'Merge sparse levels, or set uncertainty = "delta".',
         )
+
+
+def _absent_level_notices(
+    records: Records, models: Mapping[str, PartFit], method: Method
+) -> Iterator[Notice]:
+    """A factor with all its weight on levels that have no catch leaves no year an index."""
+    mains = {
+        term[0]: model.part
+        for model in models.values()
+        for term in model.formula.fixed
+        if len(term) == 1
+    }
+    for name, part in mains.items():
+        if name == YEAR or not isinstance(own := records.variables[name], Factor):
+            continue
+        (shares,) = shares_of({name: own}, np.ones(len(records)), weights_of(method, part))
+        weighted = shares.codes[name][shares.weights > 0]
+        if not np.isin(own.codes[records.catch > 0], weighted).any():
+            yield Notice(
+                "not_estimable",
+                f"No year has an index, because {name} has all its weight on "
+                f"{listed((own.levels[code] for code in weighted), 12)}, where there is no catch.",
+                f"Under [factors], give {name} an `at` or `weights` for a level that has a catch.",
+            )
 
 
 def _distortion_notices(

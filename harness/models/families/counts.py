@@ -42,7 +42,7 @@ class CountFamily(LogLinkFamily):
         if not fractional.any():
             return None
         return fractional, (
-            f"the catch is not a whole number ({catch[fractional][0]:.17g}), and the "
+            f"the catch is not a whole number ({float(catch[fractional][0])}), and the "
             f"{self.part.family} family is for counts. Give [data] catch the number caught and "
             'effort separately, or use family = "tweedie", or [binomial] and [positive].'
         )

@@ -1,18 +1,24 @@
 """A methods paragraph written from the settings in force, for a working paper to start from."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 
 from harness.index.predict.link import is_loglinear
 from harness.models.design.variables import Covariate, Factor, Variable
 from harness.models.families import family_of
-from harness.report.choices import average_in_words, base_in_words, error_in_words, limits_in_words
+from harness.report.choices import (
+    average_in_words,
+    base_in_words,
+    error_in_words,
+    level_in_words,
+    limits_in_words,
+)
 from harness.report.headlines import origin_word
 from harness.report.render.blocks import Block, Facts, Folded, Section, Text
 from harness.report.render.csv_files import field
 from harness.report.render.wording import counted, listed
 from harness.report.run import Run
-from harness.study.method import Method, weights_of
+from harness.study.analysis import Analysis
+from harness.study.method import STAGES, Method, weights_of
 from harness.study.model import model_of, term_label, variables_of
 
 _WEIGHTS = {
@@ -36,11 +42,21 @@ _PRODUCT_VARIANCES = {
 
 
 def methods_section(run: Run) -> Section:
-    method = run.study.analysis.method
     blocks: list[Block] = [Text(" ".join(topic(run))) for topic in (_data, _models, _index)]
-    settings = [(name, field(value)) for name, value in asdict(method).items()]
+    settings = [(name, field(value)) for name, value in in_force(run.study.analysis)]
     blocks.append(Folded("Every setting in force", [Facts(settings, code=True)]))
     return Section("Methods", blocks)
+
+
+def in_force(analysis: Analysis) -> list[tuple[str, object]]:
+    """The settings that this kind of model reads."""
+    method = analysis.method
+    settings = method.seen_by(*STAGES, parts=analysis.parts)._asdict()
+    if not any(family_of(part).binary for part in analysis.parts):
+        del settings["estimator"]
+    if method.uncertainty != "bootstrap":
+        del settings["resamples"], settings["seed"], settings["resample_by"]
+    return list(settings.items())
 
 
 def _data(run: Run) -> Iterator[str]:
@@ -133,21 +149,24 @@ def _index(run: Run) -> Iterator[str]:
     yield from _average(run)
     for part in parts:
         if how := family_of(part).mean_described(run.native.result.parts[part.name].lo_df, method):
-            what = "Each {} prediction" if method.average != "link" else "The {} mean"
+            what = "Each {}prediction" if method.average != "link" else "The {}mean"
+            what = what.format(f"{part.name} " * (len(parts) > 1))
             if not (method.relative_to and is_loglinear(run.study.analysis)):
-                yield f"{what.format(part.name)} was back-transformed {how}."
+                yield f"{what} was back-transformed {how}."
             elif method.bias_correction == "half_se":
                 yield f"Each ratio was back-transformed {how}."
+        if part.constant:
+            yield f"The constant of {part.constant:g} was then taken off."
     if len(parts) > 1 and method.average == "link":
         yield "The index is the product of the parts' means."
     if base := base_in_words(run):
-        yield f"It is given as a ratio to {base}, and its SE is that of the ratio."
+        yield f"The index is given as a ratio to {base}, and its SE is that of the ratio."
     if error := error_in_words(method):
         yield error
     elif len(parts) > 1:
         yield f"Its variance follows {_PRODUCT_VARIANCES[method.product_variance]}."
     elif method.average != "link":
-        yield "Its variance follows the delta method."
+        yield "The variance of the index follows the delta method."
     yield f"The limits of the index are {limits_in_words(method)}."
 
 
@@ -158,10 +177,8 @@ def _average(run: Run) -> Iterator[str]:
     rule = by_part if len(set(weights.values())) > 1 else weights[parts[0].name]
     held = f", holding {listed(own, 50)}" if (own := [*_held(run)]) else ""
     if method.average == "link":
-        yield (
-            f"Each part's yearly least-squares mean averaged the other fixed factors with {rule}"
-            f"{held}."
-        )
+        whose = "Each part's yearly" if len(parts) > 1 else "Each year's"
+        yield f"{whose} least-squares mean averaged the other fixed factors with {rule}{held}."
     else:
         rule = f", with {rule}" * (method.average in ("response", "parts"))
         yield f"The index is {average_in_words(run)}{rule}{held}."
@@ -189,7 +206,8 @@ def _held(run: Run) -> Iterator[str]:
     own_values = run.study.analysis.method.average in ("records", "fitted")
     for name, own in _fixed_variables(run):
         if isinstance(own, Factor) and (own.at is not None or own.at_mode):
-            yield f"{name} at {f'its mode ({own.mode})' if own.at_mode else own.at}"
+            if run.study.analysis.method.average != "fitted":
+                yield f"{name} at {level_in_words(own)}"
         elif isinstance(own, Covariate) and not (own_values and own.at is None):
             value = "its mean" if own.held is None else f"{own.held:g}"
             yield f"{name} at {f'its median ({value})' if own.at == 'median' else value}"

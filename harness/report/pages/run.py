@@ -9,7 +9,7 @@ import pandas as pd
 from harness.report import headlines
 from harness.report.pages.agreement import agreement_section, pair_table
 from harness.report.pages.health import checklist, health_line, health_section
-from harness.report.pages.methods import methods_section
+from harness.report.pages.methods import in_force, methods_section
 from harness.report.pages.provenance import provenance_section
 from harness.report.render.blocks import Block, Check, Facts, Folded, Page, Section, Text
 from harness.report.render.csv_files import field
@@ -19,7 +19,8 @@ from harness.report.tables import gaps
 from harness.report.tables import index as index_tables
 from harness.report.tables import models as model_tables
 from harness.report.tables import records as record_tables
-from harness.study.method import PRESETS, Method
+from harness.study.analysis import Analysis
+from harness.study.method import PRESETS
 from harness.study.model import model_of
 
 
@@ -55,8 +56,9 @@ def run_page(run: Run, frequencies: pd.DataFrame, extra: Mapping[str, Sequence[B
         Section("Notes from the study file", _notes(run)),
         *([provenance_section(run.provenance)] if run.provenance else []),
     ]
+    name = run.study.analysis.name
     return Page(
-        kind=f"{run.study.analysis.name.capitalize()} CPUE index",
+        kind=f"{name[0].upper()}{name[1:]} CPUE index",
         title=run.study.title,
         verdict=headlines.shown_verdict(run),
         headline=headlines.headline(run),
@@ -74,16 +76,17 @@ def key_facts(run: Run, checks: list[Check]) -> list[Block]:
             (model_of(part).capitalize(), headlines.formula_line(run, part))
             for part in run.native.parts
         ),
-        ("Settings", settings_line(run.study.analysis.method)),
+        ("Settings", settings_line(run.study.analysis)),
         ("Health", health_line(checks)),
     ]
     tolerances = headlines.tolerance_line(run)
     return [*([Text(tolerances, "caution")] if tolerances else []), Facts(pairs)]
 
 
-def settings_line(method: Method) -> str:
+def settings_line(analysis: Analysis) -> str:
+    method = analysis.method
     preset = asdict(PRESETS[method.preset])
-    changed = [f"{k} = {field(value)}" for k, value in asdict(method).items() if value != preset[k]]
+    changed = [f"{k} = {field(value)}" for k, value in in_force(analysis) if value != preset[k]]
     return f"The {method.preset} preset" + (f", with {listed(changed, 20)}" if changed else "")
 
 

@@ -120,10 +120,10 @@ def _bootstrap_table(simulation: Simulation) -> Table:
     columns = [
         *WHEN,
         Column("Index", NUMBER, "index", wording.aligned(rows["index"].tolist())),
-        Column("Analytic CV", NUMBER, "cv", wording.decimals(3)),
+        Column("Reported CV", NUMBER, "cv", wording.decimals(3)),
         Column("CV over the replicates", NUMBER, "parametric_cv", wording.decimals(3)),
         Column("Bootstrap CV", NUMBER, "bootstrap_cv", wording.decimals(3)),
         Column("Its Monte Carlo error", NUMBER, "bootstrap_cv_mcse", wording.decimals(3)),
     ]
     note = "Under the study's own convention. bootstrap.csv has any others."
-    return table_of(rows, "Analytic CVs beside those from resampling", columns, note=note)
+    return table_of(rows, "The study's CVs beside two other estimates", columns, note=note)

@@ -52,10 +52,12 @@ def index_plot(run: Run) -> list[Plot]:
             axes.set_ylim(bottom=-1.06 * min(depth, top))
             axes.axhline(0, color=GREY, linewidth=0.6)
         year_axis(axes, years, run.records.calendar, 12)
-        _own_units(axes, divisor, drawable(index_units(run), 44, "the study's units"))
+        units = index_units(run)
+        label = "relative to its base" if method.relative_to and len(units) > 44 else units
+        _own_units(axes, divisor, drawable(label, 44, "the study's units"))
         canvas.legend(legend)
         png = canvas.png()
-    units = "in " * (not method.relative_to) + index_units(run)
+    units = "in " * (not method.relative_to) + units
     caption = (
         f"Each series is divided by its own {SCALES[by]}, over the years with a usable index. The "
         f"right-hand axis gives the standardized index {units}."

@@ -80,8 +80,8 @@ def _of_shares(run: Run, found: Residuals) -> tuple[str, bytes]:
         )
         _quantiles(canvas.panel(3, "Normal Q-Q", "Normal quantile", _QUANTILE), found.standardized)
         caption = (
-            "With year in the model, the yearly fitted share follows the observed one by "
-            "construction; the standardized share is the one in the index. At the upper right, "
+            "With year in the model, the yearly fitted share stays near the observed one, which "
+            "is no test of fit; the standardized share is in the index. At the upper right, "
             "records are grouped by fitted share, with bars of two standard errors. Below are "
             f"randomized quantile residuals of {len(found.step):,} cells at a dispersion of 1, so "
             "a Q-Q line steeper than the dashed one shows overdispersion."

@@ -88,7 +88,7 @@ def population_notices(population: Population, native: Standardization) -> Itera
                 "weights_not_drawn",
                 f"A prior weight multiplies a record's log-likelihood in the {own.part.name} part, "
                 "but each record is still drawn once.",
-                "So weights above 1 give CVs that are too small, and the coverage shows this.",
+                "So weights above 1 make the delta method's CVs too small.",
             )
         if unseen := _levels_without_a_catch(population.records, own.effects.rows, model):
             yield Notice(
@@ -125,8 +125,8 @@ def bootstrap_notices(
         yield Notice(
             "bootstrap_conditional",
             f"The bootstrap resamples records, so it keeps the {listed(map(term_label, random))} "
-            "effects that occurred, where the analytic CV counts them as error.",
-            "Expect it to be the smaller of the two.",
+            "effects that occurred, where the model counts them as error.",
+            "Expect its CV to be below the delta method's.",
         )
 
 

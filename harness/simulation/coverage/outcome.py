@@ -115,8 +115,8 @@ def _convention_lines(row: Mapping[Any, Any], bootstrap: pd.DataFrame) -> list[s
     ]
     cvs = bootstrap.loc[bootstrap["convention"] == row["convention"], ["cv", "bootstrap_cv"]]
     if len(cvs := cvs.dropna()):
-        analytic, resampled = cvs.mean()
-        lines.append(f"  the study's mean CV: analytic {analytic:.3f}, bootstrap {resampled:.3f}")
+        reported, resampled = cvs.mean()
+        lines.append(f"  the study's mean CV: reported {reported:.3f}, bootstrap {resampled:.3f}")
     return lines
 
 

@@ -68,7 +68,7 @@ def model_table(draws: Batch, names: tuple[str, ...], parts: list[str]) -> pd.Da
 def bootstrap_table(yearly: pd.DataFrame, own: Floats, resamples: Batch | None) -> pd.DataFrame:
     """Three CVs for the study's own index, whose `ESTIMATES` under each convention are `own`.
 
-    `cv` is the analytic one, `parametric_cv` the true CV of the draws from the model, and
+    `cv` is the reported one, `parametric_cv` the true CV of the draws from the model, and
     `bootstrap_cv` that of the `resamples` of the records that gave an index.
     """
     indices = np.empty((0, len(yearly)))

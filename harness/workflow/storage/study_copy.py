@@ -8,11 +8,12 @@ from typing import Any
 from harness.study.factors import expressions_of
 from harness.study.names import folded
 from harness.study.study import Study
+from harness.study.syntax.expression import Expression
 from harness.workflow.storage.provenance import PUBLISHED_ROLES
 
 _REDACTED = (
     "Levels were masked, so this copy lacks the study's notes, its filters, and the definitions of "
-    "the factors that could name those levels."
+    "the factors and quantities that could name those levels."
 )
 
 
@@ -57,4 +58,16 @@ def redacted(study: Study, mask: Sequence[str]) -> dict[str, Any]:
             document["factors"][name] = {"column": "masked", **continuous}
     for key in ("where", "catch_where", "missing"):
         document["data"].pop(key, None)
+    _redact_arithmetic(document["data"], study.data, secret)
+    if study.data.vessels:
+        _redact_arithmetic(document["data"]["vessels"], study.data.vessels, secret)
     return document | {"notes": _REDACTED}
+
+
+def _redact_arithmetic(table: dict[str, Any], spec: object, secret: set[str]) -> None:
+    """An expression such as `1 + (vessel == 'Ada')` names a level, and a bare column does not."""
+    for key in table:
+        own = getattr(spec, key, None)
+        uses_secret = isinstance(own, Expression) and secret & set(map(folded, own.columns))
+        if uses_secret and folded(str(table[key])) not in secret:
+            table[key] = "masked"
