@@ -73,3 +73,10 @@ def test_a_bootstrap_of_few_levels_is_warned_of():
     method = {"uncertainty": "bootstrap", "resample_by": "area", "resamples": 20}
     result = harness.standardize(study_of("year", family="poisson", **method), catches("poisson"))
     assert "area, which has only 4" in str(result.warnings)
+
+
+@pytest.mark.parametrize("uncertainty", ["delta", "jackknife"])
+def test_only_the_delta_method_s_cvs_are_said_to_ignore_scatter(uncertainty):
+    study = study_of("year", family="poisson", uncertainty=uncertainty)
+    warnings = str(harness.standardize(study, catches("nbinom2")).warnings)
+    assert ("CVs are too small" in warnings) == (uncertainty == "delta")

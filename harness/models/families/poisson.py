@@ -59,7 +59,8 @@ class Poisson(CountFamily):
         self, design: Design, formula: Formula, fit: Fit | None, method: Method
     ) -> Iterator[Notice]:
         cells, df = design.cells, design.cells.n_records - design.rank
-        if fit is None or fit.scale_estimated or df < 1:
+        # A jackknife or bootstrap measures the scatter, whatever the family assumes.
+        if fit is None or fit.scale_estimated or df < 1 or method.uncertainty != "delta":
             return
         predictor, weight = design.predictor(fit), cells.records.weight
         ratio = self.pearson(cells, predictor) / weight.mean() / df
