@@ -28,7 +28,7 @@ def averaging_notices(
     for model in models.values():
         if method.average == "link" and model.family.binary and model.separated:
             yield from _distortion_notices(records, model, index, method)
-    lost = labels[(index["status"] == "not_estimable").to_numpy()]
+    lost = labels[index["status"].to_numpy() == "not_estimable"]
     if method.average != "link" and len(lost) and all(model.fit for model in models.values()):
         yield Notice(
             "not_estimable",
@@ -57,13 +57,15 @@ def averaging_notices(
             "terms only.",
             "Make it a fixed term, or remove the key.",
         )
+    if method.uncertainty == "delta":
+        return
     blank = index["status"].isin(USABLE) & index["index"].notna() & index["se"].isna()
-    if method.uncertainty != "delta" and blank.any():
+    if blank.any():
         why = {"jackknife": "some deletion leaves", "bootstrap": "most resamples leave"}
         yield Notice(
             "no_number",
             f"There is no CV or limits for {listed(labels[blank.to_numpy()], 12)}, which "
-            f"{why[method.uncertainty]} without an index.",
+            f"{why[method.uncertainty]} without an index, or whose index never varies.",
             'Merge sparse levels, or set uncertainty = "delta".',
         )
 
@@ -116,7 +118,8 @@ def _distortion_notices(
         return
     with np.errstate(all="ignore"):
         ratios = (1 - rest + rest * chance) / chance
-    if (fold := ratios.max() / ratios.min()) > _DISTORTION:
+        fold = ratios.max() / ratios.min()
+    if fold > _DISTORTION:
         size = "falls to 0" if np.isinf(fold) else f"changes about {fold:.1f} times too much"
         yield Notice(
             "trend_distorted",
