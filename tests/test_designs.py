@@ -231,6 +231,24 @@ HARD = {
         ),
         "agree",
     ),
+    "the dispersion of nbinom1 moves the coefficients of a deletion": (
+        Case(
+            seed=3427465323,
+            n=50,
+            years=4,
+            spread=1.0,
+            alphabet=1,
+            quirks=("counts", "ties", "empty cells"),
+            method={
+                "weights": "mode",
+                "average": "parts",
+                "limits": "normal",
+                "uncertainty": "jackknife",
+            },
+            model={"formula": "year", "family": "nbinom1"},
+        ),
+        "agree",
+    ),
 }
 
 

@@ -118,9 +118,9 @@ repeated_estimates <- function(estimates, count) {
 }
 
 # Whether the coefficients depend on a parameter of the family's own, as they do on a negative
-# binomial's dispersion or a Tweedie's power. A dispersion that could be Pearson's only scales the variance.
+# binomial's dispersion or a Tweedie's power. One that the weights divide only scales the variance.
 estimates_shape <- function(family) {
-  !is.null(family$held_in_selection) || (length(family$own) > 0 && !family$takes_pearson)
+  !is.null(family$held_in_selection) || (length(family$own) > 0 && !isTRUE(family$weights_divide_variance))
 }
 
 # Such a family has no shortcut, and each of its deletions is left to a proper fit.
