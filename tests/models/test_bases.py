@@ -60,7 +60,7 @@ def test_columns_are_rs_inside_and_beyond_the_boundary_knots():
         model.matrix(terms, model.frame(terms, data.frame(x = c({", ".join(map(str, new))}))))"""
     expected = r_table(script, pd.DataFrame({"x": x})).iloc[:, 1:]
     words = Vocabulary({"year": False, "x": True})
-    parse_formula(" + ".join(BASES), words)
+    parse_formula(" + ".join(BASES), words, "formula")[0]
     bases = words.bases.values()
     assert [label for basis in bases for label in basis.labels] == list(expected)
     found = np.hstack([fit_curve(basis, x, "model")(new) for basis in bases])

@@ -35,7 +35,7 @@ WORDS = Vocabulary(FACTORS | dict.fromkeys(["x", "z", "log(effort)"], True))
     ],
 )
 def test_formulas(text, expected):
-    assert str(parse_formula(text, WORDS)) == expected
+    assert str(parse_formula(text, WORDS, "formula")[0]) == expected
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_formulas(text, expected):
 )
 def test_bad_formulas(text, message):
     with pytest.raises(InputError, match=message):
-        parse_formula(text, WORDS)
+        parse_formula(text, WORDS, "formula")[0]
 
 
 def test_candidates_leave_out_year_and_what_is_kept():

@@ -57,11 +57,11 @@ def test_any_expression_gives_sound_records_or_an_input_error(text, key):
 @given(TYPED)
 def test_any_formula_is_refused_or_reads_back_as_itself(text):
     try:
-        formula = parse_formula(text, WORDS)
+        formula = parse_formula(text, WORDS, "formula")[0]
     except InputError:
         return
     assert formula.fixed[0] == ("year",)
-    assert parse_formula(str(formula), WORDS) == formula
+    assert parse_formula(str(formula), WORDS, "formula")[0] == formula
 
 
 def _join(pieces):

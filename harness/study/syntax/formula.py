@@ -27,7 +27,7 @@ def parse_terms(section: Section, blank: Part, vocabulary: Vocabulary) -> Part:
         raise InputError(f"[{part}] keep goes with `candidates`. Put its terms in the formula.")
     formula, offset = None, False
     if text:
-        formula, offset = _formula(text, vocabulary, section.place("formula"))
+        formula, offset = parse_formula(text, vocabulary, section.place("formula"))
     keep, candidates, kept_offset = _selection(section, vocabulary)
     if text and "candidates" in section and offset != kept_offset:
         raise InputError(
@@ -58,12 +58,8 @@ def _selection(section: Section, vocabulary: Vocabulary) -> tuple[list[Term], li
     return keep, candidates, offset
 
 
-def parse_formula(text: str, vocabulary: Vocabulary, place: str = "formula") -> Formula:
-    """Year is added if it is absent, and so is any main effect that an interaction implies."""
-    return _formula(text, vocabulary, place)[0]
-
-
-def _formula(text: str, vocabulary: Vocabulary, place: str) -> tuple[Formula, bool]:
+def parse_formula(text: str, vocabulary: Vocabulary, place: str) -> tuple[Formula, bool]:
+    """The formula, and whether it has the offset. Year and implied main effects are added."""
     tokens = Tokens(text, place, named_arguments=True)
     if tokens.accept("~") is None and "~" in text and "`" not in text:
         raise tokens.error("give only the terms to the right of `~`.")
