@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import harness
+from harness.study.parts import FAMILIES
 
 PACKAGE = Path(harness.__file__).parent
 #: Each folder's rooms, in order. A room imports only from those before it.
@@ -26,6 +27,7 @@ ENTRY_POINTS = ("harness", "harness.__main__", "harness.cli")
 #: The study's parser, the families, and the code for the five delta-lognormal papers.
 MAY_NAME_A_PART = (
     *("harness.study.", "harness.models.families.", "harness.engines.statsmodels.families"),
+    "harness.engines.statsmodels.log_link",
     *("harness.published.transcription.", "harness.published.checks.", "harness.published.audit."),
     "harness.simulation.surrogate.",
 )
@@ -75,7 +77,7 @@ def is_folder(module):
 
 
 def test_no_other_code_knows_a_part_or_a_family_by_name():
-    names = {"binomial", "positive", "lognormal"}
+    names = {"binomial", "positive", *FAMILIES["model"]}
 
     def naming(node):
         if isinstance(node, ast.ImportFrom):

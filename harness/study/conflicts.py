@@ -10,7 +10,7 @@ from harness.study.method import DISPLAY, FIT, INDEX, MEANS, SELECTION, weights_
 
 def check_analysis(analysis: Analysis, given: Collection[str]) -> None:
     """`given` are the settings that the user wrote, as opposed to those of the preset."""
-    for conflict in (*_unread(analysis, given), *_conflicts(analysis)):
+    for conflict in (*_unread(analysis, given), *conflicts_of(analysis)):
         raise InputError(f"[method] {conflict}")
 
 
@@ -35,7 +35,7 @@ def _unread(analysis: Analysis, given: Collection[str]) -> Iterator[str]:
             yield f'{key} goes with uncertainty = "bootstrap". Set that, or remove `{key}`.'
 
 
-def _conflicts(analysis: Analysis) -> Iterator[str]:
+def conflicts_of(analysis: Analysis) -> Iterator[str]:
     method, parts = analysis.method, analysis.parts
     mixed = [p.name for p in parts if (p.formula.random if p.formula else p.search_random)]
     no_random = f"Remove those of [{''.join(mixed[:1])}], or set random = false there"

@@ -17,6 +17,7 @@ from harness.models.arrays import Floats
 from harness.published.tables import INDEX_FIGURES
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
+from harness.study.conflicts import conflicts_of
 from harness.study.method import CHOICES, FIT, INDEX, MEANS, SELECTION, Method
 
 Settings = Mapping[str, Any]
@@ -56,9 +57,11 @@ def choices_of(analysis: Analysis) -> dict[str, tuple[Any, ...]]:
         seen = set(analysis.method.seen_by(*stages, parts=[part])._fields)
         if not (is_mixed or may_be_observed):
             seen.discard("reml")
-        if is_mixed and part.family == "poisson":  # A quasi-Poisson takes no random term.
-            seen.discard("dispersion")
         relevant |= seen
+    if any(
+        conflicts_of(replace(analysis, method=replace(analysis.method, dispersion="estimated")))
+    ):
+        relevant.discard("dispersion")
     choices: dict[str, tuple[Any, ...]] = {
         name: _tried(name, analysis) for name in names if name in relevant
     }

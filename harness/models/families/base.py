@@ -1,7 +1,7 @@
 """What a family must define. The rest of the package knows a family only through this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -62,6 +62,15 @@ class Wording(NamedTuple):
     effect: str  # "A term's influence is a multiplier of [CPUE]"
     model: str  # "The positive part modelled [the logarithm of CPUE as normal]"
     truth: str  # "The truth is [exp(LS-mean + residual variance / 2)]"
+
+
+class InGlm(NamedTuple):
+    """How R's `glm` treats a family, for repeating its steps on the records."""
+
+    #: The first linear predictor, from the response and the prior weights.
+    start: Callable[[Floats, Floats], Floats]
+    #: The mean, its slope, its variance and half the unit deviance, from the response and eta.
+    at: Callable[[Floats, Floats], tuple[Floats, Floats, Floats, Floats]]
 
 
 class Mean(NamedTuple):
@@ -145,6 +154,10 @@ class Family(ABC):
     def chi_square(self, before: float, after: float, n_rows: int) -> float:
         """The likelihood-ratio statistic of a term, from the deviance without it and with it."""
         return before - after
+
+    def in_glm(self, method: Method) -> InGlm | None:
+        """None unless `glm` reaches this fit by iterating."""
+        return None
 
     def correction_df(self, design: Design, formula: Formula, method: Method) -> float:
         """The DF of the bias correction, if the family's mean has one."""

@@ -13,7 +13,7 @@ from harness.models.design.fixed import Design
 from harness.models.design.random import RandomDesign
 from harness.models.design.separation import fixed_factors
 from harness.models.design.variables import Covariate, Variables, representatives
-from harness.models.families.base import Catches, Drawing, Mean, Wording
+from harness.models.families.base import Catches, Drawing, InGlm, Mean, Wording
 from harness.models.families.likelihood import LikelihoodFamily, quantile_residuals
 from harness.models.fit import Fit
 from harness.models.links import LINKS, Link
@@ -95,6 +95,15 @@ class Binomial(LikelihoodFamily):
         caught = positives(cells)
         overall = (caught.sum() + 0.5) / (cells.count.sum() + 1)
         return self.link.of((caught + 2 * overall) / (cells.count + 2)) - cells.shift
+
+    def in_glm(self, method: Method) -> InGlm:
+        link = self.link
+
+        def at(y: Floats, eta: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+            mu, rest = link.chance(eta), link.complement(eta)
+            return mu, link.slope(eta), mu * rest, -np.log(np.where(y > 0, mu, rest))
+
+        return InGlm(lambda y, prior: link.of((prior * y + 0.5) / (prior + 1)), at)
 
     def predicted_offset(self, cells: Cells) -> float:
         """The mean of ln effort over the records in the fit."""

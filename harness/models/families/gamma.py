@@ -8,9 +8,10 @@ from scipy.special import gammainc, gammaln
 from harness.models.arrays import Floats
 from harness.models.design.cells import Cells, Sample
 from harness.models.design.variables import Variables
-from harness.models.families.base import Catches, Drawing, Refusal, Wording, zeros_refused
+from harness.models.families.base import Catches, Drawing, InGlm, Refusal, Wording, zeros_refused
 from harness.models.families.log_link import log_wording
 from harness.models.families.power_variance import PowerVarianceFamily
+from harness.study.method import Method
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,15 @@ class Gamma(PowerVarianceFamily):
         shape = sample.weight / self.scale
         below = gammainc(shape, shape * sample.response / mean)
         return below, below
+
+    def in_glm(self, method: Method) -> InGlm | None:
+        """`glm` takes the same steps for CPUE as for the catch, and has no ML dispersion."""
+
+        def at(y: Floats, eta: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+            mu = np.exp(eta)
+            return mu, mu, mu**2, (y - mu) / mu - np.log(y / mu)
+
+        return None if self.is_observed(method) else InGlm(lambda y, prior: np.log(y), at)
 
     def draw(self, predictor: Floats, scale: float, drawing: Drawing) -> Floats:
         mean, shape = np.exp(predictor) * drawing.effort, drawing.weight / (scale or 1e-30)

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import xlogy
 
 from harness.errors import Notice
 from harness.models.arrays import Floats
 from harness.models.design.cells import Cells
 from harness.models.design.fixed import Design
-from harness.models.families.base import Family, Wording
+from harness.models.families.base import Family, InGlm, Wording
 from harness.models.families.counts import CountFamily
 from harness.models.families.log_link import log_wording
 from harness.models.fit import Fit
@@ -51,6 +52,13 @@ class Poisson(CountFamily):
     def weight_slopes(self, cells: Cells, predictor: Floats) -> tuple[Floats, Floats]:
         expected = cells.weight * np.exp(predictor)
         return expected, expected
+
+    def in_glm(self, method: Method) -> InGlm:
+        def at(y: Floats, eta: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+            mu = np.exp(eta)
+            return mu, mu, mu, xlogy(y, y / mu) - (y - mu)
+
+        return InGlm(lambda y, prior: np.log(y + 0.1), at)
 
     def excess(self, mean: Floats) -> Floats:
         return np.full(len(mean), max(self.scale - 1, 0.0))

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import xlogy
 
 from harness.index.chain import native_index
 from harness.index.fits import ChosenModel, Fits
@@ -12,10 +11,7 @@ from harness.index.standardize import Standardization
 from harness.index.yearly import Yearly
 from harness.models.arrays import Floats
 from harness.models.cholesky import Cholesky
-from harness.models.families.gamma import Gamma
-from harness.models.families.poisson import Poisson
 from harness.models.fit import Fit
-from harness.models.links import LINKS
 from harness.parity.stages.resampled import OF_THE_ERROR
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
@@ -69,36 +65,23 @@ def as_glm_stops(
 def _stopped(records: Records, model: PartFit, method: Method) -> Fit | None:
     """Iteratively reweighted least squares on the records, or None if this is no fit of `glm`'s."""
     family, design, fit = model.family, model.design, model.fit
-    if not (family.binary or isinstance(family, Poisson | Gamma)) or model.formula.random:
+    glm = family.in_glm(method)
+    if glm is None or model.formula.random or design is None or fit is None or not fit.scale:
         return None
-    if design is None or fit is None or not fit.scale:
-        return None
-    by_likelihood = isinstance(family, Gamma) and family.is_observed(method)
-    if by_likelihood or (fit.scale_estimated and fit.n_rows < design.cells.n_records):
+    if fit.scale_estimated and fit.n_rows < design.cells.n_records:
         return None  # The dispersion of `glm` is Pearson's, over the records.
     cell = cell_of(records, design.cells)
     rows = np.flatnonzero((cell >= 0) & ((records.catch > 0) | (not model.part.positive_only)))
     own = catches_of(records, rows).sample(per_effort=False)
     cell, matrix = cell[rows], design.matrix
-    link = LINKS[model.part.link or "logit"] if family.binary else None
     y, prior, offset = own.response, own.weight, np.log(own.exposure)
-    if link:
+    if family.binary:
         y, offset = (y > 0).astype(float), offset * model.part.offset
-        eta = link.of((prior * y + 0.5) / (prior + 1))
-    else:  # A gamma fit takes the same steps for CPUE as for the catch with an offset.
-        eta = np.log(y + 0.1 * isinstance(family, Poisson))
+    eta = glm.start(y, prior)
 
     def working(eta: Floats) -> tuple[Floats, Floats, float]:
         """The working weights, the working residuals and the deviance."""
-        if link:
-            mu, rest, slope = link.chance(eta), link.complement(eta), link.slope(eta)
-            variance, half = mu * rest, -np.log(np.where(y > 0, mu, rest))
-        elif isinstance(family, Poisson):
-            mu = slope = variance = np.exp(eta)
-            half = xlogy(y, y / mu) - (y - mu)
-        else:
-            mu = slope = np.exp(eta)
-            variance, half = mu**2, (y - mu) / mu - np.log(y / mu)
+        mu, slope, variance, half = glm.at(y, eta)
         return prior * slope**2 / variance, (y - mu) / slope, 2 * float(prior @ half)
 
     weights, residuals, before = working(eta)
