@@ -34,6 +34,7 @@ def test_the_request_holds_settings_and_level_lists():
             {"name": "area", "column": "v1", "levels": ["N", 'S"); q()']},
             {"name": "x", "column": "v2", "levels": None, "at": None},
         ],
+        "bases": [],
         "parts": ["binomial", "positive"],
         "binomial": {
             **{"family": "binomial", "positive_only": False, "column": "proportion"},
