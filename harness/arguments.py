@@ -62,11 +62,11 @@ _VERIFY = [
 ]
 _PAPER = "a transcription, or a bundled paper's name (default: all bundled)"
 _AUDIT = [_option("papers", "PAPER", _PAPER, nargs="*"), *_output("results/audit")]
-_TRACE = [_option("study", "STUDY", _STUDY), *_RESULT]
+_TRACE = [_option("study", "STUDY", _STUDY), *_RESULT, _MASK]
 _CONVENTION = "a preset or key=value,... to compare on the same draws (default: the other preset)"
 _TRUTH = "leave a random year interaction out of the truth (default), or count it in"
 _SIMULATE = [
-    *(*_TRACE, _MASK, *_WORKERS),
+    *(*_TRACE, *_WORKERS),
     _option("--replicates", "N", "data sets to draw (default: 1000)", int),
     _option("--seed", "N", "the seed of the draws (default: 1)", int),
     _option("--convention", "TEXT", _CONVENTION, action="append", dest="conventions"),

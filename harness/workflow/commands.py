@@ -95,7 +95,7 @@ def trace(arguments: Namespace) -> Outcome:
     options = Options.of(vars(arguments))
     prepared = prepare(arguments.study, arguments.data, options, arguments.download)
     target = _target(arguments, prepared.study.name)
-    return _with_report(trace_into(prepared, target), target, arguments.tables_only)
+    return _with_report(trace_into(prepared, target, _progress), target, arguments.tables_only)
 
 
 def simulate(arguments: Namespace) -> Outcome:
@@ -128,23 +128,9 @@ def replay(arguments: Namespace) -> Outcome:
 
 
 def init(arguments: Namespace) -> Outcome:
-    from harness.records.starter.study_text import starter_study
+    from harness.workflow.starter import write_starter
 
-    path: Path = arguments.out
-    if path.suffix.lower() != ".toml":
-        path /= "_".join(arguments.data.stem.lower().split()) + ".toml"
-    text = starter_study(arguments.data, path, arguments.sheet)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror}. Name another with --out."
-        ) from None
-    return Outcome(
-        f"{text}\nWrote {path}. Confirm its guesses, then run `cpue-parity verify {path}`.", 0
-    )
+    return write_starter(arguments)
 
 
 def doctor(arguments: Namespace) -> Outcome:

@@ -24,8 +24,11 @@ from harness.workflow.storage.study_copy import relocated
 CHECKPOINTS = ".cpue-parity-checkpoints"
 
 
-def trace_into(prepared: Prepared, target: Path) -> Outcome:
+def trace_into(
+    prepared: Prepared, target: Path, progress: Callable[[str], None] = lambda line: None
+) -> Outcome:
     """The status is 0 if some settings give every published figure, and otherwise 1."""
+    progress(f"{prepared.study.name}: searching")
     study, traced = prepared.study, trace(prepared.study, prepared.records)
     run = fitted(prepared)
     inputs = [*run.provenance["inputs"], *published_inputs(study, traced.sources)]
