@@ -76,8 +76,14 @@ _SIMULATE = [
     _option("--resamples", "N", "bootstrap resamples (default: 200)", int),
 ]
 _REPLAY = [_option("folder", "DIR", "a result folder", Path), *_output("nowhere"), *_RECORDS, _JOBS]
+_FITS = (
+    "in place of DATA, an .rds or .RData file of fitted R models to check. Loading a saved R "
+    "object can run code, so give only a file that you trust"
+)
 _INIT = [
-    _option("data", "DATA", "a file of catch records", Path),
+    _option("data", "DATA", "a file of catch records", Path, nargs="?"),
+    _option("--fits", "FILE", _FITS, Path),
+    _option("--use", "FIT", "one of the file's fits to take, by number or name", action="append"),
     _option("--out", "DIR", "a folder, or a .toml file's name (default: here)", Path, default="."),
     _switch("--tables-only", "accepted; init makes no plots"),
     _option("--sheet", "NAME", "the worksheet or R object to read"),
@@ -89,7 +95,7 @@ _COMMANDS = (
     ("trace", "find the conventions that reproduce a published table", _TRACE),
     ("simulate", "measure bias and interval coverage against a known truth", _SIMULATE),
     ("replay", "check an earlier result's inputs, run it again and compare", _REPLAY),
-    ("init", "write a commented starter study for a data file", _INIT),
+    ("init", "write a commented study for a data file, or for fitted R models", _INIT),
     ("doctor", "try each engine on a tiny fit, and say how to mend it", [_ENGINES]),
 )
 

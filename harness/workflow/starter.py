@@ -9,6 +9,8 @@ from harness.workflow.batch import Outcome
 
 
 def write_starter(arguments: Namespace) -> Outcome:
+    if arguments.data is None:
+        raise InputError("init needs a file of catch records.")
     path: Path = arguments.out
     if path.suffix.lower() != ".toml":
         path /= "_".join(arguments.data.stem.lower().split()) + ".toml"
