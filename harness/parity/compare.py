@@ -12,6 +12,7 @@ from harness.parity.pair import Pair
 from harness.parity.rows import Row, Sheet, outcome_of, table_of
 from harness.parity.stages.resampled import MONTE_CARLO
 from harness.parity.tables.all_tables import published_rows
+from harness.parity.tables.own_fit.judging import OWN_FIT
 from harness.parity.tolerances import Tolerances
 from harness.published.tables import load_published
 from harness.records.cleaned import Records
@@ -48,7 +49,7 @@ def compare(
         return _assembled(pair, sides)
     rows, notices = published_rows(tables, records, native, study.analysis, tolerances)
     comparison = _assembled(pair, sides | {(NATIVE, PUBLISHED): rows}, notices)
-    extent = [notice.message for notice in notices if notice.code == PARTIAL]
+    extent = [notice.message for notice in notices if notice.code in (PARTIAL, OWN_FIT)]
     pairs = tuple(
         replace(each, cause=". ".join(filter(None, (each.cause, *extent))))
         if each.right == PUBLISHED

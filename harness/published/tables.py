@@ -12,6 +12,7 @@ import pandas as pd
 from harness.errors import InputError, Notice
 from harness.published.audit.register import Known, read_register, register_path
 from harness.published.headings import LABELS, LEVELS, headed
+from harness.published.own_fits import OwnFit, read_own_fits
 from harness.published.printed import Printed, parse_printed
 from harness.published.steps import printed_step
 from harness.published.transcription.load import load_paper
@@ -67,6 +68,7 @@ class PublishedTables:
     calendar: Calendar = _YEARS
     aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)
     partial: bool = False
+    fits: Mapping[str, OwnFit] = field(default_factory=dict)
 
     def index_frame(self) -> pd.DataFrame | None:
         """The index table at face value."""
@@ -100,6 +102,9 @@ def load_published(study: Study, calendar: Calendar = _YEARS) -> PublishedTables
         tables = replace(tables, coefficients=reader.estimates(named.coefficients, "term"))
     if named.lsmeans:
         tables = replace(tables, lsmeans=reader.estimates(named.lsmeans, "year"))
+    if named.fits:
+        tables = replace(tables, fits=read_own_fits(named.fits, parts))
+        reader.sources[str(named.fits)] = _sha256(named.fits)
     return replace(
         tables,
         calendar=calendar,

@@ -17,7 +17,7 @@ _DATA_KEYS = (
     *("year", "period", "catch", "effort", "where", "blank_catch", "catch_where", "record"),
     *("vessels", "require", "length", "units", "area", "weights"),
 )
-_PUBLISHED_FILES = ("table", "coefficients", "lsmeans")
+_PUBLISHED_FILES = ("table", "coefficients", "lsmeans", "fits")
 EXAMPLES = ("grouseticks",)
 #: What a study may declare its records to be, if they are not as they were observed.
 ORIGINS = ("simulated", "altered")
@@ -86,7 +86,8 @@ class DataSpec:
 class Published:
     """The results to check: files from another program, or a series of a transcribed paper.
 
-    `partial` says that the tables are not meant to hold every year and coefficient.
+    `partial` says that the tables are not meant to hold every year and coefficient. `fits`
+    describes the analyst's own fitted models, from which the coefficients were taken.
     """
 
     table: Path | None = None
@@ -96,6 +97,7 @@ class Published:
     series: str | None = None
     partial: bool = False
     reading: Reading = field(default_factory=Reading)
+    fits: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -154,6 +156,8 @@ def parse_published(table: object, folder: Path) -> Published:
         raise InputError("[published] has both `table` and `paper`. Keep one.")
     if not any(key in section for key in (*_PUBLISHED_FILES, "paper")):
         raise InputError("[published] names nothing. Give it a `table`, or remove it.")
+    if "fits" in section and "coefficients" not in section:
+        raise InputError("[published] fits goes with `coefficients`. Add that, or remove `fits`.")
     paper = section.text("paper")
     return Published(
         table=_path(section, "table", folder),
@@ -162,6 +166,7 @@ def parse_published(table: object, folder: Path) -> Published:
         paper=str(folder / paper) if paper and (folder / paper).is_file() else paper,
         series=section.text("series"),
         partial=section.flag("partial", False),
+        fits=_path(section, "fits", folder),
         reading=_reading(section),
     )
 

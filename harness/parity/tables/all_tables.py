@@ -13,6 +13,7 @@ from harness.parity.tables.coefficients import matched_coefficients
 from harness.parity.tables.estimates import EstimateSheet
 from harness.parity.tables.index import LEFT_OUT, index_rows, with_precise_zeros
 from harness.parity.tables.optimizer_error import explained, yearly_scales
+from harness.parity.tables.own_fit.judging import own_fit_rows
 from harness.parity.tolerances import Tolerances
 from harness.published.tables import PublishedTables
 from harness.records.cleaned import Records
@@ -30,6 +31,11 @@ def published_rows(
     tolerances: Tolerances,
 ) -> tuple[list[Row], list[Notice]]:
     """The rows in the order of the stages, and any warnings."""
+    own_rows, own_notices = list[Row](), list[Notice]()
+    if tables.fits and not records.is_surrogate:
+        own_rows, own_notices = own_fit_rows(tables, records, native, analysis, tolerances)
+        rest = tuple(row for row in tables.coefficients if row.part not in tables.fits)
+        tables = replace(tables, coefficients=rest)
 
     def compared(fitted: Standardization, under: Analysis) -> tuple[list[Row], list[EstimateSheet]]:
         sheets = list(_estimate_sheets(tables, records, fitted, under, tolerances))
@@ -46,7 +52,7 @@ def published_rows(
     if records.is_surrogate:
         rows = [row._replace(verdict=NOT_COMPARABLE, cause=SIMULATED) for row in rows]
     rows = explained(rows, scales, records, native, analysis, lambda *other: compared(*other)[0])
-    return sorted(rows, key=lambda row: row.place), notices
+    return sorted([*own_rows, *rows], key=lambda row: row.place), [*own_notices, *notices]
 
 
 def _yearly_rows(

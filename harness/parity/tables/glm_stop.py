@@ -1,5 +1,6 @@
 """Where R's `glm` stops under its default control, which is near the optimum and not on it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -38,20 +39,29 @@ def as_glm_stops(
 ) -> tuple[Standardization, dict[str, float]]:
     """The standardization with `glm`'s fit in each part that it can fit, and for each such part
     the furthest that a coefficient or its SE then lies from the optimum's, in SEs.
-
-    Resamples are not fitted again, so their SEs, CVs and limits stay the native ones.
     """
-    parts, distances, method = dict(native.parts), {}, analysis.method
+    stopped, distances = {}, {}
     for name, own in native.parts.items():
         with np.errstate(all="ignore"):
-            best, fit = own.model.fit, _stopped(records, own.model, method)
+            best, fit = own.model.fit, _stopped(records, own.model, analysis.method)
         if best and fit:
-            parts[name] = replace(own, model=replace(own.model, fit=fit))
+            stopped[name] = fit
             se, stopped_se = (np.sqrt(x.covariance.diagonal()) for x in (best, fit))
             moves = np.array([fit.coefficients - best.coefficients, stopped_se - se])
             distances[name] = float(np.abs(moves / se).max())
-    if not distances:
-        return native, {}
+    return with_fits(records, native, analysis, stopped) if stopped else native, distances
+
+
+def with_fits(
+    records: Records, native: Standardization, analysis: Analysis, others: Mapping[str, Fit]
+) -> Standardization:
+    """The standardization with other estimates in some parts.
+
+    Resamples are not fitted again, so their SEs, CVs and limits stay the native ones.
+    """
+    parts, method = dict(native.parts), analysis.method
+    for name, fit in others.items():
+        parts[name] = replace(parts[name], model=replace(parts[name].model, fit=fit))
     fits, plain = _StoppedFits(records, parts), analysis
     if method.uncertainty != "delta":
         plain = replace(analysis, method=replace(method, uncertainty="delta", limits="lognormal"))
@@ -59,7 +69,7 @@ def as_glm_stops(
     if plain is not analysis:
         index = index.assign(**{column: native.index[column] for column in OF_THE_ERROR})
     result = replace(native.result, parts=fits.results(analysis), index=index)
-    return Standardization(result, index, parts), distances
+    return Standardization(result, index, parts)
 
 
 def _stopped(records: Records, model: PartFit, method: Method) -> Fit | None:

@@ -20,7 +20,7 @@ from harness.study.study import Study
 from harness.workflow.prepare import Prepared
 from harness.workflow.storage.manifest import PROGRAM, checksum, files_in
 
-PUBLISHED_ROLES = ("table", "coefficients", "lsmeans")
+PUBLISHED_ROLES = ("table", "coefficients", "lsmeans", "fits")
 _PACKAGES = (PROGRAM, "numpy", "scipy", "pandas")
 #: The library that reads each kind of data file other than text.
 _READERS = {

@@ -1,0 +1,1 @@
+"""Fitted R models that an analyst saved."""

@@ -1,0 +1,1 @@
+"""An analyst's own fit against the optimum of the same model."""
