@@ -30,6 +30,8 @@ utf8 <- function(text) {
 
 written <- function(expression) utf8(paste(deparse(expression, 500), collapse = " "))
 
+squeezed <- function(text) trimws(gsub("[\\s\\p{Z}\\p{C}]+", " ", text, perl = TRUE))
+
 # The function that an expression calls, without its package, or "".
 called <- function(expression) if (is.call(expression)) sub(".*::", "", written(expression[[1]])) else ""
 
@@ -40,19 +42,18 @@ PROGRAMS <- c(lm = "lm", aov = "lm", glm = "glm", negbin = "glm.nb", lmerMod = "
 
 is_model <- function(x) {
   if (isS4(x)) return(!is.null(attr(x, "call")) || grepl("fit|mod", class(x)[1], ignore.case = TRUE))
-  marks <- c("call", "terms", "coefficients", "formula", "modelInfo")
-  is.list(x) && is.object(x) && !is.data.frame(x) && !grepl("^summary", class(x)[1]) &&
-    any(marks %in% names(unclass(x)))
+  if (!is.list(x) || !is.object(x) || is.data.frame(x) || grepl("^summary", class(x)[1])) return(FALSE)
+  any(c("terms", "coefficients", "formula", "modelInfo") %in% c(names(unclass(x)), names(unclass(x)[["call"]])))
 }
 
 # Every model in `x`, however deep, under the name by which R would reach it.
 models_in <- function(x, path = "") {
-  if (is_model(x)) return(stats::setNames(list(x), if (nzchar(path)) path else "fit"))
-  if (!is.list(x) || isS4(x)) return(list())
+  itself <- if (is_model(x)) stats::setNames(list(x), if (nzchar(path)) path else "fit") else list()
+  if (!is.list(x) || isS4(x) || "lm" %in% class(x) || "glmmTMB" %in% class(x)) return(itself)
   x <- unclass(x)
   keys <- utf8(names(x) %or% character(length(x)))
   paths <- ifelse(nzchar(keys), paste0(path, if (nzchar(path)) "$", keys), paste0(path, "[[", seq_along(x), "]]"))
-  do.call(c, lapply(seq_along(x), function(i) models_in(x[[i]], paths[i]))) %or% list()
+  do.call(c, lapply(seq_along(x), function(i) models_in(x[[i]], paths[i]))) %or% itself
 }
 
 # A fit's description, or else its refusal. Either has `name` and `title`.
@@ -76,18 +77,18 @@ tried <- function(fit, name) {
 # The binomial fit comes first.
 chosen <- function(fits, use) {
   if (length(fits) == 0) refuse("There is no fitted model in it. For a table of records, run `cpue-parity init DATA`.")
-  models <- unname(Map(tried, fits, names(fits)))
-  lines <- vapply(models, function(m) paste0(m$name, " (", m$title, ")", if (!is.null(m$refusal)) ". Refused: ", m$refusal), "")
-  lines <- sprintf("  %d  %s", seq_along(lines), one_line(lines))
+  read <- function(places) unname(Map(tried, fits[places], names(fits)[places]))
   choose <- function(...) {
+    lines <- vapply(read(seq_along(fits)), function(m) paste0(m$name, " (", m$title, ")", if (!is.null(m$refusal)) ". Refused: ", m$refusal), "")
+    lines <- sprintf("  %d  %s", seq_along(lines), one_line(lines))
     refuse(..., " These were found:\n", paste(lines, collapse = "\n"), "\nChoose one fit, or one binomial fit and ",
            "one other, by number or name: `--use 1 --use 2`, or in R `use = c(1, 2)`.")
   }
   places <- match(utf8(use), names(fits))
   places[is.na(places)] <- match(use, seq_along(fits))[is.na(places)]
   if (anyNA(places)) choose("There is no fit called ", use[is.na(places)][1], ".")
-  copies <- duplicated(lapply(models, function(m) if (is.null(m$refusal)) m[c("title", "estimate")] else m$name))
-  taken <- models[unique(places) %or% which(!copies)]
+  taken <- read(places %or% seq_along(fits))
+  taken <- taken[!duplicated(lapply(taken, function(m) if (is.null(m$refusal)) m[c("title", "estimate")] else m$name))]
   for (model in taken[length(use) > 0 || length(taken) == 1]) {
     if (!is.null(model$refusal)) refuse(model$name, " (", model$title, ") is refused: ", model$refusal, ".")
   }
@@ -160,11 +161,11 @@ read_glm <- function(fit, program) {
   } else if (family$name != "lognormal") {
     facts$deviance <- if (family$name == "binomial") bernoulli_deviance(model, fit$fitted.values) else fit$deviance
   }
-  estimate <- fit$coefficients
+  place <- match(seq_along(fit$coefficients), fit$qr$pivot[seq_len(fit$rank)])
   c(model, list(
-    formula = stats::formula(fit$terms), offset = fit[["offset"]], contrasts = fit[["contrasts"]], levels = fit$xlevels,
-    estimate = estimate, se = table$coefficients[, 2][match(names(estimate), rownames(table$coefficients))],
-    facts = facts, lag = if (family$name != "lognormal") lag_of(fit, known)
+    formula = stats::formula(fit$terms), stored_terms = fit$terms, offset = fit[["offset"]], contrasts = fit[["contrasts"]],
+    levels = fit$xlevels, estimate = fit$coefficients, se = table$coefficients[, 2][place],
+    facts = facts, lag = if (family$name != "lognormal") lag_of(fit, known)[place]
   ))
 }
 
@@ -180,8 +181,7 @@ lag_of <- function(fit, known_dispersion) {
   change <- crossprod(qr.Q(fit$qr)[, kept, drop = FALSE] * sqrt(fresh / fit$weights)[used])
   squares <- fit$residuals[used]^2
   dispersion <- if (known_dispersion) 1 else sum(fresh[used] * squares) / sum(fit$weights[used] * squares)
-  lag <- sqrt(rowSums(inverse^2) / rowSums(inverse %*% solve(change) * inverse) / dispersion)
-  lag[match(seq_along(fit$coefficients), fit$qr$pivot[kept])]
+  sqrt(rowSums(inverse^2) / rowSums(inverse %*% solve(change, tol = 0) * inverse) / dispersion)
 }
 
 # Under model = FALSE a glm still has its data. Failing that, the design shows each main effect.
@@ -257,17 +257,17 @@ read_lme4 <- function(fit, program) {
   }
   doubts <- c(if (isTRUE(sizes[["nAGQ"]] == 0)) "With nAGQ = 0", if (family$name == "gamma") "In the gamma family")
   c(model, list(
-    formula = attr(slots$frame, "formula"), offset = response$offset, contrasts = attr(predictor$X, "contrasts"),
+    formula = attr(slots$frame, "formula"), offset = stats::model.offset(slots$frame), contrasts = attr(predictor$X, "contrasts"),
     estimate = stats::setNames(slots$beta, colnames(predictor$X)), se = sqrt(diag(covariance)),
     groups = groups, grouping = as.list(slots$flist), reml = reml, facts = facts,
-    notes = sprintf("%s glmer does not maximize the likelihood, so expect verify to find a discrepancy.", doubts)
+    notes = sprintf("%s glmer does not maximize the likelihood, so verify may well find a discrepancy.", doubts)
   ))
 }
 
 read_glmmtmb <- function(fit, program) {
   info <- fit$modelInfo
   data <- fit$obj$env$data
-  family <- family_of(info$family)
+  family <- family_of(if (is.character(info$family)) info[c("family", "link")] else info$family)
   values <- split(unname(fit$fit$par), sub("^betadisp$", "betad", sub("^thetaf$", "psi", names(fit$fit$par))))
   reml <- isTRUE(info$REML)
   normal <- family$name == "lognormal"
@@ -278,8 +278,18 @@ read_glmmtmb <- function(fit, program) {
   if (reml && !normal) refuse("REML is supported only in the Gaussian family")
   if (is.null(fit[["sdr"]])) refuse("it was fitted with se = FALSE, so it has no SEs")
   model <- from_frame(fit$frame, family)
-  if (family$name %in% c("lognormal", "gamma", "tweedie") && !all(model$weights %in% 0:1)) {
-    refuse("glmmTMB's weights multiply the log-likelihood, and a study's divide the variance in this family, as in glm and lmer")
+  value <- 2 * fit$fit$objective
+  weights <- model$weights[model$weights > 0]
+  if (family$name == "binomial") {
+    value <- value + 2 * sum(data$weights * lchoose(data$size, data$yobs))
+  } else if (normal && abs(mean(weights) - 1) < 1e-12) {
+    value <- value - sum(log(weights))
+  } else if (family$name %in% c("lognormal", "gamma", "tweedie")) {
+    model$copies <- weights
+    if (any(weights != round(weights)) || sum(weights) > 1e6 + length(weights)) {
+      refuse("in this family glmmTMB takes a weight as a count of records, and a study takes it to divide the variance, as glm ",
+             "and lmer do. The two agree only for whole weights, or in a Gaussian model for weights whose mean is 1")
+    }
   }
   groups <- intercepts_of(info$reTrms$cond$cnms)
   if (length(values[["theta"]]) != length(groups)) refuse("covariance structures are not supported, only intercepts such as (1 | vessel)")
@@ -296,8 +306,6 @@ read_glmmtmb <- function(fit, program) {
     residual <- sum(model$weights * marginal * conditional) / (sum(model$weights) - reml * length(beta))
     scale <- scale^which.min(abs(scale^(1:2) - residual))
   }
-  value <- 2 * fit$fit$objective
-  if (family$name == "binomial") value <- value + 2 * sum(data$weights * lchoose(data$size, data$yobs))
   facts <- list(scale = scale, variances = exp(2 * as.numeric(values[["theta"]])), minus_2_loglik = as.numeric(value))
   if (family$name == "tweedie") facts$power <- 1 + stats::plogis(values$psi)
   c(model, list(
@@ -350,7 +358,7 @@ variable_of <- function(model, expression) {
 # Adds `fixed`, the variables by R's label; `terms`, in which 2 marks a variable that has a column
 # for each level; and `random`, each term's variables.
 with_variables <- function(model) {
-  terms <- stats::terms(model$formula)
+  terms <- model$stored_terms %or% stats::terms(model$formula)
   expressions <- as.list(attr(terms, "variables"))[-1]
   is_bar <- function(x) called(x) %in% c("|", "||") || (called(x) %in% c("us", "diag", "homdiag", "cs") && is_bar(x[[2]]))
   table <- attr(terms, "factors") %or% matrix(0, length(expressions), 0)
@@ -495,6 +503,11 @@ with_records <- function(model, is_alone) {
   }
   if (max(abs(offset)) > 100) refuse("its offset reaches ", signif(max(abs(offset)), 3), ", so it cannot be the logarithm of effort")
   weight <- model$weights[model$row]
+  if (any(model$copies > 1)) {
+    model$row <- rep(model$row, model$copies)
+    weight <- rep(1, length(model$row))
+    model$notes <- c(model$notes, paste0("Each row of ", model$name, " became as many records as its weight, which is how glmmTMB counts it."))
+  }
   model$catch <- catch[model$row]
   if (model$grouped) {
     counts <- as.vector(rbind(model$catch * weight, (1 - model$catch) * weight))
@@ -539,7 +552,7 @@ apart <- function(...) {
 
 # Labels that a data file keeps apart and reads as text, in a spreadsheet too.
 safe_levels <- function(levels) {
-  tidy <- trimws(gsub("[\\s\\p{Z}\\p{C}]+", " ", levels, perl = TRUE))
+  tidy <- squeezed(levels)
   number <- suppressWarnings(as.numeric(tidy))
   key <- ifelse(is.na(number), tolower(tidy), number)
   odd <- key %in% key[duplicated(key)] | key %in% c("", ".", "na", "n/a", "nan", "null") | (is.na(number) & grepl("^[-=+@#]", tidy))
@@ -654,9 +667,10 @@ translated <- function(model, table, at) {
   labels <- utf8(names(model$estimate))
   unknown <- labels[!labels %in% names(columns) | duplicated(labels)]
   if (length(unknown) > 0) refuse("its coefficient ", unknown[1], " is not that of just one column of its terms")
+  shown <- make.unique(squeezed(labels), " #")
   offset <- if (model$has_offset && !model$family$name %in% c("lognormal", "gamma")) "offset(log(effort))"
   list(formula = paste(c(unique(terms), sprintf("(1 | %s)", random), offset), collapse = " + "),
-       columns = columns[labels[!is.na(model$estimate)]], random = random)
+       columns = stats::setNames(columns[labels], shown)[!is.na(model$estimate)], labels = shown, random = random)
 }
 
 # ---- Writing ----------------------------------------------------------------------------------
@@ -724,7 +738,9 @@ notes_of <- function(models, table) {
     if (identical(vapply(models, function(model) model$family$name, ""), "binomial")) {
       "There is only a binomial fit, so every catch is 0 or 1, and the index is the share of records with a catch."
     },
-    if ("effort" %in% table$own) "The effort is exp(offset).",
+    if ("effort" %in% table$own) {
+      paste0("The effort is exp(offset)", if (!models[[1]]$has_offset) ", and 1 in the records with no catch, whose effort neither fit holds", ".")
+    },
     if (length(table$made) > 0) {
       paste0("Each column of ", toString(unique(table$made)), " is a covariate of its own, which the index holds at its mean.")
     },
@@ -772,7 +788,7 @@ function(..., out, use = NULL, year = NULL) {
     keys <- if (parts[i] == "binomial") family["link"] else list(family = family$name, constant = family$constant, power = family$power)
     study <- c(study, toml_table(parts[i], c(keys, formula = terms[[i]]$formula)))
     fits <- c(fits, toml_table(parts[i], facts_of(model, terms[[i]])), toml_table(paste0(parts[i], ".columns"), terms[[i]]$columns))
-    rows <- csv_lines(list(part = parts[i], term = names(model$estimate), estimate = model$estimate, se = model$se))
+    rows <- csv_lines(list(part = parts[i], term = terms[[i]]$labels, estimate = model$estimate, se = model$se))
     coefficients <- c(rows[1], coefficients[-1], rows[-1])
   }
   study <- c(study, if (length(parts) > length(models)) toml_table("positive", list(formula = "year")),

@@ -56,6 +56,7 @@ class Scored:
         # A linear model's likelihood is taken at the coefficients that its variances imply.
         off = coefficients - self.found.implied.coefficients
         beyond = float(off @ np.linalg.solve(self.best.covariance, off)) if off.any() else 0.0
+        self.n_records = len(records)
         self.lost = self._separated(estimates, records)
         self.shortfall = self.found.shortfall + beyond + self.lost
         self.mismatch = self._mismatch(method) + beyond + self.lost
@@ -67,6 +68,17 @@ class Scored:
         slack = max(loglik_rounding(self.found.value), min(self.shortfall / 10, most))
         # The separated records' share was taken without their random effects.
         return abs(self.mismatch) <= slack + 2 * self.lost * (self.model.random is not None)
+
+    @property
+    def stop(self) -> str:
+        """Why a fit whose estimates are its own is not on the optimum."""
+        if self.own.program == "glmer":
+            cells, eta = self.design.cells, self.design.predictor(self.best)
+            likelihood = self._objective.at(self._parameters).likelihood
+            expected = likelihood.expected_weights(cells, eta)
+            if not np.allclose(expected, likelihood.slopes(cells, eta)[1]):
+                return "glmer's approximation to the likelihood takes expected weights"
+        return f"{self.own.program} stopped short"
 
     @cached_property
     def fit(self) -> Fit:
@@ -90,6 +102,10 @@ class Scored:
             lag = np.array([self.own.lag.get(label, 1.0) for label in self.own.columns])
             lag[~(np.abs(lag - 1) <= _MOST_LAG)] = 1
             yield plain * lag, "glm takes its SEs from the weights of the step before its last"
+            if self.model.separated and self.best.scale_estimated:
+                kept = self.design.cells.n_records - self.design.rank
+                diluted = math.sqrt(kept / (self.n_records - len(lag)))
+                yield plain * lag * diluted, "glm counts separated records in its dispersion's DF"
         elif program != "glmer":
             yield plain, ""
         if program == "glmer":
