@@ -28,7 +28,7 @@ R_SIDE = "docs/explanation/r-side.md"
 TUTORIAL, QUICK_START = "docs/tutorial.md", "docs/quick-start.md"
 NEED_R = {
     *("README.md", TUTORIAL, QUICK_START, "docs/how-to/replay.md", "docs/how-to/verify-in-ci.md"),
-    *(R_SIDE, "doctor"),
+    *(R_SIDE, "docs/how-to/check-your-own-fit.md", "doctor"),
 }
 
 

@@ -267,7 +267,7 @@ read_lme4 <- function(fit, program) {
 read_glmmtmb <- function(fit, program) {
   info <- fit$modelInfo
   data <- fit$obj$env$data
-  family <- family_of(if (is.character(info$family)) info[c("family", "link")] else info$family)
+  family <- family_of(if (is.list(info$family)) info$family else list(family = info[["familyStr"]] %or% info$family, link = info$link))
   values <- split(unname(fit$fit$par), sub("^betadisp$", "betad", sub("^thetaf$", "psi", names(fit$fit$par))))
   reml <- isTRUE(info$REML)
   normal <- family$name == "lognormal"
@@ -451,9 +451,11 @@ logarithm_of <- function(model) {
   if (called(response) == "log" && length(response) == 3) unit <- if (is.numeric(response[[3]])) log(response[[3]]) else NA
   if (is.na(unit)) {
     is_named <- grepl("log|ln|^l", text, ignore.case = TRUE)
-    is_raw <- max(abs(model$y)) > 50 || (!is_named && min(model$y) >= 0 && max(model$y) > 20)
+    is_skewed_catch <- grepl("pue|catch|count|captura", text, ignore.case = TRUE) && mean(scale(model$y)^3) > 1
+    is_raw <- max(abs(model$y)) > 50 || (!is_named && min(model$y) >= 0 && (max(model$y) > 20 || is_skewed_catch))
     if (is_raw || !called(response) %in% c("", "$", "[", "[[")) {
-      refuse("a Gaussian response must be the logarithm of CPUE or of the catch, and ", text, " does not seem to be one")
+      refuse("a Gaussian response must be the logarithm of CPUE or of the catch, and ", text, " does not seem to be one. ",
+             "If it is, take the logarithm in the formula")
     }
     in_tens <- grepl("log_?10|lg10", text, ignore.case = TRUE)
     return(list(unit = if (in_tens) log(10) else 1, constant = 0, note = paste0(

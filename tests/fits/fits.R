@@ -1,6 +1,7 @@
 # Usage: Rscript fits.R write_study.R FOLDER SEED RECORDS [CASE ...]
 # Fits each case to simulated records, saves it as CASE.rds, and writes its study, or else CASE.txt
 # with the refusal. CASE.csv has the coefficients and SEs that the package's own methods give.
+# The first six cases are one for each class of fit, and are saved as CASE_altered.rds too.
 
 given <- commandArgs(trailingOnly = TRUE)
 source(given[1])
@@ -56,6 +57,7 @@ cases <- alist(
   quasipoisson = glm(count ~ year + area + offset(log(hooks)), quasipoisson, d),
   quasibinomial = list(glm(present ~ year + area, quasibinomial, d), lm(lcpue ~ year, p)),
   tweedie = glm(kg ~ year + area + offset(log(hooks)), statmod::tweedie(1.4, 0), d),
+  near_poisson = tmb(rbinom(n, 6, 0.5) ~ year, d, glmmTMB::nbinom2),
   no_intercept = lm(lcpue ~ 0 + year + area, p, weights = replace(w, 1:3, 0)),
   cell_means = lm(log(cpue) ~ year:area, p, subset = !(yr == 2003 & area == "S")),
   contrasts = lm(log(cpue) ~ year + ordered(qtr) + area * depth + C(factor(vessel), helmert), p,
@@ -91,11 +93,21 @@ cases <- alist(
   slopes = lmer(lcpue ~ year + (1 + w | vessel), p),
   inverse_link = glm(cpue ~ year, Gamma, p),
   tmb_weights = tmb(lcpue ~ year, p, weights = w),
+  raw = lm(cpue ~ year, d),
   root = lm(sqrt(cpue) ~ year, d),
   trend = lm(lcpue ~ yr + area, p),
   other_records = delta(lm(lcpue ~ year, p[-1, ])),
   other_weights = delta(lm(lcpue ~ year, p, weights = w))
 )
+
+# The same fit, with 0.05 added to its second coefficient.
+altered <- function(fit) {
+  if (isS4(fit)) return(`attr<-`(fit, "beta", fit@beta + 0.05 * (seq_along(fit@beta) == 2)))
+  if (!is.object(fit)) return(replace(fit, 1, list(altered(fit[[1]]))))
+  place <- if (inherits(fit, "glmmTMB")) c("fit", "par") else "coefficients"
+  fit[[place]][2] <- fit[[place]][2] + 0.05
+  fit
+}
 
 own_table <- function(fit) {
   if (!is.object(fit)) return(do.call(rbind, lapply(if (is.list(fit)) fit, own_table)))
@@ -107,6 +119,8 @@ own_table <- function(fit) {
 for (name in if (length(given) > 4) given[-(1:4)] else names(cases)) {
   fit <- suppressMessages(suppressWarnings(eval(cases[[name]])))
   saveRDS(fit, paste0(name, ".rds"))
+  if (name %in% names(cases)[1:6]) saveRDS(altered(fit), paste0(name, "_altered.rds"))
+  if (name == "deep") save(d, fit, n, altered, file = "workspace.RData", version = 2)
   write.csv(suppressWarnings(own_table(fit)), paste0(name, ".csv"))
   tryCatch(suppressMessages(cpue_write_study(readRDS(paste0(name, ".rds")), out = name)),
            error = function(e) writeLines(conditionMessage(e), paste0(name, ".txt")))

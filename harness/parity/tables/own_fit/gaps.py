@@ -101,7 +101,7 @@ def _judge(sheet: EstimateSheet, verdicts: Mapping[tuple[str, str], tuple[str, s
 def _missed_ses(sheet: EstimateSheet, scored: Scored, gaps: Sequence[Row]) -> tuple[set[str], str]:
     """The SEs that the best of the program's ways does not give, and that way."""
     printed = {row.term: row.right_value for row in gaps}
-    best, relative = (set(printed), ""), Tolerances().of("se", sheet.mixed)
+    best, relative = (set(printed), ""), Tolerances().of("se", sheet.mixed) + scored.rounding
     for ses, how in scored.ses() if printed else ():
         rebuilt = dict(zip(scored.own.columns, ses, strict=True))
         missed = {x for x, se in printed.items() if not within(se, rebuilt[x], relative * se)}

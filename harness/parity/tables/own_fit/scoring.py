@@ -26,6 +26,7 @@ from harness.study.method import Method
 
 #: Past this, the weights of glm's step before its last are not those of a fit that converged.
 _MOST_LAG = 0.01
+_MOST_ROUNDING = 1e-3
 
 
 class Scored:
@@ -62,10 +63,18 @@ class Scored:
         self.mismatch = self._mismatch(method) + beyond + self.lost
 
     @property
+    def rounding(self) -> float:
+        """What is left where a negative binomial's log-gamma terms cancel, near the Poisson."""
+        if not (self.model.family.mixture and self.own.scale > 0):
+            return 0.0
+        return min(1e-15 * self.n_records * abs(math.lgamma(1 / self.own.scale)), _MOST_ROUNDING)
+
+    @property
     def is_reproduced(self) -> bool:
         """A fixed allowance would let slightly altered estimates pass for an early stop."""
         most = 2 * DEFAULTS["loglik"][self.model.random is not None]
         slack = max(loglik_rounding(self.found.value), min(self.shortfall / 10, most))
+        slack += self.rounding
         # The separated records' share was taken without their random effects.
         return abs(self.mismatch) <= slack + 2 * self.lost * (self.model.random is not None)
 
@@ -97,6 +106,14 @@ class Scored:
 
     def ses(self) -> Iterator[tuple[Floats, str]]:
         """The SEs that their program could give at these estimates, each with how it gets them."""
+        own, _ = self.found.covariances
+        ours, theirs = (self.found.covariances[kind][-1].diagonal() for kind in (own, self.kind))
+        is_other = self.own.program != "glmer" and not np.allclose(ours, theirs, 1e-6, 0)
+        kind = f"the fit's SEs are {self.kind}, and the study's {own}".replace("_", " ") * is_other
+        for ses, how in self._ways():
+            yield ses, "; ".join(filter(None, (kind, how)))
+
+    def _ways(self) -> Iterator[tuple[Floats, str]]:
         plain, program = self.recoding.ses(self.fit.covariance), self.own.program
         if self.own.lag:
             lag = np.array([self.own.lag.get(label, 1.0) for label in self.own.columns])
