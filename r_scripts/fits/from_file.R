@@ -11,7 +11,8 @@ local({
     saved <- new.env()
     tryCatch(mget(load(file, saved), saved), error = function(not_rdata) {
       tryCatch(readRDS(file), error = function(e) {
-        stop("R cannot read it as an .rds or .RData file (", conditionMessage(e), "). Save the fits with saveRDS() or save().")
+        stop("R cannot read it as an .rds or .RData file (", conditionMessage(e),
+             "). Save the fits with saveRDS() or save().")
       })
     })
   }

@@ -32,6 +32,9 @@ written <- function(expression) utf8(paste(deparse(expression, 500), collapse = 
 
 squeezed <- function(text) trimws(gsub("[\\s\\p{Z}\\p{C}]+", " ", text, perl = TRUE))
 
+# Adds a sentence to those with which the study opens.
+noted <- function(model, ...) replace(model, "notes", list(c(model$notes, paste0(...))))
+
 # The function that an expression calls, without its package, or "".
 called <- function(expression) if (is.call(expression)) sub(".*::", "", written(expression[[1]])) else ""
 
@@ -79,8 +82,8 @@ chosen <- function(fits, use) {
   if (length(fits) == 0) refuse("There is no fitted model in it. For a table of records, run `cpue-parity init DATA`.")
   read <- function(places) unname(Map(tried, fits[places], names(fits)[places]))
   choose <- function(...) {
-    lines <- vapply(read(seq_along(fits)), function(m) paste0(m$name, " (", m$title, ")", if (!is.null(m$refusal)) ". Refused: ", m$refusal), "")
-    lines <- sprintf("  %d  %s", seq_along(lines), one_line(lines))
+    line <- function(m) paste0(m$name, " (", m$title, ")", if (!is.null(m$refusal)) ". Refused: ", m$refusal)
+    lines <- sprintf("  %d  %s", seq_along(fits), one_line(vapply(read(seq_along(fits)), line, "")))
     refuse(..., " These were found:\n", paste(lines, collapse = "\n"), "\nChoose one fit, or one binomial fit and ",
            "one other, by number or name: `--use 1 --use 2`, or in R `use = c(1, 2)`.")
   }
@@ -94,7 +97,9 @@ chosen <- function(fits, use) {
   }
   if (!all(vapply(taken, function(m) is.null(m$refusal), NA))) choose("Not every fit can be checked.")
   binary <- vapply(taken, function(m) m$family$name == "binomial", NA)
-  if (length(taken) > 2 || (length(taken) == 2 && sum(binary) != 1)) choose("It is not clear which fits make the index.")
+  if (length(taken) > 2 || (length(taken) == 2 && sum(binary) != 1)) {
+    choose("It is not clear which fits make the index.")
+  }
   taken[order(!binary)]
 }
 
@@ -114,7 +119,8 @@ family_of <- function(family) {
   links <- switch(ours, lognormal = "identity", binomial = c("logit", "cloglog"), "log")
   link <- sub("^mu\\^0$", "log", family$link)
   if (!link %in% links) {
-    refuse("the ", link, " link is not supported in the ", family$family, " family, which takes ", paste(links, collapse = " or "))
+    refuse("the ", link, " link is not supported in the ", family$family, " family, which takes ",
+           paste(links, collapse = " or "))
   }
   list(name = unname(ours), link = link, quasi = name %in% c("quasibinomial", "quasipoisson"))
 }
@@ -163,7 +169,8 @@ read_glm <- function(fit, program) {
   }
   place <- match(seq_along(fit$coefficients), fit$qr$pivot[seq_len(fit$rank)])
   c(model, list(
-    formula = stats::formula(fit$terms), stored_terms = fit$terms, offset = fit[["offset"]], contrasts = fit[["contrasts"]],
+    formula = stats::formula(fit$terms), stored_terms = fit$terms, offset = fit[["offset"]],
+    contrasts = fit[["contrasts"]],
     levels = fit$xlevels, estimate = fit$coefficients, se = table$coefficients[, 2][place],
     facts = facts, lag = if (family$name != "lognormal") lag_of(fit, known)[place]
   ))
@@ -223,7 +230,9 @@ rebuilt_frame <- function(fit) {
 }
 
 intercepts_of <- function(columns) {
-  if (!all(vapply(columns, identical, NA, "(Intercept)"))) refuse("random slopes are not supported, only intercepts such as (1 | vessel)")
+  if (!all(vapply(columns, identical, NA, "(Intercept)"))) {
+    refuse("random slopes are not supported, only intercepts such as (1 | vessel)")
+  }
   names(columns)
 }
 
@@ -257,7 +266,8 @@ read_lme4 <- function(fit, program) {
   }
   doubts <- c(if (isTRUE(sizes[["nAGQ"]] == 0)) "With nAGQ = 0", if (family$name == "gamma") "In the gamma family")
   c(model, list(
-    formula = attr(slots$frame, "formula"), offset = stats::model.offset(slots$frame), contrasts = attr(predictor$X, "contrasts"),
+    formula = attr(slots$frame, "formula"), offset = stats::model.offset(slots$frame),
+    contrasts = attr(predictor$X, "contrasts"),
     estimate = stats::setNames(slots$beta, colnames(predictor$X)), se = sqrt(diag(covariance)),
     groups = groups, grouping = as.list(slots$flist), reml = reml, facts = facts,
     notes = sprintf("%s glmer does not maximize the likelihood, so verify may well find a discrepancy.", doubts)
@@ -267,12 +277,17 @@ read_lme4 <- function(fit, program) {
 read_glmmtmb <- function(fit, program) {
   info <- fit$modelInfo
   data <- fit$obj$env$data
-  family <- family_of(if (is.list(info$family)) info$family else list(family = info[["familyStr"]] %or% info$family, link = info$link))
+  if (!is.list(info$family)) info$family <- list(family = info[["familyStr"]] %or% info$family, link = info$link)
+  family <- family_of(info$family)
   values <- split(unname(fit$fit$par), sub("^betadisp$", "betad", sub("^thetaf$", "psi", names(fit$fit$par))))
   reml <- isTRUE(info$REML)
   normal <- family$name == "lognormal"
-  if (length(all.vars(info$allForm$ziformula)) > 0 || "betazi" %in% names(fit$fit$parfull)) refuse("zero inflation is not supported")
-  if (length(all.vars(info$allForm$dispformula)) > 0 || (normal && is.null(values[["betad"]]))) refuse("a dispersion formula is not supported")
+  if (length(all.vars(info$allForm$ziformula)) > 0 || "betazi" %in% names(fit$fit$parfull)) {
+    refuse("zero inflation is not supported")
+  }
+  if (length(all.vars(info$allForm$dispformula)) > 0 || (normal && is.null(values[["betad"]]))) {
+    refuse("a dispersion formula is not supported")
+  }
   if (length(info[["map"]]) > 0) refuse("parameters that `map` holds fixed are not supported")
   if (length(info[["priors"]]) > 0) refuse("priors are not supported")
   if (reml && !normal) refuse("REML is supported only in the Gaussian family")
@@ -287,12 +302,15 @@ read_glmmtmb <- function(fit, program) {
   } else if (family$name %in% c("lognormal", "gamma", "tweedie")) {
     model$copies <- weights
     if (any(weights != round(weights)) || sum(weights) > 1e6 + length(weights)) {
-      refuse("in this family glmmTMB takes a weight as a count of records, and a study takes it to divide the variance, as glm ",
-             "and lmer do. The two agree only for whole weights, or in a Gaussian model for weights whose mean is 1")
+      refuse("in this family glmmTMB takes a weight as a count of records, and a study takes it to divide the ",
+             "variance, as glm and lmer do. The two agree only for whole weights, or in a Gaussian model for ",
+             "weights whose mean is 1")
     }
   }
   groups <- intercepts_of(info$reTrms$cond$cnms)
-  if (length(values[["theta"]]) != length(groups)) refuse("covariance structures are not supported, only intercepts such as (1 | vessel)")
+  if (length(values[["theta"]]) != length(groups)) {
+    refuse("covariance structures are not supported, only intercepts such as (1 | vessel)")
+  }
   design <- if (length(data[["X"]]) > 0) data[["X"]] else data[["XS"]]
   every <- fit$fit$parfull
   beta <- values[["beta"]] %or% unname(every[names(every) == "beta"])
@@ -309,7 +327,8 @@ read_glmmtmb <- function(fit, program) {
   facts <- list(scale = scale, variances = exp(2 * as.numeric(values[["theta"]])), minus_2_loglik = as.numeric(value))
   if (family$name == "tweedie") facts$power <- 1 + stats::plogis(values$psi)
   c(model, list(
-    formula = info$allForm$formula, offset = data$offset, contrasts = attr(design, "contrasts") %or% info[["contrasts"]],
+    formula = info$allForm$formula, offset = data$offset,
+    contrasts = attr(design, "contrasts") %or% info[["contrasts"]],
     estimate = stats::setNames(beta, colnames(design)), se = sqrt(ifelse(variances > 0, variances, NA)),
     groups = groups, grouping = as.list(info$reTrms$cond$flist), reml = reml, facts = facts
   ))
@@ -322,7 +341,9 @@ coding_of <- function(levels, contrast, every_level) {
   if (every_level) return(structure(diag(length(levels)), dimnames = list(levels, levels)))
   contrast <- contrast %or% "contr.treatment"
   if (is.character(contrast)) {
-    if (!grepl("^contr[.](treatment|SAS|sum|helmert|poly)$", contrast)) refuse("the contrasts ", contrast, " are not supported. Give the fit their matrix")
+    if (!grepl("^contr[.](treatment|SAS|sum|helmert|poly)$", contrast)) {
+      refuse("the contrasts ", contrast, " are not supported. Give the fit their matrix")
+    }
     contrast <- get(contrast, asNamespace("stats"))
   }
   coding <- as.matrix(if (is.function(contrast)) contrast(levels) else contrast)
@@ -352,7 +373,8 @@ variable_of <- function(model, expression) {
   variable <- list(name = name_of(expression, is.factor(values)), text = written(expression), values = values)
   if (!is.factor(values)) return(replace(variable, "values", list(as.matrix(unclass(values)))))
   levels(variable$values) <- utf8(paste(levels(values)))
-  c(variable, list(contrast = model$contrasts[[key]] %or% attr(values, "contrasts") %or% if (is.ordered(values)) "contr.poly"))
+  variable$contrast <- model$contrasts[[key]] %or% attr(values, "contrasts") %or% if (is.ordered(values)) "contr.poly"
+  variable
 }
 
 # Adds `fixed`, the variables by R's label; `terms`, in which 2 marks a variable that has a column
@@ -360,9 +382,10 @@ variable_of <- function(model, expression) {
 with_variables <- function(model) {
   terms <- model$stored_terms %or% stats::terms(model$formula)
   expressions <- as.list(attr(terms, "variables"))[-1]
-  is_bar <- function(x) called(x) %in% c("|", "||") || (called(x) %in% c("us", "diag", "homdiag", "cs") && is_bar(x[[2]]))
+  is_bar <- function(x) if (called(x) %in% c("us", "diag", "homdiag")) is_bar(x[[2]]) else called(x) %in% c("|", "||")
   table <- attr(terms, "factors") %or% matrix(0, length(expressions), 0)
-  table <- table[, colSums(table[vapply(expressions, is_bar, NA) & length(model$groups) > 0, , drop = FALSE]) == 0, drop = FALSE]
+  bars <- vapply(expressions, is_bar, NA) & length(model$groups) > 0
+  table <- table[, colSums(table[bars, , drop = FALSE]) == 0, drop = FALSE]
   used <- rowSums(table) > 0
   model$fixed <- stats::setNames(lapply(expressions[used], variable_of, model = model), utf8(rownames(table)[used]))
   if (any(lengths(model$fixed) == 0)) refuse("its model frame lacks ", names(model$fixed)[lengths(model$fixed) == 0][1])
@@ -371,19 +394,23 @@ with_variables <- function(model) {
     is_factor <- vapply(model$fixed, function(v) is.factor(v$values), NA)
     table[utils::head(which(table > 0 & is_factor), 1)] <- 2
   }
-  model$terms <- lapply(seq_len(ncol(table)), function(j) stats::setNames(table[, j], names(model$fixed))[table[, j] > 0])
+  model$terms <- lapply(seq_len(ncol(table)), function(j) {
+    stats::setNames(table[, j], names(model$fixed))[table[, j] > 0]
+  })
   model$random <- lapply(model$groups, function(group) {
     split <- function(x) if (called(x) %in% c(":", "(")) do.call(c, lapply(as.list(x)[-1], split)) else list(x)
     expression <- tryCatch(parse(text = group)[[1]], error = function(e) as.name(group))
     variables <- lapply(split(expression), variable_of, model = model)
-    if (any(lengths(variables) == 0)) variables <- list(list(name = name_of(expression, TRUE), text = group, values = model$grouping[[group]]))
-    lapply(variables, function(v) replace(v, "values", list(factor(if (is.factor(v$values)) v$values else v$values[, 1]))))
+    if (any(lengths(variables) == 0)) {
+      variables <- list(list(name = name_of(expression, TRUE), text = group, values = model$grouping[[group]]))
+    }
+    lapply(variables, function(v) if (is.factor(v$values)) v else replace(v, "values", list(factor(v$values[, 1]))))
   })
   model
 }
 
-YEAR_WORDS <- paste0("year|yr|^f?yy|^f?y$|(^|_)f?(an+o|a\u00f1o|anio|an+ee|ann\u00e9e|an|jahr|jaar|[a\u00e5]r|aar|rok|vuosi|tahun|",
-                     "temporada|yq)(_|f?$)|\u5e74|\u0433\u043e\u0434")
+YEAR_WORDS <- paste0("year|yr|^f?yy|^f?y$|(^|_)f?(an+o|a\u00f1o|anio|an+ee|ann\u00e9e|an|jahr|jaar|",
+                     "[a\u00e5]r|aar|rok|vuosi|tahun|temporada|yq)(_|f?$)|\u5e74|\u0433\u043e\u0434")
 
 # For each level of the year, its `year`, any `period`, and the `label` of that time step.
 # NULL if the levels hold no years.
@@ -426,15 +453,17 @@ with_year <- function(model, wanted) {
   best <- which.max(merit)
   model$year <- names(factors)[best]
   levels <- levels[[best]]
-  if (is.null(wanted) && (!is_named[best] || sum(has_years) > 1)) model$notes <- c(model$notes, paste0("GUESS: ", model$year, " is the year."))
+  if (is.null(wanted) && (!is_named[best] || sum(has_years) > 1)) {
+    model <- noted(model, "GUESS: ", model$year, " is the year.")
+  }
   model$steps <- steps_of(levels)
   if (is.null(model$steps)) {
     numbers <- suppressWarnings(as.integer(sub("^\\D*(\\d{1,3})\\D*$", "\\1", levels)))
     if (anyNA(numbers) || anyDuplicated(numbers)) numbers <- seq_along(levels)
     if (max(numbers) < 100 && max(diff(sort(numbers)), 0) > 50) numbers <- numbers + ifelse(numbers < 50, 2000L, 1900L)
     model$steps <- list(year = numbers, label = as.character(numbers))
-    model$notes <- c(model$notes, sprintf("GUESS: the levels of %s are no calendar years, so %s is year %d and %s is year %d.",
-                                          model$year, levels[1], numbers[1], rev(levels)[1], rev(numbers)[1]))
+    model <- noted(model, "GUESS: the levels of ", model$year, " are not years of four digits. The first, ", levels[1],
+                   ", is taken for year ", numbers[1], ", and the last for year ", rev(numbers)[1], ".")
   }
   model$step <- match(as.character(factors[[best]]$values), levels)
   model
@@ -448,19 +477,21 @@ logarithm_of <- function(model) {
   while (called(response) %in% c("I", "(")) response <- response[[2]]
   text <- written(response)
   unit <- c(log = 1, log1p = 1, log10 = log(10), log2 = log(2))[called(response)]
-  if (called(response) == "log" && length(response) == 3) unit <- if (is.numeric(response[[3]])) log(response[[3]]) else NA
+  if (called(response) == "log" && length(response) == 3) {
+    unit <- if (is.numeric(response[[3]])) log(response[[3]]) else NA
+  }
   if (is.na(unit)) {
     is_named <- grepl("log|ln|^l", text, ignore.case = TRUE)
     is_skewed_catch <- grepl("pue|catch|count|captura", text, ignore.case = TRUE) && mean(scale(model$y)^3) > 1
     is_raw <- max(abs(model$y)) > 50 || (!is_named && min(model$y) >= 0 && (max(model$y) > 20 || is_skewed_catch))
     if (is_raw || !called(response) %in% c("", "$", "[", "[[")) {
-      refuse("a Gaussian response must be the logarithm of CPUE or of the catch, and ", text, " does not seem to be one. ",
-             "If it is, take the logarithm in the formula")
+      refuse("a Gaussian response must be the logarithm of CPUE or of the catch, and ", text,
+             " does not seem to be one. If it is, take the logarithm in the formula")
     }
     in_tens <- grepl("log_?10|lg10", text, ignore.case = TRUE)
     return(list(unit = if (in_tens) log(10) else 1, constant = 0, note = paste0(
-      "GUESS: the response ", text, " is a ", if (in_tens) "base-10" else "natural", " logarithm, with no constant added before ",
-      "it was taken. The check of the fit holds either way, but the index is right only if this is."
+      "GUESS: the response ", text, " is a ", if (in_tens) "base-10" else "natural", " logarithm, with no constant ",
+      "added before it was taken. The check of the fit holds either way, but the index is right only if this is."
     )))
   }
   inner <- response[[2]]
@@ -469,7 +500,9 @@ logarithm_of <- function(model) {
   if (called(inner) != "+") return(found)
   numbers <- Filter(is.numeric, as.list(inner)[-1])
   if (length(numbers) == 1) return(replace(found, "constant", numbers))
-  if (sum(model$y == min(model$y)) < 2) return(c(found, note = paste0("GUESS: ", written(inner), " has no constant in it.")))
+  if (sum(model$y == min(model$y)) < 2) {
+    return(c(found, note = paste0("GUESS: ", written(inner), " has no constant in it.")))
+  }
   least <- signif(exp(unit * min(model$y)), 15)
   c(replace(found, "constant", least), note = sprintf(
     "GUESS: the constant in %s is %.6g, which takes the least response to be a catch of 0.", text, least))
@@ -480,8 +513,8 @@ with_records <- function(model, is_alone) {
   name <- model$family$name
   model$row <- which(model$weights > 0)
   if (any(model$weights == 0)) {
-    model$notes <- c(model$notes, sprintf("%d rows of %s have a weight of 0. They have no part in the fit, and are left out.",
-                                          sum(model$weights == 0), model$name))
+    model <- noted(model, sum(model$weights == 0), " rows of ", model$name, " have a weight of 0. ",
+                   "They have no part in the fit, and are left out.")
   }
   offset <- as.numeric(model$offset %or% 0) + 0 * model$y
   catch <- model$y
@@ -497,18 +530,21 @@ with_records <- function(model, is_alone) {
       model$family$constant <- found$constant
       catch <- ifelse(rest < 1e-12 * found$constant, 0, rest)
     } else if (found$constant > 0) {
-      model$notes <- c(model$notes, "The constant inside the logarithm is not one added to CPUE, so it stays in the catch and the index.")
+      model <- noted(model, "The constant inside the logarithm is not added to CPUE, so it stays in the index.")
     }
   }
   if (name %in% c("poisson", "nbinom1", "nbinom2") && any(catch != round(catch))) {
-    refuse("its response is not in whole numbers, which a family for counts needs. Model the catch, with offset(log(effort))")
+    refuse("its response is not in whole numbers, which a family for counts needs. ",
+           "Model the catch, with offset(log(effort))")
   }
-  if (max(abs(offset)) > 100) refuse("its offset reaches ", signif(max(abs(offset)), 3), ", so it cannot be the logarithm of effort")
+  if (max(abs(offset)) > 100) {
+    refuse("its offset reaches ", signif(max(abs(offset)), 3), ", so it cannot be the logarithm of effort")
+  }
   weight <- model$weights[model$row]
   if (any(model$copies > 1)) {
     model$row <- rep(model$row, model$copies)
     weight <- rep(1, length(model$row))
-    model$notes <- c(model$notes, paste0("Each row of ", model$name, " became as many records as its weight, which is how glmmTMB counts it."))
+    model <- noted(model, "Each row of ", model$name, " became as many records as its weight, as glmmTMB counts it.")
   }
   model$catch <- catch[model$row]
   if (model$grouped) {
@@ -518,8 +554,8 @@ with_records <- function(model, is_alone) {
     model$catch <- rep(rep(1:0, length(weight)), times)
     model$row <- rep(rep(model$row, each = 2), times)
     weight <- rep(if (singly) 1 + 0 * counts else counts, times)
-    model$notes <- c(model$notes, paste0("The rows of ", model$name, " count successes and failures, and each became ",
-                                         if (singly) "a record for every trial." else "two records, with the counts as weights."))
+    became <- if (singly) "a record for every trial" else "two records, with the counts as weights"
+    model <- noted(model, "The rows of ", model$name, " count successes and failures, and each became ", became, ".")
   }
   model$has_offset <- any(offset != 0)
   c(model, list(effort = exp(offset[model$row]), weight = weight))
@@ -529,16 +565,18 @@ with_records <- function(model, is_alone) {
 # so any pairing that keeps the year gives the same index. One that keeps more is preferred.
 paired <- function(binomial, positive) {
   caught <- which(binomial$catch > 0)
-  years <- list(binomial$steps$label[binomial$step[binomial$row[caught]]], positive$steps$label[positive$step[positive$row]])
+  year_of <- function(model) model$steps$label[model$step[model$row]]
+  years <- list(year_of(binomial)[caught], year_of(positive))
   counts <- table(unlist(years), factor(rep(1:2, lengths(years)), 1:2))
   odd <- rownames(counts)[counts[, 1] != counts[, 2]]
   if (length(odd) > 0 || any(positive$catch == 0)) {
     year <- c(odd, years[[2]][positive$catch == 0])[1]
-    apart("were not fitted to the same records: in ", year, " the first has ", counts[year, 1], " with a catch, and the second has ",
-          counts[year, 2], " rows", if (length(odd) == 0) ", some with no catch", ". A missing value or a filter may have cost one fit some rows")
+    apart("were not fitted to the same records: in ", year, " the first has ", counts[year, 1], " with a catch, and ",
+          "the second has ", counts[year, 2], " rows", if (length(odd) == 0) ", some with no catch",
+          ". A missing value or a filter may have cost one fit some rows")
   }
   by_name <- match(rownames(positive$frame)[positive$row], rownames(binomial$frame)[binomial$row[caught]])
-  if (identical(years[[1]][by_name], years[[2]])) return(caught[by_name])
+  if (identical(years[[1]][by_name], years[[2]]) && !anyDuplicated(by_name)) return(caught[by_name])
   if (identical(years[[1]], years[[2]])) return(caught)
   shared <- intersect(names(binomial$fixed), names(positive$fixed))
   sorted <- function(model, records, years) {
@@ -549,7 +587,8 @@ paired <- function(binomial, positive) {
 }
 
 apart <- function(...) {
-  refuse("The binomial fit and the other ", ..., ". Check each by itself, with `--use` or in R `use`, or fit them again.")
+  refuse("The binomial fit and the other ", ...,
+         ". Check each by itself, with `--use` or in R `use`, or fit them again.")
 }
 
 # Labels that a data file keeps apart and reads as text, in a spreadsheet too.
@@ -557,7 +596,8 @@ safe_levels <- function(levels) {
   tidy <- squeezed(levels)
   number <- suppressWarnings(as.numeric(tidy))
   key <- ifelse(is.na(number), tolower(tidy), number)
-  odd <- key %in% key[duplicated(key)] | key %in% c("", ".", "na", "n/a", "nan", "null") | (is.na(number) & grepl("^[-=+@#]", tidy))
+  is_formula <- is.na(number) & grepl("^[-=+@#]", tidy)
+  odd <- is_formula | key %in% c(key[duplicated(key)], "", ".", "na", "n/a", "nan", "null")
   ifelse(odd, trimws(paste0("level ", seq_along(levels), " ", tidy)), tidy)
 }
 
@@ -569,20 +609,26 @@ table_of <- function(models) {
   step <- first$step[first$row]
   columns <- list(row = safe_levels(utf8(rownames(first$frame)))[first$row], year = first$steps$year[step],
                   period = first$steps$period[step], catch = first$catch, effort = first$effort, weight = first$weight)
+  if (first$family$name == "binomial") columns$catch <- first$catch * first$effort
   if (length(models) == 2) {
-    if (!last$family$name %in% c("lognormal", "gamma")) apart("make no delta model here, whose positive part is lognormal or gamma")
+    if (!last$family$name %in% c("lognormal", "gamma")) {
+      apart("make no delta model here, whose positive part is lognormal or gamma")
+    }
     at <- places[[2]] <- paired(first, last)
-    if (any(abs(first$weight[at] / last$weight - 1) > 1e-12)) apart("have different weights, and a study has one weight for each record")
+    if (any(abs(first$weight[at] / last$weight - 1) > 1e-12)) {
+      apart("have different weights, and a study has one weight for each record")
+    }
     # The positive part sees only CPUE, so the binomial's offset decides the effort.
     if (!first$has_offset) columns$effort[at] <- last$effort
     columns$catch[at] <- last$catch * (columns$effort[at] / last$effort)
   }
   columns <- Filter(length, columns)
   unneeded <- names(columns) %in% c("effort", "weight") & vapply(columns, function(x) all(x == 1), NA)
-  list2env(list(columns = columns[!unneeded], own = names(columns[!unneeded]), places = places, notes = NULL))
+  list2env(list(columns = columns[!unneeded], own = names(columns[!unneeded]), places = places))
 }
 
-RESERVED <- c("row", "year", "period", "catch", "effort", "weight", "and", "or", "not", "in", "true", "false", "inf", "offset")
+RESERVED <- c("row", "year", "period", "catch", "effort", "weight", "and", "or", "not", "in", "true", "false", "inf",
+              "offset")
 
 # The name of the column that holds `values` at the records `at`. It is added if there is none.
 column_for <- function(table, name, values, at) {
@@ -618,8 +664,7 @@ translated <- function(model, table, at) {
     labels <- safe_levels(levels(values))
     is_year <- identical(match(codes, codes), match(years, years))
     if (is_year) labels[codes] <- model$steps$label[years]
-    renamed <- !is_year & labels != levels(values)
-    table$notes <- c(table$notes, if (any(renamed)) paste0("Some levels of ", variable$text, " were renamed, so that a data file keeps them as they are."))
+    if (!is_year && any(labels != levels(values))) table$renamed <- union(table$renamed, variable$text)
     piece <- list(name = if (is_year) "year" else variable$name, is_year = is_year, values = labels[codes])
     if (is.na(every_level)) return(piece)
     coding <- coding_of(levels(values), variable$contrast, every_level)
@@ -627,7 +672,7 @@ translated <- function(model, table, at) {
       c(piece, list(by_level = stats::setNames(coding[, j], labels)[coding[, j] != 0]))
     }), colnames(coding))
   }
-  name_in_study <- function(piece) if (isTRUE(piece$is_year)) "year" else column_for(table, piece$name, piece$values, at)
+  name_in_study <- function(x) if (isTRUE(x$is_year)) "year" else column_for(table, x$name, x$values, at)
   is_factor <- vapply(model$fixed, function(v) is.factor(v$values), NA)
   # An interaction with a factor spans the other variable's main effect.
   spanned <- unlist(lapply(model$terms, function(term) {
@@ -639,7 +684,8 @@ translated <- function(model, table, at) {
     label <- paste(names(term), collapse = ":")
     is_plain <- length(term) <= 2 && all(names(term) %in% spanned)
     if (!is_plain && model$year %in% names(term)) {
-      refuse("the term ", label, " is not supported: year may interact with one variable at a time, and needs its main effect")
+      refuse("the term ", label,
+             " is not supported: year may interact with one variable at a time, and needs its main effect")
     }
     each <- lapply(names(term), function(key) {
       own <- pieces(model$fixed[[key]], term[[key]] == 2)
@@ -652,8 +698,9 @@ translated <- function(model, table, at) {
       own <- Map(`[[`, each, grid[i, ])
       coefficient <- paste0(names(term), mapply(function(x, j) names(x)[j], each, grid[i, ]), collapse = ":")
       if (!is_plain) {
-        by_record <- function(x) if (is.null(x$by_level)) x$values else c(0, unname(x$by_level))[match(x$values, names(x$by_level), 0) + 1]
-        values <- Reduce(`*`, lapply(own, by_record))
+        values <- Reduce(`*`, lapply(own, function(x) {
+          if (is.null(x$by_level)) x$values else c(0, unname(x$by_level))[match(x$values, names(x$by_level), 0) + 1]
+        }))
         own <- list(list(name = column_for(table, name_of(as.name(coefficient), FALSE), values, at)))
       }
       names <- vapply(own, function(piece) piece$name, "")
@@ -713,8 +760,8 @@ method_of <- function(models) {
   last <- models[[length(models)]]
   is_pseudo <- first$family$quasi && first$family$name == "binomial"
   if (is_pseudo && first$grouped && anyDuplicated(do.call(cbind, lapply(first$fixed, function(v) unclass(v$values))))) {
-    refuse(first$name, " is refused: its dispersion is that among rows of which some share all their variables, and a study's ",
-           "is among records or cells. Add up such rows.")
+    refuse(first$name, " is refused: its dispersion is that among rows of which some share all their variables, ",
+           "and a study's is among records or cells. Add up such rows.")
   }
   list(estimator = if (is_pseudo) "pseudo", dispersion = if (first$family$quasi) "estimated",
        binomial_rows = if (is_pseudo && first$grouped) "cells", covariance = if (last$program == "glmmTMB") "observed",
@@ -736,26 +783,32 @@ facts_of <- function(model, terms) {
 
 notes_of <- function(models, table) {
   unique(c(
-    unlist(lapply(models, function(model) model$notes)), table$notes,
+    unlist(lapply(models, function(model) model$notes)),
+    sprintf("Some levels of %s were renamed, so that a data file keeps them apart and reads them as text.",
+            table$renamed),
     if (identical(vapply(models, function(model) model$family$name, ""), "binomial")) {
-      "There is only a binomial fit, so every catch is 0 or 1, and the index is the share of records with a catch."
+      "There is only a binomial fit, so every CPUE is 0 or 1, and the index is the chance of a catch."
     },
     if ("effort" %in% table$own) {
-      paste0("The effort is exp(offset)", if (!models[[1]]$has_offset) ", and 1 in the records with no catch, whose effort neither fit holds", ".")
+      paste0("The effort is exp(offset)",
+             if (!models[[1]]$has_offset) ", and 1 in the records with no catch, whose effort neither fit holds", ".")
     },
     if (length(table$made) > 0) {
-      paste0("Each column of ", toString(unique(table$made)), " is a covariate of its own, which the index holds at its mean.")
+      paste0("Each column of ", toString(unique(table$made)),
+             " is a covariate of its own, which the index holds at its mean.")
     },
     if (length(table$filled) > 0) {
-      paste0("Only the positive fit holds ", toString(table$filled), ". Records with no catch have a stand-in value there, which ",
-             "changes neither fit nor the index. Put in the real values before you change the terms or how the index is averaged.")
+      paste0("Only the positive fit holds ", toString(table$filled), ". Records with no catch have a stand-in value ",
+             "there, which changes neither fit nor the index. Put in the real values before you change the terms ",
+             "or how the index is averaged.")
     }
   ))
 }
 
 # Runs `step` for a model, and puts the model's name on any refusal.
 naming <- function(model, step) {
-  tryCatch(step, cpue_refusal = function(e) refuse(model$name, " (", model$title, ") is refused: ", conditionMessage(e), "."))
+  tryCatch(step, cpue_refusal = function(e) refuse(model$name, " (", model$title, ") is refused: ",
+                                                   conditionMessage(e), "."))
 }
 
 function(..., out, use = NULL, year = NULL) {
@@ -773,6 +826,7 @@ function(..., out, use = NULL, year = NULL) {
   if (any(file.exists(files))) refuse(files[file.exists(files)][1], " exists already. Name another study with `out`.")
   beside <- utf8(basename(files))
   factors <- table$columns[setdiff(names(table$columns), table$own)]
+  defined <- function(values, name) if (is.numeric(values)) list(column = name, continuous = TRUE) else name
   own <- function(name) if (name %in% table$own) name
   notes <- c(sprintf("%s: %s (%s)", parts[seq_along(models)], vapply(models, function(m) m$name, ""),
                      vapply(models, function(m) m$title, "")), notes_of(models, table))
@@ -780,21 +834,24 @@ function(..., out, use = NULL, year = NULL) {
     paste("#", one_line(notes)), "", toml_entries(list(format = 1, title = utf8(basename(stem)))),
     toml_table("data", list(path = beside[2], decimal = ".", year = "year", period = own("period"), catch = "catch",
                             effort = own("effort"), weights = own("weight"))),
-    toml_table("factors", Map(function(x, name) if (is.numeric(x)) list(column = name, continuous = TRUE) else name, factors, names(factors)))
+    toml_table("factors", Map(defined, factors, names(factors)))
   )
   fits <- "# What `cpue-parity verify` needs to know of each fit, beside its coefficients."
   coefficients <- NULL
   for (i in seq_along(models)) {
     model <- models[[i]]
     family <- model$family
-    keys <- if (parts[i] == "binomial") family["link"] else list(family = family$name, constant = family$constant, power = family$power)
+    keys <- list(family = family$name, constant = family$constant, power = family$power)
+    if (parts[i] == "binomial") keys <- family["link"]
     study <- c(study, toml_table(parts[i], c(keys, formula = terms[[i]]$formula)))
-    fits <- c(fits, toml_table(parts[i], facts_of(model, terms[[i]])), toml_table(paste0(parts[i], ".columns"), terms[[i]]$columns))
+    fits <- c(fits, toml_table(parts[i], facts_of(model, terms[[i]])),
+              toml_table(paste0(parts[i], ".columns"), terms[[i]]$columns))
     rows <- csv_lines(list(part = parts[i], term = terms[[i]]$labels, estimate = model$estimate, se = model$se))
     coefficients <- c(rows[1], coefficients[-1], rows[-1])
   }
   study <- c(study, if (length(parts) > length(models)) toml_table("positive", list(formula = "year")),
-             toml_table("method", method_of(models)), toml_table("published", list(coefficients = beside[3], fits = beside[4])))
+             toml_table("method", method_of(models)),
+             toml_table("published", list(coefficients = beside[3], fits = beside[4])))
 
   texts <- list(study, csv_lines(table$columns), coefficients, fits)
   dir.create(dirname(stem), showWarnings = FALSE, recursive = TRUE)

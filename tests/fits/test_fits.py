@@ -110,6 +110,11 @@ def test_the_gap_in_the_index_is_that_of_the_altered_year(made, tmp_path):
     assert "up to 5.1% from the right one, in 2002" in finding(result)
 
 
+def test_the_index_of_a_binomial_fit_alone_is_its_proportion(made):
+    index = harness.standardize(made / "glmer_cloglog.toml").index
+    np.testing.assert_allclose(index["index"], index["proportion"])
+
+
 def test_a_separated_coefficient_that_is_not_far_out_fails(made, tmp_path):
     study = copied(made, "quasi_separated", tmp_path)
     path = study.with_suffix(".coefficients.csv")

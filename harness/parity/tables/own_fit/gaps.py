@@ -22,6 +22,7 @@ FURTHEST = 0.1
 #: So is an SE that is off by this share.
 FURTHEST_SE = 0.1
 _SE = "coefficient_se"
+_ALTERED = "the fit's estimates do not give the likelihood that it reports"
 _INFINITE = "a level is separated, so this coefficient has no finite value at the optimum"
 _NO_SE = "the fit gives no SE, as happens where its Hessian is not positive definite"
 
@@ -69,12 +70,10 @@ def explain(sheet: EstimateSheet, scored: Scored) -> str:
     shortfall, is_off = max(scored.shortfall, 0.0), any(row.quantity != _SE for row in gaps)
     distance = f"-2 log L is {shortfall:.2g} above the least (about {shortfall**0.5:.2g} SE away)"
     if is_off and not (shortfall <= FURTHEST and scored.is_reproduced):
-        fault = f"is not at the optimum: {distance}"
-        if shortfall <= FURTHEST:
-            fault += ", and its estimates do not give the likelihood that it reports"
-        _judge(sheet, {row.key: (DISCREPANCY, f"the fit {fault}") for row in gaps})
-        return fault
-    stop = f"{scored.stop}: {distance}" if is_off else "the fit is within tolerance of the optimum"
+        fault = _ALTERED if shortfall <= FURTHEST else "the fit is far from the optimum"
+        _judge(sheet, {row.key: (DISCREPANCY, fault) for row in gaps})
+        return f"is not at the optimum: {distance}"
+    stop = scored.stop if is_off else "the fit is within tolerance of the optimum"
     of_ses = [row for row in gaps if row.quantity == _SE]
     missed, how = _missed_ses(sheet, scored, of_ses)
     verdicts = {row.key: (EXPLAINED, stop) for row in gaps}
