@@ -821,6 +821,7 @@ function(..., out, use = NULL, year = NULL) {
   terms <- Map(function(m, at) naming(m, translated(m, table, at)), models, table$places)
   parts <- if (models[[1]]$family$name == "binomial") c("binomial", "positive") else "model"
 
+  if (dir.exists(out) || endsWith(out, "/")) out <- file.path(sub("/$", "", out), "study")
   stem <- sub("[.]toml$", "", out, ignore.case = TRUE)
   files <- paste0(stem, c(".toml", ".records.csv", ".coefficients.csv", ".fits.toml"))
   if (any(file.exists(files))) refuse(files[file.exists(files)][1], " exists already. Name another study with `out`.")
