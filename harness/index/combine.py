@@ -33,11 +33,20 @@ def index_values(yearly: Yearly, analysis: Analysis, estimate: Estimate) -> Floa
     return np.where(estimate.zero & (yearly.n > 0), 0.0, index)
 
 
-@np.errstate(all="ignore")
 def index_table(
     yearly: Yearly, analysis: Analysis, estimate: Estimate, spread: Spread | None = None
 ) -> pd.DataFrame:
     """`spread` is the error by resampling, which takes the place of the delta method's."""
+    columns = index_columns(yearly, analysis, estimate, spread)
+    columns |= {"year": yearly.time.years, "status": _statuses(yearly, estimate)}
+    return pd.DataFrame({name: columns.get(name, np.nan) for name in INDEX_COLUMNS}, copy=False)
+
+
+@np.errstate(all="ignore")
+def index_columns(
+    yearly: Yearly, analysis: Analysis, estimate: Estimate, spread: Spread | None = None
+) -> dict[str, np.ndarray]:
+    """The figures of the index table. A column for the mean of a part that it lacks is left out."""
     method, zero = analysis.method, estimate.zero & (yearly.n > 0)
     index, variance, _ = estimate.product(method.product_variance)
     se = model_se = np.sqrt(np.where((variance > 0) & np.isfinite(variance), variance, np.nan))
@@ -56,13 +65,12 @@ def index_table(
         part.column: np.where(zero & (not part.positive_only), 0.0, mean.value)
         for part, mean in zip(analysis.parts, estimate.means, strict=True)
     }
-    columns |= {"year": yearly.time.years, "status": _statuses(yearly, estimate)}
     columns |= {"n": yearly.n, "n_positive": yearly.n_positive}
     columns |= {"nominal": yearly.nominal, "nominal_cv": nominal_error / yearly.nominal}
     columns |= {"index": np.where(zero, 0.0, index), "se": spread.se, "cv": spread.se / index}
     columns["lcl"], columns["ucl"] = limits_of(index, spread, method)
     columns["scaled"] = index / unit_of(index, method.scale)
-    return pd.DataFrame({name: columns.get(name, np.nan) for name in INDEX_COLUMNS}, copy=False)
+    return columns
 
 
 def _statuses(yearly: Yearly, estimate: Estimate) -> np.ndarray:

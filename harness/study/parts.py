@@ -17,8 +17,8 @@ FAMILIES = {
     MODEL: ("lognormal", "gamma", "tweedie", "poisson", "nbinom1", "nbinom2"),
 }
 #: The keys that only one family has.
-_OWNERS = {"link": "binomial", "constant": "lognormal", "power": "tweedie"}
-_KEYS = ("formula", "candidates", "keep", "random", "family", *_OWNERS)
+OWNERS = {"link": "binomial", "constant": "lognormal", "power": "tweedie"}
+_KEYS = ("formula", "candidates", "keep", "random", "family", *OWNERS)
 _ZERO_INFLATION = ("ziformula", "zi", "zero_inflation", "zero_inflated", "zip", "zinb")
 
 
@@ -42,7 +42,7 @@ def parse_part(table: object, blank: Part, vocabulary: Vocabulary) -> Part:
         )
     section = Section(table, f"[{blank.name}]", _KEYS)
     family = section.choice("family", FAMILIES[blank.name]) or blank.family
-    for key, owner in _OWNERS.items():
+    for key, owner in OWNERS.items():
         if key in section and family != owner:
             raise InputError(
                 f"{section.place(key)} goes only with the {owner} family, and this part is "

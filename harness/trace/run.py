@@ -1,98 +1,103 @@
-"""Find the conventions under which the records give a published table."""
+"""Find the recipe under which the records give a published table, or say what stands in the way."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from harness.errors import InputError, Notice
-from harness.index.standardize import standardize_in_full
 from harness.models.threads import one_thread
-from harness.parity.rows import Row
-from harness.parity.tables.all_tables import published_rows
-from harness.parity.tolerances import INDEX_KEYS, Tolerances
+from harness.parity.tolerances import INDEX_KEYS
 from harness.published.tables import PublishedTables, load_published
+from harness.records.clean.masking import masked_names
 from harness.records.cleaned import Records
-from harness.study.load import revised
-from harness.study.method import Method
 from harness.study.study import Study
-from harness.trace.conventions import DISPLAYS, Indices, Settings, choices_of
-from harness.trace.search import MULTIPLIER, Search
+from harness.trace.confirm import Confirmations
+from harness.trace.finding import FOUND, TOO_COARSE, finding_of
+from harness.trace.listing import decided, listing
+from harness.trace.recipes import Move, Recipes
+from harness.trace.search import Search
+from harness.trace.series import Series, series_of
 from harness.trace.summary import summary_lines
-from harness.trace.target import Target, is_round
-from harness.verdicts import AGREE, DISCREPANCY, NOT_RUN
+from harness.trace.trials import Trials
+from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """The settings tried, best first in `table`, and as `document` the study with the best of them.
+    """The recipes tried, best first in `table`, and as `document` the study to go on with.
 
-    `fits` says whether every published figure agrees when that study is run afresh. `identified`
-    has the settings that take one value in all combinations that fit, and `undecided` those that
-    take several. Both are empty when nothing fits.
+    `kind` is that of the finding. `identified` has the choices that take one value in all recipes
+    that fit, and `undecided` those that take several. Both are empty unless a recipe was found.
+    `series` has the printed index, and then the nearest ones. Their `error` is a "CV" or "SE".
     """
 
+    kind: str
     table: pd.DataFrame
     document: Mapping[str, Any]
-    fits: bool
     identified: Mapping[str, Any]
     undecided: Mapping[str, tuple[Any, ...]]
     summary: tuple[str, ...]
+    series: tuple[Series, ...]
+    error: str
     notices: tuple[Notice, ...]
     sources: Mapping[str, str]
 
     @property
+    def fits(self) -> bool:
+        """Whether `document` gives every published figure when run afresh, and not by luck."""
+        return self.kind == FOUND
+
+    @property
     def verdict(self) -> str:
-        return AGREE if self.fits else DISCREPANCY
+        return {FOUND: AGREE, TOO_COARSE: NOT_COMPARABLE}.get(self.kind, DISCREPANCY)
 
 
-def trace(study: Study, records: Records) -> Trace:
-    """Try every combination of conventions, and then run the best of them from the start."""
-    _refuse_unsearched(study)
+def trace(
+    study: Study,
+    records: Records,
+    mask: Iterable[str] = (),
+    progress: Callable[[str], None] = lambda line: None,
+    stored: Sequence[Move] | None = None,
+) -> Trace:
+    """Search, or else score again the `stored` recipes of an earlier search, in their order."""
     tables = _tables(study, records)
-    indices, choices = Indices(records, study.analysis), choices_of(study.analysis)
-    target = Target.of(tables, indices.yearly)
-    if not set(target.names) & set(INDEX_KEYS):
-        raise InputError(
-            "The published table has no standardized figure in the years of the records "
-            f"({records.time.labels[0]} to {records.time.labels[-1]}). "
-            "Check its columns, and [data] year."
-        )
-    unprinted = [name for name, columns in DISPLAYS.items() if not set(columns) & set(target.names)]
-    tried = {name: values for name, values in choices.items() if name not in unprinted}
+    recipes = Recipes(study, records, masked_names(study, list(mask)))
+    trials = Trials(recipes, tables)
+    _refuse_empty(trials)
+    confirmations = Confirmations(trials.indices)
     with one_thread(), np.errstate(all="ignore"):
-        table = _ranked(study, Search(study, indices, target).trials(tried), list(tried))
-    best = table.head(1).to_dict("records")[0]
-    document = _document(study, {name: best[name] for name in tried}, best[MULTIPLIER])
-    rows, notices = _verified(revised(study, document), records, best[MULTIPLIER], tables)
-    fits = not any(row.verdict in (DISCREPANCY, NOT_RUN) for row in rows)
-    if not fits:  # The search sees neither blanks, missing years nor tables of estimates.
-        table["fits"] = False
-    seen = _values_that_fit(table, list(tried)) | {n: choices[n] for n in unprinted} if fits else {}
-    identified = {name: values[0] for name, values in seen.items() if len(values) == 1}
-    undecided = {name: values for name, values in seen.items() if len(values) > 1}
-    summary = summary_lines(study.analysis.method, table, rows, identified, undecided)
-    return Trace(table, document, fits, identified, undecided, summary, notices, tables.sources)
-
-
-def _refuse_unsearched(study: Study) -> None:
-    for key in ("average", "relative_to", "uncertainty"):
-        if getattr(study.analysis.method, key) != getattr(Method(), key):
-            raise InputError(
-                f"{study.path or study.name} sets [method] {key}, and `trace` searches only an "
-                "index of LS-means that is not a ratio, with the delta method's CVs. Remove that "
-                "key to search those, or use `verify` to test the study as it stands."
-            )
+        confirmations.of(None)  # A study that cannot be run as it stands is bad input.
+        if stored is None:
+            years = [records.calendar.split(step)[0] for step in tables.index]
+            Search(trials, confirmations, years, progress).run()
+        again = [x for move in stored or () if (x := trials.of(recipes.moved((), move)))]
+        trials.of(())
+        ranked = sorted(trials.made, key=lambda trial: trial.rank)
+        finding = finding_of(ranked, confirmations)
+        ranked.sort(key=lambda trial: trial is not finding.best)
+        table = listing(recipes, again or ranked, finding, {x for own in stored or () for x in own})
+        identified, undecided = decided(trials, finding)
+        summary = summary_lines(trials, finding, identified, undecided)
+        series = series_of(trials, ranked, finding)
+    document = dict(finding.written.document)
+    if finding.kind != FOUND:  # The caveat travels with the study.
+        said = f"`trace` did not reproduce the published figures. {' '.join(summary[:2])}"
+        document["notes"] = "\n\n".join(filter(None, (study.notes, said)))
+    return Trace(
+        *(finding.kind, table, document, identified, undecided, summary, series),
+        *(trials.target.error_column.upper(), finding.written.notices, tables.sources),
+    )
 
 
 def _tables(study: Study, records: Records) -> PublishedTables:
     tables = load_published(study, records.calendar)
-    if tables is None or not tables.index:
+    if tables is None:
         raise InputError(
-            f"{study.path or study.name} has no published index to trace. "
-            "Name a `table`, or a `paper` and `series`, under [published]."
+            f"{study.path or study.name} has no published figures to trace. Name a `table` or "
+            "`coefficients`, or a `paper` and `series`, under [published]."
         )
     if records.is_surrogate:
         raise InputError(
@@ -102,52 +107,10 @@ def _tables(study: Study, records: Records) -> PublishedTables:
     return tables
 
 
-def _ranked(study: Study, trials: list[dict[str, Any]], names: list[str]) -> pd.DataFrame:
-    """Rank by the figures that agree, a plain multiplier, nearness, and the fewest changes.
-
-    A few figures can agree by chance, so below a quarter of them only nearness counts.
-    """
-
-    def order(trial: dict[str, Any]) -> tuple[Any, ...]:
-        multiplier = trial[MULTIPLIER]
-        complexity = 0 if multiplier == 1 else 1 if is_round(multiplier) else 2
-        changes = sum(trial[name] != getattr(study.analysis.method, name) for name in names)
-        is_chance = 4 * trial["agreeing"] < trial["figures"]
-        merit = (0, 0) if is_chance else (-trial["agreeing"], complexity)
-        return *merit, round(trial["median_gap"], 9), changes
-
-    table = pd.DataFrame(sorted(trials, key=order))
-    table.insert(0, "rank", np.arange(1, len(table) + 1))
-    table.insert(1, "fits", table["agreeing"] == table["figures"])
-    return table[["rank", "fits", "agreeing", "figures", "median_gap", MULTIPLIER, *names]]
-
-
-def _values_that_fit(table: pd.DataFrame, names: list[str]) -> dict[str, tuple[Any, ...]]:
-    """The values that fit. Trials with a multiplier count only if the best one needs one too."""
-    fitting = table[table["fits"]]
-    if len(fitting) and fitting[MULTIPLIER].iloc[0] == 1:
-        fitting = fitting[fitting[MULTIPLIER] == 1]
-    return {name: tuple(dict.fromkeys(fitting[name].tolist())) for name in names}
-
-
-def _document(study: Study, settings: Settings, multiplier: float) -> dict[str, Any]:
-    document = study.document
-    document["method"] = {**document.get("method", {}), **settings}
-    if multiplier != 1:
-        effort = str(document["data"].get("effort", 1))
-        inverse = float(f"{1 / multiplier:.12g}")
-        by_inverse = multiplier < 1 and is_round(multiplier)
-        change = f"* {inverse:.15g}" if by_inverse else f"/ {multiplier:.15g}"
-        document["data"]["effort"] = f"({effort}) {change}"
-    return document
-
-
-def _verified(
-    traced: Study, records: Records, multiplier: float, tables: PublishedTables
-) -> tuple[list[Row], tuple[Notice, ...]]:
-    """Compare as `verify` would, with nothing reused from the search."""
-    records = replace(records, effort=records.effort / multiplier)
-    native = standardize_in_full(records, traced.analysis)
-    tolerances = Tolerances(traced.tolerances)
-    rows, notices = published_rows(tables, records, native, traced.analysis, tolerances)
-    return rows, (*tolerances.notices, *notices)
+def _refuse_empty(trials: Trials) -> None:
+    labels = trials.indices.time.labels
+    if not (trials.estimates.are_printed or trials.target.among(*INDEX_KEYS).any()):
+        raise InputError(
+            "The published table has no standardized figure in the years of the records "
+            f"({labels[0]} to {labels[-1]}). Check its columns, and [data] year."
+        )

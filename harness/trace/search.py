@@ -1,103 +1,260 @@
-"""Score each combination of conventions against a printed table, with its best multiplier."""
+"""Decide which recipes to try, in stages, so that the cost of the choices adds.
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+Fits are ranked by how near each can come to the printed trend, and the nearest are changed one
+choice at a time. Only the best fits go on to the prediction, back-transform and ratio, and only
+the best of those to the error and limits. The search ends at the first find that cannot be luck.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
-from harness.models.arrays import Floats
-from harness.parity.stages.index import yearly_tolerance
-from harness.parity.tolerances import Tolerances
-from harness.study.method import DISPLAY, INDEX, Method
-from harness.study.study import Study
-from harness.trace.conventions import DISPLAYS, Indices, Settings, combinations
-from harness.trace.target import Score, Target, simplest_multiplier
+from harness.errors import InputError
+from harness.study.method import CHOICES
+from harness.trace import choices
+from harness.trace.confirm import Confirmations
+from harness.trace.luck import MOST_LUCK, luck_of
+from harness.trace.mistakes import as_text, contents_for, contents_in
+from harness.trace.recipes import (
+    ON_THE_LOG_SCALE,
+    ONLY_WEIGHT,
+    Move,
+    Recipe,
+    mistakes_in,
+)
+from harness.trace.resampled import BOOTSTRAP, look_resampled
+from harness.trace.trend import nearest_slip, trend_gap
+from harness.trace.trials import Trial, Trials
 
-#: The column of trace.csv that holds the constant by which CPUE is multiplied.
-MULTIPLIER = "cpue_factor"
+#: How many fits have their neighbours tried, and how many go on to the next stage after each.
+_ROUNDS, _FITS_PER_ROUND = 7, 3
+#: How many indices go on to the error: of those that match, and of those that are only near.
+_MATCHING, _NEAR = 8, 2
+#: A fit is worth pursuing while its trend gap is within this multiple of the least, plus the next.
+_AS_NEAR, _SMALL_GAP = 2.0, 0.002
+#: What each change adds to a fit's trend gap, so that of equal fits the simplest comes first.
+_PER_CHANGE = 1e-4
+#: The search is made with the quickest error. A slower one is tried last.
+_QUICK: Move = {"uncertainty": "delta"}
 
-Choices = Mapping[str, tuple[Any, ...]]
-Trial = dict[str, Any]
 
-
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Search:
-    study: Study
-    indices: Indices
-    target: Target
-    _scored: dict[tuple[Any, ...], tuple[float, Score]] = field(default_factory=dict)
+    """`printed` are the years of the table's rows. `progress` is told of each stage."""
 
-    def trials(self, choices: Choices) -> list[Trial]:
-        """Each combination tried, with its multiplier and score. None that fits is left out."""
-        displays = {name: values for name, values in choices.items() if name in DISPLAYS}
-        others = {name: values for name, values in choices.items() if name not in DISPLAYS}
-        return [
-            trial
-            for settings in combinations(others)
-            for trial in self._with_displays(settings, displays)
+    trials: Trials
+    confirmations: Confirmations
+    printed: Sequence[int]
+    progress: Callable[[str], None]
+    _gaps: dict[Recipe, tuple[int, float]] = field(default_factory=dict)
+    _expanded: set[Recipe] = field(default_factory=set)
+    _predicted: list[Recipe] = field(default_factory=list)
+
+    def run(self) -> None:
+        self.trials.of(())
+        for stage in self._stages():
+            if self._found():
+                break
+            self.progress(f"{len(self.trials.made):,} recipes tried; now {stage}")
+        if (best := self._best()).is_complete:
+            self.progress(f"{len(self.trials.made):,} recipes tried; now those like the best")
+            self._surround(best)
+
+    def _stages(self) -> Iterator[str]:
+        """Yield the name of each stage before it is run."""
+        limits = self.trials.recipes.study.analysis.method.by_delta_method().limits
+        for start in self._tried((), [{**_QUICK, "limits": limits}]):
+            self._rank_fit(start.recipe)
+        for round_ in range(_ROUNDS + 1):
+            if round_ and (fit := self._next(self._expanded, 1)):
+                yield "other records, families and terms"
+                self._expand(fit[0])
+            for recipe in self._next(self._predicted, _FITS_PER_ROUND):
+                self._predicted.append(recipe)
+                yield from self._predict(recipe)
+        for recipe in self._next((), 2):
+            yield from self._hold(recipe)
+        yield "mistakes in the columns"
+        for trial in self._nearest(self.trials.made):
+            self._relabel(trial)
+        yield from self._resample()
+
+    def _tried(self, recipe: Recipe, *groups: Iterable[Move]) -> list[Trial]:
+        """The trials of one move from each group."""
+        moves = ({k: v for move in own for k, v in move.items()} for own in product(*groups))
+        trials = (self.trials.of(self.trials.recipes.moved(recipe, move)) for move in moves)
+        return list(dict.fromkeys(filter(None, trials)))
+
+    def _best(self) -> Trial:
+        return min(self.trials.made, key=lambda trial: trial.rank)
+
+    def _found(self) -> bool:
+        best = self._best()
+        if not best.is_complete or luck_of(best, self.trials.made) > MOST_LUCK:
+            return False
+        return not best.is_sound or best.is_exact or self.confirmations.of(best).agrees
+
+    def _rank_fit(self, recipe: Recipe) -> None:
+        if recipe not in self._gaps and (trial := self.trials.of(recipe)):
+            try:
+                gap = trend_gap(self.trials, recipe)
+            except InputError:
+                return
+            gap = trial.index_rank[1] if gap is None else gap + trial.estimates.gap
+            changes = len(recipe) + 2 * len(mistakes_in(recipe))
+            self._gaps[recipe] = -trial.estimates.settled, gap + _PER_CHANGE * changes
+
+    def _next(self, done: Iterable[Recipe], count: int) -> list[Recipe]:
+        """The nearest fits that are not `done`, if they are near enough to the nearest of all."""
+        settled, least = min(self._gaps.values(), default=(0, 0.0))
+        bound = 0.5 * settled, _AS_NEAR * least + _SMALL_GAP
+        near = (x for x, gap in self._gaps.items() if gap[0] <= bound[0] and gap[1] <= bound[1])
+        return sorted(set(near).difference(done), key=lambda x: (self._gaps[x], str(x)))[:count]
+
+    def _expand(self, recipe: Recipe) -> None:
+        self._expanded.add(recipe)
+        recipes = self.trials.recipes
+        moves = [*choices.fit_moves(recipes, recipe, self.printed), *self._mistakes(recipe)]
+        for trial in self._tried(recipe, moves):
+            self._rank_fit(trial.recipe)
+
+    def _mistakes(self, recipe: Recipe) -> Iterator[Move]:
+        """The mistakes that change the printed trend. A table is taken to have one at most."""
+        target, recipes = self.trials.target, self.trials.recipes
+        if mistakes := mistakes_in(recipe):
+            yield {name: recipes.start[name] for name, _ in mistakes}
+            if "slip" in dict(recipe):
+                yield nearest_slip(self.trials, recipe)
+            return
+        if np.ptp(recipes.records.effort) and not recipes.study.data.weights:
+            offsets = (name for name in recipes.choices(recipe) if name.endswith("_offset"))
+            yield {"effort": ONLY_WEIGHT, **dict.fromkeys(offsets, False)}
+        if name := target.trend_column:
+            yield nearest_slip(self.trials, recipe)
+            yield from ({"columns": as_text(own)} for own in contents_for(name, target.names))
+            if len(recipes.analysis(recipe).parts) > 1:
+                yield {"product": ON_THE_LOG_SCALE}
+
+    def _predict(self, fit: Recipe) -> Iterator[str]:
+        recipes = self.trials.recipes
+        corrections = choices.correction_moves(recipes, fit)
+        ratios = choices.ratio_moves(recipes, self.trials.target)
+        weightings = [{"average": "link", **x} for x in choices.weighting_moves(recipes, fit)]
+        for name, averages in (
+            ("weights, back-transforms and ratios", [{}, *weightings]),
+            ("other averages", choices.average_moves(recipes, fit)),
+        ):
+            yield f"{name}, for a {recipes.analysis(fit).name} model"
+            yield from self._finish(self._tried(fit, averages, corrections, ratios))
+
+    def _hold(self, fit: Recipe) -> Iterator[str]:
+        """Predict at some level or value. That can mend the level, and only a small gap in trend."""
+        recipes = self.trials.recipes
+        if self._gaps[fit][1] > 2 * _SMALL_GAP or "relative_to" in dict(self._best().recipe):
+            return
+        alone, together = choices.place_moves(recipes, fit)
+        corrections = choices.correction_moves(recipes, fit)
+        link = [{"average": "link"}]
+        for groups in (
+            (alone, link, choices.weighting_moves(recipes, fit)),
+            (together, link),
+            (alone, choices.average_moves(recipes, fit)),
+        ):
+            yield "predictions at a level"
+            yield from self._finish(self._tried(fit, *groups, corrections))
+
+    def _nearest(self, trials: Iterable[Trial]) -> list[Trial]:
+        """The trials that match the index, if any do, and a few that are near it."""
+        ranked = sorted(trials, key=lambda trial: trial.index_rank)
+        matching = [trial for trial in ranked[:_MATCHING] if self._has_index(trial)]
+        return matching + [trial for trial in ranked if trial not in matching][:_NEAR]
+
+    @staticmethod
+    def _has_index(trial: Trial) -> bool:
+        return trial.index_rank[1] < 1e-3 and not trial.far[trial.of_the_index].any()
+
+    def _finish(self, trials: list[Trial]) -> Iterator[str]:
+        """Try the fit's conventions, the errors and the displays, on the nearest indices."""
+        recipes, target = self.trials.recipes, self.trials.target
+        has_errors = not self._best().of_the_index.all()
+        if target.among("scaled").any():
+            trials = [self._displayed(trial) for trial in self._nearest(trials)]
+        for trial in self._nearest(trials):
+            trials = trials + self._tried(
+                trial.recipe, choices.convention_moves(recipes, trial.recipe)
+            )
+        matching = [x for x in sorted(trials, key=lambda x: x.index_rank) if self._has_index(x)]
+        finished = [
+            other
+            for trial in (matching[: 5 * _MATCHING] if has_errors else ())
+            for other in self._tried(trial.recipe, choices.error_moves())
         ]
+        for trial in sorted(finished or matching, key=self._error_rank)[:_MATCHING]:
+            self._displayed(trial)
+        if has_errors and matching:
+            yield "a jackknife"
+            for trial in self._nearest(matching)[:3]:
+                jackknife = {"uncertainty": "jackknife", "product_variance": "independent"}
+                for other in self._tried(trial.recipe, [jackknife]):
+                    self._displayed(other)
 
-    def _with_displays(self, settings: Settings, displays: Choices) -> list[Trial]:
-        """Try the display settings. They change separate columns, so each is optimized alone."""
-        best = {name: getattr(self.study.analysis.method, name) for name in displays}
-        seen: dict[tuple[Any, ...], Trial] = {}
+    def _error_rank(self, trial: Trial) -> tuple[float, int]:
+        """By the SEs and CVs, or where only limits are printed, by their best kind."""
+        own = trial.target.among("se", "cv")
+        trial = trial if own.any() else self._displayed(trial)
+        distances = trial.target.distances(trial.values) * trial.far
+        return float(distances[own if own.any() else ~own].sum()), trial.changes
 
-        def merit(display: Settings) -> tuple[int, float]:
-            key = tuple(display.values())
-            if key not in seen:
-                seen[key] = self._trial({**settings, **display})
-            return -seen[key]["agreeing"], seen[key]["median_gap"]
+    def _displayed(self, trial: Trial) -> Trial:
+        """With the best value of each display setting. They change separate columns."""
+        for moves in choices.display_moves(self.trials.target):
+            trial = min([trial, *self._tried(trial.recipe, moves)], key=lambda x: x.rank)
+        return trial
 
-        for name, values in displays.items():
-            best = min(({**best, name: value} for value in values), key=merit)
-        if merit(best)[0] == -len(self.target):
-            for display in combinations(displays):
-                merit(display)
-        return list(seen.values())
+    def _relabel(self, trial: Trial) -> None:
+        """Try other contents for each column that differs, under each kind of error."""
+        if not (self._has_index(trial) or trial.target.among("n", "nominal").any()):
+            return
+        target, recipes, known = trial.target, self.trials.recipes, contents_in(trial.recipe)
+        differing = dict.fromkeys(target.column[trial.far].tolist())
+        contents = (own for name in differing for own in contents_for(name, target.names))
+        moves = [{"columns": as_text(own)} for own in contents if not known]
+        conventions = choices.convention_moves(recipes, trial.recipe)
+        errors = [*choices.error_moves(), {"uncertainty": "jackknife"}]
+        nearest = sorted(self._tried(trial.recipe, moves, [{}, *errors]), key=self._error_rank)[:2]
+        for each in nearest:
+            tried = self._tried(each.recipe, conventions, choices.error_moves())
+            self._displayed(min([each, *tried], key=self._error_rank))
 
-    def _trial(self, settings: Settings) -> Trial:
-        method, target = replace(self.study.analysis.method, **settings), self.target
-        parts = self.indices.results(method)
-        key = (*parts.values(), method.seen_by(INDEX, DISPLAY, parts=self.study.analysis.parts))
-        if key not in self._scored:
-            mixed = {part: bool(result.formula.random) for part, result in parts.items()}
-            tolerances = Tolerances(self.study.tolerances)
-            analysis = replace(self.study.analysis, method=method)
-            shares = [yearly_tolerance(x, mixed, tolerances, analysis, 1.0) for x in target.names]
-            relative = np.array(shares)[target.places // len(self.indices.yearly.time)]
-            self._scored[key] = _best_multiplier(self.indices, target, method, relative)
-        multiplier, score = self._scored[key]
-        figures = {"agreeing": len(target) - score.misses, "figures": len(target)}
-        return {**settings, MULTIPLIER: multiplier, **figures, "median_gap": score.gap}
+    def _resample(self) -> Iterator[str]:
+        """Try a bootstrap on the simplest recipe that gives the index."""
+        is_own = self.trials.recipes.start["uncertainty"] == "bootstrap"
+        matching = [x for x in self.trials.made if self._has_index(x) and x.is_sound]
+        errors = (trial.values for trial in matching)
+        if matching and (is_own or look_resampled(self.trials.target, errors)):
+            yield "a bootstrap"
+            simplest = min(matching, key=lambda trial: trial.index_rank)
+            move = {"uncertainty": "bootstrap"} if is_own else BOOTSTRAP
+            for trial in self._tried(simplest.recipe, [move]):
+                self._displayed(trial)
 
-
-def _best_multiplier(
-    indices: Indices, target: Target, method: Method, relative: Floats
-) -> tuple[float, Score]:
-    """The multiplier of CPUE that best matches the table, or 1 unless that does clearly better.
-
-    Some multiplier will always match one figure. `relative` is each figure's relative tolerance.
-    """
-
-    def at(multiplier: float) -> Floats:
-        return target.pick(indices.columns(method, multiplier))
-
-    values = at(1.0)
-    plain = target.score(values, relative)
-    # A constant is added in the study's own units, so other units would be another model.
-    in_any_unit = not any(part.constant for part in indices.analysis.parts)
-    span = target.multipliers(values, relative) if plain.misses and in_any_unit else None
-    if span and method.product_variance == "legacy":
-        # Under `legacy` the limits are not proportional to the multiplier, so refine the range.
-        for _ in range(2):
-            near = sum(span) / 2
-            low, high = target.multipliers(at(near), relative) or (1.0, 1.0)
-            span = near * low, near * high
-    if not span:
-        return 1.0, plain
-    multiplier = simplest_multiplier(*span)
-    free = target.score(at(multiplier), relative)
-    is_closer = free.misses <= plain.misses and free.gap < plain.gap / 2
-    is_better = not free.misses or free.misses + 1 < plain.misses or is_closer
-    return (multiplier, free) if is_better else (1.0, plain)
+    def _surround(self, best: Trial) -> None:
+        """Change each choice of the best recipe alone, to learn which ones the table decides."""
+        recipes, recipe = self.trials.recipes, best.recipe
+        moves = [{name: recipes.start.get(name)} for name, _ in recipe]
+        if dict(recipe).get("uncertainty", recipes.start["uncertainty"]) == "delta":
+            moves += [
+                *choices.fit_moves(recipes, recipe, self.printed),
+                *choices.convention_moves(recipes, recipe),
+                *choices.weighting_moves(recipes, recipe),
+                *choices.average_moves(recipes, recipe),
+                *choices.correction_moves(recipes, recipe),
+                *choices.error_moves(),
+                *choices.each_alone({x: CHOICES[x] for x in ("estimator", "binomial_rows")}),
+            ]
+        moves += [move for own in choices.display_moves(self.trials.target) for move in own]
+        self._tried(recipe, moves)
+        if (simpler := self._best()).changes < best.changes:
+            self._surround(simpler)

@@ -1,92 +1,171 @@
-"""What a trace found, in a few lines for the terminal."""
+"""What a trace found, in a few sentences."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
 from harness.parity.rows import Row
-from harness.study.method import Method
 from harness.study.names import listed
-from harness.trace.search import MULTIPLIER
-from harness.trace.target import is_round
-from harness.verdicts import DISCREPANCY, NOT_COMPARABLE, NOT_RUN
+from harness.trace.finding import FOUND, IN_PART, MISTAKE, TOO_COARSE, Finding
+from harness.trace.listing import equals
+from harness.trace.luck import MOST_LUCK, level_luck, matched, trend_luck
+from harness.trace.mistakes import described
+from harness.trace.multipliers import is_unit
+from harness.trace.recipes import without_mistakes
+from harness.trace.scope import not_searched, ruled_out
+from harness.trace.series import effect_of_mistake, times
+from harness.trace.trials import Trial, Trials
+from harness.trace.wording import changes_of, shown
+from harness.verdicts import EXPLAINED
+
+_NOUNS = {
+    **{"n": "counts of records", "n_positive": "counts of positives", "nominal": "nominal CPUE"},
+    **{"nominal_cv": "nominal CVs", "proportion": "proportions", "positive_mean": "positive means"},
+    **{"index": "index", "scaled": "scaled index", "se": "SEs", "cv": "CVs"},
+    **{"lcl": "lower limits", "ucl": "upper limits"},
+}
 
 
 def summary_lines(
-    start: Method,
-    table: pd.DataFrame,
-    rows: Sequence[Row],
+    trials: Trials,
+    finding: Finding,
     identified: Mapping[str, Any],
     undecided: Mapping[str, tuple[Any, ...]],
 ) -> tuple[str, ...]:
-    """`rows` compare the best settings with what was published."""
-    best = table.head(1).to_dict("records")[0]
-    compared = [row for row in rows if row.verdict != NOT_COMPARABLE]
-    missed = [row for row in compared if row.verdict in (DISCREPANCY, NOT_RUN)]
-    changes = {k: v for k, v in best.items() if hasattr(start, k) and getattr(start, k) != v}
-    changed = _settings(changes) or "none"
-    if missed:
-        return (
-            f"Nothing fits: none of the {len(table):,} combinations tried gives the published "
-            f"figures. The nearest gives {len(compared) - len(missed)} of {len(compared)}.",
-            f"Its changes to the study's settings, which the table does not confirm: {changed}.",
-            *_multiplier_lines(best[MULTIPLIER]),
-            _misses(missed),
-            _advice(missed, compared),
-        )
-    if not table["fits"].any():  # The search allows nothing for an optimizer, and `verify` does.
-        return (
-            f"The nearest of the {len(table):,} combinations tried gives all {len(compared)} "
-            "published figures, but for gaps that `verify` explains. Others may do so too.",
-            f"Changes to the study's settings: {changed}.",
-            *_multiplier_lines(best[MULTIPLIER]),
-        )
-    either = (f"{name} ({', '.join(map(_shown, values))})" for name, values in undecided.items())
-    return (
-        f"All {len(compared)} published figures agree under {int(table['fits'].sum()):,} of the "
-        f"{len(table):,} combinations tried.",
-        f"Changes to the study's settings: {changed}.",
-        *_multiplier_lines(best[MULTIPLIER]),
-        f"The table identifies: {_settings(identified) or 'no setting'}.",
-        *([f"It cannot tell apart: {'; '.join(either)}."] if undecided else []),
+    """The first line is the verdict, and the second says most about it."""
+    if finding.kind == FOUND:
+        return (*_found(trials, finding), *_decided(identified, undecided))
+    lines = {MISTAKE: _mistake, TOO_COARSE: _too_coarse}.get(finding.kind, _nothing)
+    kept = "traced.toml is the study as it was given."
+    return (*lines(trials, finding), *[kept] * (finding.written is finding.given))
+
+
+def _found(trials: Trials, finding: Finding) -> Iterator[str]:
+    best, agreeing = finding.best, finding.written.agreeing
+    explained = sum(row.verdict == EXPLAINED for row in agreeing)
+    but = f", but for {explained} gaps that `verify` explains" * bool(explained)
+    yield (
+        f"All {len(agreeing)} published figures agree under {len(equals(trials, finding)):,} of "
+        f"the {len(trials.made):,} recipes tried{but}."
     )
+    yield f"Changes to the study: {changes_of(best.recipe)}."
+    if best.multiplier != 1:
+        yield f"CPUE is multiplied by {best.multiplier:.6g}, as by another unit of effort or catch."
+    if trials.recipes.analysis(best.recipe).method.uncertainty == "bootstrap":
+        yield (
+            "The errors agree only within the Monte Carlo error of a bootstrap. Another kind of "
+            "error that gives much the same figures would pass too."
+        )
+    chance = f"about {finding.luck:.0e}" if finding.luck > 1e-9 else "below 1e-09"
+    yield f"Given the digits printed and the recipes tried, the chance of luck is {chance}."
 
 
-def _shown(value: object) -> str:
-    return str(value).lower() if isinstance(value, bool) else str(value).removesuffix(".0")
+def _decided(identified: Mapping[str, Any], undecided: Mapping[str, Any]) -> Iterator[str]:
+    yield f"The table identifies: {changes_of(tuple(identified.items()))}."
+    either = (f"{name} ({', '.join(map(shown, values))})" for name, values in undecided.items())
+    if undecided:
+        yield f"It cannot tell apart: {'; '.join(either)}."
 
 
-def _settings(settings: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name} = {_shown(value)}" for name, value in settings.items())
+def _mistake(trials: Trials, finding: Finding) -> Iterator[str]:
+    best, noun = finding.best, trials.indices.time.calendar.noun
+    yield f"The table holds a mistake: {', and '.join(described(best.recipe, noun))}."
+    yield effect_of_mistake(trials, best)
+    total = len(best.far) + best.estimates.agreeing + best.estimates.misses
+    yield (
+        f"Repeating the mistake gives {total - best.far.sum() - best.estimates.misses} of the "
+        f"{total} figures. Other changes to the study: {changes_of(without_mistakes(best.recipe))}."
+    )
+    if not (best.is_complete and best.multiplier == 1):
+        yield f"What matches then: {'; '.join(_matches(trials, best))}."
 
 
-def _multiplier_lines(multiplier: float) -> list[str]:
-    if multiplier == 1:
-        return []
-    said = f"CPUE is multiplied by {multiplier:.6g}"
-    if is_round(multiplier):
-        return [f"{said}, as by another unit of effort."]
-    return [
-        f"{said}. That is no round number: it was fitted to the table, so it accounts for the "
-        "trend only. Find the unit behind it before taking the level as reproduced."
-    ]
+def _too_coarse(trials: Trials, finding: Finding) -> Iterator[str]:
+    best, ranked = finding.best, trials.made
+    count = sum(trial.is_complete and trial.is_sound for trial in ranked)
+    has_trend = trend_luck(best, ranked) <= MOST_LUCK
+    what = "what sets its level, though the trend matches" if has_trend else "anything"
+    yield f"The table is too coarse to identify {what}."
+    chance = "could well" if finding.luck > 0.5 else f"has a chance of about {finding.luck:.0%} to"
+    yield (
+        f"{count:,} of the {len(ranked):,} recipes tried give every figure, but with so few digits "
+        f"a wrong recipe {chance} do so."
+    )
+    units = f", with CPUE multiplied by {best.multiplier:.6g}" * (best.multiplier != 1)
+    yield f"The likeliest has these changes to the study: {changes_of(best.recipe)}{units}."
+    yield "Find the table with more digits, or add its coefficients under [published]."
 
 
-def _misses(missed: Sequence[Row]) -> str:
+def _nothing(trials: Trials, finding: Finding) -> Iterator[str]:
+    best, written = finding.best, finding.written
+    yield f"Nothing fits: none of the {len(trials.made):,} recipes tried gives the published figures."
+    if finding.kind == IN_PART:
+        yield f"What matches: {'; '.join(_matches(trials, best))}."
+        yield f"That takes these changes to the study: {changes_of(best.recipe)}."
+    else:
+        counts = [name for name in ("n", "n_positive", "nominal") if _has(best, name)]
+        only = f"Only the {listed(map(_NOUNS.get, counts))} match. " * bool(counts)
+        yield (
+            f"{only}No part of the standardization matches beyond luck. The nearest recipe is off "
+            f"by {best.score.gap or best.estimates.gap:.1%} in a typical figure."
+        )
+        yield f"Its changes, which the table does not confirm: {changes_of(best.recipe)}."
+    if written.missed:
+        yield f"Still different: {_places(written.missed)}."
+    yield from _advice(trials, finding)
+    yield f"Ruled out, on the nearest fits: {'; '.join(ruled_out(trials))}."
+    yield f"Not searched: {'; '.join(not_searched(trials))}."
+
+
+def _has(trial: Trial, name: str) -> bool:
+    return bool(matched(trial)[trial.target.column == name].any())
+
+
+def _matches(trials: Trials, best: Trial) -> Iterator[str]:
+    target, estimates = best.target, best.estimates
+    if estimates.settled:
+        total = estimates.agreeing + estimates.misses
+        yield f"the coefficients and LS-means ({estimates.agreeing} of their {total} figures)"
+    names = [name for name in target.names if _has(best, name)]
+    has_level = level_luck(best, trials.made) <= MOST_LUCK
+    if names and not has_level:
+        ratio = (
+            f"the printed index is {best.multiplier:.6g} times ours, which is no change of units"
+        )
+        why = "the level could match by luck" if is_unit(best.multiplier) else ratio
+        yield f"the trend but not the level ({why})"
+        names = [name for name in names if not best.scalable[target.column == name].any()]
+    elif best.multiplier != 1 and names:
+        yield f"CPUE in other units, multiplied by {best.multiplier:.6g}"
+    others = []
+    for name in (name for name in target.names if not _has(best, name)):
+        own = (target.column == name) & (target.value > 0) & (best.values > 0)
+        ratios = target.value[own] / best.values[own]
+        others.append(_NOUNS[name] + (f" (printed {times(ratios)} ours)" if own.any() else ""))
+    if names:
+        yield f"the {listed(map(_NOUNS.get, names))}" + f" but not the {listed(others)}" * bool(
+            others
+        )
+    elif others:
+        yield f"not the {listed(others)}"
+
+
+def _places(missed: Sequence[Row]) -> str:
     terms: dict[str, list[str]] = {}
     for row in missed:
         terms.setdefault(f"{row.part} {row.quantity}".strip(), []).append(row.term)
-    return f"Still different: {'; '.join(f'{k} at {listed(v, 4)}' for k, v in terms.items())}."
+    return "; ".join(f"{name} at {listed(own, 4)}" for name, own in terms.items())
 
 
-def _advice(missed: Sequence[Row], compared: Sequence[Row]) -> str:
-    if any(row.quantity in ("n", "n_positive") for row in missed):
-        return "The counts differ, so these are not the same records. Check [data] first."
-    if len(missed) <= max(1, len(compared) // 20):
-        return "So few differ that they may be misprints. Check them against the source."
-    return (
-        "No convention that was tried accounts for this. Check the records, the factors and the "
-        "formulas, and then the choices that are taken as given, such as `average`, `at`, "
-        '`uncertainty` and, in a delta-lognormal study, bias_correction = "half_se".'
-    )
+def _advice(trials: Trials, finding: Finding) -> Iterator[str]:
+    best, missed = finding.best, finding.written.missed
+    one_sided = [row for row in missed if np.isnan(row.left_value) or np.isnan(row.right_value)]
+    if any(not _has(best, name) for name in ("n", "n_positive") if name in best.target.names):
+        yield "The counts differ, so these are not the same records. Check [data] first."
+    elif finding.kind == IN_PART and missed and len(one_sided) == len(missed):
+        yield f"Every figure that both sides have agrees. Of the first of the rest: {missed[0].cause}."
+    elif finding.kind == IN_PART and 0 < len(missed) <= max(1, len(finding.written.rows) // 20):
+        yield "So few differ that they may be misprints. Check them against the source."
+    if trials.tables.index and max(trials.tables.index) > trials.indices.time.years[-1]:
+        yield "The table goes on after the last of the records. Check [data] where, and the file."

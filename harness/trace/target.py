@@ -1,8 +1,6 @@
 """A printed index table as arrays, to score thousands of candidate tables against."""
 
-import math
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -10,10 +8,7 @@ from harness.index.yearly import Yearly
 from harness.models.arrays import Codes, Floats, Mask
 from harness.parity.tables.index import with_precise_zeros
 from harness.published.tables import PublishedTables
-from harness.trace.conventions import IN_CPUE_UNITS, Columns
-
-#: Multipliers between units of time: minutes, hours and days.
-_OF_TIME = (60.0, 24.0, 1440.0, 3600.0)
+from harness.trace.indices import Columns
 
 
 @dataclass(frozen=True)
@@ -26,17 +21,16 @@ class Score:
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """Each printed figure's column and year, and the range of values that round to it.
+    """Each printed figure's column and step, and the range of values that round to it.
 
-    `places` index the columns `names` laid end to end. `is_empty` marks a year with no positives.
+    `step` is a place on the records' time axis. `is_empty` marks a step with no positive catch.
     """
 
-    names: tuple[str, ...]
-    places: Codes
+    column: np.ndarray
+    step: Codes
     value: Floats
     low: Floats
     high: Floats
-    in_cpue_units: Mask
     is_empty: Mask
 
     @classmethod
@@ -49,40 +43,72 @@ class Target:
             for name, number in numbers.items()
             if number and year in years and (year, name) not in tables.known
         ]
-        names = tuple(dict.fromkeys(name for name, _, _ in figures))
         return cls(
-            names,
-            np.array([names.index(name) * len(years) + at for name, at, _ in figures], dtype=int),
+            np.array([name for name, _, _ in figures], dtype=str),
+            np.array([at for _, at, _ in figures], dtype=int),
             np.array([number.value for _, _, number in figures]),
             np.array([number.interval.low for _, _, number in figures]),
             np.array([number.interval.high for _, _, number in figures]),
-            np.array([name in IN_CPUE_UNITS for name, _, _ in figures], dtype=bool),
             np.array([yearly.n[at] and not yearly.n_positive[at] for _, at, _ in figures], bool),
         )
 
     def __len__(self) -> int:
         return len(self.value)
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.column.tolist()))
+
+    @property
+    def trend_column(self) -> str | None:
+        """The printed column that shows the index's trend."""
+        return next((name for name in ("index", "scaled") if name in self.column), None)
+
+    @property
+    def error_column(self) -> str:
+        return "se" if "se" in self.column and "cv" not in self.column else "cv"
+
+    def among(self, *names: str) -> Mask:
+        return (self.column[:, None] == np.array(names, dtype=str)).any(axis=1)
+
+    def where(self, kept: Mask) -> "Target":
+        return replace(self, **{own.name: getattr(self, own.name)[kept] for own in fields(self)})
+
     def pick(self, columns: Columns) -> Floats:
         """A candidate's value for each printed figure."""
-        values = np.concatenate([columns[name] for name in self.names])[self.places]
+        values = np.empty(len(self))
+        for name in self.names:
+            own = self.column == name
+            values[own] = columns[name][self.step[own]]
         return np.where(self.is_empty & np.isnan(values), 0.0, values)
 
-    def score(self, values: Floats, relative: Floats) -> Score:
+    def missed(self, values: Floats, relative: Floats) -> Mask:
+        """`relative` is each figure's relative tolerance."""
         slack = relative * np.abs(values)
-        missed = ~((self.low - slack <= values) & (values <= self.high + slack))
+        return ~((self.low - slack <= values) & (values <= self.high + slack))
+
+    def score(self, values: Floats, relative: Floats) -> Score:
+        missed = self.missed(values, relative)
         if not missed.any():
             return Score(0, 0.0)
         ours, theirs = values[missed], self.value[missed]
         gaps = np.abs(ours - theirs) / np.maximum(np.abs(ours), np.abs(theirs))
         return Score(int(missed.sum()), _median(np.where(np.isfinite(gaps), gaps, 1.0)))
 
-    def multipliers(self, values: Floats, relative: Floats) -> tuple[float, float] | None:
-        """The range of constant multipliers under which most of the figures in units of CPUE agree.
+    def distances(self, values: Floats) -> Floats:
+        """Each figure's relative gap beyond its rounding, up to 1."""
+        beyond = np.maximum(np.maximum(self.low - values, values - self.high), 0)
+        gaps = np.where(beyond == 0, 0, beyond / np.maximum(np.abs(values), np.abs(self.value)))
+        return np.where(gaps <= 1, gaps, 1.0)
+
+    def multipliers(
+        self, values: Floats, relative: Floats, scalable: Mask
+    ) -> tuple[float, float] | None:
+        """The range of constant multipliers under which most of the `scalable` figures agree.
 
         Where none suits even half of them it is their median ratio, and None where there are none.
         """
-        used = self.in_cpue_units & (values > 0) & (self.value > 0) & np.isfinite(self.high)
+        used = scalable & (values > 0) & (self.value > 0) & np.isfinite(self.high + values)
         if not used.any():
             return None
         low = self.low[used] / values[used] / (1 + relative[used])
@@ -98,27 +124,3 @@ class Target:
 
 def _median(values: Floats) -> float:
     return float(np.sort(values)[len(values) // 2])
-
-
-def _round_multipliers(near: float) -> tuple[float, ...]:
-    return _round_in_decade(math.floor(math.log10(near)))
-
-
-@cache
-def _round_in_decade(power: int) -> tuple[float, ...]:
-    decimal = (float(f"{x}e{e}") for x in (1, 2, 5, 2.5, 4) for e in (power, power + 1))
-    return (*decimal, *(multiplier**sign for multiplier in _OF_TIME for sign in (1, -1)))
-
-
-def is_round(multiplier: float) -> bool:
-    """Whether a multiplier is one that a change of units would give."""
-    return any(math.isclose(multiplier, x, rel_tol=1e-12) for x in _round_multipliers(multiplier))
-
-
-def simplest_multiplier(low: float, high: float) -> float:
-    """A round multiplier in a range, or else the number near its middle with the fewest digits."""
-    middle = low / 2 + high / 2
-    found = next((value for value in _round_multipliers(middle) if low <= value <= high), None)
-    shortened = (float(f"{middle:.{digits}g}") for digits in range(1, 16))
-    room = (high - low) / 4 or 1e-4 * middle
-    return found or next((value for value in shortened if abs(value - middle) <= room), middle)

@@ -1,6 +1,8 @@
 """`trace` and `simulate`, each ending in a result folder."""
 
+import math
 import shutil
+import time
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -11,40 +13,65 @@ from harness.report.pages.trace import trace_page
 from harness.report.write import write_report, write_run
 from harness.simulation.coverage.options import SimulationOptions
 from harness.simulation.coverage.simulate import simulate
+from harness.study.load import revised
 from harness.trace.run import trace
-from harness.verdicts import exit_status
+from harness.verdicts import DISCREPANCY, exit_status
 from harness.workflow.batch import Outcome
 from harness.workflow.prepare import Prepared
 from harness.workflow.runs import fitted
 from harness.workflow.storage.folder import result_folder
 from harness.workflow.storage.provenance import input_paths, published_inputs
 from harness.workflow.storage.saving import seal_run
-from harness.workflow.storage.study_copy import relocated
+from harness.workflow.storage.stored_recipes import stored_recipes
+from harness.workflow.storage.study_copy import redacted, relocated
 
 CHECKPOINTS = ".cpue-parity-checkpoints"
+_SECONDS_BETWEEN_LINES = 2.0
 
 
 def trace_into(
-    prepared: Prepared, target: Path, progress: Callable[[str], None] = lambda line: None
+    prepared: Prepared,
+    target: Path,
+    progress: Callable[[str], None] = lambda line: None,
+    earlier: Path | None = None,
 ) -> Outcome:
-    """The status is 0 if some settings give every published figure, and otherwise 1."""
-    progress(f"{prepared.study.name}: searching")
-    study, traced = prepared.study, trace(prepared.study, prepared.records)
+    """The status is 0 if a recipe was found, and otherwise 1.
+
+    A replay gives the `earlier` result's folder, whose recipes are then scored again.
+    """
+    study, records, options = prepared.study, prepared.records, prepared.options
+    stored = stored_recipes(earlier / "trace.csv", records) if earlier else None
+    traced = trace(study, records, options.mask, _now_and_then(progress, study.name), stored)
     run = fitted(prepared)
     inputs = [*run.provenance["inputs"], *published_inputs(study, traced.sources)]
     run = replace(run, provenance={**run.provenance, "inputs": inputs})
-    data = next(map(Path, prepared.records.sources), None)
-    document = relocated(dict(traced.document), study, data, target)
-    content: dict[str, object] = {"command": "trace", "verdict": traced.verdict}
-    content |= {"trace": {"identified": traced.identified, "undecided": traced.undecided}}
-    page, tables_only = trace_page(study.title, traced), prepared.options.tables_only
+    document = redacted(revised(study, traced.document), options.mask)
+    document = relocated(document, study, next(map(Path, records.sources), None), target)
+    found = {"finding": traced.kind, "identified": traced.identified, "undecided": traced.undecided}
+    content = {"command": "trace", "verdict": traced.verdict, "trace": found}
+    page = trace_page(study.title, traced, records, plots=not options.tables_only)
     with result_folder(target, input_paths(run.provenance)) as folder:
-        write_report(folder, {"trace": traced.table}, page, None if tables_only else page)
+        write_report(folder, {"trace": traced.table}, page, None if options.tables_only else page)
         (folder / "traced.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
         seal_run(run, content, folder, target)
-    lines = [*traced.summary, *map(str, traced.notices)]
-    lines.append(f"The best study: {target / 'traced.toml'}")
-    return Outcome("\n".join(lines), exit_status(traced.verdict))
+    lines = [*filter(None, [page.banner]), *traced.summary, *map(str, traced.notices)]
+    lines.append(f"The study to go on with: {target / 'traced.toml'}")
+    if options.mask:
+        lines.append("It lacks all that could name a masked level. Make its changes in your own.")
+    return Outcome("\n".join(lines), exit_status(None if traced.fits else DISCREPANCY))
+
+
+def _now_and_then(progress: Callable[[str], None], name: str) -> Callable[[str], None]:
+    """Pass on the first line, and then one every few seconds."""
+    last = -math.inf
+
+    def report(line: str) -> None:
+        nonlocal last
+        if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
+            last = time.monotonic()
+            progress(f"{name}: {line}")
+
+    return report
 
 
 def simulate_into(

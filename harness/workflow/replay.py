@@ -109,7 +109,7 @@ class Replay:
         from harness.workflow.experiments import simulate_into, trace_into
 
         if command == "trace":
-            return trace_into(prepared, out)
+            return trace_into(prepared, out, earlier=stored.folder)
         settings = SimulationOptions(**stored.manifest["simulation_options"] | {"jobs": self.jobs})
         return simulate_into(prepared, settings, out, lambda done, total: None)
 

@@ -82,6 +82,7 @@ class _Jackknife:
     models: Mapping[str, PartFit]
     results: Mapping[str, PartResult]
     estimate: Estimate
+    most_work: float
 
     @cached_property
     def deletions(self) -> dict[str, Deletions]:
@@ -122,7 +123,7 @@ class _Jackknife:
         own, n = self.deletions.values(), len(self.yearly.records)
         refits = reruns + sum(each.kind.max() + 1 for each in own if each.needs_refits)
         steps = sum((x.kind.max() + 1) * len(x.design.cells) for x in own if not x.family.normal)
-        if predictions + 5 * steps + _REFIT_COST * n * refits > MAX_JACKKNIFE_WORK:
+        if predictions + 5 * steps + _REFIT_COST * n * refits > self.most_work:
             raise InputError(
                 f'[method] uncertainty = "jackknife" would take hours on these {n:,} records: it '
                 f"needs {refits:,} refits and {predictions + steps:.2g} predictions. Use "
@@ -201,12 +202,14 @@ def jackknife(
     results: Mapping[str, PartResult],
     estimate: Estimate,
     index: Floats,
+    most_work: float = MAX_JACKKNIFE_WORK,
 ) -> Spread:
     """SE^2 = (n - 1)/n times the sum of squared deviations of the n indices from their mean."""
     if not (index > 0).any():
         return Spread(np.full(len(index), np.nan))
     n, (total, squares) = len(yearly.records), np.zeros((2, len(index)))
-    for values, counts in _Jackknife(yearly, analysis, models, results, estimate).indices():
+    deleted = _Jackknife(yearly, analysis, models, results, estimate, most_work)
+    for values, counts in deleted.indices():
         # Measured from the index itself, the deviations lose no digits when they are squared.
         total += counts @ (values - index)
         squares += counts @ (values - index) ** 2

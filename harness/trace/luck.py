@@ -1,0 +1,88 @@
+"""The chance that a recipe gives printed figures by luck, when they were made in another way."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from harness.models.arrays import Mask
+from harness.parity.tolerances import INDEX_KEYS
+from harness.trace.mistakes import contents_in
+from harness.trace.multipliers import is_unit
+from harness.trace.trials import Trial
+
+#: A match is taken as a find only if its chance by luck is below this.
+MOST_LUCK = 0.02
+#: The SD, in SEs, by which a model that is only a little different moves each year's index.
+_ANOTHER_MODEL = 0.1
+#: A column counts as matched though this share of its figures are not, as misprints.
+_MISPRINTS = 0.2
+#: How many changes of units that are no power of ten lie within a factor of e.
+_UNITS = 3
+
+
+def matched(trial: Trial) -> Mask:
+    """The figures that agree, in the columns where nearly all do."""
+    names = trial.target.names
+    kept = (x for x in names if trial.far[trial.target.column == x].mean() <= _MISPRINTS)
+    return trial.target.among(*kept) & ~trial.far
+
+
+def trend_luck(trial: Trial, trials: Sequence[Trial]) -> float:
+    """That of the year-to-year pattern, or of the estimates if they say more.
+
+    A figure is matched by luck if another model's falls within its rounding. A year counts once,
+    by its finest figure, since its limits and its scaled index follow from its index. Every
+    recipe that makes no more changes was another chance to be lucky.
+    """
+    target, held = trial.target, contents_in(trial.recipe)
+    modelled = [x for x in target.names if held.get(x, x) in INDEX_KEYS and held.get(x, x) != "cv"]
+    used = target.among(*modelled or ["cv"]) & matched(trial)
+    widths = (target.high - target.low) / np.abs(target.value)
+    widths = np.maximum(widths, 2 * target.distances(trial.values)) / trial.cv
+    by_year = np.ones(int(target.step.max(initial=0)) + 1)
+    np.fmin.at(by_year, target.step[used], _chances(widths[used]))
+    # One year only sets the level. Each year that is missed could have been any of them.
+    years = len(np.unique(target.step))
+    missed = years - len(np.unique(target.step[used | target.is_empty]))
+    of_years = np.sort(by_year)[1:].prod() * math.comb(years, missed)
+    estimates = trial.estimates
+    of_estimates = _chances(np.array(estimates.widths)).prod() if estimates.settled else 1.0
+    rivals = sum(len(other.recipe) <= len(trial.recipe) for other in trials)
+    rivals *= 2 * years if "slip" in dict(trial.recipe) else 1
+    return min(float(min(of_years, of_estimates)) * rivals, 1.0)
+
+
+def _chances(widths: np.ndarray) -> np.ndarray:
+    """`widths` are in SEs."""
+    return np.fmin(widths / (_ANOTHER_MODEL * math.sqrt(2 * math.pi)), 1.0)
+
+
+def level_luck(trial: Trial, trials: Sequence[Trial]) -> float:
+    """That of the level, which many recipes with the same trend could have hit.
+
+    Their levels are taken to spread over a factor of e. It is 0 where no level is printed.
+    """
+    target, base = trial.target, dict(trial.recipe).get("relative_to")
+    used = (target.among("index") if base else trial.scalable) & matched(trial)
+    used &= trial.of_the_index & ~target.among("nominal") & (trial.values > 0)
+    if not used.any() or isinstance(base, str):
+        return 0.0
+    if not is_unit(trial.multiplier):
+        return 1.0
+    ratios = np.array([target.low, target.high])[:, used] / trial.values[used]
+    width = abs(ratios[1].min() - ratios[0].max())
+    if base:  # Any year, or any run of years, could have been the base.
+        years = len(np.unique(target.step))
+        return min(width * (years if base[0] == base[1] else years**2), 1.0)
+    levels = {
+        round(math.log(other.multiplier / trial.multiplier) / max(width, 1e-9))
+        for other in trials
+        if len(other.recipe) <= len(trial.recipe) and not other.far[other.of_the_index].any()
+    }
+    decimal = math.log10(trial.multiplier).is_integer()
+    return min(width * max(len(levels), 1) * (1 if decimal else _UNITS), 1.0)
+
+
+def luck_of(trial: Trial, trials: Sequence[Trial]) -> float:
+    return min(trend_luck(trial, trials) + level_luck(trial, trials), 1.0)

@@ -1,0 +1,186 @@
+"""Score a recipe against all that was printed, with the multiplier of CPUE that suits it best."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.index.yearly import Yearly
+from harness.models.arrays import Floats, Mask
+from harness.parity.stages.index import yearly_tolerance
+from harness.parity.stages.resampled import OF_THE_ERROR
+from harness.parity.tables.optimizer_error import NEGLIGIBLE
+from harness.parity.tolerances import Tolerances
+from harness.published.tables import PublishedTables
+from harness.trace.estimates import NO_ESTIMATES, Estimates, EstimateScore
+from harness.trace.indices import IN_CPUE_UNITS, OF_A_RATIO, Columns, Indices, TooMuchWorkError
+from harness.trace.mistakes import contents_in, mistaken, sources_in
+from harness.trace.multipliers import is_unit, simplest, units_near
+from harness.trace.recipes import Recipe, Recipes, mistakes_in
+from harness.trace.resampled import beyond_chance
+from harness.trace.target import Score, Target
+
+#: The columns that the choice of error, limits or display can change.
+_AFTER_THE_INDEX = (*OF_THE_ERROR, "nominal_cv")
+#: In judging nearness, what it costs to need other units, and a level that is wrong by 100%.
+_OTHER_UNITS, _LEVEL = 0.002, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A recipe's `values` for the figures of the `target`, with CPUE multiplied by `multiplier`.
+
+    `score` is at the study's tolerances. `far` marks the figures that are off by more than the
+    authors' optimizer could have left, and `cv` has our CV in each figure's step.
+    """
+
+    recipe: Recipe
+    multiplier: float
+    target: Target
+    values: Floats
+    cv: Floats
+    score: Score
+    far: Mask
+    scalable: Mask
+    estimates: EstimateScore
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether it gives every figure, but perhaps for an optimizer's error."""
+        return not (self.far.any() or self.estimates.misses)
+
+    @property
+    def is_exact(self) -> bool:
+        return not (self.score.misses or self.estimates.misses)
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether it needs neither a mistake nor a multiplier that is no change of units."""
+        return is_unit(self.multiplier) and not mistakes_in(self.recipe)
+
+    @property
+    def changes(self) -> int:
+        return len(self.recipe) + (self.multiplier != 1)
+
+    @cached_property
+    def of_the_index(self) -> Mask:
+        """The figures that are settled before the error is, even if under a wrong heading."""
+        held = {name: name for name in self.target.names} | contents_in(self.recipe)
+        return self.target.among(*(x for x, own in held.items() if own not in _AFTER_THE_INDEX))
+
+    @cached_property
+    def rank(self) -> tuple[Any, ...]:
+        """Coefficients that agree come first, so that no ranking gives them up.
+
+        A few figures can agree by chance, so below a quarter of them only nearness counts.
+        """
+        missed, units = int(self.far.sum()), (self.multiplier != 1) + (not is_unit(self.multiplier))
+        merit: tuple[float, ...] = missed, units == 2, len(mistakes_in(self.recipe)), units
+        merit = (math.inf, 0, 0, 0) if 4 * missed > 3 * len(self.far) else merit
+        gap = float(f"{self.score.gap + self.estimates.gap:.2g}")
+        return -self.estimates.settled, *merit, gap, self.changes
+
+    @cached_property
+    def index_rank(self) -> tuple[Any, ...]:
+        """How near it is in all but the error, for choosing which recipes to go on with."""
+        own = self.of_the_index if self.of_the_index.any() else ~self.of_the_index
+        distance = self.target.distances(self.values)[own].sum() / max(own.sum(), 1)
+        level = min(
+            abs(math.log(self.multiplier / unit)) + _OTHER_UNITS * (unit != 1)
+            for unit in (1, *units_near(self.multiplier))
+        )
+        distance = distance * self.far[own].any() + _LEVEL * level + self.estimates.gap
+        return -self.estimates.settled, float(f"{distance:.3g}"), self.changes
+
+
+class Trials:
+    """Every recipe that has been scored. `passed_over` names the choices that cost too much."""
+
+    def __init__(self, recipes: Recipes, tables: PublishedTables) -> None:
+        self.recipes, self.tables, self.indices = recipes, tables, Indices(recipes)
+        self.target = Target.of(tables, Yearly.of(recipes.records))
+        self.estimates = Estimates(self.indices, tables)
+        self.passed_over: dict[str, None] = {}
+        self._scored: dict[Recipe, Trial | None] = {}
+
+    @property
+    def made(self) -> list[Trial]:
+        return [trial for trial in self._scored.values() if trial]
+
+    def of(self, recipe: Recipe | None) -> Trial | None:
+        """None for a recipe that cannot be run on these records."""
+        if recipe is not None and recipe not in self._scored:
+            try:
+                self._scored[recipe] = self._trial(recipe)
+            except InputError as error:
+                self._scored[recipe] = None
+                if isinstance(error, TooMuchWorkError):
+                    self.passed_over[str(error)] = None
+        return None if recipe is None else self._scored[recipe]
+
+    def columns(self, recipe: Recipe, multiplier: float = 1.0) -> Columns:
+        """The table that a recipe would print."""
+        columns, scale = self.indices.columns(recipe, multiplier), self.recipes.start["scale"]
+        scale = dict(recipe).get("scale", scale)
+        return mistaken(columns, recipe, self.indices.time, scale)
+
+    def _trial(self, recipe: Recipe) -> Trial:
+        fitted, time, target = self.indices.fitted(recipe), self.indices.time, self.target
+        analysis, method = fitted.analysis, fitted.analysis.method
+        rows = sources_in(recipe, time)
+        if "slip" in dict(recipe):  # The row at the end has figures from outside the records.
+            target = target.where((rows[target.step] >= 0) & (rows[target.step] < len(time)))
+        mixed = {part: bool(result.formula.random) for part, result in fitted.results.items()}
+        tolerances, relative = Tolerances(self.recipes.study.tolerances), np.zeros(len(target))
+        for name in target.names:
+            relative[target.column == name] = yearly_tolerance(name, mixed, tolerances, analysis, 1)
+        scalable = [x for x in IN_CPUE_UNITS if not (method.relative_to and x in OF_A_RATIO)]
+        held = {name: name for name in target.names} | contents_in(recipe)
+        in_units = target.among(*(name for name, own in held.items() if own in scalable))
+        in_units &= "product" not in dict(recipe)
+        multiplier, values = self._best_multiplier(recipe, target, relative, in_units)
+        cv = self.indices.columns(recipe)["cv"][rows[target.step]]
+        slack = NEGLIGIBLE * np.where(target.among("se", "cv"), 1, np.nan_to_num(cv))
+        slack[target.among("n", "n_positive", "nominal")] = 0
+        far = target.missed(values, np.maximum(relative, slack))
+        if method.uncertainty == "bootstrap" and not mistakes_in(recipe):
+            far &= ~target.among(*OF_THE_ERROR)
+            far |= beyond_chance(self.indices, self.tables, target, recipe, multiplier)
+        trial = Trial(
+            *(recipe, multiplier, target, values, cv, target.score(values, relative)),
+            *(far, in_units, NO_ESTIMATES),
+        )
+        # Other units change the intercept, but that is worth a new fit only if the index asks it.
+        refit = is_unit(multiplier) and not far[trial.of_the_index].any()
+        return replace(trial, estimates=self.estimates.score(recipe, multiplier if refit else 1.0))
+
+    def _best_multiplier(
+        self, recipe: Recipe, target: Target, relative: Floats, scalable: Mask
+    ) -> tuple[float, Floats]:
+        """The multiplier of CPUE that best matches the table, or 1 unless that does clearly better.
+
+        Some multiplier will always match one figure.
+        """
+
+        def at(multiplier: float) -> Floats:
+            return target.pick(self.columns(recipe, multiplier))
+
+        values = at(1.0)
+        plain = target.score(values, relative)
+        span = target.multipliers(values, relative, scalable) if plain.misses else None
+        if span and self.recipes.analysis(recipe).method.product_variance == "legacy":
+            # Under `legacy` the limits are not proportional to the multiplier, so refine the range.
+            for _ in range(2):
+                near = sum(span) / 2
+                low, high = target.multipliers(at(near), relative, scalable) or (1.0, 1.0)
+                span = near * low, near * high
+        if not span:
+            return 1.0, values
+        multiplier = simplest(*span)
+        free = target.score(scaled := at(multiplier), relative)
+        is_closer = free.misses <= plain.misses and free.gap < plain.gap / 2
+        is_better = not free.misses or free.misses + 1 < plain.misses or is_closer
+        return (multiplier, scaled) if is_better else (1.0, values)

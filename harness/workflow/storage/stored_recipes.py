@@ -1,0 +1,40 @@
+"""Read back the recipes of a stored trace."""
+
+import csv
+import json
+from pathlib import Path
+from typing import Any
+
+from harness.models.design.variables import Factor
+from harness.records.cleaned import Records
+from harness.report.render.csv_files import field
+from harness.trace.listing import SCORES
+from harness.trace.recipes import AT, Move
+
+#: The choices for which a blank is a value. For any other it means that the model has no use for it.
+_MAY_BE_BLANK = (AT, "relative_to", "power")
+
+
+def stored_recipes(path: Path, records: Records) -> list[Move]:
+    """Each row's choices. A level is read as text, without the guard against spreadsheets."""
+    factors = (own for own in records.variables.values() if isinstance(own, Factor))
+    levels = {field(level): level for factor in factors for level in factor.levels}
+
+    def value(name: str, text: str) -> Any:
+        if name.startswith(AT) or name == "slip_from":
+            return levels.get(text, text) or None
+        try:
+            parsed = json.loads(text)
+        except ValueError:
+            return text or None
+        return tuple(parsed) if isinstance(parsed, list) else parsed
+
+    with path.open(encoding="utf-8", newline="") as file:
+        return [
+            {
+                name: value(name, text)
+                for name, text in row.items()
+                if name not in SCORES and (text or name.startswith(_MAY_BE_BLANK))
+            }
+            for row in csv.DictReader(file)
+        ]
