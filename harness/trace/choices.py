@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from harness.models.design.variables import Factor
+from harness.models.families import family_of
 from harness.study.method import CHOICES, PRESETS
 from harness.study.model import variables_of
 from harness.study.rewriting import MODELS, terms_of
@@ -23,12 +24,11 @@ _SELECTION = {
     **{"alpha": (0.01, 0.05, 0.1), "min_reduction": (0.0, 0.5, 1.0, 2.0, 5.0)},
 }
 #: The settings that only affect how the index is shown, and the printed columns that show each.
-DISPLAYS = {
-    **{"limits": ("lcl", "ucl"), "interval_z": ("lcl", "ucl")},
-    **{"scale": ("scaled",), "nominal_cv": ("nominal_cv",)},
-}
+DISPLAYS = {"limits": ("lcl", "ucl"), "scale": ("scaled",), "nominal_cv": ("nominal_cv",)}
 #: The most combinations of levels that are tried, and the most levels of one factor.
 MOST_COMBINATIONS, MOST_LEVELS = 300, 30
+#: In a one-part lognormal model, `half_se` lifts a ratio by half its variance: by up to this much.
+_LIFT = 0.03
 
 
 def every(**values: Sequence[Any]) -> list[Move]:
@@ -153,28 +153,32 @@ def average_moves(recipes: Recipes, recipe: Recipe) -> list[Move]:
     return [*moves, *every(average=("records", "fitted"))]
 
 
-def ratio_moves(recipes: Recipes, target: Target) -> list[Move]:
+def ratio_moves(recipes: Recipes, recipe: Recipe, target: Target) -> list[Move]:
     """The bases over which the printed index has a geometric mean of 1, as a ratio must."""
     moves = every(relative_to=[None])
     index = target.where(target.among("index") & (target.low > 0) & np.isfinite(target.high))
     if not len(index):  # A scaled index hides the base, but its errors still depend on it.
         bases: list[Any] = ["first", "all"] * bool(target.among("se", "cv", "lcl", "ucl").any())
     else:
-        bases = _bases(recipes, index)
+        first, *others = recipes.analysis(recipe).parts
+        bases = _bases(recipes, index, _LIFT * (family_of(first).normal and not others))
     return moves + every(relative_to=bases, product_variance=["independent"])
 
 
-def _bases(recipes: Recipes, index: Target) -> list[Any]:
-    """`half_se` lifts a ratio by half its variance, so a mean a little above 1 will do too."""
+def _bases(recipes: Recipes, index: Target, lift: float) -> list[Any]:
+    """`lift` is how far above 0 the mean of ln index may lie. A table may lack a year of `all`."""
     time, logs = recipes.records.time, np.log(index.value)
     years = np.array([time.calendar.split(step)[0] for step in time.years[index.step]])
-    bases: list[Any] = ["first"] * bool(abs(logs[0]) < 0.1) + ["all"] * bool(abs(logs.mean()) < 0.1)
+    bases: list[Any] = ["first"] * bool(logs[0] == 0) + ["all"] * bool(abs(logs.mean()) < 0.1)
     rounding, near = np.log(index.high / index.low) / 2, []
     for first, last in product(np.unique(years).tolist(), repeat=2):
         own = (years >= first) & (years <= last)
-        if own.any() and not own.all() and -rounding[own].mean() <= logs[own].mean() < 0.03:
-            near.append((max(logs[own].mean() - rounding[own].mean(), 0), own.sum(), first, last))
-    return bases + [(first, last) for *_, first, last in sorted(near)[:4]]
+        if own.any() and not own.all() and abs(logs[own].mean()) <= rounding[own].mean() + lift:
+            near.append(
+                (max(abs(logs[own].mean()) - rounding[own].mean(), 0), own.sum(), first, last)
+            )
+    ranges = [(first, last) for *_, first, last in sorted(near)[:4]]
+    return bases + [own for own in ranges if own[1] > years[0] or "first" not in bases]
 
 
 def place_moves(recipes: Recipes, recipe: Recipe) -> tuple[list[Move], list[Move]]:
@@ -202,10 +206,8 @@ def error_moves() -> list[Move]:
     return every(product_variance=CHOICES["product_variance"])
 
 
-def display_moves(target: Target) -> Iterator[list[Move]]:
-    """A list of moves for each printed column that only a display setting changes."""
-    if target.among(*DISPLAYS["limits"]).any():
-        yield every(limits=CHOICES["limits"], interval_z=_Z)
-    for name in ("scale", "nominal_cv"):
-        if target.among(*DISPLAYS[name]).any():
-            yield each_alone({name: CHOICES[name]})
+def display_moves(target: Target) -> dict[str, list[Move]]:
+    """The moves for each display setting whose columns are printed."""
+    moves = {name: each_alone({name: CHOICES[name]}) for name in DISPLAYS}
+    moves["limits"] = every(limits=CHOICES["limits"], interval_z=_Z)
+    return {name: own for name, own in moves.items() if target.among(*DISPLAYS[name]).any()}

@@ -48,6 +48,8 @@ def trend_luck(trial: Trial, trials: Sequence[Trial]) -> float:
     of_years = np.sort(by_year)[1:].prod() * math.comb(years, missed)
     estimates = trial.estimates
     of_estimates = _chances(np.array(estimates.widths)).prod() if estimates.settled else 1.0
+    if min(of_years, of_estimates) >= 1:
+        return 1.0
     rivals = sum(len(other.recipe) <= len(trial.recipe) for other in trials)
     rivals *= 2 * years if "slip" in dict(trial.recipe) else 1
     return min(float(min(of_years, of_estimates)) * rivals, 1.0)

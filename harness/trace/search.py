@@ -29,7 +29,7 @@ from harness.trace.trend import nearest_slip, trend_gap
 from harness.trace.trials import Trial, Trials
 
 #: How many fits have their neighbours tried, and how many go on to the next stage after each.
-_ROUNDS, _FITS_PER_ROUND = 7, 3
+_ROUNDS, _FITS_PER_ROUND = 10, 3
 #: How many indices go on to the error: of those that match, and of those that are only near.
 _MATCHING, _NEAR = 8, 2
 #: A fit is worth pursuing while its trend gap is within this multiple of the least, plus the next.
@@ -72,12 +72,15 @@ class Search:
                 yield "other records, families and terms"
                 self._expand(fit[0])
             for recipe in self._next(self._predicted, _FITS_PER_ROUND):
-                self._predicted.append(recipe)
+                if self._gaps[recipe][1] <= _SMALL_GAP:
+                    yield from self._predict(recipe)
+        for recipe in self._next((), _FITS_PER_ROUND):
+            if recipe not in self._predicted:
                 yield from self._predict(recipe)
         for recipe in self._next((), 2):
             yield from self._hold(recipe)
         yield "mistakes in the columns"
-        for trial in self._nearest(self.trials.made):
+        for trial in self._nearest(self.trials.made, _MATCHING // 2):
             self._relabel(trial)
         yield from self._resample()
 
@@ -138,9 +141,10 @@ class Search:
                 yield {"product": ON_THE_LOG_SCALE}
 
     def _predict(self, fit: Recipe) -> Iterator[str]:
+        self._predicted.append(fit)
         recipes = self.trials.recipes
         corrections = choices.correction_moves(recipes, fit)
-        ratios = choices.ratio_moves(recipes, self.trials.target)
+        ratios = choices.ratio_moves(recipes, fit, self.trials.target)
         weightings = [{"average": "link", **x} for x in choices.weighting_moves(recipes, fit)]
         for name, averages in (
             ("weights, back-transforms and ratios", [{}, *weightings]),
@@ -165,10 +169,10 @@ class Search:
             yield "predictions at a level"
             yield from self._finish(self._tried(fit, *groups, corrections))
 
-    def _nearest(self, trials: Iterable[Trial]) -> list[Trial]:
-        """The trials that match the index, if any do, and a few that are near it."""
+    def _nearest(self, trials: Iterable[Trial], most: int = _NEAR) -> list[Trial]:
+        """The first trials that match the index, if any do, and a few that are near it."""
         ranked = sorted(trials, key=lambda trial: trial.index_rank)
-        matching = [trial for trial in ranked[:_MATCHING] if self._has_index(trial)]
+        matching = [trial for trial in ranked[:most] if self._has_index(trial)]
         return matching + [trial for trial in ranked if trial not in matching][:_NEAR]
 
     @staticmethod
@@ -178,39 +182,59 @@ class Search:
     def _finish(self, trials: list[Trial]) -> Iterator[str]:
         """Try the fit's conventions, the errors and the displays, on the nearest indices."""
         recipes, target = self.trials.recipes, self.trials.target
-        has_errors = not self._best().of_the_index.all()
         if target.among("scaled").any():
-            trials = [self._displayed(trial) for trial in self._nearest(trials)]
-        for trial in self._nearest(trials):
-            trials = trials + self._tried(
-                trial.recipe, choices.convention_moves(recipes, trial.recipe)
-            )
-        matching = [x for x in sorted(trials, key=lambda x: x.index_rank) if self._has_index(x)]
-        finished = [
-            other
-            for trial in (matching[: 5 * _MATCHING] if has_errors else ())
-            for other in self._tried(trial.recipe, choices.error_moves())
+            nearest = sorted(trials, key=lambda trial: trial.index_rank)[: 3 * _MATCHING]
+            trials = [self._displayed(trial, "scale") for trial in nearest]
+        for recipe in [trial.recipe for trial in self._nearest(trials, _NEAR)]:
+            trials = trials + self._tried(recipe, choices.convention_moves(recipes, recipe))
+        matching = [
+            trial for trial in self._nearest(trials, 3 * _MATCHING) if self._has_index(trial)
         ]
-        for trial in sorted(finished or matching, key=self._error_rank)[:_MATCHING]:
-            self._displayed(trial)
-        if has_errors and matching:
-            yield "a jackknife"
-            for trial in self._nearest(matching)[:3]:
-                jackknife = {"uncertainty": "jackknife", "product_variance": "independent"}
-                for other in self._tried(trial.recipe, [jackknife]):
-                    self._displayed(other)
+        if not matching or matching[0].of_the_index.all():
+            return
+        self._displayed(self._best_error(matching))
+        yield "a jackknife"
+        jackknife = {"uncertainty": "jackknife", "product_variance": "independent"}
+        simplest = {
+            self.trials.indices.columns(x.recipe)["index"].tobytes(): x for x in matching[::-1]
+        }
+        for trial in sorted(simplest.values(), key=lambda trial: trial.index_rank)[:_MATCHING]:
+            for other in self._tried(trial.recipe, [jackknife]):
+                self._displayed(other)
+                if other.is_complete:
+                    yield "more jackknives"
 
-    def _error_rank(self, trial: Trial) -> tuple[float, int]:
+    def _best_error(self, matching: list[Trial]) -> Trial:
+        """Many recipes give one index. Go from those whose errors are nearest to their like."""
+        recipes, errors = self.trials.recipes, choices.error_moves()
+        found = [other for trial in matching for other in self._tried(trial.recipe, errors)]
+        for moves_from in (
+            *(choices.convention_moves, choices.weighting_moves),
+            *(choices.correction_moves, choices.convention_moves),
+        ):
+            for trial in sorted(set(found), key=self._error_rank)[:_NEAR]:
+                if self._displayed(trial).is_complete:
+                    return trial
+                others = self._tried(trial.recipe, moves_from(recipes, trial.recipe), errors)
+                found += filter(self._has_index, others)
+        return min(found or matching, key=self._error_rank)
+
+    def _error_rank(self, trial: Trial) -> tuple[float, int, str]:
         """By the SEs and CVs, or where only limits are printed, by their best kind."""
         own = trial.target.among("se", "cv")
-        trial = trial if own.any() else self._displayed(trial)
-        distances = trial.target.distances(trial.values) * trial.far
-        return float(distances[own if own.any() else ~own].sum()), trial.changes
+        shown = trial if own.any() else self._displayed(trial)
+        distances = shown.target.distances(shown.values) * shown.far
+        return float(distances[own if own.any() else ~own].sum()), trial.changes, str(trial.recipe)
 
-    def _displayed(self, trial: Trial) -> Trial:
+    def _displayed(self, trial: Trial, only: str = "") -> Trial:
         """With the best value of each display setting. They change separate columns."""
-        for moves in choices.display_moves(self.trials.target):
-            trial = min([trial, *self._tried(trial.recipe, moves)], key=lambda x: x.rank)
+        for name, moves in choices.display_moves(self.trials.target).items():
+            own = trial.target.among(*choices.DISPLAYS[name])
+            if only in ("", name) and (trial.far[own].any() or not trial.is_exact):
+                tried = [trial, *self._tried(trial.recipe, moves)]
+                trial = min(
+                    tried, key=lambda x: (x.target.distances(x.values)[own].sum(), x.changes)
+                )
         return trial
 
     def _relabel(self, trial: Trial) -> None:
@@ -254,7 +278,9 @@ class Search:
                 *choices.error_moves(),
                 *choices.each_alone({x: CHOICES[x] for x in ("estimator", "binomial_rows")}),
             ]
-        moves += [move for own in choices.display_moves(self.trials.target) for move in own]
+        moves += [
+            move for own in choices.display_moves(self.trials.target).values() for move in own
+        ]
         self._tried(recipe, moves)
         if (simpler := self._best()).changes < best.changes:
             self._surround(simpler)

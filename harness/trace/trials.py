@@ -87,7 +87,11 @@ class Trial:
     def index_rank(self) -> tuple[Any, ...]:
         """How near it is in all but the error, for choosing which recipes to go on with."""
         own = self.of_the_index if self.of_the_index.any() else ~self.of_the_index
-        distance = self.target.distances(self.values)[own].sum() / max(own.sum(), 1)
+        values, scaled = self.values, self.target.among("scaled") & (self.values > 0)
+        if self.far[scaled].any():  # Which `scale` was used is settled later.
+            ratio = np.median(self.target.value[scaled] / values[scaled])
+            values = np.where(scaled, values * ratio, values)
+        distance = self.target.distances(values)[own].sum() / max(own.sum(), 1)
         level = min(
             abs(math.log(self.multiplier / unit)) + _OTHER_UNITS * (unit != 1)
             for unit in (1, *units_near(self.multiplier))

@@ -15,7 +15,6 @@ from harness.records.clean.load import load_records
 from harness.simulation.coverage.options import SimulationOptions
 from harness.simulation.coverage.population import Population
 from harness.simulation.coverage.simulate import simulate
-from harness.trace.run import trace
 from support.build import survey
 from support.prediction import FACTORS, fitted, study_of
 
@@ -198,10 +197,13 @@ def test_the_truth_of_a_simulation_is_the_index_at_its_own_parameters(average, f
     np.testing.assert_allclose(population.truth(study.analysis.method), native.index["index"])
 
 
-def test_trace_refuses_an_average_that_it_does_not_search():
-    study = study_of(FORMULA, average="response")
-    with pytest.raises(InputError, match=r"sets \[method\] average"):
-        trace(study, load_records(study, FRAME))
+def test_a_level_that_always_has_a_catch_makes_no_year_all_positive():
+    """Without area D, 2001 has only zeros. At D the chance of a catch is 1 in every year."""
+    at_d, lean = FRAME.area == "D", (FRAME.year == 2001) & (FRAME.area != "D")
+    frame = FRAME.assign(catch=(FRAME.catch + at_d).where(~lean, 0))
+    study = study_of("year + area", factors={"area": {"column": "area", "at": "D"}})
+    index = standardize_in_full(load_records(study, frame), study.analysis).index
+    assert index["status"].tolist() == ["ok"] * 4 and index["proportion"].tolist() == [1] * 4
 
 
 def test_a_simulation_of_endless_bootstraps_is_refused():

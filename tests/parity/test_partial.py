@@ -65,8 +65,7 @@ def test_a_trace_says_when_only_explained_gaps_are_left(tmp_path):
     table["index"] += table["se"] * [2e-5, -1e-5, 3e-5, -4e-5]
     study, records, _ = fitted(document(published=printed(table, tmp_path, digits=12)))
     traced = trace(study, records)
-    assert traced.fits and not traced.identified
-    assert "but for gaps that `verify` explains" in traced.summary[0]
+    assert traced.fits and "but for 4 gaps that `verify` explains" in traced.summary[0]
 
 
 def test_least_squares_has_no_optimizer_to_blame(tmp_path):

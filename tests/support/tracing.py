@@ -142,6 +142,12 @@ def depart(rng, how, made, frame):
     return frame[frame.area != "W"] if how == "an area left out" else frame
 
 
+def _changes(made, start):
+    """The entries of a study that another lacks."""
+    own = {name: start.get(name, {}) for name in made}
+    return {name: {k: v for k, v in made[name].items() if own[name].get(k) != v} for name in made}
+
+
 @dataclass(frozen=True)
 class Case:
     seed: int
@@ -170,7 +176,7 @@ class Case:
             if (index["index"] > 0).all():
                 digits = rng.choice([2, 3] if how else [3, 4, 4, 5, 6])
                 table = index[["year", *rng.choice(LAYOUTS)]]
-                return frame, study(terms), table, digits, (how, made)
+                return frame, study(terms), table, digits, (how, _changes(made, study(terms)))
 
     def __call__(self):
         frame, start, table, digits, source = self.drawn()
@@ -180,7 +186,7 @@ class Case:
             loaded = harness.load_study(start | {"published": {"table": str(path)}})
             traced = trace(loaded, load_records(loaded, frame))
         said = "\n    ".join(
-            [f"{list(table)[1:]} of {len(table)} years, from {source}", *traced.summary]
+            [f"{list(table)[1:]} of {len(table)} years, from {source}", *traced.summary[:3]]
         )
         return traced.kind, digits, source[0], said
 

@@ -14,7 +14,7 @@ class Estimate:
     """Each part's mean in each time step. Their product is the index, before any ratio.
 
     `log_covariance` is that of ln index, by the delta method. A step that is not `estimable`, or
-    whose index is `zero`, has NaN for its means. `certain` marks a chance of a catch of exactly 1.
+    whose index is `zero`, has NaN for its means. `certain` marks one separated as all positive.
     `predictor` is the LS-mean, where a ratio is to be taken on that and not on ln index.
     """
 

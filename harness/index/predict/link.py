@@ -8,7 +8,7 @@ from harness.index.parts import separation_of
 from harness.index.predict.estimate import Estimate
 from harness.index.results import PartResult
 from harness.index.yearly import Yearly
-from harness.models.arrays import Floats
+from harness.models.arrays import Floats, Mask
 from harness.models.design.shares import held_level
 from harness.models.design.variables import Factor
 from harness.models.families import family_of
@@ -25,6 +25,8 @@ def from_lsmeans(yearly: Yearly, analysis: Analysis, results: Mapping[str, PartR
     zero = (yearly.n_positive == 0) | (lsmeans == -np.inf).any(axis=0)
     estimable = ~np.isnan(lsmeans).any(axis=0)
     certain = (lsmeans == np.inf).any(axis=0)
+    if (certain & (yearly.n_positive < yearly.n)).any():
+        certain &= _left_all_positive(yearly, analysis, results)
     lsmeans[:, zero | ~estimable] = np.nan
     means, log_covariance = [], np.zeros((len(yearly.time),) * 2)
     for part, b in zip(parts, lsmeans, strict=True):
@@ -37,6 +39,16 @@ def from_lsmeans(yearly: Yearly, analysis: Analysis, results: Mapping[str, PartR
             log_covariance += np.where(both, np.outer(slope, slope) * _covariance(yearly, own), 0)
     predictor = lsmeans[0] if is_loglinear(analysis) else None
     return Estimate(tuple(means), log_covariance, estimable, zero, certain, predictor)
+
+
+def _left_all_positive(
+    yearly: Yearly, analysis: Analysis, results: Mapping[str, PartResult]
+) -> Mask:
+    """The steps whose own records put them at the upper limit, and not a level predicted at."""
+    parts = (part for part in analysis.parts if results[part.name].separated)
+    ends = (separation_of(yearly.records, x, results[x.name].formula).ends for x in parts)
+    left = [year for own in ends for (name, year), end in own.items() if name == YEAR and end.upper]
+    return np.isin(yearly.time.labels, left)
 
 
 def is_loglinear(analysis: Analysis) -> bool:
