@@ -12,6 +12,7 @@ from harness.models.design.variables import Factor
 from harness.models.families import family_of
 from harness.study.method import CHOICES, PRESETS
 from harness.study.model import variables_of
+from harness.study.parts import OWNERS
 from harness.study.rewriting import MODELS, terms_of
 from harness.trace.recipes import ALSO_WEIGHT, AT, OF_THE_RECORDS, Move, Recipe, Recipes
 from harness.trace.target import Target
@@ -43,7 +44,7 @@ def each_alone(values: Mapping[str, Sequence[Any]]) -> list[Move]:
 def fit_moves(recipes: Recipes, recipe: Recipe, printed: Sequence[int]) -> Iterator[Move]:
     """The changes that can move a fit's trend. `printed` are the table's first and last year."""
     choices, parts = recipes.choices(recipe), recipes.analysis(recipe).parts
-    yield from _record_moves(recipes, printed)
+    yield from record_moves(recipes, printed)
     yield from _model_moves(recipes, recipe)
     values: dict[str, Sequence[Any]] = {"link": ("logit", "cloglog"), "power": _POWERS}
     for part in parts:
@@ -58,7 +59,7 @@ def fit_moves(recipes: Recipes, recipe: Recipe, printed: Sequence[int]) -> Itera
     yield from _term_moves(recipes, recipe)
 
 
-def _record_moves(recipes: Recipes, printed: Sequence[int]) -> Iterator[Move]:
+def record_moves(recipes: Recipes, printed: Sequence[int]) -> Iterator[Move]:
     records, data = recipes.records, recipes.study.data
     if np.ptp(records.effort) and not data.weights:
         yield from every(effort=(OF_THE_RECORDS["effort"], ALSO_WEIGHT))
@@ -75,14 +76,16 @@ def _model_moves(recipes: Recipes, recipe: Recipe) -> Iterator[Move]:
     mean, least = float(cpue.mean()), float(cpue[cpue > 0].min())
     tens = (10.0**power for power in range(-12, 13) if mean / 2000 < 10.0**power < 20 * mean)
     usual = (float(f"{each:.12g}") for each in (mean / 10, least / 2, least))
+    constants = tuple(dict.fromkeys((*tens, 0.5, 1.0, *usual)))
     gone = [dict(recipe).get(f"{part.name}_without") for part in parts]
     for name, families in MODELS.items():
         move = {"model": name, "constant": 0.0}
         if len(families) != len(parts):
             move |= {f"{part}_without": gone[-1] for part in families} | {"dispersion": "fixed"}
-        yield move
-        if name == "lognormal":
-            yield from (move | {"constant": x} for x in dict.fromkeys((*tens, 0.5, 1.0, *usual)))
+        options = {"constant": constants, "power": _POWERS[2::3]} if len(families) == 1 else {}
+        yield move | {"power": None}
+        for key in (key for key in options if OWNERS[key] in families.values()):
+            yield from (move | {key: value} for value in options[key])
 
 
 def _preset_moves() -> Iterator[Move]:

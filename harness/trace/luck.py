@@ -15,6 +15,8 @@ from harness.trace.trials import Trial
 MOST_LUCK = 0.02
 #: The SD, in SEs, by which a model that is only a little different moves each year's index.
 _ANOTHER_MODEL = 0.1
+#: The relative SE of a CV, by the same measure.
+_CV_OF_A_CV = 0.1
 #: A column counts as matched though this share of its figures are not, as misprints.
 _MISPRINTS = 0.2
 #: How many changes of units that are no power of ten lie within a factor of e.
@@ -31,28 +33,34 @@ def matched(trial: Trial) -> Mask:
 def trend_luck(trial: Trial, trials: Sequence[Trial]) -> float:
     """That of the year-to-year pattern, or of the estimates if they say more.
 
-    A figure is matched by luck if another model's falls within its rounding. A year counts once,
-    by its finest figure, since its limits and its scaled index follow from its index. Every
-    recipe that makes no more changes was another chance to be lucky.
+    A figure is matched by luck if another model's falls within its rounding. A year counts by its
+    CV and its finest other figure, since the rest follow from those. Every other pattern among
+    the recipes that make no more changes was another chance to be lucky.
     """
-    target, held = trial.target, contents_in(trial.recipe)
-    modelled = [x for x in target.names if held.get(x, x) in INDEX_KEYS and held.get(x, x) != "cv"]
-    used = target.among(*modelled or ["cv"]) & matched(trial)
+    target, held, agreeing = trial.target, contents_in(trial.recipe), matched(trial)
+    modelled = [name for name in target.names if held.get(name, name) in INDEX_KEYS]
+    cvs = target.among(*(name for name in modelled if held.get(name, name) == "cv"))
+    if dict(trial.recipe).get("uncertainty") == "bootstrap":
+        agreeing = agreeing & trial.of_the_index
     widths = (target.high - target.low) / np.abs(target.value)
-    widths = np.maximum(widths, 2 * target.distances(trial.values)) / trial.cv
-    by_year = np.ones(int(target.step.max(initial=0)) + 1)
-    np.fmin.at(by_year, target.step[used], _chances(widths[used]))
-    # One year only sets the level. Each year that is missed could have been any of them.
-    years = len(np.unique(target.step))
-    missed = years - len(np.unique(target.step[used | target.is_empty]))
-    of_years = np.sort(by_year)[1:].prod() * math.comb(years, missed)
-    estimates = trial.estimates
-    of_estimates = _chances(np.array(estimates.widths)).prod() if estimates.settled else 1.0
-    if min(of_years, of_estimates) >= 1:
+    widths = np.maximum(widths, 2 * target.distances(trial.values))
+    chances = _chances(widths / np.where(cvs, _CV_OF_A_CV, trial.cv))
+    years, chance = len(np.unique(target.step)), 1.0
+    for figures in (target.among(*modelled) & ~cvs, cvs):
+        if (used := figures & agreeing).any():
+            by_year = np.ones(target.step.max() + 1)
+            np.fmin.at(by_year, target.step[used], chances[used])
+            missed = len(set(target.step[figures]) - set(target.step[used]))
+            # One year only sets the level. Each year that is missed could have been any of them.
+            chance *= min(np.sort(by_year)[1:].prod() * math.comb(years, missed), 1.0)
+        elif figures.any():
+            break  # CVs that match say little beside an index that does not.
+    if trial.estimates.settled:
+        chance = min(chance, _chances(np.array(trial.estimates.widths)).prod())
+    if chance >= 1:
         return 1.0
-    rivals = sum(len(other.recipe) <= len(trial.recipe) for other in trials)
-    rivals *= 2 * years if "slip" in dict(trial.recipe) else 1
-    return min(float(min(of_years, of_estimates)) * rivals, 1.0)
+    rivals = len({other.pattern for other in trials if len(other.recipe) <= len(trial.recipe)})
+    return min(float(chance) * rivals * (2 * years if "slip" in dict(trial.recipe) else 1), 1.0)
 
 
 def _chances(widths: np.ndarray) -> np.ndarray:

@@ -41,7 +41,7 @@ def as_text(contents: Mapping[str, str]) -> str:
 
 def contents_in(recipe: Recipe) -> dict[str, str]:
     pairs = (each.split(" holds ") for each in dict(recipe).get("columns", "").split(", ") if each)
-    return {column: other for column, other in pairs}
+    return dict(pairs)
 
 
 def sources(slip: int, first: int, steps: int) -> Codes:

@@ -25,7 +25,7 @@ Move = Mapping[str, Any]
 
 SETTINGS = tuple(setting.name for setting in fields(Method))
 #: The choices about the records. `effort` says what effort is used as.
-OF_THE_RECORDS = {"first_year": None, "last_year": None, "effort": "divisor"}
+OF_THE_RECORDS: dict[str, Any] = {"first_year": None, "last_year": None, "effort": "divisor"}
 ALSO_WEIGHT, ONLY_WEIGHT = "divisor and weight", "weight"
 #: The mistakes in making or printing a table, which no study can express.
 OF_THE_TABLE = {"product": "p c", "slip": 0, "slip_from": None, "columns": None}
@@ -74,7 +74,7 @@ class Recipes:
 
     @property
     def hides_order(self) -> bool:
-        """Whether a mask has shuffled the levels of a fixed factor, so that its first is unknown."""
+        """Whether a mask has shuffled a fixed factor's levels, so that its first is unknown."""
         rules = [self.study.analysis.rules_for(name) for name in self.masked]
         return any(own and "reference" not in own for own in rules)
 

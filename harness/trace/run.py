@@ -60,9 +60,9 @@ def trace(
     records: Records,
     mask: Iterable[str] = (),
     progress: Callable[[str], None] = lambda line: None,
-    stored: Sequence[Move] | None = None,
+    stored: Sequence[tuple[Move, float]] | None = None,
 ) -> Trace:
-    """Search, or else score again the `stored` recipes of an earlier search, in their order."""
+    """Search, or score again the `stored` recipes of an earlier search, with their multipliers."""
     tables = _tables(study, records)
     recipes = Recipes(study, records, masked_names(study, list(mask)))
     trials = Trials(recipes, tables)
@@ -73,12 +73,15 @@ def trace(
         if stored is None:
             years = [records.calendar.split(step)[0] for step in tables.index]
             Search(trials, confirmations, years, progress).run()
-        again = [x for move in stored or () if (x := trials.of(recipes.moved((), move)))]
+        scored = (trials.of(recipes.moved((), move), factor) for move, factor in stored or ())
+        again = list(filter(None, scored))
         trials.of(())
         ranked = sorted(trials.made, key=lambda trial: trial.rank)
         finding = finding_of(ranked, confirmations)
         ranked.sort(key=lambda trial: trial is not finding.best)
-        table = listing(recipes, again or ranked, finding, {x for own in stored or () for x in own})
+        table = listing(
+            recipes, again or ranked, finding, {x for own, _ in stored or () for x in own}
+        )
         identified, undecided = decided(trials, finding)
         summary = summary_lines(trials, finding, identified, undecided)
         series = series_of(trials, ranked, finding)

@@ -29,7 +29,7 @@ from harness.trace.trend import nearest_slip, trend_gap
 from harness.trace.trials import Trial, Trials
 
 #: How many fits have their neighbours tried, and how many go on to the next stage after each.
-_ROUNDS, _FITS_PER_ROUND = 10, 3
+_ROUNDS, _FITS_PER_ROUND = 12, 3
 #: How many indices go on to the error: of those that match, and of those that are only near.
 _MATCHING, _NEAR = 8, 2
 #: A fit is worth pursuing while its trend gap is within this multiple of the least, plus the next.
@@ -64,11 +64,15 @@ class Search:
 
     def _stages(self) -> Iterator[str]:
         """Yield the name of each stage before it is run."""
-        limits = self.trials.recipes.study.analysis.method.by_delta_method().limits
-        for start in self._tried((), [{**_QUICK, "limits": limits}]):
-            self._rank_fit(start.recipe)
+        recipes = self.trials.recipes
+        quick = {**_QUICK, "limits": recipes.study.analysis.method.by_delta_method().limits}
+        cuts = [x for x in choices.record_moves(recipes, self.printed) if x.get("last_year")]
+        cut = [move for move in cuts if move["last_year"] == self.printed[-1]]
+        roots = [trial.recipe for trial in self._tried((), [quick], [*cut, {}])]
+        for recipe in roots:
+            self._rank_fit(recipe)
         for round_ in range(_ROUNDS + 1):
-            if round_ and (fit := self._next(self._expanded, 1)):
+            if round_ and (fit := roots[round_ - 1 : round_] or self._to_expand(round_)):
                 yield "other records, families and terms"
                 self._expand(fit[0])
             for recipe in self._next(self._predicted, _FITS_PER_ROUND):
@@ -116,6 +120,17 @@ class Search:
         near = (x for x, gap in self._gaps.items() if gap[0] <= bound[0] and gap[1] <= bound[1])
         return sorted(set(near).difference(done), key=lambda x: (self._gaps[x], str(x)))[:count]
 
+    def _to_expand(self, round_: int) -> list[Recipe]:
+        """The nearest fit, but in every third round the nearest of a kind of model not yet tried.
+
+        A wrong model with one choice right can be nearer than the right one with two wrong.
+        """
+        kind = {recipe: self.trials.recipes.choices(recipe)["model"] for recipe in self._gaps}
+        seen = {kind[recipe] for recipe in self._expanded if recipe in kind}
+        others = sorted((x for x in kind if kind[x] not in seen), key=self._gaps.__getitem__)
+        nearest = self._next(self._expanded, 1)
+        return nearest if nearest and (round_ % 3 or not others) else others[:1]
+
     def _expand(self, recipe: Recipe) -> None:
         self._expanded.add(recipe)
         recipes = self.trials.recipes
@@ -154,10 +169,12 @@ class Search:
             yield from self._finish(self._tried(fit, averages, corrections, ratios))
 
     def _hold(self, fit: Recipe) -> Iterator[str]:
-        """Predict at some level or value. That can mend the level, and only a small gap in trend."""
+        """Predict at some level or value. That mends the level, but hardly moves the trend."""
         recipes = self.trials.recipes
-        if self._gaps[fit][1] > 2 * _SMALL_GAP or "relative_to" in dict(self._best().recipe):
+        if self._gaps[fit][1] > 2 * _SMALL_GAP:
             return
+        ratio = {name: own for name, own in self._best().recipe if name == "relative_to"}
+        ratio |= {"product_variance": "independent"} if ratio else {}
         alone, together = choices.place_moves(recipes, fit)
         corrections = choices.correction_moves(recipes, fit)
         link = [{"average": "link"}]
@@ -167,7 +184,7 @@ class Search:
             (alone, choices.average_moves(recipes, fit)),
         ):
             yield "predictions at a level"
-            yield from self._finish(self._tried(fit, *groups, corrections))
+            yield from self._finish(self._tried(fit, *groups, corrections, [ratio]))
 
     def _nearest(self, trials: Iterable[Trial], most: int = _NEAR) -> list[Trial]:
         """The first trials that match the index, if any do, and a few that are near it."""
@@ -267,7 +284,7 @@ class Search:
     def _surround(self, best: Trial) -> None:
         """Change each choice of the best recipe alone, to learn which ones the table decides."""
         recipes, recipe = self.trials.recipes, best.recipe
-        moves = [{name: recipes.start.get(name)} for name, _ in recipe]
+        moves: list[Move] = [{name: recipes.start.get(name)} for name, _ in recipe]
         if dict(recipe).get("uncertainty", recipes.start["uncertainty"]) == "delta":
             moves += [
                 *choices.fit_moves(recipes, recipe, self.printed),

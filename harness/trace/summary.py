@@ -99,7 +99,7 @@ def _too_coarse(trials: Trials, finding: Finding) -> Iterator[str]:
 
 def _nothing(trials: Trials, finding: Finding) -> Iterator[str]:
     best, written = finding.best, finding.written
-    yield f"Nothing fits: none of the {len(trials.made):,} recipes tried gives the published figures."
+    yield f"Nothing fits: none of the {len(trials.made):,} recipes tried gives every figure."
     if finding.kind == IN_PART:
         yield f"What matches: {'; '.join(_matches(trials, best))}."
         yield f"That takes these changes to the study: {changes_of(best.recipe)}."
@@ -164,7 +164,7 @@ def _advice(trials: Trials, finding: Finding) -> Iterator[str]:
     if any(not _has(best, name) for name in ("n", "n_positive") if name in best.target.names):
         yield "The counts differ, so these are not the same records. Check [data] first."
     elif finding.kind == IN_PART and missed and len(one_sided) == len(missed):
-        yield f"Every figure that both sides have agrees. Of the first of the rest: {missed[0].cause}."
+        yield f"All that both sides have agrees. As for {missed[0].term}: {missed[0].cause}."
     elif finding.kind == IN_PART and 0 < len(missed) <= max(1, len(finding.written.rows) // 20):
         yield "So few differ that they may be misprints. Check them against the source."
     if trials.tables.index and max(trials.tables.index) > trials.indices.time.years[-1]:

@@ -101,14 +101,12 @@ class Target:
         gaps = np.where(beyond == 0, 0, beyond / np.maximum(np.abs(values), np.abs(self.value)))
         return np.where(gaps <= 1, gaps, 1.0)
 
-    def multipliers(
-        self, values: Floats, relative: Floats, scalable: Mask
-    ) -> tuple[float, float] | None:
-        """The range of constant multipliers under which most of the `scalable` figures agree.
+    def multipliers(self, values: Floats, relative: Floats) -> tuple[float, float] | None:
+        """The range of constant multipliers under which most of the figures agree.
 
         Where none suits even half of them it is their median ratio, and None where there are none.
         """
-        used = scalable & (values > 0) & (self.value > 0) & np.isfinite(self.high + values)
+        used = (values > 0) & (self.value > 0) & np.isfinite(self.high + values)
         if not used.any():
             return None
         low = self.low[used] / values[used] / (1 + relative[used])

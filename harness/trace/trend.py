@@ -22,7 +22,7 @@ from harness.trace.target import Target
 from harness.trace.trials import Trials
 
 _SHIFTS = np.linspace(-4, 4, 321)[:, None]
-#: One of each kind of bias correction: it falls with the LS-mean's SE, grows with it, or ignores it.
+#: The kinds of bias correction: one falls with the LS-mean's SE, one grows, and one ignores it.
 _CORRECTIONS = ("lo", "half_se", "none")
 
 
@@ -42,7 +42,7 @@ def nearest_slip(trials: Trials, recipe: Recipe) -> Move:
     logs, chances = next(_curves(trials, recipe))
     coarse = logs[::8], None if chances is None else chances[::8]
     slips = [(slip, first) for first in range(len(labels) - 2) for slip in (1, -1)] or [(0, 0)]
-    slip, first = min(slips, key=lambda x: _gap(printed, sources(*x, len(labels)), *coarse))
+    slip, first = min(slips, key=lambda x: _gap(printed, sources(x[0], x[1], len(labels)), *coarse))
     return {"slip": slip, "slip_from": labels[first] if first > printed.step.min() else None}
 
 

@@ -72,6 +72,12 @@ class Trial:
         return self.target.among(*(x for x, own in held.items() if own not in _AFTER_THE_INDEX))
 
     @cached_property
+    def pattern(self) -> tuple[Any, ...]:
+        """The same for recipes whose trends, or else estimates, differ by under about 0.2%."""
+        own = self.values[self.target.among(self.target.trend_column or "") & (self.values > 0)]
+        return *np.round(np.diff(np.log(own)) * 500).tolist(), round(self.estimates.gap, 3)
+
+    @cached_property
     def rank(self) -> tuple[Any, ...]:
         """Coefficients that agree come first, so that no ranking gives them up.
 
@@ -114,11 +120,11 @@ class Trials:
     def made(self) -> list[Trial]:
         return [trial for trial in self._scored.values() if trial]
 
-    def of(self, recipe: Recipe | None) -> Trial | None:
-        """None for a recipe that cannot be run on these records."""
+    def of(self, recipe: Recipe | None, multiplier: float | None = None) -> Trial | None:
+        """With the best `multiplier` unless one is given. None for a recipe that cannot be run."""
         if recipe is not None and recipe not in self._scored:
             try:
-                self._scored[recipe] = self._trial(recipe)
+                self._scored[recipe] = self._trial(recipe, multiplier)
             except InputError as error:
                 self._scored[recipe] = None
                 if isinstance(error, TooMuchWorkError):
@@ -131,7 +137,7 @@ class Trials:
         scale = dict(recipe).get("scale", scale)
         return mistaken(columns, recipe, self.indices.time, scale)
 
-    def _trial(self, recipe: Recipe) -> Trial:
+    def _trial(self, recipe: Recipe, multiplier: float | None) -> Trial:
         fitted, time, target = self.indices.fitted(recipe), self.indices.time, self.target
         analysis, method = fitted.analysis, fitted.analysis.method
         rows = sources_in(recipe, time)
@@ -145,7 +151,16 @@ class Trials:
         held = {name: name for name in target.names} | contents_in(recipe)
         in_units = target.among(*(name for name, own in held.items() if own in scalable))
         in_units &= "product" not in dict(recipe)
-        multiplier, values = self._best_multiplier(recipe, target, relative, in_units)
+        values = plain = target.pick(self.columns(recipe))
+        # The level is that of the index, since the errors may be of another kind than ours.
+        own = in_units & ~target.among(*(x for x in held if held[x] in (*OF_THE_ERROR, "nominal")))
+        own = own if own.any() else in_units
+        multiplier = multiplier or _best_multiplier(target.where(own), plain[own], relative[own])
+        if multiplier != 1:
+            values = target.pick(self.columns(recipe, multiplier))
+        score = target.score(values, relative)
+        if not is_unit(multiplier):  # Only a change of units could move the nominal CPUE too.
+            values = np.where(target.among("nominal"), plain, values)
         cv = self.indices.columns(recipe)["cv"][rows[target.step]]
         slack = NEGLIGIBLE * np.where(target.among("se", "cv"), 1, np.nan_to_num(cv))
         slack[target.among("n", "n_positive", "nominal")] = 0
@@ -153,38 +168,22 @@ class Trials:
         if method.uncertainty == "bootstrap" and not mistakes_in(recipe):
             far &= ~target.among(*OF_THE_ERROR)
             far |= beyond_chance(self.indices, self.tables, target, recipe, multiplier)
-        trial = Trial(
-            *(recipe, multiplier, target, values, cv, target.score(values, relative)),
-            *(far, in_units, NO_ESTIMATES),
-        )
+        trial = Trial(recipe, multiplier, target, values, cv, score, far, in_units, NO_ESTIMATES)
         # Other units change the intercept, but that is worth a new fit only if the index asks it.
         refit = is_unit(multiplier) and not far[trial.of_the_index].any()
         return replace(trial, estimates=self.estimates.score(recipe, multiplier if refit else 1.0))
 
-    def _best_multiplier(
-        self, recipe: Recipe, target: Target, relative: Floats, scalable: Mask
-    ) -> tuple[float, Floats]:
-        """The multiplier of CPUE that best matches the table, or 1 unless that does clearly better.
 
-        Some multiplier will always match one figure.
-        """
+def _best_multiplier(target: Target, values: Floats, relative: Floats) -> float:
+    """The multiplier of `values` that best gives some figures, or 1 unless that does clearly better.
 
-        def at(multiplier: float) -> Floats:
-            return target.pick(self.columns(recipe, multiplier))
-
-        values = at(1.0)
-        plain = target.score(values, relative)
-        span = target.multipliers(values, relative, scalable) if plain.misses else None
-        if span and self.recipes.analysis(recipe).method.product_variance == "legacy":
-            # Under `legacy` the limits are not proportional to the multiplier, so refine the range.
-            for _ in range(2):
-                near = sum(span) / 2
-                low, high = target.multipliers(at(near), relative, scalable) or (1.0, 1.0)
-                span = near * low, near * high
-        if not span:
-            return 1.0, values
-        multiplier = simplest(*span)
-        free = target.score(scaled := at(multiplier), relative)
-        is_closer = free.misses <= plain.misses and free.gap < plain.gap / 2
-        is_better = not free.misses or free.misses + 1 < plain.misses or is_closer
-        return (multiplier, scaled) if is_better else (1.0, values)
+    Some multiplier will always match one figure.
+    """
+    plain = target.score(values, relative)
+    span = target.multipliers(values, relative) if plain.misses else None
+    if not span:
+        return 1.0
+    multiplier = simplest(*span)
+    free = target.score(values * multiplier, relative)
+    is_closer = free.misses <= plain.misses and free.gap < plain.gap / 2
+    return multiplier if not free.misses or free.misses + 1 < plain.misses or is_closer else 1.0

@@ -31,7 +31,6 @@ def change_a_figure(table, column, factor):
     [
         ("fit", [], EXACT),
         ("audit", [], EXACT),
-        ("trace", [TABLES], EXACT),
         ("bundled", [TABLES], EXACT),
         ("replayed", [TABLES, "--include-records"], EXACT),
         ("masked", [TABLES, "--include-records"], OPTIMIZED),
@@ -43,6 +42,16 @@ def test_a_result_replays_with_the_same_figures(project, name, flags, tolerance)
     pinned, rerun = project / "results" / name, project / "rerun"
     assert run("replay", pinned, "--out", rerun, "--jobs", 1, *flags) == 0
     assert folder_differences(pinned, rerun, tolerance) == []
+
+
+def test_a_trace_replays_with_the_same_score_for_every_recipe(project):
+    """Its conclusions change in two ways: a multiplier that is only fitted no longer lets
+    `half_variance` fit, and there are more scales that a table with none cannot tell apart."""
+    pinned, rerun = project / "results/trace", project / "rerun"
+    assert run("replay", pinned, "--out", rerun, TABLES) == 0
+    changed = [line.split(" ")[0] for line in folder_differences(pinned, rerun, EXACT)]
+    assert changed == [f"result.json/trace/undecided/{key}" for key in ("bias_correction", "scale")]
+    assert read_json(rerun / "result.json")["trace"]["identified"]["bias_correction"] == "none"
 
 
 @pytest.mark.parametrize("flags", [(), (TABLES,)])

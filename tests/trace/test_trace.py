@@ -12,7 +12,6 @@ from harness.trace.indices import Indices
 from harness.trace.recipes import Recipes
 from harness.trace.run import trace
 from support.build import survey
-from support.parity import FRAME
 from support.parity_studies import document, fitted, printed, verified
 from support.tracing import Case
 

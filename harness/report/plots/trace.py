@@ -23,7 +23,7 @@ _STYLES: tuple[dict[str, Any], ...] = (
 @np.errstate(all="ignore")
 def trace_plot(trace: Trace, records: Records) -> Plot:
     printed, years = trace.series[0], records.time.years
-    has_error = np.isfinite(printed.error).any()
+    has_error = bool(np.isfinite(printed.error).any())
     with drawing(1 + has_error, 2, 2.5, simulated=records.simulated, legend=0.3) as canvas:
         legend = []
         for row, (name, noun) in enumerate(
