@@ -46,10 +46,12 @@ def fit_moves(recipes: Recipes, recipe: Recipe, printed: Sequence[int]) -> Itera
     choices, parts = recipes.choices(recipe), recipes.analysis(recipe).parts
     yield from record_moves(recipes, printed)
     yield from _model_moves(recipes, recipe)
-    values: dict[str, Sequence[Any]] = {"link": ("logit", "cloglog"), "power": _POWERS}
+    values: dict[str, Sequence[Any]] = {"power": _POWERS}
     for part in parts:
         values[f"{part.name}_random"] = (True, False)
-        values[f"{part.name}_offset"] = (True, False) if np.ptp(recipes.records.effort) else ()
+        offsets = (False, True)[: 1 + bool(np.ptp(recipes.records.effort))]
+        links = {"link": ("logit", "cloglog")} if part.link else {}
+        yield from every(**links, **{f"{part.name}_offset": offsets})
     if any(part.formula is None for part in parts):
         values |= _SELECTION
         yield from _preset_moves()

@@ -40,6 +40,8 @@ OF_A_RATIO = ("index", "se", "lcl", "ucl")
 #: A search makes many indices, so a choice that is not the study's own gets this share of the work
 #: that one run is allowed.
 _SHARE_OF_WORK = 0.005
+#: A negative binomial or Tweedie jackknife refits the model for each record.
+_MOST_SLOW_JACKKNIVES = 2
 
 
 class TooMuchWorkError(InputError):
@@ -109,6 +111,7 @@ class Indices:
     def __init__(self, recipes: Recipes) -> None:
         self.recipes, self.time = recipes, recipes.records.time
         self._done: dict[Hashable, Any] = {}
+        self._slow_jackknives = 0
 
     def _once(self, key: Hashable, make: Callable[[], T]) -> T:
         if key not in self._done:
@@ -191,6 +194,10 @@ class Indices:
             index = index_values(yearly, analysis, estimate)
             if analysis.method.uncertainty == "bootstrap":
                 return bootstrap(yearly.records, final, index)
+            is_slow = any(x.family.mixture or x.family.has_power for x in models.values())
+            self._slow_jackknives += is_slow
+            if is_slow and self._slow_jackknives > _MOST_SLOW_JACKKNIVES:
+                raise TooMuchWorkError("more jackknives that refit for each record")
             is_own = self.recipes.study.analysis.method.uncertainty == "jackknife"
             most = MAX_JACKKNIFE_WORK * (1 if is_own else _SHARE_OF_WORK)
             try:

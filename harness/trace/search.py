@@ -38,6 +38,7 @@ _AS_NEAR, _SMALL_GAP = 2.0, 0.002
 _PER_CHANGE = 1e-4
 #: The search is made with the quickest error. A slower one is tried last.
 _QUICK: Move = {"uncertainty": "delta"}
+_JACKKNIFE: Move = {"uncertainty": "jackknife", "product_variance": "independent"}
 
 
 @dataclass(eq=False)
@@ -210,16 +211,15 @@ class Search:
         if not matching or matching[0].of_the_index.all():
             return
         self._displayed(self._best_error(matching))
-        yield "a jackknife"
-        jackknife = {"uncertainty": "jackknife", "product_variance": "independent"}
-        simplest = {
-            self.trials.indices.columns(x.recipe)["index"].tobytes(): x for x in matching[::-1]
+        columns = self.trials.indices.columns
+        distinct = {
+            np.round(np.log(columns(x.recipe)["index"]), 9).tobytes(): x for x in matching[::-1]
         }
-        for trial in sorted(simplest.values(), key=lambda trial: trial.index_rank)[:_MATCHING]:
-            for other in self._tried(trial.recipe, [jackknife]):
-                self._displayed(other)
-                if other.is_complete:
-                    yield "more jackknives"
+        for trial in sorted(distinct.values(), key=lambda trial: trial.index_rank)[:_MATCHING]:
+            if not (self._best().is_complete and self._best().is_sound):
+                yield "a jackknife"
+                for other in self._tried(trial.recipe, [_JACKKNIFE]):
+                    self._displayed(other)
 
     def _best_error(self, matching: list[Trial]) -> Trial:
         """Many recipes give one index. Go from those whose errors are nearest to their like."""
@@ -263,7 +263,7 @@ class Search:
         contents = (own for name in differing for own in contents_for(name, target.names))
         moves = [{"columns": as_text(own)} for own in contents if not known]
         conventions = choices.convention_moves(recipes, trial.recipe)
-        errors = [*choices.error_moves(), {"uncertainty": "jackknife"}]
+        errors = [*choices.error_moves(), _JACKKNIFE]
         nearest = sorted(self._tried(trial.recipe, moves, [{}, *errors]), key=self._error_rank)[:2]
         for each in nearest:
             tried = self._tried(each.recipe, conventions, choices.error_moves())
@@ -274,7 +274,11 @@ class Search:
         is_own = self.trials.recipes.start["uncertainty"] == "bootstrap"
         matching = [x for x in self.trials.made if self._has_index(x) and x.is_sound]
         errors = (trial.values for trial in matching)
-        if matching and (is_own or look_resampled(self.trials.target, errors)):
+        if (
+            matching
+            and not self._best().is_complete
+            and (is_own or look_resampled(self.trials.target, errors))
+        ):
             yield "a bootstrap"
             simplest = min(matching, key=lambda trial: trial.index_rank)
             move = {"uncertainty": "bootstrap"} if is_own else BOOTSTRAP
