@@ -12,7 +12,6 @@ from harness.parity.tolerances import Tolerances
 from harness.published.tables import PublishedTables, load_published
 from harness.records.clean.load import load_records
 from harness.records.cleaned import Records
-from harness.study.load import revised
 from harness.study.study import Study
 from harness.trace.indices import Indices
 from harness.trace.multipliers import is_unit
@@ -58,7 +57,7 @@ class Confirmations:
         if key not in self._done:
             document = self._recipes.document(*key)
             try:
-                self._done[key] = self._run(revised(self._recipes.study, document), *key)
+                self._done[key] = self._run(self._recipes.study_of(document), *key)
             except InputError:
                 if key == ((), 1):
                     raise

@@ -136,9 +136,7 @@ class Recipes:
         key = tuple(x for x in recipe if x[0] not in others and not x[0].startswith(AT))
         if key not in self._models:
             try:
-                study = revised(
-                    self.study, rewriting.with_model(self.study, self.start | dict(key))
-                )
+                study = self.study_of(rewriting.with_model(self.study, self.start | dict(key)))
                 refused = any(
                     family_of(p).refusal(self.records.catch) for p in study.analysis.parts
                 )
@@ -146,6 +144,10 @@ class Recipes:
             except InputError:
                 self._models[key] = None
         return self._models[key]
+
+    def study_of(self, document: Mapping[str, Any]) -> Study:
+        """The published tables stay where they were found, which in a replay is among its copies."""
+        return replace(revised(self.study, document), published=self.study.published)
 
     def document(self, recipe: Recipe, multiplier: float = 1.0) -> dict[str, Any]:
         """The study file of a recipe with no mistake, with CPUE multiplied by a change of units."""

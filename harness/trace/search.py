@@ -23,6 +23,7 @@ from harness.trace.recipes import (
     Move,
     Recipe,
     mistakes_in,
+    without_mistakes,
 )
 from harness.trace.resampled import BOOTSTRAP, look_resampled
 from harness.trace.trend import nearest_slip, trend_gap
@@ -50,6 +51,7 @@ class Search:
     printed: Sequence[int]
     progress: Callable[[str], None]
     _gaps: dict[Recipe, tuple[int, float]] = field(default_factory=dict)
+    _first_with: dict[float, Recipe] = field(default_factory=dict)
     _expanded: set[Recipe] = field(default_factory=set)
     _predicted: list[Recipe] = field(default_factory=list)
 
@@ -111,6 +113,8 @@ class Search:
             except InputError:
                 return
             gap = trial.index_rank[1] if gap is None else gap + trial.estimates.gap
+            if gap and self._first_with.setdefault(round(gap, 9), recipe) != recipe:
+                self._expanded.add(recipe)  # It is the same fit as another, written another way.
             changes = len(recipe) + 2 * len(mistakes_in(recipe))
             self._gaps[recipe] = -trial.estimates.settled, gap + _PER_CHANGE * changes
 
@@ -142,19 +146,16 @@ class Search:
     def _mistakes(self, recipe: Recipe) -> Iterator[Move]:
         """The mistakes that change the printed trend. A table is taken to have one at most."""
         target, recipes = self.trials.target, self.trials.recipes
-        if mistakes := mistakes_in(recipe):
-            yield {name: recipes.start[name] for name, _ in mistakes}
-            if "slip" in dict(recipe):
-                yield nearest_slip(self.trials, recipe)
-            return
+        none = {name: recipes.start[name] for name, _ in mistakes_in(recipe)}
+        yield none
         if np.ptp(recipes.records.effort) and not recipes.study.data.weights:
             offsets = (name for name in recipes.choices(recipe) if name.endswith("_offset"))
-            yield {"effort": ONLY_WEIGHT, **dict.fromkeys(offsets, False)}
+            yield none | {"effort": ONLY_WEIGHT, **dict.fromkeys(offsets, False)}
         if name := target.trend_column:
-            yield nearest_slip(self.trials, recipe)
-            yield from ({"columns": as_text(own)} for own in contents_for(name, target.names))
+            yield none | dict(nearest_slip(self.trials, without_mistakes(recipe)))
+            yield from (none | {"columns": as_text(x)} for x in contents_for(name, target.names))
             if len(recipes.analysis(recipe).parts) > 1:
-                yield {"product": ON_THE_LOG_SCALE}
+                yield none | {"product": ON_THE_LOG_SCALE}
 
     def _predict(self, fit: Recipe) -> Iterator[str]:
         self._predicted.append(fit)
