@@ -146,7 +146,7 @@ class Recipes:
         return self._models[key]
 
     def study_of(self, document: Mapping[str, Any]) -> Study:
-        """The published tables stay where they were found, which in a replay is among its copies."""
+        """The published tables stay where they were found: in a replay, among its copies."""
         return replace(revised(self.study, document), published=self.study.published)
 
     def document(self, recipe: Recipe, multiplier: float = 1.0) -> dict[str, Any]:

@@ -60,9 +60,9 @@ class Search:
         for stage in self._stages():
             if self._found():
                 break
-            self.progress(f"{len(self.trials.made):,} recipes tried; now {stage}")
+            self.progress(f"trying {stage} (recipes so far: {len(self.trials.made):,})")
         if (best := self._best()).is_complete:
-            self.progress(f"{len(self.trials.made):,} recipes tried; now those like the best")
+            self.progress("trying each choice of the best recipe alone")
             self._surround(best)
 
     def _stages(self) -> Iterator[str]:
@@ -75,6 +75,8 @@ class Search:
         for recipe in roots:
             self._rank_fit(recipe)
         for round_ in range(_ROUNDS + 1):
+            if self._is_index_settled():
+                break
             if round_ and (fit := roots[round_ - 1 : round_] or self._to_expand(round_)):
                 yield "other records, families and terms"
                 self._expand(fit[0])
@@ -82,10 +84,12 @@ class Search:
                 if self._gaps[recipe][1] <= _SMALL_GAP:
                     yield from self._predict(recipe)
         for recipe in self._next((), _FITS_PER_ROUND):
-            if recipe not in self._predicted:
+            if recipe not in self._predicted and not self._is_index_settled():
                 yield from self._predict(recipe)
         for recipe in self._next((), 2):
-            yield from self._hold(recipe)
+            # Where the level is not printed, only the errors can show where it was predicted.
+            if not (self._is_index_settled() and self.trials.target.among("index").any()):
+                yield from self._hold(recipe)
         yield "mistakes in the columns"
         for trial in self._nearest(self.trials.made, _MATCHING // 2):
             self._relabel(trial)
@@ -105,6 +109,13 @@ class Search:
         if not best.is_complete or luck_of(best, self.trials.made) > MOST_LUCK:
             return False
         return not best.is_sound or best.is_exact or self.confirmations.of(best).agrees
+
+    def _is_index_settled(self) -> bool:
+        """Whether only the errors or the headings are left to find, and no other fit is needed."""
+        best = self._best()
+        has_index = self._has_index(best) and best.of_the_index.any() and not best.estimates.misses
+        is_open = best.far.any() and best.is_sound
+        return bool(has_index and is_open) and luck_of(best, self.trials.made) <= MOST_LUCK / 10
 
     def _rank_fit(self, recipe: Recipe) -> None:
         if recipe not in self._gaps and (trial := self.trials.of(recipe)):

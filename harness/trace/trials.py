@@ -175,7 +175,7 @@ class Trials:
 
 
 def _best_multiplier(target: Target, values: Floats, relative: Floats) -> float:
-    """The multiplier of `values` that best gives some figures, or 1 unless that does clearly better.
+    """The multiplier of `values` that best gives the figures, or 1 unless that is clearly better.
 
     Some multiplier will always match one figure.
     """

@@ -117,7 +117,7 @@ def test_a_masked_trace_names_no_level_shows_progress_and_replays(tmp_path, caps
     capsys.readouterr()
     assert run("trace", study, "--mask", "vessel", "--out", tmp_path / "out") == 1
     shown = capsys.readouterr()
-    assert "cv holds the CV in percent" in shown.out and "recipes tried; now" in shown.err
+    assert "cv holds the CV in percent" in shown.out and "recipes so far" in shown.err
     files = [path.read_bytes() for path in (tmp_path / "out").rglob("*") if path.is_file()]
     assert not any(b"Squid" in text for text in (*files, shown.out.encode(), shown.err.encode()))
     assert "figures/trace.png" in manifest(tmp_path / "out")["files"]
