@@ -17,6 +17,7 @@ from harness.trace import choices
 from harness.trace.confirm import Confirmations
 from harness.trace.luck import MOST_LUCK, luck_of
 from harness.trace.mistakes import as_text, contents_for, contents_in
+from harness.trace.multipliers import is_unit
 from harness.trace.recipes import (
     ON_THE_LOG_SCALE,
     ONLY_WEIGHT,
@@ -76,6 +77,7 @@ class Search:
             self._rank_fit(recipe)
         for round_ in range(_ROUNDS + 1):
             if self._is_index_settled():
+                yield from self._predict(self._best().recipe)
                 break
             if round_ and (fit := roots[round_ - 1 : round_] or self._to_expand(round_)):
                 yield "other records, families and terms"
@@ -202,12 +204,12 @@ class Search:
     def _nearest(self, trials: Iterable[Trial], most: int = _NEAR) -> list[Trial]:
         """The first trials that match the index, if any do, and a few that are near it."""
         ranked = sorted(trials, key=lambda trial: trial.index_rank)
-        matching = [trial for trial in ranked[:most] if self._has_index(trial)]
+        matching = [trial for trial in ranked if self._has_index(trial)][:most]
         return matching + [trial for trial in ranked if trial not in matching][:_NEAR]
 
     @staticmethod
     def _has_index(trial: Trial) -> bool:
-        return trial.index_rank[1] < 1e-3 and not trial.far[trial.of_the_index].any()
+        return is_unit(trial.multiplier) and not trial.far[trial.of_the_index].any()
 
     def _finish(self, trials: list[Trial]) -> Iterator[str]:
         """Try the fit's conventions, the errors and the displays, on the nearest indices."""

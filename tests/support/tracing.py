@@ -9,6 +9,7 @@ delta-lognormal study with the default conventions.
 import argparse
 import sys
 import tempfile
+import time
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -184,11 +185,12 @@ class Case:
             path = Path(folder, "table.csv")
             table.to_csv(path, index=False, float_format=f"%#.{digits}g")
             loaded = harness.load_study(start | {"published": {"table": str(path)}})
-            traced = trace(loaded, load_records(loaded, frame))
+            records, started = load_records(loaded, frame), time.process_time()
+            traced = trace(loaded, records)
         said = "\n    ".join(
             [f"{list(table)[1:]} of {len(table)} years, from {source}", *traced.summary[:3]]
         )
-        return traced.kind, digits, source[0], said
+        return traced.kind, digits, time.process_time() - started, said
 
 
 def _run(case):
@@ -207,8 +209,9 @@ def main():
         places, counts = arguments.only or range(arguments.count), Counter()
         cases = [Case(arguments.seed, place, kind == "recipes") for place in places]
         with open_executor(arguments.jobs) as executor:
-            for number, (finding, digits, _, said) in executor.run(_run, cases):
+            for number, (finding, digits, seconds, said) in executor.run(_run, cases):
                 counts[digits, finding] += 1
+                print(f"{places[number]}: {finding} in {seconds:.1f} s", file=sys.stderr)
                 right = (finding == "found") if kind == "recipes" else finding not in CLAIMS
                 if arguments.only or not right:
                     print(f"{finding} at {places[number]}, {digits} digits: {said}", flush=True)
