@@ -76,8 +76,9 @@ def level_luck(trial: Trial, trials: Sequence[Trial]) -> float:
     target, base = trial.target, dict(trial.recipe).get("relative_to")
     used = (target.among("index") if base else trial.scalable) & matched(trial)
     used &= trial.of_the_index & ~target.among("nominal") & (trial.values > 0)
-    if not used.any() or isinstance(base, str):
-        return 0.0
+    has_errors = matched(trial)[target.among("se", "cv", "lcl", "ucl")].any()
+    if not used.any() or isinstance(base, str) or (base and has_errors):
+        return 0.0  # A ratio's errors show its base, since they are least there.
     if not is_unit(trial.multiplier):
         return 1.0
     ratios = np.array([target.low, target.high])[:, used] / trial.values[used]

@@ -164,7 +164,7 @@ class Case:
             "season",
             "zone" if how == "other breaks" else rng.choice(["zone", "depth"]),
         ]
-        terms += ["(1 | vessel)"] * (how != "a random vessel" and rng.random() < 0.15)
+        terms += ["(1 | vessel)"] * (how != "a random vessel" and rng.random() < 0.06)
         while True:
             made = recipe(rng, terms, frame)
             used = depart(rng, how, made, frame) if how else frame
