@@ -1,13 +1,14 @@
 """The values that the search tries for each choice, as moves from a recipe."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import product
 from math import prod
 from typing import Any
 
 import numpy as np
 
+from harness.models.design.shares import held_level
 from harness.models.design.variables import Factor
 from harness.models.families import family_of
 from harness.study.method import CHOICES, PRESETS
@@ -205,6 +206,23 @@ def place_moves(recipes: Recipes, recipe: Recipe) -> tuple[list[Move], list[Move
     alone += [dict.fromkeys(covariates, at) for at in ("mean", "median")]
     is_small = len(levels) > 1 and prod(map(len, levels.values())) <= MOST_COMBINATIONS
     return alone, every(**levels) if is_small else []
+
+
+def stated_places(recipes: Recipes, recipe: Recipe) -> Move:
+    """The same prediction, with each level stated that a rule of `weights` picks."""
+    analysis, move = recipes.analysis(recipe), dict[str, Any]()
+    for name, own in recipes.records.variables.items():
+        rules = analysis.rules_for(name)
+        is_free = AT + name in recipes.start and not recipes.choices(recipe)[AT + name]
+        if isinstance(own, Factor) and is_free and len(rules) == 1 and name not in recipes.masked:
+            move[AT + name] = held_level(replace(own, at=None, at_mode=False), *rules)
+    return move | dict(weighting_moves(recipes, recipe)[0])
+
+
+def quick_move(recipes: Recipes, recipe: Recipe) -> dict[str, str]:
+    """The search is made with the quickest error. A slower one is tried last."""
+    is_resampled = recipes.analysis(recipe).method.limits == "percentile"
+    return {"uncertainty": "delta"} | ({"limits": "lognormal"} if is_resampled else {})
 
 
 def error_moves() -> list[Move]:

@@ -19,6 +19,9 @@ from harness.trace.recipes import OF_THE_RECORDS, Recipe, without_mistakes
 from harness.trace.trials import Trial
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_RUN
 
+#: How many years a table may end before the records that were fitted.
+_YEARS_UNPRINTED = 2
+
 
 @dataclass(frozen=True, eq=False)
 class Confirmation:
@@ -87,8 +90,8 @@ class Confirmations:
 
 def _lacks_only_later_years(tables: PublishedTables, rows: list[Row]) -> bool:
     """Authors often fit the newest year, and leave it out of the table."""
-    gaps, last = [row for row in rows if row.is_gap], max(tables.index, default=None)
+    gaps, last = [row for row in rows if row.is_gap], max(tables.index, default=0)
+    later = range(last + 1, last + 1 + _YEARS_UNPRINTED * tables.calendar.per_year)
     return bool(gaps) and all(
-        last is not None and row.quantity == "index" and tables.calendar.number(row.term) > last
-        for row in gaps
+        row.quantity == "index" and tables.calendar.number(row.term) in later for row in gaps
     )

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+import numpy as np
+
 from harness.trace.confirm import Confirmation, Confirmations
 from harness.trace.luck import MOST_LUCK, luck_of, trend_luck
 from harness.trace.mistakes import contents_in
@@ -65,13 +67,16 @@ def _verdict(ranked: Sequence[Trial], confirmations: Confirmations) -> tuple[str
         return TOO_COARSE, min(sound, key=sound.__getitem__)
     if plain:
         return IN_PART, plain[0]
-    return NOTHING, next(trial for trial in ranked if not mistakes_in(trial.recipe))
+    unmistaken = [trial for trial in ranked if not mistakes_in(trial.recipe)]
+    return NOTHING, min(unmistaken, key=lambda trial: np.isnan(trial.values).sum())
 
 
 def _shows_a_mistake(trial: Trial, plain: Sequence[Trial]) -> bool:
     """It must do better than any recipe with none, and match each column that it reads anew."""
     reread = trial.target.among(*contents_in(trial.recipe))
-    is_better = trial.is_complete or all(trial.far.sum() < other.far.sum() for other in plain)
+    is_better = trial.is_complete or all(
+        trial.matched.sum() > other.matched.sum() for other in plain
+    )
     if trial.is_complete and not is_unit(trial.multiplier):
         is_better = not any(other.is_complete for other in plain)
     return bool(mistakes_in(trial.recipe)) and is_better and not trial.far[reread].any()

@@ -13,6 +13,13 @@ from harness.trace.trials import Trial, Trials
 
 #: The column of trace.csv that holds the constant by which CPUE is multiplied.
 MULTIPLIER = "cpue_factor"
+_OF_THE_ERROR = ("uncertainty", "limits", "interval_z", "product_variance")
+#: The choices that cannot always be changed one at a time.
+_TOGETHER = (
+    {"estimator", "dispersion", "binomial_rows"},
+    {"binomial_weights", "positive_weights"},
+    {"model", "constant"},
+)
 #: The columns of trace.csv that are not choices.
 SCORES = (
     *("rank", "fits", "explains", "agreeing", "figures", "estimates_agreeing", "estimates"),
@@ -56,17 +63,32 @@ def decided(trials: Trials, finding: Finding) -> tuple[dict[str, Any], dict[str,
     """The choices that the table identifies, and those for which several values fit."""
     if finding.kind != FOUND:
         return {}, {}
-    recipes, tried = trials.recipes, {name for x in trials.made for name, _ in x.recipe}
+    recipes, tried = trials.recipes, _changed_alone(trials, finding.best)
     fitting = [recipes.choices(trial.recipe) for trial in equals(trials, finding)]
+    if fitting[0]["uncertainty"] != "delta":  # Only the index was compared with its rivals'.
+        rivals = (x for x in trials.made if x.is_sound and x.has_index)
+        error = {name: fitting[0][name] for name in _OF_THE_ERROR if name in fitting[0]}
+        fitting += [recipes.choices(trial.recipe) | error for trial in rivals]
     seen = {
         name: tuple(dict.fromkeys(own[name] for own in fitting if name in own))
         for name in fitting[0]
-        if name in tried and name not in OF_THE_TABLE
+        if name not in OF_THE_TABLE
     }
     for name in ("scale", "nominal_cv"):
         if not trials.target.among(*DISPLAYS[name]).any():
             seen[name] = CHOICES[name]
-    identified = {
-        name: own[0] for name, own in seen.items() if own[1:] == () and own[0] is not None
-    }
-    return identified, {name: own for name, own in seen.items() if own[1:]}
+    identified = {name: own[0] for name, own in seen.items() if name in tried and not own[1:]}
+    stated = {name: value for name, value in identified.items() if value is not None}
+    return stated, {name: own for name, own in seen.items() if own[1:]}
+
+
+def _changed_alone(trials: Trials, best: Trial) -> set[str]:
+    """The choices that some recipe makes otherwise than the best, with nothing else to blame."""
+    own, names = trials.recipes.choices(best.recipe), set[str]()
+    for trial in trials.made:
+        other = trials.recipes.choices(trial.recipe)
+        changed = {name for name in own.keys() & other.keys() if own[name] != other[name]}
+        changed = changed - {"uncertainty"} or changed
+        if len(changed) == 1 or any(changed <= group for group in _TOGETHER):
+            names |= changed
+    return names

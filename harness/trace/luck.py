@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from harness.models.arrays import Mask
 from harness.parity.tolerances import INDEX_KEYS
 from harness.trace.mistakes import contents_in
 from harness.trace.multipliers import is_unit
@@ -17,17 +16,8 @@ MOST_LUCK = 0.02
 _ANOTHER_MODEL = 0.1
 #: The relative SE of a CV, by the same measure.
 _CV_OF_A_CV = 0.1
-#: A column counts as matched though this share of its figures are not, as misprints.
-_MISPRINTS = 0.2
 #: How many changes of units that are no power of ten lie within a factor of e.
 _UNITS = 3
-
-
-def matched(trial: Trial) -> Mask:
-    """The figures that agree, in the columns where nearly all do."""
-    names = trial.target.names
-    kept = (x for x in names if trial.far[trial.target.column == x].mean() <= _MISPRINTS)
-    return trial.target.among(*kept) & ~trial.far
 
 
 def trend_luck(trial: Trial, trials: Sequence[Trial]) -> float:
@@ -37,8 +27,8 @@ def trend_luck(trial: Trial, trials: Sequence[Trial]) -> float:
     CV and its finest other figure, since the rest follow from those. Every other pattern among
     the recipes that make no more changes was another chance to be lucky.
     """
-    target, held, agreeing = trial.target, contents_in(trial.recipe), matched(trial)
-    modelled = [name for name in target.names if held.get(name, name) in INDEX_KEYS]
+    target, held, agreeing = trial.target, contents_in(trial.recipe), trial.matched
+    modelled = [name for name in target.names if {name, held.get(name)} & INDEX_KEYS.keys()]
     cvs = target.among(*(name for name in modelled if held.get(name, name) == "cv"))
     if dict(trial.recipe).get("uncertainty") == "bootstrap":
         agreeing = agreeing & trial.of_the_index
@@ -74,9 +64,9 @@ def level_luck(trial: Trial, trials: Sequence[Trial]) -> float:
     Their levels are taken to spread over a factor of e. It is 0 where no level is printed.
     """
     target, base = trial.target, dict(trial.recipe).get("relative_to")
-    used = (target.among("index") if base else trial.scalable) & matched(trial)
+    used = (target.among("index") if base else trial.scalable) & trial.matched
     used &= trial.of_the_index & ~target.among("nominal") & (trial.values > 0)
-    has_errors = matched(trial)[target.among("se", "cv", "lcl", "ucl")].any()
+    has_errors = trial.matched[target.among("se", "cv", "lcl", "ucl")].any()
     if not used.any() or isinstance(base, str) or (base and has_errors):
         return 0.0  # A ratio's errors show its base, since they are least there.
     if not is_unit(trial.multiplier):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from harness.index.ratio import unit_of
-from harness.models.arrays import Codes
+from harness.models.arrays import Codes, Floats
 from harness.records.timeline import Timeline
 from harness.trace.indices import Columns
 from harness.trace.recipes import ON_THE_LOG_SCALE, ONLY_WEIGHT, Recipe
@@ -56,12 +56,30 @@ def sources_in(recipe: Recipe, time: Timeline) -> Codes:
     return sources(choices.get("slip", 0), first, len(time))
 
 
-def mistaken(columns: Columns, recipe: Recipe, time: Timeline, scale: str) -> Columns:
-    """The table that a recipe's mistakes would print."""
-    if dict(recipe).get("product") == ON_THE_LOG_SCALE:
-        index = columns["positive_mean"] ** columns["proportion"]
-        moved = {x: columns[x] * index / columns["index"] for x in ("se", "lcl", "ucl")}
-        columns = columns | moved | {"index": index, "scaled": index / unit_of(index, scale)}
+def is_rescaled(recipe: Recipe) -> bool:
+    """Whether the index is printed over its mean, or the like, and its SE and limits with it."""
+    return contents_in(recipe) == {"index": "scaled"}
+
+
+def on_the_log_scale(
+    columns: Columns, median: Floats, recipe: Recipe, multiplier: float, scale: str
+) -> Columns:
+    """The table with p multiplying b. `median` is exp(b), the mean with no bias correction."""
+    mean, p = columns["positive_mean"], columns["proportion"]
+    is_inside = dict(recipe)["product"] == ON_THE_LOG_SCALE[0]
+    index = multiplier * (mean**p if is_inside else median**p * mean / median)
+    return _with_index(columns, index) | {"scaled": index / unit_of(index, scale)}
+
+
+def _with_index(columns: Columns, index: Floats) -> Columns:
+    moved = {name: columns[name] * index / columns["index"] for name in ("se", "lcl", "ucl")}
+    return columns | moved | {"index": index}
+
+
+def mistaken(columns: Columns, recipe: Recipe, time: Timeline) -> Columns:
+    """The table with a recipe's mistakes in its columns and rows."""
+    if is_rescaled(recipe):
+        return _with_index(columns, columns["scaled"])
     columns = columns | {
         column: _DERIVED[other](columns) if other in _DERIVED else columns[other]
         for column, other in contents_in(recipe).items()
@@ -75,7 +93,7 @@ def mistaken(columns: Columns, recipe: Recipe, time: Timeline, scale: str) -> Co
 def described(recipe: Recipe, noun: str) -> Iterator[str]:
     """A clause for each mistake. `noun` is the calendar's word for a time step."""
     choices: dict[str, Any] = dict(recipe)
-    if choices.get("product") == ON_THE_LOG_SCALE:
+    if "product" in choices:
         yield "the proportion was multiplied on the log scale, as exp(p b) where p exp(b) was meant"
     if choices.get("effort") == ONLY_WEIGHT:
         yield "effort was given as a weight where an offset was meant, so the index is of catch"

@@ -29,7 +29,8 @@ OF_THE_RECORDS: dict[str, Any] = {"first_year": None, "last_year": None, "effort
 ALSO_WEIGHT, ONLY_WEIGHT = "divisor and weight", "weight"
 #: The mistakes in making or printing a table, which no study can express.
 OF_THE_TABLE = {"product": "p c", "slip": 0, "slip_from": None, "columns": None}
-ON_THE_LOG_SCALE = "exp(p b)"
+#: The proportion on the log scale, with any bias correction inside the product or outside it.
+ON_THE_LOG_SCALE = ("exp(p b)", "exp(p b + correction)")
 #: A choice with this before a variable's name says where that variable is predicted.
 AT = "at "
 #: The value of such a choice that stands for the study's own `weights`.

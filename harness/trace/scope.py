@@ -38,7 +38,8 @@ def ruled_out(trials: Trials) -> Iterator[str]:
             yield kind
     tried = {recipes.analysis(trial.recipe).method.uncertainty for trial in made}
     yield from (f"a {name}" for name in ("jackknife", "bootstrap") if name in tried)
-    if any(mistakes_in(trial.recipe) for trial in made):
+    mistaken = [trial for trial in made if mistakes_in(trial.recipe)]
+    if mistaken and not any(trial.is_complete for trial in mistaken):
         yield "the known mistakes"
 
 

@@ -9,14 +9,14 @@ from harness.parity.rows import Row
 from harness.study.names import listed
 from harness.trace.finding import FOUND, IN_PART, MISTAKE, TOO_COARSE, Finding
 from harness.trace.listing import equals
-from harness.trace.luck import MOST_LUCK, level_luck, matched, trend_luck
-from harness.trace.mistakes import described
+from harness.trace.luck import MOST_LUCK, level_luck, trend_luck
+from harness.trace.mistakes import contents_in, described, is_rescaled
 from harness.trace.multipliers import is_unit
 from harness.trace.recipes import without_mistakes
 from harness.trace.scope import not_searched, ruled_out
 from harness.trace.series import effect_of_mistake, times
 from harness.trace.trials import Trial, Trials
-from harness.trace.wording import changes_of, shown
+from harness.trace.wording import changes_of, joined, shown
 from harness.verdicts import EXPLAINED
 
 _NOUNS = {
@@ -49,7 +49,11 @@ def _found(trials: Trials, finding: Finding) -> Iterator[str]:
         f"All {len(agreeing)} published figures agree under {len(equals(trials, finding)):,} of "
         f"the {len(trials.made):,} recipes tried{but}."
     )
-    yield f"Changes to the study: {changes_of(best.recipe)}."
+    is_new = finding.written.document["published"].get("partial") and not trials.tables.partial
+    yield f"Changes to the study: {changes_of(best.recipe + (('partial', True),) * bool(is_new))}."
+    columns = trials.columns(best.recipe)
+    if np.allclose(columns["index"], columns["nominal"], rtol=1e-6, atol=0, equal_nan=True):
+        yield "This index is the same as the nominal CPUE, so it may never have been standardized."
     if best.multiplier != 1:
         yield f"CPUE is multiplied by {best.multiplier:.6g}, as by another unit of effort or catch."
     if trials.recipes.analysis(best.recipe).method.uncertainty == "bootstrap":
@@ -70,11 +74,19 @@ def _decided(identified: Mapping[str, Any], undecided: Mapping[str, Any]) -> Ite
 
 def _mistake(trials: Trials, finding: Finding) -> Iterator[str]:
     best, noun = finding.best, trials.indices.time.calendar.noun
-    yield f"The table holds a mistake: {', and '.join(described(best.recipe, noun))}."
-    yield effect_of_mistake(trials, best)
+    said = ", and ".join(described(best.recipe, noun))
+    if is_rescaled(best.recipe):
+        yield f"The table needs another heading: {said}."
+        yield "Head it `scaled`, and remove any SEs and limits, since those are scaled too."
+    elif contents_in(best.recipe) == {"cv": "percent"}:
+        yield f"The table needs another heading: {said}."
+        yield "Write each CV with its sign, as 12.3%."
+    else:
+        yield f"The table holds a mistake: {said}."
+        yield effect_of_mistake(trials, best)
     total = len(best.far) + best.estimates.agreeing + best.estimates.misses
     yield (
-        f"Repeating the mistake gives {total - best.far.sum() - best.estimates.misses} of the "
+        f"Allowing for that gives {total - best.far.sum() - best.estimates.misses} of the "
         f"{total} figures. Other changes to the study: {changes_of(without_mistakes(best.recipe))}."
     )
     if not (best.is_complete and best.multiplier == 1):
@@ -92,25 +104,24 @@ def _too_coarse(trials: Trials, finding: Finding) -> Iterator[str]:
         f"{count:,} of the {len(ranked):,} recipes tried give every figure, but with so few digits "
         f"a wrong recipe {chance} do so."
     )
-    units = f", with CPUE multiplied by {best.multiplier:.6g}" * (best.multiplier != 1)
-    yield f"The likeliest has these changes to the study: {changes_of(best.recipe)}{units}."
+    yield f"The likeliest has these changes to the study: {_with_multiplier(best)}."
     yield "Find the table with more digits, or add its coefficients under [published]."
 
 
 def _nothing(trials: Trials, finding: Finding) -> Iterator[str]:
     best, written = finding.best, finding.written
-    yield f"Nothing fits: none of the {len(trials.made):,} recipes tried gives every figure."
+    yield f"Nothing fits: none of the {len(trials.made):,} recipes tried reproduces the table."
     if finding.kind == IN_PART:
         yield f"What matches: {'; '.join(_matches(trials, best))}."
         yield f"That takes these changes to the study: {changes_of(best.recipe)}."
     else:
         counts = [name for name in ("n", "n_positive", "nominal") if _has(best, name)]
-        only = f"Only the {listed(map(_NOUNS.get, counts))} match. " * bool(counts)
+        only = f"Only the {joined(_NOUNS[name] for name in counts)} match. " if counts else ""
         yield (
             f"{only}No part of the standardization matches beyond luck. The nearest recipe is off "
             f"by {best.score.gap or best.estimates.gap:.1%} in a typical figure."
         )
-        yield f"Its changes, which the table does not confirm: {changes_of(best.recipe)}."
+        yield f"Its changes, which the table does not confirm: {_with_multiplier(best)}."
     if written.missed:
         yield f"Still different: {_places(written.missed)}."
     yield from _advice(trials, finding)
@@ -118,8 +129,13 @@ def _nothing(trials: Trials, finding: Finding) -> Iterator[str]:
     yield f"Not searched: {'; '.join(not_searched(trials))}."
 
 
+def _with_multiplier(trial: Trial) -> str:
+    units = f", with CPUE multiplied by {trial.multiplier:.6g}" * (trial.multiplier != 1)
+    return changes_of(trial.recipe) + units
+
+
 def _has(trial: Trial, name: str) -> bool:
-    return bool(matched(trial)[trial.target.column == name].any())
+    return bool(trial.matched[trial.target.column == name].any())
 
 
 def _matches(trials: Trials, best: Trial) -> Iterator[str]:
@@ -143,12 +159,10 @@ def _matches(trials: Trials, best: Trial) -> Iterator[str]:
         own = (target.column == name) & (target.value > 0) & (best.values > 0)
         ratios = target.value[own] / best.values[own]
         others.append(_NOUNS[name] + (f" (printed {times(ratios)} ours)" if own.any() else ""))
-    if names:
-        yield f"the {listed(map(_NOUNS.get, names))}" + f" but not the {listed(others)}" * bool(
-            others
-        )
-    elif others:
-        yield f"not the {listed(others)}"
+    clauses = [f"the {joined(_NOUNS[name] for name in names)}"] if names else []
+    clauses += [f"not the {joined(others, 'or')}"] if others else []
+    if clauses:
+        yield " but ".join(clauses)
 
 
 def _places(missed: Sequence[Row]) -> str:

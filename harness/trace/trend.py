@@ -56,18 +56,28 @@ def _printed(target: Target, recipe: Recipe) -> Target | None:
 
 
 def _gap(printed: Target, rows: np.ndarray, logs: Floats, chances: Floats | None) -> float:
-    """ln index is `logs` plus a constant, or under the mistake exp(p b), that times `chances`."""
+    """ln index is `logs` plus a constant. Under exp(p b), `chances` multiply such a sum."""
     steps = rows[printed.step]
     inside = (steps >= 0) & (steps < logs.shape[1])
     if not inside.any():
         return 1.0
     ours, theirs = logs[:, steps[inside]], np.log(printed.value[inside])
-    share = 1.0 if chances is None else chances[:, steps[inside]]
     rounding = np.log(printed.high[inside] / printed.low[inside]) / 2
-    left = theirs / share - ours
-    middle = np.sort(left, axis=1)[:, [(np.isfinite(left).sum(axis=1).max() - 1) // 2]]
-    beyond = np.maximum(np.abs(left - middle) * share - rounding, 0)
+    if chances is None:
+        left = theirs - ours
+        left -= np.sort(left, axis=1)[:, [(np.isfinite(left).sum(axis=1).max() - 1) // 2]]
+    else:
+        left, share = theirs - chances[:, steps[inside]] * ours, chances[:, steps[inside]]
+        known = np.isfinite(left)
+        left, share = (_centred(np.where(known, x, 0), known) for x in (left, share))
+        left -= share * ((left * share).sum(axis=1) / (share**2).sum(axis=1))[:, None]
+        left[~known] = np.nan
+    beyond = np.maximum(np.abs(left) - rounding, 0)
     return float(np.where(beyond < 1, beyond, 1.0).mean(axis=1).min())
+
+
+def _centred(values: Floats, known: np.ndarray) -> Floats:
+    return (values - values.sum(axis=1, keepdims=True) / known.sum(axis=1, keepdims=True)) * known
 
 
 def _curves(trials: Trials, recipe: Recipe) -> Iterator[tuple[Floats, Floats | None]]:

@@ -1,8 +1,10 @@
 """Score a recipe against all that was printed, with the multiplier of CPUE that suits it best."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,14 +19,16 @@ from harness.parity.tolerances import Tolerances
 from harness.published.tables import PublishedTables
 from harness.trace.estimates import NO_ESTIMATES, Estimates, EstimateScore
 from harness.trace.indices import IN_CPUE_UNITS, OF_A_RATIO, Columns, Indices, TooMuchWorkError
-from harness.trace.mistakes import contents_in, mistaken, sources_in
+from harness.trace.mistakes import contents_in, is_rescaled, mistaken, on_the_log_scale, sources_in
 from harness.trace.multipliers import is_unit, simplest, units_near
-from harness.trace.recipes import Recipe, Recipes, mistakes_in
+from harness.trace.recipes import Move, Recipe, Recipes, mistakes_in
 from harness.trace.resampled import beyond_chance
 from harness.trace.target import Score, Target
 
 #: The columns that the choice of error, limits or display can change.
 _AFTER_THE_INDEX = (*OF_THE_ERROR, "nominal_cv")
+#: A column counts as matched though this share of its figures are not, as misprints.
+_MISPRINTS = 0.25
 #: In judging nearness, what it costs to need other units, and a level that is wrong by 100%.
 _OTHER_UNITS, _LEVEL = 0.002, 0.1
 
@@ -62,6 +66,11 @@ class Trial:
         return is_unit(self.multiplier) and not mistakes_in(self.recipe)
 
     @property
+    def has_index(self) -> bool:
+        """Whether it gives every figure but perhaps the errors, in some units."""
+        return is_unit(self.multiplier) and not self.far[self.of_the_index].any()
+
+    @property
     def changes(self) -> int:
         return len(self.recipe) + (self.multiplier != 1)
 
@@ -70,6 +79,13 @@ class Trial:
         """The figures that are settled before the error is, even if under a wrong heading."""
         held = {name: name for name in self.target.names} | contents_in(self.recipe)
         return self.target.among(*(x for x, own in held.items() if own not in _AFTER_THE_INDEX))
+
+    @cached_property
+    def matched(self) -> Mask:
+        """The figures that agree, in the columns where nearly all do."""
+        target = self.target
+        kept = (x for x in target.names if self.far[target.column == x].mean() <= _MISPRINTS)
+        return target.among(*kept) & ~self.far
 
     @cached_property
     def pattern(self) -> tuple[Any, ...]:
@@ -81,13 +97,20 @@ class Trial:
     def rank(self) -> tuple[Any, ...]:
         """Coefficients that agree come first, so that no ranking gives them up.
 
-        A few figures can agree by chance, so below a quarter of them only nearness counts.
+        A few figures of a column can agree by chance, so those count for nothing. Nor does coming
+        nearer in such a column earn a recipe more changes, once another column is matched.
         """
-        missed, units = int(self.far.sum()), (self.multiplier != 1) + (not is_unit(self.multiplier))
-        merit: tuple[float, ...] = missed, units == 2, len(mistakes_in(self.recipe)), units
-        merit = (math.inf, 0, 0, 0) if 4 * missed > 3 * len(self.far) else merit
+        missed = int((~self.matched).sum())
+        units = (self.multiplier != 1) + (not is_unit(self.multiplier))
+        merit = missed, units == 2, len(mistakes_in(self.recipe)), units
         gap = float(f"{self.score.gap + self.estimates.gap:.2g}")
-        return -self.estimates.settled, *merit, gap, self.changes
+        if not self.matched.any() and len(self.far):
+            return -self.estimates.settled, missed, 0, 0, 0, gap, self.changes
+        return (
+            -self.estimates.settled,
+            *merit,
+            *((self.changes, gap) if missed else (gap, self.changes)),
+        )
 
     @cached_property
     def index_rank(self) -> tuple[Any, ...]:
@@ -120,6 +143,16 @@ class Trials:
     def made(self) -> list[Trial]:
         return [trial for trial in self._scored.values() if trial]
 
+    @property
+    def best(self) -> Trial:
+        return min(self.made, key=lambda trial: trial.rank)
+
+    def tried(self, recipe: Recipe, *groups: Iterable[Move]) -> list[Trial]:
+        """The trials of a recipe with one move from each group."""
+        moves = ({k: v for move in own for k, v in move.items()} for own in product(*groups))
+        trials = (self.of(self.recipes.moved(recipe, move)) for move in moves)
+        return list(dict.fromkeys(filter(None, trials)))
+
     def of(self, recipe: Recipe | None, multiplier: float | None = None) -> Trial | None:
         """With the best `multiplier` unless one is given. None for a recipe that cannot be run."""
         if recipe is not None and recipe not in self._scored:
@@ -133,9 +166,15 @@ class Trials:
 
     def columns(self, recipe: Recipe, multiplier: float = 1.0) -> Columns:
         """The table that a recipe would print."""
-        columns, scale = self.indices.columns(recipe, multiplier), self.recipes.start["scale"]
-        scale = dict(recipe).get("scale", scale)
-        return mistaken(columns, recipe, self.indices.time, scale)
+        indices, method = self.indices, self.recipes.analysis(recipe).method
+        if "product" not in dict(recipe):
+            return mistaken(indices.columns(recipe, multiplier), recipe, indices.time)
+        uncorrected = self.recipes.moved(recipe, {"bias_correction": "none"}) or recipe
+        median = indices.columns(uncorrected)["positive_mean"]
+        columns = on_the_log_scale(
+            indices.columns(recipe), median, recipe, multiplier, method.scale
+        )
+        return mistaken(columns, recipe, indices.time)
 
     def _trial(self, recipe: Recipe, multiplier: float | None) -> Trial:
         fitted, time, target = self.indices.fitted(recipe), self.indices.time, self.target
@@ -150,7 +189,7 @@ class Trials:
         scalable = [x for x in IN_CPUE_UNITS if not (method.relative_to and x in OF_A_RATIO)]
         held = {name: name for name in target.names} | contents_in(recipe)
         in_units = target.among(*(name for name, own in held.items() if own in scalable))
-        in_units &= "product" not in dict(recipe)
+        in_units &= not is_rescaled(recipe)
         values = plain = target.pick(self.columns(recipe))
         # The level is that of the index, since the errors may be of another kind than ours.
         own = in_units & ~target.among(*(x for x in held if held[x] in (*OF_THE_ERROR, "nominal")))
@@ -170,8 +209,9 @@ class Trials:
             far |= beyond_chance(self.indices, self.tables, target, recipe, multiplier)
         trial = Trial(recipe, multiplier, target, values, cv, score, far, in_units, NO_ESTIMATES)
         # Other units change the intercept, but that is worth a new fit only if the index asks it.
-        refit = is_unit(multiplier) and not far[trial.of_the_index].any()
-        return replace(trial, estimates=self.estimates.score(recipe, multiplier if refit else 1.0))
+        return replace(
+            trial, estimates=self.estimates.score(recipe, multiplier if trial.has_index else 1.0)
+        )
 
 
 def _best_multiplier(target: Target, values: Floats, relative: Floats) -> float:

@@ -1,5 +1,6 @@
 """A recipe's choices in words."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from harness.study.model import model_of
@@ -13,6 +14,11 @@ def shown(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.10g}"
     return str(list(value)) if isinstance(value, tuple) else str(value)
+
+
+def joined(phrases: Iterable[str], word: str = "and") -> str:
+    *first, last = phrases
+    return f"{', '.join(first)} {word} {last}" if first else last
 
 
 def changes_of(recipe: Recipe) -> str:

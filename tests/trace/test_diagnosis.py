@@ -62,7 +62,36 @@ def test_effort_as_a_weight(traced):
 def test_an_index_that_is_scaled_but_not_headed_so(traced):
     result = traced(document(), ["index"], change=lambda t: t.assign(index=t["scaled"]), frame=LONG)
     assert "index holds the scaled index" in result.summary[0]
-    assert result.summary[1] == "It leaves the trend as it is."
+    assert result.summary[1].startswith("Head it `scaled`")
+
+
+def test_the_proportion_on_the_log_scale_with_the_correction_outside(traced):
+    plain = fitted(document(method={"bias_correction": "none"}), LONG)[2].index["positive_mean"]
+
+    def wrong(table):
+        return table.assign(index=plain ** table["proportion"] * table["positive_mean"] / plain)
+
+    truth = document(method={"bias_correction": "half_variance"})
+    result = traced(truth, ["index"], change=wrong, frame=LONG)
+    assert result.kind == "mistake" and "gives 8 of the 8 figures" in result.summary[2]
+
+
+def test_cvs_that_agree_by_luck_earn_no_changes(traced):
+    def noisy(table):
+        noise = np.random.default_rng(1).normal(1.25, 0.05, 8)
+        return table.assign(cv=(table["cv"] * noise).round(2).astype(str))
+
+    truth = document(method={"bias_correction": "half_variance"})
+    result = traced(truth, ["index", "cv"], change=noisy, frame=LONG)
+    assert "the index but not the CVs" in result.summary[1]
+    assert result.document["method"] == {"bias_correction": "half_variance"}
+
+
+def test_the_nominal_cpue_under_the_heading_of_the_index(traced):
+    result = traced(
+        document(), ["index"], change=lambda t: t.assign(index=t["nominal"]), frame=LONG
+    )
+    assert "index holds the nominal CPUE" in result.summary[0]
 
 
 def test_a_fitted_multiplier_explains_nothing(traced):
@@ -117,7 +146,7 @@ def test_a_masked_trace_names_no_level_shows_progress_and_replays(tmp_path, caps
     capsys.readouterr()
     assert run("trace", study, "--mask", "vessel", "--out", tmp_path / "out") == 1
     shown = capsys.readouterr()
-    assert "cv holds the CV in percent" in shown.out and "recipes so far" in shown.err
+    assert "cv holds the CV in percent" in shown.out and "trying the study" in shown.err
     files = [path.read_bytes() for path in (tmp_path / "out").rglob("*") if path.is_file()]
     assert not any(b"Squid" in text for text in (*files, shown.out.encode(), shown.err.encode()))
     assert "figures/trace.png" in manifest(tmp_path / "out")["files"]

@@ -74,6 +74,12 @@ def test_each_kind_of_choice_is_found_and_the_study_then_agrees(traced, truth, e
     assert verified(result.document, COUNTS).verdict == "agree"
 
 
+def test_a_level_that_a_rule_picks_could_as_well_have_been_stated(traced):
+    result = traced(document(method={"weights": "reference"}), ["index"], frame=LONG)
+    assert {"equal", "reference"} <= set(result.undecided["positive_weights"])
+    assert "A" in result.undecided["at area"]
+
+
 def test_legacy_conventions_in_another_unit_of_effort(traced):
     method = {"preset": "sas", "product_variance": "legacy", "scale": "max", "nominal_cv": "sd"}
     truth = document(MIXED, "effort / 10", method=method)
