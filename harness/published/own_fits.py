@@ -24,12 +24,13 @@ class OwnFit:
     `unit` is ln of the base of a logged response, and all but the coefficients are on the natural
     scale already. The fit's own measure of its estimates is one of `minus_2_loglik`, `deviance`, or
     `penalized`, which is a Laplace -2 log L without its determinant. `lag` is each SE of a `glm`
-    over the one that the weights at its estimates give.
+    over the one that the weights at its estimates give. An `lm` or `glm` has no `scale`, since its
+    dispersion is judged through its SEs.
     """
 
     program: str
     columns: Mapping[str, Recipe]
-    scale: float
+    scale: float = math.nan
     unit: float = 1.0
     power: float = math.nan
     variances: Mapping[str, float] = field(default_factory=dict)

@@ -29,32 +29,40 @@ def write_starter(arguments: Namespace) -> Outcome:
     if path.suffix.lower() != ".toml":
         path /= "_".join((arguments.data or arguments.fits).stem.lower().split()) + ".toml"
     if arguments.fits:
-        text, files = _of_fits(arguments.fits, path, arguments.use or ())
+        text, studies, files = _of_fits(arguments.fits, path, arguments.use or ())
     else:
         text = starter_study(arguments.data, path, arguments.sheet)
-        files = {path: text.encode()}
+        studies, files = [path], {path: text.encode()}
     _write_new(files)
+    names = [str(study) for study in studies]
     return Outcome(
-        f"{text}\nWrote {path}. Confirm its guesses, then run `cpue-parity verify {path}`.", 0
+        f"{text}\nWrote {' and '.join(names)}. Confirm {'their' if names[1:] else 'its'} guesses, "
+        f"then run `cpue-parity verify {' '.join(names)}`.",
+        0,
     )
 
 
-def _of_fits(file: Path, path: Path, use: Sequence[str]) -> tuple[str, dict[Path, bytes]]:
-    """The study's opening comments and its files, once it is known to load."""
+def _of_fits(
+    file: Path, path: Path, use: Sequence[str]
+) -> tuple[str, list[Path], dict[Path, bytes]]:
+    """The studies' opening comments, their paths and all their files, once each is seen to load."""
     with exported(file, path.stem, use) as written:
+        folder = written[0].parent
         try:
-            study = load_study(written)
-            load_published(study, load_records(study).calendar)
+            for study in map(load_study, written):
+                load_published(study, load_records(study).calendar)
         except InputError as error:
-            reason = str(error).replace(f"{written.parent}{os.sep}", "")
+            reason = str(error).replace(f"{folder}{os.sep}", "")
             raise InputError(f"{file}: its fits make no valid study. {reason}") from None
-        files = {
-            path if each == written else path.with_name(each.name): each.read_bytes()
-            for each in written.parent.iterdir()
-        }
-    comments = takewhile(lambda line: line.startswith("#"), files[path].decode().splitlines())
+        places = {each: path.with_name(each.name) for each in folder.iterdir()}
+        if len(written) == 1:
+            places[written[0]] = path
+        files = {place: each.read_bytes() for each, place in places.items()}
+    studies = [places[each] for each in written]
+    lines = (files[study].decode().splitlines() for study in studies)
+    comments = dict.fromkeys(x for own in lines for x in takewhile(lambda x: x[:1] == "#", own))
     notes = (textwrap.fill(harmless(line[2:]), 100, subsequent_indent="  ") for line in comments)
-    return "\n".join(notes) + "\n", files
+    return "\n".join(notes) + "\n", studies, files
 
 
 def _write_new(files: Mapping[Path, bytes]) -> None:

@@ -13,8 +13,8 @@
 
 cpue_write_study <- local({
 
-refuse <- function(...) {
-  stop(structure(class = c("cpue_refusal", "error", "condition"), list(message = paste0(...))))
+refuse <- function(..., kind = "cpue_refusal") {
+  stop(structure(class = c(kind, "error", "condition"), list(message = paste0(...))))
 }
 
 `%or%` <- function(x, otherwise) if (length(x) == 0) otherwise else x
@@ -157,7 +157,7 @@ read_glm <- function(fit, program) {
   }
   known <- family$name %in% c("binomial", "poisson", "nbinom2") && !family$quasi
   table <- suppressWarnings(if (program == "lm") stats::summary.lm(fit) else stats::summary.glm(fit, if (known) 1))
-  facts <- list(scale = table[["dispersion"]] %or% table$sigma^2)
+  facts <- list()
   if (family$name == "tweedie") {
     model$family$power <- round(log2(fit$family$variance(2)), 12)
     if (model$family$power <= 1 || model$family$power >= 2) refuse("a Tweedie's power must be above 1 and below 2")
@@ -472,7 +472,8 @@ with_year <- function(model, wanted) {
 # ---- Records ----------------------------------------------------------------------------------
 
 # What a Gaussian response is the logarithm of: `unit` is ln of the base, and `constant` was added.
-logarithm_of <- function(model) {
+# Only a fit that stands alone can have zeros, from which to guess a constant.
+logarithm_of <- function(model, is_alone) {
   response <- model$formula[[2]]
   while (called(response) %in% c("I", "(")) response <- response[[2]]
   text <- written(response)
@@ -500,7 +501,7 @@ logarithm_of <- function(model) {
   if (called(inner) != "+") return(found)
   numbers <- Filter(is.numeric, as.list(inner)[-1])
   if (length(numbers) == 1) return(replace(found, "constant", numbers))
-  if (sum(model$y == min(model$y)) < 2) {
+  if (!is_alone || sum(model$y == min(model$y)) < 2) {
     return(c(found, note = paste0("GUESS: ", written(inner), " has no constant in it.")))
   }
   least <- signif(exp(unit * min(model$y)), 15)
@@ -520,7 +521,7 @@ with_records <- function(model, is_alone) {
   catch <- model$y
   model$unit <- 1
   if (name == "lognormal") {
-    found <- logarithm_of(model)
+    found <- logarithm_of(model, is_alone)
     model$notes <- c(model$notes, found$note)
     model$unit <- found$unit
     offset <- offset * found$unit
@@ -586,9 +587,10 @@ paired <- function(binomial, positive) {
   caught[sorted(binomial, caught, years[[1]])][order(sorted(positive, seq_along(positive$row), years[[2]]))]
 }
 
+# Gives up on one study for both fits.
 apart <- function(...) {
-  refuse("The binomial fit and the other ", ...,
-         ". Check each by itself, with `--use` or in R `use`, or fit them again.")
+  refuse("The binomial fit and the other ", ..., ". So each has a study of its own, whose index is that of ",
+         "its fit alone, and NOT the delta index.", kind = "cpue_apart")
 }
 
 # Labels that a data file keeps apart and reads as text, in a spreadsheet too.
@@ -645,6 +647,26 @@ column_for <- function(table, name, values, at) {
 }
 
 # ---- Terms ------------------------------------------------------------------------------------
+
+# A study sets aside a separated level, but not a separated cell of an interaction. So such cells
+# become levels of a new factor, which the interaction spans already. Returns its name, or NULL.
+separated_cells <- function(model, table, at, factors) {
+  if (model$family$name %in% c("lognormal", "gamma")) return(NULL)
+  side <- function(...) {
+    share <- stats::ave(as.numeric(model$catch > 0), ...)
+    1 + (share == 0) + 2 * (share == 1 & model$family$name == "binomial")
+  }
+  levels <- lapply(factors, function(v) v$values[model$row])
+  sides <- ifelse(side(levels[[1]]) > 1 | side(levels[[2]]) > 1, 1, side(levels[[1]], levels[[2]]))
+  if (all(sides == 1) || all(sides > 1)) return(NULL)
+  name <- column_for(table, "separated", c("no", "all zero", "all positive")[sides], at)
+  table$notes <- c(table$notes, paste0(
+    "In some cells of ", paste(names(factors), collapse = ":"), " the records (", sum(sides > 1), ") are all zero or ",
+    "all positive, so those cells have no finite estimate. The factor `", name, "` sets them aside, and adds ",
+    "nothing to the model."
+  ))
+  name
+}
 
 # The study's `terms` for a fit, and the `columns` of its design: what each coefficient multiplies,
 # as a number for each level of some factors, times some covariates.
@@ -706,6 +728,9 @@ translated <- function(model, table, at) {
       names <- vapply(own, function(piece) piece$name, "")
       columns[[coefficient]] <- stats::setNames(lapply(own, function(piece) piece$by_level %or% 1), names)
       terms <- c(terms, paste(names, collapse = ":"))
+    }
+    if (length(term) == 2 && all(is_factor[names(term)])) {
+      terms <- c(terms, separated_cells(model, table, at, model$fixed[names(term)]))
     }
     made <- vapply(model$fixed[names(term)], function(v) !is.factor(v$values) && grepl("(", v$text, fixed = TRUE), NA)
     if (!is_plain || (length(term) == 1 && made)) table$made <- c(table$made, label)
@@ -771,7 +796,7 @@ method_of <- function(models) {
 # The facts of a fit, on the scale of the study's response.
 facts_of <- function(model, terms) {
   facts <- model$facts
-  facts$scale <- facts$scale * model$unit^2
+  facts$scale <- if (!is.null(facts$scale)) facts$scale * model$unit^2
   facts$variances <- if (length(terms$random) > 0) stats::setNames(facts$variances * model$unit^2, terms$random)
   if (!is.null(facts$minus_2_loglik)) {
     jacobian <- length(model$row) * log(model$unit) - (model$family$name == "gamma") * sum(log(model$effort))
@@ -783,11 +808,12 @@ facts_of <- function(model, terms) {
 
 notes_of <- function(models, table) {
   unique(c(
-    unlist(lapply(models, function(model) model$notes)),
+    unlist(lapply(models, function(model) model$notes)), table$notes,
     sprintf("Some levels of %s were renamed, so that a data file keeps them apart and reads them as text.",
             table$renamed),
     if (identical(vapply(models, function(model) model$family$name, ""), "binomial")) {
-      "There is only a binomial fit, so every CPUE is 0 or 1, and the index is the chance of a catch."
+      paste0("This is a binomial fit alone, so every CPUE is 0 or 1, and the index is the chance of a success in ",
+             written(models[[1]]$formula[[2]]), ".")
     },
     if ("effort" %in% table$own) {
       paste0("The effort is exp(offset)",
@@ -811,20 +837,13 @@ naming <- function(model, step) {
                                                    conditionMessage(e), "."))
 }
 
-function(..., out, use = NULL, year = NULL) {
-  given <- list(...)
-  typed <- vapply(as.list(substitute(list(...)))[-1], function(x) if (is.name(x)) written(x) else "", "")
-  names(given) <- ifelse(nzchar(names(given) %or% character(length(given))), names(given), typed)
-  models <- chosen(models_in(if (identical(names(given), "")) given[[1]] else given), use)
-  models <- lapply(models, function(m) naming(m, with_records(with_year(with_variables(m), year), length(models) == 1)))
+# The `files` of the study at `stem`, their `texts`, and the `notes` with which it opens.
+study_of <- function(models, stem) {
+  models <- lapply(models, function(m) naming(m, with_records(m, length(models) == 1)))
   table <- table_of(models)
   terms <- Map(function(m, at) naming(m, translated(m, table, at)), models, table$places)
   parts <- if (models[[1]]$family$name == "binomial") c("binomial", "positive") else "model"
-
-  if (dir.exists(out) || endsWith(out, "/")) out <- file.path(sub("/$", "", out), "study")
-  stem <- sub("[.]toml$", "", out, ignore.case = TRUE)
   files <- paste0(stem, c(".toml", ".records.csv", ".coefficients.csv", ".fits.toml"))
-  if (any(file.exists(files))) refuse(files[file.exists(files)][1], " exists already. Name another study with `out`.")
   beside <- utf8(basename(files))
   factors <- table$columns[setdiff(names(table$columns), table$own)]
   defined <- function(values, name) if (is.numeric(values)) list(column = name, continuous = TRUE) else name
@@ -853,12 +872,30 @@ function(..., out, use = NULL, year = NULL) {
   study <- c(study, if (length(parts) > length(models)) toml_table("positive", list(formula = "year")),
              toml_table("method", method_of(models)),
              toml_table("published", list(coefficients = beside[3], fits = beside[4])))
+  list(files = files, texts = list(study, csv_lines(table$columns), coefficients, fits), notes = notes)
+}
 
-  texts <- list(study, csv_lines(table$columns), coefficients, fits)
+function(..., out, use = NULL, year = NULL) {
+  given <- list(...)
+  typed <- vapply(as.list(substitute(list(...)))[-1], function(x) if (is.name(x)) written(x) else "", "")
+  names(given) <- ifelse(nzchar(names(given) %or% character(length(given))), names(given), typed)
+  models <- chosen(models_in(if (identical(names(given), "")) given[[1]] else given), use)
+  models <- lapply(models, function(m) naming(m, with_year(with_variables(m), year)))
+  if (dir.exists(out) || endsWith(out, "/")) out <- file.path(sub("/$", "", out), "study")
+  stem <- sub("[.]toml$", "", out, ignore.case = TRUE)
+  studies <- tryCatch(list(study_of(models, stem)), cpue_apart = function(why) {
+    alone <- function(m, part) study_of(list(noted(m, conditionMessage(why))), paste0(stem, part))
+    Map(alone, models, c(".binomial", ".positive"))
+  })
+  each <- function(key) do.call(c, lapply(studies, `[[`, key))
+  files <- each("files")
+  if (any(file.exists(files))) refuse(files[file.exists(files)][1], " exists already. Name another study with `out`.")
   dir.create(dirname(stem), showWarnings = FALSE, recursive = TRUE)
-  for (i in seq_along(files)) writeLines(enc2utf8(texts[[i]]), files[i], useBytes = TRUE)
-  message(paste(notes, collapse = "\n"), "\nWrote ", files[1], ". Now run: cpue-parity verify ", files[1])
-  invisible(files[1])
+  Map(function(text, file) writeLines(enc2utf8(text), file, useBytes = TRUE), each("texts"), files)
+  paths <- vapply(studies, function(study) study$files[1], "")
+  message(paste(unique(each("notes")), collapse = "\n"), "\nWrote ", paste(paths, collapse = " and "),
+          ". Now run: cpue-parity verify ", paste(paths, collapse = " "))
+  invisible(paths)
 }
 
 })

@@ -106,7 +106,14 @@ cases <- alist(
   raw = lm(cpue ~ year, d),
   root = lm(sqrt(cpue) ~ year, d),
   trend = lm(lcpue ~ yr + area, p),
-  other_records = delta(lm(lcpue ~ year, p[-1, ])),
+  zero_cell = local({
+    d <- transform(d, cpue = cpue * !(yr == 2002 & area == "S") + (yr == 2004 & area == "W"))
+    list(glm(cpue > 0 ~ year * area, binomial, d), lm(log(cpue) ~ year:area, d, subset = cpue > 0))
+  }),
+  zero_cell_counts = glm(count * !(yr == 2003 & area == "S") ~ 0 + year:area, poisson, d),
+  summed = delta(lm(log(kept + lost) ~ year, transform(p, kept = ceiling(cpue), lost = qtr %/% 4))),
+  other_records = delta(lm(lcpue ~ year + depth, renumbered(transform(p, depth = replace(depth, 1:3, NA))))),
+  other_family = delta(glm(count ~ year, poisson, d, subset = present == 1)),
   other_weights = delta(lm(lcpue ~ year, p, weights = w))
 )
 

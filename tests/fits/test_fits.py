@@ -30,10 +30,13 @@ REFUSED = {
     "raw": "cpue does not seem to be one",
     "root": r"sqrt\(cpue\) does not seem to be one",
     "trend": "year as a fixed factor",
-    "other_records": r"not fitted to the same records: in 200\d",
-    "other_weights": "different weights",
 }
-SOUND = [name for name in CASES if name not in (*REFUSED, "unconverged")]
+APART = {
+    "other_records": "not fitted to the same records",
+    "other_weights": "different weights",
+    "other_family": "make no delta model",
+}
+SOUND = [name for name in CASES if name not in (*REFUSED, *APART, "unconverged")]
 
 
 @pytest.fixture(scope="module")
@@ -95,6 +98,40 @@ def test_the_rest_is_refused_by_name_and_nothing_is_written(name, made):
     assert not list(made.glob(f"{name}.*toml"))
 
 
+@pytest.mark.parametrize("name", APART)
+def test_fits_that_cannot_share_a_study_get_one_each(name, made, tmp_path, capsys):
+    assert run("init", "--fits", made / f"{name}.rds", "--out", tmp_path / "s.toml") == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert APART[name] in printed and "NOT the delta index" in printed
+    studies = [tmp_path / f"s.{part}.toml" for part in ("binomial", "positive")]
+    assert f"verify {studies[0]} {studies[1]}`" in printed and not (tmp_path / "s.toml").exists()
+    first, second = (pd.read_csv(study.with_suffix(".records.csv")) for study in studies)
+    assert len(first) == 400
+    assert len(second) == first["catch"].sum() - 3 * (name == "other_records")
+    flags = ("--engines", "native", "--tables-only")
+    assert run("verify", *studies, "--out", tmp_path / "sound", *flags) == 0
+    alter(studies[1], "estimate", 0.02)
+    assert run("verify", *studies, "--out", tmp_path / "altered", *flags) == 1
+
+
+def test_only_the_years_with_a_separated_cell_lose_their_index(made):
+    index = harness.standardize(made / "zero_cell.toml").index
+    assert list(index["year"][index["index"].isna()]) == [2002, 2004]
+    assert "`separated` sets them aside" in (made / "zero_cell.toml").read_text()
+
+
+@pytest.mark.parametrize("name", [*CLASSES, "quasipoisson", "tweedie", "tmb_gamma"])
+def test_no_variance_that_is_written_can_be_altered_unseen(name, made, tmp_path):
+    study = copied(made, name, tmp_path)
+    path = study.with_suffix(".fits.toml")
+    text = path.read_text()
+    found = list(re.finditer(r"(?m)(?:^scale|\{ vessel) = (\d+\.\d+)(?=$|,| \}$)", text))
+    assert bool(found) == (name not in ("lm", "glm", "quasipoisson", "tweedie"))
+    for each in found:
+        path.write_text(f"{text[: each.start(1)]}{float(each[1]) * 1.05}{text[each.end(1) :]}")
+        assert verified(study).verdict == "discrepancy", each[0]
+
+
 def test_a_fit_that_did_not_converge_is_not_at_the_optimum(made):
     result = verified(made / "unconverged.toml")
     assert result.verdict == "discrepancy"
@@ -142,6 +179,7 @@ def test_the_records_are_those_that_were_fitted(made):
     for name in ("shuffled", "counts"):
         by_cell = (records(x).groupby(["year", "area"])["catch"].mean() for x in (name, "glm"))
         np.testing.assert_allclose(*by_cell)
+    assert ((records("summed")["catch"] > 0) == (cpue > 0)).all()
     assert set(records("quarters")["period"]) == {1, 2, 3, 4}
     assert records("seasons")["year"].min() == "2001/02"
     assert set(records("spanish")["year"]) == set(range(1997, 2003))

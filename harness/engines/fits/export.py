@@ -10,6 +10,7 @@ from pathlib import Path
 from harness.bundled import R_SCRIPTS
 from harness.engines.r.process import RProcess, find_rscript
 from harness.errors import InputError
+from harness.study.model import PARTS
 
 #: The file that an analyst can source.
 SCRIPT = R_SCRIPTS / "fits" / "write_study.R"
@@ -17,8 +18,11 @@ _SECONDS = 600
 
 
 @contextlib.contextmanager
-def exported(file: Path, name: str, use: Sequence[str]) -> Iterator[Path]:
-    """The study `name`.toml, in a temporary folder that holds only it and the files it names."""
+def exported(file: Path, name: str, use: Sequence[str]) -> Iterator[list[Path]]:
+    """The study `name`.toml, or else one for each of two fits that cannot share a study.
+
+    Their temporary folder holds only them and the files that they name.
+    """
     if not file.is_file():
         raise InputError(f"There is no file {file}. Give --fits an .rds or .RData file.")
     rscript, driver = find_rscript(), SCRIPT.with_name("from_file.R")
@@ -29,6 +33,8 @@ def exported(file: Path, name: str, use: Sequence[str]) -> Iterator[Path]:
             status = process.wait()
         if refusal.is_file():
             raise InputError(f"{file}: {refusal.read_text('utf-8', 'replace').strip()}")
-        if status != 0 or not study.is_file():
+        apart = (study.with_suffix(f".{part}.toml") for part in PARTS)
+        written = [path for path in (study, *apart) if path.is_file()]
+        if status != 0 or not written:
             raise process.failure()
-        yield study
+        yield written

@@ -44,7 +44,8 @@ class Scored:
         self.recoding = Recoding.of(own, self.design)
         power = own.power if "power" in self.best.own else self.best.power
         coefficients = self.recoding.to_native @ estimates
-        self.point = Point(coefficients, self._variances(), own.scale, power)
+        scale = self.best.scale if own.program in ("lm", "glm") else own.scale
+        self.point = Point(coefficients, self._variances(), scale, power)
         estimator = model.family.estimator(method)
         if not isinstance(estimator, Normal | MaximumLikelihood):
             if model.random:
@@ -184,7 +185,7 @@ class Scored:
             )[1]
             predictor = self.design.matrix.sparse @ self.point.coefficients
             deviance = 2 * self._likelihood.kernel(cells, predictor) - saturated
-            return (deviance - own.deviance) / (own.scale if self._objective.own else 1)
+            return (deviance - own.deviance) / (self.point.scale if self._objective.own else 1)
         if math.isfinite(own.penalized) and isinstance(self._objective, LaplaceModel):
             determinant = self._objective.at(self._parameters).shrinkage.log_determinant
             return value - determinant - own.penalized
