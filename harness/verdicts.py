@@ -20,6 +20,12 @@ def overall(verdicts: Iterable[str]) -> str:
     return min(set(verdicts), key=SEVERITY.index, default=NOT_COMPARABLE)
 
 
+def weakest(verdicts: Iterable[str]) -> str:
+    """The verdict of several studies, which is `agree` only if each of them is."""
+    given = set(verdicts)
+    return overall(given - {AGREE} or given)
+
+
 def exit_status(verdict: str | None) -> int:
     """1 for an unexplained discrepancy, 3 for an engine that could not run, otherwise 0."""
     return {DISCREPANCY: 1, NOT_RUN: 3}.get(verdict or "", 0)

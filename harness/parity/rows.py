@@ -17,6 +17,8 @@ from harness.verdicts import AGREE, DISCREPANCY
 #: The stages in the order in which the method reaches them, and the quantities of each.
 STAGES = {
     "engine": ("engine",),
+    "study": ("setting", "model"),
+    "cleaning": ("count", "dropped", "levels", "values"),
     "records": ("n", "n_positive", "nominal", "nominal_cv", "n_positive_records"),
     "selection": (
         *("selection_row", "selection_df", "selection_deviance", "selection_deviance_per_df"),
@@ -46,6 +48,8 @@ STAGES = {
     "CV": ("cv", "nominal_model_cv"),
     "limits": ("lcl", "ucl"),
     "scaled": ("scaled",),
+    "tables": ("table",),
+    "exports": ("export",),
 }
 STAGE_OF = {quantity: stage for stage, quantities in STAGES.items() for quantity in quantities}
 #: Each stage's place in that order.
