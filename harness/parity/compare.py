@@ -24,7 +24,8 @@ _Sides = dict[tuple[str, str], list[Row]]
 
 
 def check_published(study: Study, records: Records) -> None:
-    """Read the study's published tables now, so that a bad one costs no fitting time."""
+    """Read the study's tolerances and published tables now, so that bad ones cost no fit."""
+    Tolerances(study.tolerances)
     load_published(study, records.calendar)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import Notice
-from harness.index.results import NATIVE, PART_TABLES, EngineFailure, EngineResult
+from harness.index.results import NATIVE, PART_TABLES, USABLE, EngineFailure, EngineResult
 from harness.index.standardize import Standardization
 from harness.models.design.variables import Factor
 from harness.parity.comparison import Comparison, PairOutcome
@@ -39,9 +39,15 @@ class Run:
     def verdict(self) -> str | None:
         """None where the native fit ran and nothing was to be compared."""
         verdicts = [self.comparison.verdict] if self.comparison else []
-        if self.native.result.broken:
+        if self.native.result.broken or not self.has_index:
             verdicts.append(NOT_RUN)
         return overall(verdicts) if verdicts else None
+
+    @property
+    def has_index(self) -> bool:
+        """Whether any year has an index above 0."""
+        index = self.native.index
+        return bool((index["status"].isin(USABLE) & (index["index"] > 0)).any())
 
     @property
     def pairs(self) -> tuple[PairOutcome, ...]:

@@ -12,7 +12,7 @@ from harness.report.run import Run
 from harness.report.summary import StudyOutcome
 from harness.report.terminal import audit_text, run_text, summary_text
 from harness.report.write import write_summary
-from harness.verdicts import NOT_RUN, error_status, exit_status, overall, worst_status
+from harness.verdicts import NOT_RUN, error_status, exit_status, weakest, worst_status
 from harness.workflow.prepare import Prepared
 from harness.workflow.runs import fitted, ready_to_verify, verified
 from harness.workflow.storage.folder import result_folder
@@ -114,7 +114,7 @@ class Batch:
         if audit is not None:
             verdicts[AUDIT_FOLDER] = audit.verdict
         given = [verdict for verdict in verdicts.values() if verdict]
-        verdict = overall(given) if given else None
+        verdict = weakest(given) if given else None
         described = {"command": self.command, "verdict": verdict, "verdicts": verdicts}
         folders = [name for name in verdicts if name not in errors]
         listed = {"errors": errors, "skipped": skipped, "folders": folders}

@@ -39,7 +39,7 @@ class Result:
 
     @property
     def verdict(self) -> str | None:
-        """The worst verdict. After `standardize` it is None, or `not_run` if a part has no fit."""
+        """The worst verdict. After `standardize` it is None, or `not_run` if there is no index."""
         return self._run.verdict
 
     @property
