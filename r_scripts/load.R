@@ -7,8 +7,9 @@
 # Source the scripts of `dir` into the global environment, and read each family's file.
 cpue_load <- function(dir) {
   scripts_in <- function(folders) list.files(file.path(dir, folders), "[.]R$", full.names = TRUE)
-  files <- c(scripts_in(c("study", "estimators", "engines", "index", "predict", "uncertainty")),
-             file.path(dir, c("standardize.R", "score.R", "doctor.R")))
+  files <- c(scripts_in(c("syntax", "study", "records", "estimators", "engines", "index", "predict",
+                          "uncertainty", "diagnostics")),
+             file.path(dir, c("prepare.R", "standardize.R", "score.R", "doctor.R")))
   for (file in files) sys.source(file, envir = globalenv())
   assign("FAMILIES", read_families(scripts_in("families")), envir = globalenv())
   invisible(NULL)

@@ -1,0 +1,84 @@
+# From a study's text and its data to the request and the records that cpue_run takes.
+
+# The data as a table of columns: those that the caller read, or a file's, or a package's example.
+job_table <- function(job, vectors, data) {
+  codes <- data[["missing"]]
+  columns <- if (length(job[["columns"]]) > 0) supplied_columns(job[["columns"]], vectors, codes) else {
+    if (is.null(job[["file"]]) && is.null(data[["example"]])) refuse("The job names no data.")
+    read <- if (is.null(job[["file"]])) read_example(data[["example"]]) else read_data_file(job[["file"]], data, job$study)
+    lapply(read, as_column, codes)
+  }
+  data[["decimal"]] <- or_else(data[["decimal"]], job[["decimal"]])
+  list(columns = columns, data = data, rows = seq_along(columns[[1]]$place))
+}
+
+build_request <- function(study, entries, time, kept) {
+  method <- study$method
+  method["relative_to"] <- list(base_range(method[["relative_to"]], time))
+  c(
+    list(format = 1, engine = "lme4", tight = TRUE, simulated = !is.null(study$data[["origin"]]),
+         dropped_years = as.list(sort(setdiff(time$step, time$step[kept]))),
+         time_labels = if (time$labelled) as.list(time$axis$label),
+         variables = entries, bases = study$bases, parts = as.list(names(study$parts))),
+    study$parts, list(method = method, export = export_plan(study, time))
+  )
+}
+
+prepare_study <- function(job, vectors) {
+  study <- read_study_file(job$study, isTRUE(job$reselect))
+  table <- job_table(job, vectors, study$data)
+  cleaned <- clean_table(table, study)
+  kept <- cleaned$kept
+  names <- as.character(names(study$factors))
+  columns <- sprintf("v%d", seq_along(names))
+  masked <- vapply(job$mask, function(mask) match_name(mask$name, names), 0L)
+  variables <- lapply(seq_along(names), function(i) {
+    mask <- if (i %in% masked) job$mask[[match(i, masked)]]
+    finish_variable(names[i], columns[i], cleaned$variables[[i]], study$factors[[i]], kept, mask)
+  })
+  amounts <- Filter(Negate(is.null), cleaned$records[c("catch", "effort", "weight")])
+  records <- c(list(year = cleaned$time$step[kept]), lapply(amounts, `[`, kept),
+               stats::setNames(lapply(variables, `[[`, "values"), columns))
+  request <- build_request(study, lapply(variables, `[[`, "entry"), cleaned$time, kept)
+  list(
+    read_by = if (length(job[["columns"]]) > 0) "caller" else "R", n_rows = length(table$rows),
+    n_merged = cleaned$n_merged, n_records = sum(kept), request = request, records = records,
+    dropped = cleaned$dropped, frequencies = frequency_table(request, records)
+  )
+}
+
+# `job` has the `study` as text, and a data `file` or else `columns` that describe the `vectors`.
+cpue_prepare <- function(job, vectors = list()) {
+  # R changes the case of letters beyond ASCII only in a UTF-8 locale.
+  if (!l10n_info()[["UTF-8"]]) {
+    before <- Sys.getlocale("LC_CTYPE")
+    on.exit(Sys.setlocale("LC_CTYPE", before))
+    Find(function(locale) nzchar(suppressWarnings(Sys.setlocale("LC_CTYPE", locale))), c("C.UTF-8", "en_US.UTF-8"))
+  }
+  prepare_study(job, vectors)
+}
+
+# Little-endian bytes in base64, since JSON's numbers would be slow for a million records.
+packed_column <- function(values) {
+  list(type = if (is.integer(values)) "int32" else "float64",
+       base64 = jsonlite::base64_enc(writeBin(as.vector(values), raw(), endian = "little")))
+}
+
+# A file that R read and cannot make records of may have rows that are not records, so it counts as
+# unread, and the caller can try again with the columns. Under a mask no message is passed on, since
+# it could quote a level from the study.
+cpue_prepare_json <- function(job_json, vectors = list()) {
+  if (validUTF8(job_json)) Encoding(job_json) <- "UTF-8"
+  job <- jsonlite::parse_json(job_json)
+  as_json(tryCatch({
+    prepared <- cpue_prepare(job, vectors)
+    prepared$records <- lapply(prepared$records, packed_column)
+    c(status = "ok", prepared)
+  }, error = function(e) {
+    from_file <- length(job[["columns"]]) == 0 && !is.null(job[["file"]])
+    is_unread <- inherits(e, "cpue_unread")
+    hidden <- length(job$mask) > 0 && !is_unread
+    list(status = if (is_unread || from_file) "unread" else "refused",
+         message = if (hidden) "R could not make the records. Run without the mask to see why." else conditionMessage(e))
+  }))
+}

@@ -1,0 +1,101 @@
+# Each row's year or season and its period, and the time steps that they make.
+
+# The first year of each season such as 2009/10, 2009-10 or 2009-2010, or NA.
+season_start <- function(text) {
+  pieces <- captured(text, "^(\\d{4}) ?[/_\\p{Pd}] ?(\\d{4}|\\d\\d)$")
+  start <- as.numeric(pieces[, 1])
+  follows <- as.numeric(pieces[, 2]) == ifelse(nchar(pieces[, 2]) == 2, (start + 1) %% 100, start + 1)
+  as.numeric(ifelse(follows, start, NA))
+}
+
+# A function from first years to labels. A season that no row has is written like the first that one has.
+season_labeller <- function(text, start, count) {
+  ranked <- order(start, -count, text, method = "radix", na.last = NA)
+  pattern <- captured(text[ranked[1]], "^\\d{4}(\\D+)(\\d+)$")
+  function(years) {
+    made <- paste0(years, pattern[1], substring(years + 1, 5 - nchar(pattern[2])))
+    known <- text[ranked][match(years, start[ranked])]
+    ifelse(is.na(known) & !is.na(years), made, known)
+  }
+}
+
+# Each row's `year`, and `label`, which names years. Only the rows that are `checked` must be sound.
+read_years <- function(tree, table, checked) {
+  plain <- function(years) list(year = years, label = number_text, seasons = FALSE)
+  if (!is_column(tree, table)) {
+    if (any(numbers_of(tree, table_rows(table, checked)) %% 1 != 0, na.rm = TRUE)) refuse("Some year is not whole.")
+    years <- numbers_of(tree, c(table, lenient = TRUE))
+    return(plain(replace(years, which(years %% 1 != 0), NA)))
+  }
+  column <- table_column(table, tree$value)
+  text <- column_text(column)
+  start <- season_start(text)
+  numbers <- distinct_numbers(column, table)
+  years <- read_days(text, table$data[["date_order"]]) %/% 10000
+  seasons <- sum(!is.na(start)) > sum(is.na(start) & !is.na(years))
+  years <- if (seasons) start else ifelse(numbers %in% 0:9999, numbers, years)
+  check_fields(table_rows(table, checked), replace(column, "place", list(column$place[checked])),
+               is.na(years) & !column$absent & !no_number(column), "a year, a season or a date")
+  if (!seasons) return(plain(years[column$place]))
+  list(year = years[column$place], label = season_labeller(text, start, tabulate(column$place, length(text))), seasons = TRUE)
+}
+
+# Periods as a factor: numbers and months in their own order, and other text with P9 before P10.
+read_periods <- function(tree, table) {
+  own <- own_levels(tree, c(table, lenient = TRUE))
+  labels <- replace(own$labels, matches(own$labels, NO_NUMBER), NA)
+  padded <- fold_case(own$labels)
+  digits <- gregexpr("\\d+", padded, perl = TRUE)
+  regmatches(padded, digits) <- lapply(regmatches(padded, digits), function(run) sprintf("%020.0f", as.numeric(run)))
+  order <- order(exact_number(labels), month_number(labels), padded, method = "radix")
+  list(code = match(own$code, order), labels = own$labels[order])
+}
+
+# The time axis of the records that have a year and a period: each record's `step` as the request
+# numbers it, and for each step its `number`, `year`, `period` and `label`.
+time_steps <- function(years, periods, rows) {
+  year <- years$year[rows]
+  axis <- data.frame(year = seq(min(year, na.rm = TRUE), max(year, na.rm = TRUE)))
+  place <- year - axis$year[1] + 1
+  axis$label <- years$label(axis$year)
+  if (!is.null(periods)) {
+    present <- sort(unique(periods$code[rows][!is.na(year)]))
+    place <- (place - 1) * length(present) + match(periods$code[rows], present)
+    axis <- cbind(axis[rep(seq_len(nrow(axis)), each = length(present)), ], period = periods$labels[present])
+    axis$label <- paste(axis$label, axis$period, sep = "-")
+    axis <- axis[seq(min(place, na.rm = TRUE), max(place, na.rm = TRUE)), ]
+    place <- place - min(place, na.rm = TRUE) + 1
+  }
+  labelled <- years$seasons || !is.null(periods)
+  axis$number <- if (labelled) seq_len(nrow(axis)) else axis$year
+  list(axis = axis, step = as.integer(axis$number[place]), labelled = labelled, seasons = years$seasons)
+}
+
+# A base range of years or seasons as the request's step numbers.
+base_range <- function(base, time) {
+  if (!is.list(base)) return(base)
+  years <- vapply(base, function(end) as.numeric(substring(study_text(end), 1, 4)), 0)
+  if (!time$labelled) return(as.list(years))
+  inside <- which(time$axis$year >= years[1] & time$axis$year <= years[2])
+  if (length(inside) == 0) refuse("relative_to has no year of the records.")
+  as.list(range(inside))
+}
+
+# The month that each period stands for in an export, or NULL if the periods are not months or quarters.
+period_months <- function(periods, source) {
+  numbers <- exact_number(periods)
+  comes_from <- function(pattern) matches(source, sprintf("(^|[^a-z])(%s)([^a-z]|$)", pattern))
+  if (!anyNA(month_number(periods))) return(month_number(periods))
+  if (all(numbers %in% 1:12) && (setequal(numbers, 1:12) || comes_from("months?|mon|mo|mm|mth"))) return(numbers)
+  if (all(matches(periods, "^Q[1-4]$"))) return(3 * as.numeric(substring(periods, 2)) - 1)
+  if (all(numbers %in% 1:4) && (setequal(numbers, 1:4) || comes_from("quarters?|qtr|qrt|q"))) 3 * numbers - 1
+}
+
+# What the exports need to know of each time step.
+export_plan <- function(study, time) {
+  annual <- is.null(time$axis$period)
+  months <- if (annual) rep(or_else(study$export[["month"]], 7), nrow(time$axis))
+  else if (!time$seasons) period_months(time$axis$period, study$data[["period"]])
+  list(fleet = or_else(study$export[["fleet"]], 1), years = as.list(time$axis$year),
+       months = if (!is.null(months)) as.list(months), annual = annual)
+}

@@ -1,0 +1,124 @@
+# From a table's rows to the records, with each row or record that is dropped under its first reason.
+
+# Each row's record, numbered in order of first appearance, or NA if its identifier is missing.
+record_numbers <- function(columns, table) {
+  if (length(columns) == 0) return(seq_along(table$rows))
+  codes <- lapply(unlist(columns), function(name) own_levels(expression_tree(name, table), table)$code)
+  codes <- stats::setNames(data.frame(codes), seq_along(codes))
+  complete <- stats::complete.cases(codes)
+  replace(each_row(NA, table), complete, cell_numbers(codes[complete, , drop = FALSE], names(codes)))
+}
+
+# The one value that each record's rows have, for something that they must agree on.
+shared_value <- function(values, record, what) {
+  if (length(record) == max(record)) return(values)
+  shared <- values[!duplicated(record)]
+  ours <- shared[record]
+  if (any(is.na(values) != is.na(ours)) || any(abs(values - ours) > 1e-9 * abs(ours) & is.double(values), values != ours & !is.double(values), na.rm = TRUE)) {
+    refuse("The rows of some record disagree on ", what, ".")
+  }
+  shared
+}
+
+# Each record's catch, summed over its rows.
+record_catch <- function(text, table, record, condition = NULL) {
+  tree <- expression_tree(text, table)
+  table <- with_blanks_as_zero(table, tree)
+  counted <- if (is.null(condition)) TRUE else truth_of(expression_tree(condition, table), table) %in% TRUE
+  catch <- replace(each_row(0, table), counted, numbers_of(tree, table_rows(table, counted)))
+  if (any(catch < 0 | is.infinite(catch), na.rm = TRUE)) refuse("Some catch is negative or infinite.")
+  if (length(record) == max(record)) catch else cell_sums(catch, record)
+}
+
+record_amount <- function(text, table, record, what) {
+  amount <- numbers_of(expression_tree(or_else(text, 1), table), table)
+  if (any(amount < 0 | is.infinite(amount), na.rm = TRUE)) refuse("Some ", what, " is negative or infinite.")
+  shared_value(amount, record, what)
+}
+
+record_variable <- function(name, definition, table, record) {
+  variable <- build_variable(name, definition, table)
+  for (key in intersect(c("code", "values"), names(variable))) variable[[key]] <- shared_value(variable[[key]], record, name)
+  variable$missing <- variable$missing[!duplicated(record)]
+  variable
+}
+
+# `reason` gains `why` wherever `dropped` holds and there is no earlier reason.
+first_reason <- function(reason, dropped, why) replace(reason, which(is.na(reason) & dropped), why)
+
+filter_reasons <- function(table) {
+  reason <- each_row(NA_character_, table)
+  if (is.null(table$data[["where"]])) return(reason)
+  table <- with_blanks_as_zero(table, expression_tree(table$data[["catch"]], table))
+  passes <- truth_of(expression_tree(table$data[["where"]], table), table)
+  first_reason(first_reason(reason, !passes, "excluded by the filter"), is.na(passes), "filter undecided: a value is missing")
+}
+
+with_vessel_reasons <- function(reason, table, record, records) {
+  rule <- lower_keys(table$data[["vessels"]])
+  if (length(rule) == 0) return(reason)
+  vessel <- shared_value(own_levels(expression_tree(rule[["column"]], table), table)$code, record, "the vessel")
+  catch <- if (is.null(rule[["catch"]])) records$catch else record_catch(rule[["catch"]], table, record)
+  effort <- if (is.null(rule[["effort"]])) records$effort else record_amount(rule[["effort"]], table, record, "effort")
+  left <- is.na(reason)
+  replace(reason, left, vessel_reasons(rule, vessel[left], records$year[left], (catch / effort)[left]))
+}
+
+# Why each record is dropped, or NA. The order of these lines is the order of the reasons.
+record_reasons <- function(records, variables, table, record) {
+  reason <- first_reason(rep(NA_character_, max(record)), is.na(records$year), "missing year")
+  reason <- first_reason(reason, is.na(records$period), "missing period")
+  reason <- with_vessel_reasons(reason, table, record, records)
+  reason <- first_reason(reason, is.na(records$catch), "missing catch")
+  for (amount in c("effort", "weight")) {
+    reason <- first_reason(reason, is.na(records[[amount]]), paste("missing", amount))
+    reason <- first_reason(reason, records[[amount]] == 0, paste("zero", amount))
+  }
+  for (variable in variables) {
+    reason <- first_reason(reason, variable$missing, variable$reasons[1])
+    reason <- first_reason(reason, is.na(variable$code), variable$reasons[2])
+  }
+  reason
+}
+
+count_drops <- function(reason, years, periods) {
+  drops <- data.frame(reason = match(reason, unique(reason)), year = years$year)
+  drops$period <- periods$code
+  drops <- drops[!is.na(reason), , drop = FALSE]
+  cell <- cell_numbers(drops, names(drops))
+  first <- drops[!duplicated(cell), , drop = FALSE]
+  counts <- data.frame(reason = unique(reason)[first$reason], year = as.character(years$label(first$year)))
+  counts$period <- periods$labels[first$period]
+  counts$n <- tabulate(cell, nrow(first))
+  counts[order(first$reason, first$year), ]
+}
+
+# `records` and `variables` cover every merged record, and `kept` says which of them are used.
+clean_table <- function(table, study) {
+  data <- study$data
+  table$effort <- expression_tree(or_else(data[["effort"]], 1), table)
+  reason <- filter_reasons(table)
+  years <- read_years(expression_tree(data[["year"]], table), table, is.na(reason))
+  periods <- if (!is.null(data[["period"]])) read_periods(expression_tree(data[["period"]], table), table)
+
+  record <- record_numbers(data[["record"]], table_rows(table, is.na(reason)))
+  reason[is.na(reason)][is.na(record)] <- "missing record identifier"
+  record <- record[!is.na(record)]
+  if (length(record) == 0) refuse("No record is left.")
+  table <- table_rows(table, is.na(reason))
+  first_rows <- table$rows[!duplicated(record)]
+  records <- list(
+    year = shared_value(as.integer(years$year[table$rows]), record, "the year"),
+    period = if (!is.null(periods)) shared_value(periods$code[table$rows], record, "the period"),
+    catch = record_catch(data[["catch"]], table, record, data[["catch_where"]]),
+    effort = record_amount(data[["effort"]], table, record, "effort"),
+    weight = if (!is.null(data[["weights"]])) record_amount(data[["weights"]], table, record, "weight")
+  )
+  variables <- Map(record_variable, as.character(names(study$factors)), study$factors, MoreArgs = list(table, record))
+
+  reason[first_rows] <- record_reasons(records, variables, table, record)
+  kept <- is.na(reason[first_rows])
+  if (!any(kept)) refuse("No record is left.")
+  list(records = records, variables = variables, kept = kept, time = time_steps(years, periods, first_rows),
+       dropped = count_drops(reason, years, periods), n_merged = length(record) - max(record))
+}

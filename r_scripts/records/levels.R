@@ -1,0 +1,53 @@
+# The levels of a column or an expression: which values are one level, its label, and their order.
+
+# A plain decimal with no needless sign or zeros. It stays text, since a long identifier would not
+# survive as a double.
+shortest_decimal <- function(text) {
+  digits <- replace_all(replace_all(text, "^[+-]?0*", ""), "(\\.\\d*?)0*$", "\\1")
+  digits <- replace_all(replace_all(digits, "\\.$", ""), "^(?=\\.|$)", "0")
+  paste0(ifelse(startsWith(text, "-") & digits != "0", "-", ""), digits)
+}
+
+# What a value of the study must share with a level to name it.
+level_key <- function(text) {
+  text <- fold_case(tidy_text(text))
+  number <- which(matches(text, DECIMAL))
+  replace(text, number, shortest_decimal(text[number]))
+}
+
+# The distinct values of a tree as `text`, and each row's `place` among them.
+distinct_text <- function(tree, table) {
+  if (is_column(tree, table)) {
+    column <- table_column(table, tree$value)
+    return(list(text = column_text(column), place = column$place))
+  }
+  values <- if (is_condition(tree)) truth_of(tree, table) else numbers_of(tree, table)
+  distinct <- unique(values)
+  list(text = if (is.logical(values)) as.character(distinct) else number_text(distinct), place = match(values, distinct))
+}
+
+# Each row's `code`, which is its place among the `labels`, or NA. In a column of numbers, 7, 7.0
+# and 07 are one level. Beside other text 07 is a code of its own. A level takes its commonest spelling.
+own_levels <- function(tree, table) {
+  found <- distinct_text(tree, table)
+  count <- tabulate(found$place, length(found$text))
+  seen <- which(count > 0 & !is.na(found$text))
+  spelling <- found$text[seen]
+  is_number <- matches(spelling, if (is_column(tree, table)) DECIMAL else SCIENTIFIC)
+  if (all(is_number | matches(spelling, NO_NUMBER))) {
+    key <- level_key(spelling)
+    rewritten <- is_number & !matches(spelling, "^\\d+$")
+    spelling[rewritten] <- key[rewritten]
+    number <- exact_number(key)
+  } else {
+    spelling <- replace_all(spelling, "^(-?\\d+)\\.0$", "\\1")
+    key <- fold_case(spelling)
+    number <- numeric(length(key))
+  }
+  same <- match(spelling, spelling)
+  uses <- rowsum(count[seen], same)[match(same, sort(unique(same)))]
+  ranked <- order(number, key, -uses, spelling, method = "radix")
+  first <- ranked[!duplicated(key[ranked])]
+  code <- replace(rep(NA_integer_, length(count)), seen, match(key, key[first]))
+  list(code = code[found$place], labels = spelling[first])
+}

@@ -1,0 +1,73 @@
+# Text as the study and the data file spell it: tidied, compared without regard to case, and read
+# as numbers.
+
+# For input that the product may accept and these scripts cannot read. It is no fault of the input.
+cannot_read <- function(...) stop(errorCondition(.makeMessage(...), class = c("cpue_unread", "cpue_refusal")))
+
+matches <- function(text, pattern) grepl(pattern, text, perl = TRUE, ignore.case = TRUE)
+
+replace_all <- function(text, pattern, by) gsub(pattern, by, text, perl = TRUE)
+
+# A row for each text and a column for each group of `pattern`, with NA where it does not match.
+captured <- function(text, pattern) {
+  found <- regexpr(pattern, text, perl = TRUE, ignore.case = TRUE)
+  start <- attr(found, "capture.start")
+  groups <- matrix(substring(text, start, start + attr(found, "capture.length") - 1), length(text), ncol(start))
+  groups[is.na(found) | found < 0, ] <- NA
+  groups
+}
+
+# Without invisible characters, and with single spaces between words only.
+tidy_text <- function(text) {
+  untidy <- which(matches(text, "[^!-~]"))
+  visible <- replace_all(text[untidy], "\\p{Cf}", "")
+  replace(text, untidy, trimws(replace_all(visible, "[\\s\\p{Z}]+", " ")))
+}
+
+# Lower case, in which the German sharp s is "ss" and the Greek sigma has one form.
+fold_case <- function(text) {
+  text <- tolower(text)
+  wide <- which(matches(text, "[^ -~]"))
+  if (any(matches(text[wide], "(*UTF)[\\x{300}-\\x{36f}]"))) {
+    cannot_read("Some text has accents that are stored apart from their letters, and base R cannot join them.")
+  }
+  replace(text, wide, chartr("\u03c2", "\u03c3", gsub("\u00df", "ss", text[wide], fixed = TRUE)))
+}
+
+letters_and_digits <- function(text) replace_all(tolower(text), "[^\\p{L}\\p{N}]", "")
+
+# The place of `name` among `names`, or NA. The closest kind of match counts, if it is the only one.
+match_name <- function(name, names) {
+  words <- function(text) trimws(replace_all(tolower(text), "[\\s_.-]+", " "))
+  for (form in list(identity, tidy_text, function(text) tolower(tidy_text(text)), words, letters_and_digits)) {
+    found <- which(form(names) == form(name) & nzchar(form(name)))
+    if (length(found) > 0) return(if (length(found) == 1) found else NA_integer_)
+  }
+  NA_integer_
+}
+
+DECIMAL <- "^[+-]?(\\d+\\.?\\d*|\\.\\d+)$"
+SCIENTIFIC <- "^[+-]?(\\d+\\.?\\d*|\\.\\d+)(e[+-]?\\d+)?$"
+
+# The numbers that texts with a decimal point spell, or NA. as.numeric can miss the nearest double
+# by one bit, which could move a record across a break, so fractions go through the JSON reader.
+exact_number <- function(text) {
+  numbers <- rep(NA_real_, length(text))
+  known <- which(matches(text, SCIENTIFIC) | matches(text, "^[+-]?inf(inity)?$"))
+  numbers[known] <- as.numeric(text[known])
+  rounded <- known[is.finite(numbers[known]) & numbers[known] != 0 & matches(text[known], "[.e]|\\d{16}")]
+  json <- replace_all(sub("^[+-]?0*(?=\\d)|^[+-]", "", text[rounded], perl = TRUE), "\\.(?!\\d)", "")
+  json <- json_array(sub("^\\.", "0.", json, perl = TRUE))
+  replace(numbers, rounded, sign(numbers[rounded]) * as.numeric(unlist(jsonlite::parse_json(json))))
+}
+
+# The shortest text that gives each number back.
+number_text <- function(numbers) {
+  whole <- which(numbers == round(numbers) & abs(numbers) < 1e16)
+  text <- replace(sprintf("%.15g", numbers), whole, sprintf("%.0f", numbers[whole] + 0))
+  for (format in c("%.16g", "%.17g")) {
+    short <- which(exact_number(text) != numbers)
+    text[short] <- sprintf(format, numbers[short])
+  }
+  replace(tolower(text), is.na(numbers), NA)
+}
