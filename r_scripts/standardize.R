@@ -25,14 +25,19 @@ cpue_run <- function(request, records) {
   on.exit(options(before))
   study <- read_study(request, records)
   engine <- make_engine(request$engine, !isFALSE(request$tight))
-  key <- list(request[setdiff(names(request), c("engine", "tight"))], study$records)
+  key <- list(request[setdiff(names(request), c("engine", "tight", "diagnostics"))], study$records)
   parts <- lapply(plans_for(study, key), fit_part, engine, study$method)
   estimate <- estimate_index(parts, study)
   error <- index_error(estimate, parts, study, engine, key)
+  index <- index_table(estimate, error, parts, study)
   c(
     list(format = 1, engine = request$engine, versions = cpue_versions()),
     lapply(parts, part_reply, study),
-    list(index = index_table(estimate, error, parts, study), monte_carlo = monte_carlo_table(error, study))
+    list(index = index, monte_carlo = monte_carlo_table(error, study)),
+    if (!is.null(request[["export"]])) list(exports = export_tables(index, request[["export"]])),
+    if (wants_diagnostics(request[["diagnostics"]], parts, study$method)) {
+      list(diagnostics = diagnostic_tables(parts, study, engine, index))
+    }
   )
 }
 

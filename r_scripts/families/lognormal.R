@@ -41,7 +41,7 @@ back_transform <- function(estimate, se, fit, method) {
     half_variance = exp(b + s2 / 2), half_se = exp(b + v / 2), none = exp(b)
   )
   variance <- switch(method$bias_correction,
-    lo = mean^2 - exp(2 * b) * finney(m / 2, m * (s2 - 2 * v) / 2),
+    lo = exp(2 * b) * (finney(m / 2, m * (s2 - v) / 4)^2 - finney(m / 2, m * (s2 - 2 * v) / 2)),
     half_se = mean^2 * expm1(v), mean^2 * v
   )
   list(mean = mean - settings$constant, variance = variance, slope = mean, trend = exp(b + v / 2))
