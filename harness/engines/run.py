@@ -1,6 +1,7 @@
 """Run any engine by name. Each gives the same result type, or says why it could not."""
 
 from harness.engines.r.bridge import standardize_in_r
+from harness.engines.r.request import RInput
 from harness.errors import EngineError, InputError
 from harness.index.results import EngineFailure, EngineResult
 from harness.records.cleaned import Records
@@ -16,20 +17,27 @@ def require_engine(name: str) -> None:
 
 
 def run_engine(
-    name: str, records: Records, analysis: Analysis, *, timeout: float = 600, tight: bool = True
+    name: str,
+    records: Records,
+    analysis: Analysis,
+    *,
+    timeout: float = 600,
+    tight: bool = True,
+    given: RInput | None = None,
 ) -> EngineResult | EngineFailure:
     """One engine's standardization. Safe to call from several threads at once.
 
     `timeout` (seconds) and `tight` (False: each package's default optimizer settings) apply to
-    the R engines. Bad input raises `InputError`; any other fault is returned as a failure, so that
-    the other engines' results can still be written.
+    the R engines, which fit from what is `given` if anything is. Bad input raises `InputError`; any
+    other fault is returned as a failure, so that the other engines' results can still be written.
     """
     require_engine(name)
     if not timeout > 0:
         raise InputError(f"The time limit must be a positive number of seconds, not {timeout}.")
     try:
         if name in R_ENGINES:
-            return standardize_in_r(name, records, analysis, timeout=timeout, tight=tight)
+            given = given or RInput.of(records, analysis)
+            return standardize_in_r(name, records, analysis, given, timeout=timeout, tight=tight)
         return _standardize_in_python(name, records, analysis)
     except InputError:
         raise

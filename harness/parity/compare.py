@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from harness.engines.r.cleaning import NOT_ASKED, Cleaning, NoCleaning
 from harness.errors import Notice
 from harness.index.results import BROKEN, NATIVE, EngineFailure, EngineResult
 from harness.index.standardize import Standardization
@@ -10,6 +11,7 @@ from harness.parity.causes.explain import judged_rows
 from harness.parity.comparison import PARTIAL, PUBLISHED, Comparison
 from harness.parity.pair import Pair
 from harness.parity.rows import Row, Sheet, outcome_of, table_of
+from harness.parity.stages.cleaning import compare_cleaning
 from harness.parity.stages.resampled import MONTE_CARLO
 from harness.parity.tables.all_tables import published_rows
 from harness.parity.tolerances import Tolerances
@@ -34,6 +36,7 @@ def compare(
     records: Records,
     native: Standardization,
     references: References,
+    cleaning: Cleaning | NoCleaning = NOT_ASKED,
     *,
     tight: bool = True,
     timeout: float = 600,
@@ -43,7 +46,9 @@ def compare(
     `tight` and `timeout` must be those that the R engines ran with: testing a cause can call them.
     """
     tolerances = Tolerances(study.tolerances)
-    pair = Pair(records, study.analysis, native.result, native.result, tolerances, tight, timeout)
+    pair = Pair(
+        records, study.analysis, native.result, native.result, tolerances, tight, timeout, cleaning
+    )
     tables, sides = load_published(study, records.calendar), _engine_rows(pair, references)
     if tables is None:
         return _assembled(pair, sides)
@@ -90,6 +95,7 @@ def _engine_rows(pair: Pair, references: References) -> _Sides:
         for name, result in ((left, first), (right, second)):
             if isinstance(result, EngineFailure):
                 sheet.note("engine", name, NOT_RUN, f"{name} did not run: {result.cause}")
+        compare_cleaning(sheet, pair)
         sides[left, right] = sheet.rows
     return sides
 
@@ -100,6 +106,7 @@ def _assembled(pair: Pair, sides: _Sides, notices: Sequence[Notice] = ()) -> Com
         table_of(row for rows in sides.values() for row in rows),
         tuple(outcome_of(*names, rows) for names, rows in sides.items()),
         notices=(*pair.tolerances.notices, *notices),
+        cleaning=pair.cleaning,
     )
     if comparison.table["cause"].str.contains("Monte Carlo error").any():
         comparison = replace(comparison, notices=(*comparison.notices, MONTE_CARLO))

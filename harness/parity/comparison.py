@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from harness.engines.r.cleaning import NOT_ASKED, Cleaning, NoCleaning
 from harness.errors import Notice
 from harness.verdicts import AGREE, EXPLAINED, NOT_COMPARABLE, overall
 
@@ -14,6 +15,8 @@ COMPARISON_COLUMNS = [
 ]
 #: The name of the side that a study's `[published]` tables make.
 PUBLISHED = "published"
+#: The name of the side that the files make, where they do not hold what was compared.
+WRITTEN = "written"
 #: The code of the warning that says how much partial tables hold.
 PARTIAL = "published_partial"
 
@@ -35,12 +38,22 @@ class PairOutcome:
     cause: str = ""
 
 
+@dataclass(frozen=True)
+class Witnessed:
+    """A stage or a file, the sides that computed it by themselves, and what none of them did."""
+
+    subject: str
+    witnesses: tuple[str, ...] = ()
+    lacking: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """Every figure compared, in a `table` of `COMPARISON_COLUMNS`, and the outcome of each pair.
 
     `difference` and `tolerance` are in the same units. `published` is the printed index table as
-    numbers, and `sources` maps each file read to its SHA-256.
+    numbers, and `sources` maps each file read to its SHA-256. `cleaning` holds R's own records.
+    `witnessed` is empty until the result's files have been read back.
     """
 
     table: pd.DataFrame
@@ -48,6 +61,8 @@ class Comparison:
     published: pd.DataFrame | None = None
     notices: tuple[Notice, ...] = ()
     sources: Mapping[str, str] = field(default_factory=dict)
+    cleaning: Cleaning | NoCleaning = NOT_ASKED
+    witnessed: tuple[Witnessed, ...] = ()
 
     @property
     def verdict(self) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from harness.engines.r.cleaning import NOT_ASKED, Cleaning, NoCleaning
 from harness.index.results import NATIVE, EngineResult, PartResult
 from harness.models.families import family_of
 from harness.models.families.base import Family
@@ -20,7 +21,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """Two engines' results, and the records and settings that both were given.
+    """Two engines' results, with the native records and settings, and R's own in `cleaning`.
 
     Testing a cause may run R again, with `tight` and `timeout`. `memo` keeps what such a test
     computed, and is shared by all the pairs of a run.
@@ -33,6 +34,7 @@ class Pair:
     tolerances: Tolerances
     tight: bool = True
     timeout: float = 600
+    cleaning: Cleaning | NoCleaning = NOT_ASKED
     memo: dict[tuple[Any, ...], Any] = field(default_factory=dict)
 
     def once(self, key: tuple[Any, ...], compute: Callable[[], T]) -> T:

@@ -68,11 +68,19 @@ def write_exports(run: Run, folder: Path) -> None:
         write_csv(table, folder / f"jabba_{name}.csv")
 
 
+def stamp(run: Run) -> str:
+    """The verdict, with a warning if it does not cover the exports."""
+    listed = run.comparison.witnessed if run.comparison else ()
+    unseen = any(each.subject.startswith("exports/") and each.lacking for each in listed)
+    warning = ", but the figures of this file had no witness" * unseen
+    return f"Verdict of cpue-parity: {spoken(run.verdict) or 'not verified'}{warning}"
+
+
 def _heading(run: Run, rows: pd.DataFrame) -> list[str]:
     calendar = run.records.calendar
     lines = [banner(run.records)] if run.records.simulated else []
     lines.append(f"Study: {shortened(harmless(run.study.title), 150)}")
-    lines.append(f"Verdict of cpue-parity: {spoken(run.verdict) or 'not verified'}")
+    lines.append(stamp(run))
     if calendar.seasons:
         first = calendar.seasons[0]
         lines.append(f"A season is written as its first year: {first[:4]} stands for {first}.")

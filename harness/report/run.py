@@ -65,6 +65,10 @@ class Run:
         compared = self.comparison.notices if self.comparison else ()
         return tuple(dict.fromkeys((*self.records.notices, *engines, *compared)))
 
+    @property
+    def frequencies(self) -> pd.DataFrame:
+        return _frequencies(self.records)
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """Each table of a result folder, by its file's stem."""
         native = {NATIVE: self.native.result}
@@ -80,7 +84,7 @@ class Run:
         for part in self.study.analysis.parts:
             own = models["part"] == part.name
             models.loc[own, "formula"] = models.loc[own, "formula"].map(part.written)
-        tables["frequencies"] = _frequencies(self.records)
+        tables["frequencies"] = self.frequencies
         tables["dropped"] = self.records.dropped.copy()
         if self.comparison is not None:
             tables["comparisons"] = self.comparison.table.copy()

@@ -4,12 +4,13 @@ With `tables_only`, nothing here imports matplotlib or jinja2, or computes a dia
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from harness.report.exports import write_exports
+from harness.report.exports import stamp, write_exports
 from harness.report.headlines import banner
 from harness.report.pages.run import run_page
 from harness.report.render.blocks import Block, Page, plots_in
@@ -25,25 +26,51 @@ if TYPE_CHECKING:
 
 def write_run(
     run: Run, folder: Path, *, tables_only: bool, simulation: "Simulation | None" = None
-) -> None:
-    """One study's files. `simulation` adds its tables, a section and a plot."""
-    tables = run.tables()
+) -> Run:
+    """One study's files. `simulation` adds its tables, a section and a plot.
+
+    The run that is returned, and that the pages describe, has the verdict on the files as well.
+    """
+    diagnostics: dict[str, pd.DataFrame] = {}
     extra: Mapping[str, Sequence[Block]] = {}
     if not tables_only:
-        from harness.report.pages.diagnostics import diagnose
+        from harness.report.pages.diagnostics import diagnostic_blocks, diagnostic_tables
 
-        extra, diagnostics = diagnose(run)
-        tables |= diagnostics
-    page = run_page(run, tables["frequencies"], extra)
+        diagnostics = diagnostic_tables(run)
+    run = write_figures(run, folder, diagnostics)
+    if not tables_only:
+        extra = diagnostic_blocks(run, diagnostics)
+    page = run_page(run, run.frequencies, extra)
+    tables = {} if run.comparison is None else {"comparisons": run.comparison.table}
     if simulation is not None:
         from harness.report.pages.simulation import with_simulation
 
         page = with_simulation(page, run, simulation, plots=not tables_only)
         tables |= simulation.tables()
     write_report(folder, tables, page, None if tables_only else page)
-    write_exports(run, folder / "exports")
     if run.records.simulated:
         write_text(folder / "SIMULATED.txt", banner(run.records) + "\n")
+    return run
+
+
+def write_figures(run: Run, folder: Path, diagnostics: Mapping[str, pd.DataFrame]) -> Run:
+    """Write the tables and exports. After `verify`, read them back, and add that to the run."""
+    folder.mkdir(parents=True, exist_ok=True)
+    shown = {name: run.records.calendar.shown(table) for name, table in diagnostics.items()}
+    for name, table in (run.tables() | shown).items():
+        if name != "comparisons":
+            write_csv(table, folder / f"{name}.csv")
+    write_exports(run, folder / "exports")
+    if run.comparison is None:
+        return run
+    from harness.parity.written.read_back import read_back
+
+    comparison = read_back(folder, run.study, run.records, run.engines, run.comparison)
+    checked = replace(run, comparison=comparison)
+    # An export that passed keeps the very bytes that were read.
+    if stamp(checked) != stamp(run):
+        write_exports(checked, folder / "exports")
+    return checked
 
 
 def write_summary(

@@ -1,5 +1,6 @@
 """The functions that `harness` exports."""
 
+import tempfile
 from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from harness.report.run import Run
+from harness.report.write import write_figures
 from harness.workflow.options import Options
 from harness.workflow.prepare import DataSource, StudySource, prepare
 from harness.workflow.result import AuditResult, Result
@@ -69,6 +71,7 @@ def verify(
     >>> harness.verify("study.toml", engines=["statsmodels"]).verdict
     'agree'
     """
+    tables_only = tables_only or out is None  # Only a folder holds the diagnostics.
     flags = {"tables_only": tables_only, "reselect": reselect, "include_records": include_records}
     chosen = {"mask": mask, "engines": engines, "r_defaults": r_defaults, "timeout": timeout}
     prepared = prepare(study, data, Options.of(flags | chosen), download)
@@ -109,5 +112,9 @@ def doctor() -> pd.DataFrame:
 def _saved(run: Run, command: str, out: str | Path | None) -> Result:
     if out is not None:
         with result_folder(Path(out), input_paths(run.provenance)) as folder:
-            save_run(run, command, folder, Path(out))
+            run = save_run(run, command, folder, Path(out))
+    elif run.comparison is not None:
+        # The result's tables are checked as the files are, so the verdict does not need `out`.
+        with tempfile.TemporaryDirectory(prefix="cpue-parity-") as scratch:
+            run = write_figures(run, Path(scratch), {})
     return Result(run)

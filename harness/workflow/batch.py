@@ -54,7 +54,7 @@ class Batch:
         with result_folder(self.target, inputs) as folder:
             [(_, run)] = self._finish([(prepared, started)])
             inputs += input_paths(run.provenance)
-            save_run(run, self.command, folder, self.target)
+            run = save_run(run, self.command, folder, self.target)
         return Outcome(
             run_text(run), exit_status(run.verdict), (StudyOutcome(run.study.name, run),)
         )
@@ -88,7 +88,7 @@ class Batch:
             for place, run in self._finish(list(ready.values())):
                 name = names[place]
                 (folder / name).mkdir()
-                save_run(run, self.command, folder / name, self.target / name)
+                run = save_run(run, self.command, folder / name, self.target / name)
                 outcomes[name] = StudyOutcome(name, run)
                 inputs += input_paths(run.provenance)
             if audit is not None:

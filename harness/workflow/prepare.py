@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from harness.engines.r.raw import Raw
 from harness.errors import InputError, Notice
 from harness.records.clean.load import load_records
 from harness.records.cleaned import Records
@@ -28,21 +29,24 @@ _UNCHECKED_PIN = Notice(
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """`origin` says where the records came from: file, dataframe, example or simulated."""
+    """`origin` says where the records came from: file, dataframe, example, simulated or stored.
+
+    `raw` is what they were cleaned from, for R to clean too. Stored records have none.
+    """
 
     study: Study
     records: Records
     origin: str
     options: Options
+    raw: Raw | None = None
 
 
 def prepare(
     source: StudySource, data: DataSource, options: Options, download: bool = False
 ) -> Prepared:
     """`download` is no part of the stored options, so that a replay never inherits it."""
-    study = source if isinstance(source, Study) else load_study(source)
-    if options.reselect:
-        study = study.reselected()
+    written = source if isinstance(source, Study) else load_study(source)
+    study = written.reselected() if options.reselect else written
     if options.mask and study.published and study.published.coefficients:
         raise InputError(
             "A published table of coefficients names the levels that are to be masked. "
@@ -66,4 +70,6 @@ def prepare(
         records = replace(records, notices=(*records.notices, _UNCHECKED_PIN))
     declared = None if origin == "simulated" else study.data.origin
     records = replace(records, simulated=origin == "simulated" or bool(declared), declared=declared)
-    return Prepared(study, records, origin, options)
+    table = data if isinstance(data, pd.DataFrame) else Path(data or study.data.path or "")
+    raw = Raw(written, table, options.reselect, options.mask, is_example=origin == "example")
+    return Prepared(study, records, origin, options, raw)

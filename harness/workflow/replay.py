@@ -3,10 +3,12 @@
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError
+from harness.parity.rows import STAGES
 from harness.simulation.coverage.options import SimulationOptions
 from harness.verdicts import DISCREPANCY, NOT_RUN, exit_status, worst_status
 from harness.workflow.batch import Batch, Outcome, audit_into
@@ -18,6 +20,14 @@ from harness.workflow.storage.stored import Stored
 
 #: The tables that `--tables-only` does not compute, and so cannot check.
 DIAGNOSTIC_TABLES = {"type3.csv", "influence.csv", "steps.csv"}
+#: The quantities and tables that R gives only if it has the raw data.
+_FROM_RAW_DATA = {
+    *STAGES["study"],
+    *STAGES["cleaning"],
+    *STAGES["exports"],
+    "frequencies.csv",
+    "dropped.csv",
+}
 
 
 @dataclass(frozen=True)
@@ -73,7 +83,12 @@ class Replay:
         tables = [name for name in tables if not (tables_only and name in DIAGNOSTIC_TABLES)]
         if failed:  # A failed engine's rows are missing, which is no difference in the results.
             tables = [name for name in tables if not _has_engines(folder / name)]
-        gaps = [line for name in tables for line in table_differences(folder / name, out / name)]
+        is_repeated = partial(_is_repeated, tables_only, after.get("origin") == "stored")
+        gaps = [
+            line
+            for name in tables
+            for line in table_differences(folder / name, out / name, is_repeated)
+        ]
         if not failed and before["verdict"] != after["verdict"]:
             gaps.append(f"The verdict was {before['verdict']}, and is now {after['verdict']}")
         verdict = f", with the verdict {after['verdict']}" if after["verdict"] else ""
@@ -112,6 +127,14 @@ class Replay:
             return trace_into(prepared, out)
         settings = SimulationOptions(**stored.manifest["simulation_options"] | {"jobs": self.jobs})
         return simulate_into(prepared, settings, out, lambda done, total: None)
+
+
+def _is_repeated(tables_only: bool, is_stored: bool, quantity: str, term: str) -> bool:
+    """Whether a rerun with no diagnostics, or from stored records, still makes a comparison."""
+    subject = term.partition(":")[0] if quantity in STAGES["tables"] else quantity
+    return not (
+        (tables_only and subject in DIAGNOSTIC_TABLES) or (is_stored and subject in _FROM_RAW_DATA)
+    )
 
 
 def _opened(folder: Path) -> dict[str, Any]:

@@ -38,14 +38,21 @@ def verified(
     """Yield each study's position in `studies` and its compared run, as each one finishes."""
     from harness.parity.compare import compare
     from harness.simulation.surrogate.cv_ratios import cv_ratios
-    from harness.workflow.references import run_references
+    from harness.workflow.references import run_cleanings, run_references
 
     inputs = [prepared for prepared, _ in studies]
-    for place, references in run_references(inputs, jobs, scheduler, progress):
+    cleanings = run_cleanings(inputs, jobs)
+    for place, references in run_references(inputs, cleanings, jobs, scheduler, progress):
         prepared, run = studies[place]
         tight, timeout = not prepared.options.r_defaults, prepared.options.timeout
         comparison = compare(
-            run.study, run.records, run.native, references, tight=tight, timeout=timeout
+            run.study,
+            run.records,
+            run.native,
+            references,
+            cleanings[place],
+            tight=tight,
+            timeout=timeout,
         )
         run = replace(run, references=references, comparison=comparison)
         printed = comparison.published

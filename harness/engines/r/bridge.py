@@ -3,18 +3,20 @@
 import contextlib
 import json
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from io import StringIO
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+from numpy.typing import NDArray
 
 from harness.bundled import R_SCRIPTS
 from harness.engines.r.pool import POOL, Rpy2Unavailable
 from harness.engines.r.process import RProcess, find_rscript
 from harness.engines.r.reply import read_reply
-from harness.engines.r.request import r_columns, r_request, write_r_records
+from harness.engines.r.request import RInput, write_r_columns
 from harness.errors import EngineError, Notice
 from harness.index.results import EngineResult
 from harness.records.cleaned import Records
@@ -26,9 +28,15 @@ _CALL_SCRIPT = """
 given <- commandArgs(trailingOnly = TRUE)
 source(file.path(given[1], "load.R"))
 cpue_load(given[1])
-text <- do.call(given[3], as.list(given[-(1:3)]))
+text <- do.call(given[3], %s)
 writeBin(charToRaw(enc2utf8(text)), given[2])
 """
+_TEXT_ARGUMENTS = "as.list(given[-(1:3)])"
+#: A text from the file `job`, and a vector of doubles from each file that the command names.
+_FILE_ARGUMENTS = """list(
+  readChar("job", file.size("job"), useBytes = TRUE),
+  sapply(given[-(1:3)], function(f) readBin(f, "double", file.size(f) / 8), simplify = FALSE)
+)"""
 
 #: Writes its input files into a folder, and returns the arguments for Rscript.
 _Preparation = Callable[[Path], list[str | Path]]
@@ -44,21 +52,20 @@ class Answer:
 
 
 def standardize_in_r(
-    engine: str, records: Records, analysis: Analysis, *, timeout: float, tight: bool
+    engine: str, records: Records, analysis: Analysis, given: RInput, *, timeout: float, tight: bool
 ) -> EngineResult:
-    """The whole standardization by lme4 or glmmTMB. Raises `EngineError` if R gives none."""
-    request = json.dumps(r_request(engine, records, analysis, tight), allow_nan=False)
-    vectors = {
-        name: array(column.dtype.char, column.tobytes())
-        for name, column in r_columns(records).items()
-    }
+    """The whole standardization by lme4 or glmmTMB. Raises `EngineError` if R gives none.
+
+    R sees only what is `given`. `records` and `analysis` say what its reply must cover.
+    """
+    request = json.dumps(given.asking(engine=engine, tight=bool(tight)).request, allow_nan=False)
 
     def prepare(folder: Path) -> list[str | Path]:
         (folder / "request.json").write_text(request, encoding="ascii")
-        write_r_records(records, folder / "records.csv")
+        write_r_columns(given.columns, folder / "records.csv")
         return [R_SCRIPTS / "run.R", "request.json", "records.csv", _OUTPUT]
 
-    answer = _ask("cpue_run_json", (request, vectors), prepare, timeout)
+    answer = _ask("cpue_run_json", (request, _arrays(given.columns)), prepare, timeout)
     result = read_reply(answer.text, engine, records, analysis)
     return replace(
         result,
@@ -71,10 +78,29 @@ def call_r(function: str, *arguments: str, timeout: float) -> Answer:
     """Call a function of the R scripts that takes and returns text."""
 
     def prepare(folder: Path) -> list[str | Path]:
-        (folder / "call.R").write_text(_CALL_SCRIPT, encoding="ascii")
+        (folder / "call.R").write_text(_CALL_SCRIPT % _TEXT_ARGUMENTS, encoding="ascii")
         return ["call.R", R_SCRIPTS, _OUTPUT, function, *arguments]
 
     return _ask(function, arguments, prepare, timeout)
+
+
+def call_r_with_vectors(
+    function: str, job: str, vectors: Mapping[str, NDArray[Any]], timeout: float
+) -> Answer:
+    """Call a function that takes a long ASCII text and a named list of doubles."""
+
+    def prepare(folder: Path) -> list[str | Path]:
+        (folder / "call.R").write_text(_CALL_SCRIPT % _FILE_ARGUMENTS, encoding="ascii")
+        (folder / "job").write_text(job, encoding="ascii")
+        for name, vector in vectors.items():
+            vector.tofile(folder / name)
+        return ["call.R", R_SCRIPTS, _OUTPUT, function, *vectors]
+
+    return _ask(function, (job, _arrays(vectors)), prepare, timeout)
+
+
+def _arrays(columns: Mapping[str, NDArray[Any]]) -> dict[str, array]:
+    return {name: array(column.dtype.char, column.tobytes()) for name, column in columns.items()}
 
 
 def example_data(name: str) -> pd.DataFrame:

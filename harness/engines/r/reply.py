@@ -1,8 +1,9 @@
 """The R side's JSON as an `EngineResult`. Anything malformed or incomplete is refused."""
 
+import dataclasses
 import json
 import math
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -30,10 +31,34 @@ from harness.verdicts import NOT_COMPARABLE
 _YEAR_STATUSES = {*USABLE, *ZERO, "not_estimable", "dropped", "not_sampled"}
 #: The columns that do not hold a real number or null.
 _COLUMN_TYPES: dict[str, type] = {
-    **dict.fromkeys(("term", "formula", "status", "kind", "quantity"), str),
+    **dict.fromkeys(("term", "formula", "status", "kind", "quantity", "part", "added"), str),
     **dict.fromkeys(("year", "step", "df", "n", "n_positive"), int),
     "selected": bool,
 }
+#: The tables that a reply holds if the request has the same key.
+_EXTRA_TABLES = {
+    "exports": {
+        "stock_synthesis": ["year", "month", "fleet", "index", "se_log"],
+        "jabba": ["year", "index", "se_log"],
+        "bam": ["year", "index", "cv"],
+    },
+    "diagnostics": {
+        "type3": [
+            *("part", "term", "df", "chi_square", "p_value"),
+            *("denominator_df", "f_value", "f_p_value"),
+        ],
+        "influence": ["part", "term", "year", "influence"],
+        "steps": ["step", "added", "year", "index", "relative"],
+    },
+}
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class RResult(EngineResult):
+    """With R's own exports and diagnostics by name, and why it could not make any other."""
+
+    tables: Mapping[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
+    unmade: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
 
 class Malformed(EngineError):
@@ -64,19 +89,27 @@ def field(source: Any, key: str, kind: type) -> Any:
     return value
 
 
-def read_reply(text: str, engine: str, records: Records, analysis: Analysis) -> EngineResult:
+def read_reply(text: str, engine: str, records: Records, analysis: Analysis) -> RResult:
     reply = parse_json(text)
     if field(reply, "format", int) != FORMAT:
         raise Malformed(f"its format is {reply['format']}, not {FORMAT}")
     if field(reply, "engine", str) != engine:
         raise Malformed(f"it comes from {reply['engine']}, not {engine}")
     is_bootstrap = analysis.method.uncertainty == "bootstrap" and reply.get("monte_carlo")
-    return EngineResult(
+    unmade = field(reply["diagnostics"], "failed", dict) if reply.get("diagnostics") else {}
+    return RResult(
         engine=engine,
         parts={p.name: _part(field(reply, p.name, dict), p.name, records) for p in analysis.parts},
         index=_index(reply, records),
         versions=_versions(field(reply, "versions", dict)),
         monte_carlo=_table(reply, "monte_carlo", MONTE_CARLO_COLUMNS) if is_bootstrap else None,
+        tables={
+            name: _table(reply[key], name, columns)
+            for key, tables in _EXTRA_TABLES.items()
+            for name, columns in tables.items()
+            if reply.get(key) and name not in unmade
+        },
+        unmade=unmade,
     )
 
 
@@ -144,7 +177,9 @@ def _part(source: dict[str, Any], name: str, records: Records) -> PartResult:
                 raise Malformed(f"the {name} part is {part.status} but has no {table}")
     if part.status == NOT_COMPARABLE and not part.message:
         raise Malformed(f"the {name} part is {part.status} but gives no reason")
-    return replace(part, lsmean_covariance=_square(source, "lsmean_covariance", len(years)))
+    return dataclasses.replace(
+        part, lsmean_covariance=_square(source, "lsmean_covariance", len(years))
+    )
 
 
 def _index(reply: Any, records: Records) -> pd.DataFrame:

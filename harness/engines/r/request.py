@@ -1,6 +1,7 @@
 """What the R side is given: settings, level lists and plain vectors, and nothing fitted."""
 
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,22 @@ from harness.study.analysis import Analysis
 from harness.study.model import YEAR, Part
 
 FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class RInput:
+    """All that an R engine fits from: a request, and the records as plain vectors."""
+
+    request: Mapping[str, Any]
+    columns: Mapping[str, NDArray[Any]]
+
+    @classmethod
+    def of(cls, records: Records, analysis: Analysis) -> "RInput":
+        """Our own records and settings. In `verify`, R builds its own wherever it can."""
+        return cls(r_request("", records, analysis, tight=True), r_columns(records))
+
+    def asking(self, **keys: Any) -> "RInput":
+        return RInput({**self.request, **keys}, self.columns)
 
 
 def r_request(engine: str, records: Records, analysis: Analysis, tight: bool) -> dict[str, Any]:
@@ -56,8 +73,11 @@ def r_columns(records: Records) -> dict[str, NDArray[Any]]:
 
 
 def write_r_records(records: Records, path: Path | str) -> None:
+    write_r_columns(r_columns(records), path)
+
+
+def write_r_columns(columns: Mapping[str, NDArray[Any]], path: Path | str) -> None:
     """Write the CSV that `run.R` reads: numbers only, each to full precision."""
-    columns = r_columns(records)
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     with Path(path).open("w", encoding="ascii", newline="\n") as file:
         file.write(",".join(columns) + "\n")

@@ -54,7 +54,7 @@ def agreement_section(
     comparison: Comparison, rows: pd.DataFrame, plots: Sequence[Block], endings: Table
 ) -> Section:
     text = (
-        "Each engine fits the same cleaned records by itself. Figures are matched by label, and a "
+        "Each engine fits the models by itself. Figures are matched by label, and a "
         "gap counts against a tolerance set beforehand: 100% used is the limit. A printed figure "
         "is allowed half of its last digit as well, so rounding alone can use nearly all of it."
     )

@@ -23,17 +23,27 @@ from harness.report.run import Run
 from harness.report.tables import gaps
 
 
-def diagnose(run: Run) -> tuple[dict[str, list[Block]], dict[str, pd.DataFrame]]:
-    """The blocks that `run_page` takes as `extra`, and their tables by file stem."""
+def _fitted(run: Run) -> dict[str, PartFit]:
     models = {part: chosen.model for part, chosen in run.native.parts.items()}
-    fitted = {part: model for part, model in models.items() if model.fit is not None}
-    simulated, calendar = run.records.simulated, run.records.calendar
+    return {part: model for part, model in models.items() if model.fit is not None}
+
+
+def diagnostic_tables(run: Run) -> dict[str, pd.DataFrame]:
+    """Each table by its file's stem. `year` is the step's number."""
+    fitted = _fitted(run)
     with one_thread():
         type3 = _by_part(type3_tests, fitted, TYPE3_COLUMNS)
         influence = _by_part(partial(influences, time=run.records.time), fitted, INFLUENCE_COLUMNS)
         steps = pd.DataFrame(columns=STEP_COLUMNS)
         if run.native.index["scaled"].notna().any():
             steps = step_indices(run.records, run.native, run.study.analysis)
+    return {"type3": type3, "influence": influence, "steps": steps}
+
+
+def diagnostic_blocks(run: Run, tables: dict[str, pd.DataFrame]) -> dict[str, list[Block]]:
+    """The blocks that `run_page` takes as `extra`, from the `diagnostic_tables`."""
+    fitted, simulated, calendar = _fitted(run), run.records.simulated, run.records.calendar
+    type3, influence, steps = tables["type3"], tables["influence"], tables["steps"]
     nothing = Text("No year has a usable index, so there is none to draw or to export.", "caution")
     extra: dict[str, list[Block]] = {
         "index": [*index_plot(run), *cv_plot(run)] or [nothing],
@@ -47,11 +57,7 @@ def diagnose(run: Run) -> tuple[dict[str, list[Block]], dict[str, pd.DataFrame]]
         extra[part] = [_type3_table(type3[type3["part"] == part], part, fitted[part])]
     if run.comparison is not None:
         extra["agreement"] = [*gap_plot(gaps.ranked(run.comparison.table), simulated)]
-    return extra, {
-        "type3": type3,
-        "influence": calendar.shown(influence),
-        "steps": calendar.shown(steps),
-    }
+    return extra
 
 
 def _by_part(
@@ -87,7 +93,7 @@ def _type3_table(rows: pd.DataFrame, part: str, model: PartFit) -> Table:
         Column("F", NUMBER, "f_value", decimals(2)),
         Column("p of F", NUMBER, "f_p_value", p_value),
     ]
-    notes = ["Wald tests of each term, given all the others. No other engine checks them."]
+    notes = ["Wald tests of each term, given all the others."]
     if any(len(term) > 1 for term in model.formula.fixed):
         notes.append("A main effect is averaged over the terms that it interacts with.")
     if model.formula.random and rows["f_value"].notna().any():

@@ -11,6 +11,7 @@ from harness.report.pages.agreement import agreement_section, pair_table
 from harness.report.pages.health import checklist, health_line, health_section
 from harness.report.pages.methods import in_force, methods_section
 from harness.report.pages.provenance import provenance_section
+from harness.report.pages.witnesses import witness_line, witness_section
 from harness.report.render.blocks import Block, Check, Facts, Folded, Page, Section, Text
 from harness.report.render.csv_files import field
 from harness.report.render.wording import counted, listed, sentence
@@ -39,6 +40,7 @@ def run_page(run: Run, frequencies: pd.DataFrame, extra: Mapping[str, Sequence[B
         sections.append(
             agreement_section(run.comparison, rows, extra.get("agreement", ()), endings)
         )
+        sections.append(witness_section(run.comparison.witnessed))
     models = [_part_section(run, part, extra.get(part, ())) for part in run.native.parts]
     records = [
         *record_tables.definitions(run),
@@ -79,6 +81,8 @@ def key_facts(run: Run, checks: list[Check]) -> list[Block]:
         ("Settings", settings_line(run.study.analysis)),
         ("Health", health_line(checks)),
     ]
+    if run.comparison is not None and run.comparison.witnessed:
+        pairs.append(("Witnesses", witness_line(run.comparison.witnessed)))
     tolerances = headlines.tolerance_line(run)
     return [*([Text(tolerances, "caution")] if tolerances else []), Facts(pairs)]
 

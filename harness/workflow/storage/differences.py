@@ -1,6 +1,6 @@
 """Where the tables of a rerun depart from the stored ones."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -17,14 +17,30 @@ _LABELS = (
     *("quantity", "year", "period", "term", "factor", "level"),
 )
 _SHOWN = 5
+#: A later version compares more, so the rows of this table are found by these columns.
+_GROWING, _ROW_KEYS = "comparisons.csv", ["quantity", "part", "term", "left", "right"]
 
 
-def table_differences(stored: Path, rerun: Path) -> Iterator[str]:
-    """One line for each difference. A column that only the rerun has is a later addition."""
+def table_differences(
+    stored: Path, rerun: Path, is_repeated: Callable[[str, str], bool] = lambda *row: True
+) -> Iterator[str]:
+    """One line for each difference. A column that only the rerun has is a later addition.
+
+    `is_repeated` says, of a comparison's quantity and term, whether the rerun was to make it.
+    """
     if not rerun.is_file():
         yield f"{stored.name}: the rerun did not write it"
         return
     old, new = (pd.read_csv(path, dtype=str, keep_default_na=False) for path in (stored, rerun))
+    if stored.name == _GROWING and set(_ROW_KEYS) <= {*old} & {*new}:
+        old, new = (table.set_index(_keys(table)) for table in (old, new))
+        kept = old.index.isin(new.index)
+        lost = [key for key in old.index[~kept] if is_repeated(key[0], key[2])]
+        for key in lost[:_SHOWN]:
+            yield f"{stored.name}, {' '.join(filter(None, key[:-1]))}: the rerun lacks this row"
+        if len(lost) > _SHOWN:
+            yield f"{stored.name}: the rerun lacks {len(lost) - _SHOWN} more rows"
+        old, new = (table.loc[old.index[kept]].reset_index(drop=True) for table in (old, new))
     if len(old) != len(new):
         yield f"{stored.name}: {len(old)} rows were stored, and the rerun has {len(new)}"
         return
@@ -41,6 +57,11 @@ def table_differences(stored: Path, rerun: Path) -> Iterator[str]:
             )
         if len(rows) > _SHOWN:
             yield f"{stored.name}, {column}: {len(rows) - _SHOWN} more rows differ"
+
+
+def _keys(table: pd.DataFrame) -> pd.MultiIndex:
+    """Each row's labels, and its place among the rows that share them."""
+    return pd.MultiIndex.from_frame(table[_ROW_KEYS].assign(n=table.groupby(_ROW_KEYS).cumcount()))
 
 
 def _numbers(column: pd.Series) -> np.ndarray:

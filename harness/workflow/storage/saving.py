@@ -18,10 +18,14 @@ if TYPE_CHECKING:
     from harness.published.audit.run import Audit
 
 
-def save_run(run: Run, command: str, folder: Path, target: Path) -> None:
-    """Write a fit or a verification into `folder`, which is going to become `target`."""
-    write_run(run, folder, tables_only=run.provenance["options"]["tables_only"])
+def save_run(run: Run, command: str, folder: Path, target: Path) -> Run:
+    """Write a fit or a verification into `folder`, which is going to become `target`.
+
+    The run that is returned has the final verdict, which covers the files as they were written.
+    """
+    run = write_run(run, folder, tables_only=run.provenance["options"]["tables_only"])
     seal_run(run, {"command": command}, folder, target)
+    return run
 
 
 def seal_run(run: Run, content: Mapping[str, Any], folder: Path, target: Path) -> None:
@@ -49,6 +53,7 @@ def seal_run(run: Run, content: Mapping[str, Any], folder: Path, target: Path) -
         },
         "engines": {name: _engine(r) for name, r in {**run.engines, **run.references}.items()},
         "pairs": [asdict(pair) for pair in run.pairs],
+        "witnessed": [asdict(each) for each in run.comparison.witnessed] if run.comparison else [],
         "warnings": [asdict(notice) for notice in run.notices],
     }
     seal(folder, described | _seen_from(target, run.provenance) | dict(content))

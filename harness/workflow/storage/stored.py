@@ -74,7 +74,9 @@ class Stored:
             self._original(file)  # This refuses any input that has changed.
         original, data = (next(iter(self.originals(role)), None) for role in ("study", "data"))
         origin = self.manifest["origin"]
-        study = self._study(original, options)
+        study = self._study(original)
+        # The folder's copy of the study has been reselected already.
+        reselect = options.reselect and original is not None
         # The copy of a masked study has lost the definitions that cleaning needs.
         can_clean = original is not None or not options.mask
         if self.data and not self.data.is_dir():
@@ -83,23 +85,21 @@ class Stored:
             with suppress(RecordsAbsent):
                 data = locate(replace(study.data, path=None), self.data, self.download)
         if can_clean and (data or origin in ("example", "simulated")):
-            # `_study` has applied `reselect` already.
-            prepared = prepare(study, data, replace(options, reselect=False))
+            prepared = prepare(study, data, replace(options, reselect=reselect))
             self._check_records(prepared)
             return replace(prepared, options=options)
         if rerun_files.RECORDS in self.manifest["files"]:
             records = rerun_files.stored_records(self.folder, self.manifest)
-            return Prepared(study, records, "stored", options)
+            return Prepared(study.reselected() if reselect else study, records, "stored", options)
         lost = "data" if can_clean else "study"
         paths = [file.get("path") for file in self._inputs(lost)]
         what = f"The input {paths[0]} is gone" if paths else f"The {lost} came from no file"
         remedy = "Name the data file with --data." if can_clean else "Put the study back."
         raise InputError(f"{what}, and {self.folder} does not include the records. {remedy}")
 
-    def _study(self, original: Path | None, options: Options) -> Study:
+    def _study(self, original: Path | None) -> Study:
         if original is not None:
             study = load_study(original)
-            study = study.reselected() if options.reselect else study
         else:
             text = (self.folder / rerun_files.STUDY).read_text(encoding="utf-8")
             study = replace(load_study(tomllib.loads(text)), title=self.manifest["title"])

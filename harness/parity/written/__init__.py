@@ -1,0 +1,1 @@
+"""Read back the files of a result, and compare them with what they should hold."""

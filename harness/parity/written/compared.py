@@ -1,0 +1,93 @@
+"""What the engines' own tables should hold: the very figures that the stages compared."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from harness.index.results import INDEX_COLUMNS, NATIVE, PART_TABLES, EngineResult
+from harness.parity.rows import Figures, rows_of
+from harness.parity.written.grids import Figure, Grid
+from harness.records.timeline import Calendar
+from harness.study.analysis import Analysis
+from harness.study.model import OFFSET
+
+#: The columns that hold labels, even where those look like numbers.
+_LABELS = {
+    *("engine", "part", "year", "period", "status", "step", "term", "formula", "added"),
+    *("factor", "level", "reason"),
+}
+
+
+def grid_of(columns: Sequence[str], rows: Iterable[Figures], keys: int = 0) -> Grid:
+    """A row's values are labels, truth values, exact numbers, or figures with a tolerance."""
+
+    def cell(column: str, value: Any) -> str | Figure:
+        if isinstance(value, Figure):
+            return value
+        if column == "selected":
+            return "true" if value else "false"
+        if column in _LABELS:
+            return "" if value is None else str(value)
+        return Figure(column, float(value))
+
+    return Grid([columns, *([cell(c, row[c]) for c in columns] for row in rows)], keys)
+
+
+def dated(
+    columns: Sequence[str], rows: Iterable[Figures], calendar: Calendar
+) -> tuple[list[str], list[Figures]]:
+    """Columns and rows in which the step's number gives way to its year, and any period."""
+    if "year" not in columns:
+        return list(columns), list(rows)
+    periods = shown_periods(calendar.periods)
+    shown = []
+    for row in rows:
+        year, place = calendar.split(row["year"])
+        shown.append(
+            row | {"year": calendar.year_label(year), "period": periods and periods[place]}
+        )
+    at = columns.index("year") + 1
+    return [*columns[:at], *["period"] * bool(periods), *columns[at:]], shown
+
+
+def shown_periods(periods: Sequence[str]) -> list[str]:
+    """Periods that are all whole numbers lose their leading zeros."""
+    whole = all(period.isascii() and period.isdigit() and len(period) < 10 for period in periods)
+    return [str(int(period)) if whole else period for period in periods]
+
+
+def with_offset(rows: Iterable[Figures], analysis: Analysis) -> list[Figures]:
+    return [
+        row | {"formula": f"{row['formula']} + {OFFSET}"}
+        if analysis.part(row["part"]).offset
+        else row
+        for row in rows
+    ]
+
+
+def part_rows(engines: Mapping[str, EngineResult], table: str) -> list[Figures]:
+    return [
+        {"engine": engine, "part": name, **row}
+        for engine, result in engines.items()
+        for name, part in result.parts.items()
+        for row in rows_of(getattr(part, table))
+    ]
+
+
+def compared_grids(
+    engines: Mapping[str, EngineResult], analysis: Analysis, calendar: Calendar
+) -> dict[str, Grid]:
+    """By file name. A figure that is written as it was compared shares that verdict."""
+    native = engines[NATIVE]
+    assert native.index is not None
+    grids = {"index.csv": grid_of(*dated(INDEX_COLUMNS, rows_of(native.index), calendar))}
+    for table in ("coefficients", "lsmeans", "variances"):
+        rows = part_rows(engines, table)
+        if table == "lsmeans":
+            rows = [row | {"year": calendar.number(str(row["year"]))} for row in rows]
+        columns = ["engine", "part", *PART_TABLES[table]]
+        grids[f"{table}.csv"] = grid_of(*dated(columns, rows, calendar))
+    for table in ("selection", "mixed_models"):
+        rows = part_rows({NATIVE: native}, table)
+        rows = with_offset(rows, analysis) if table == "mixed_models" else rows
+        grids[f"{table}.csv"] = grid_of(["part", *PART_TABLES[table]], rows)
+    return grids

@@ -1,0 +1,101 @@
+"""Which stages and files had a witness in a run, worked out from what was in fact compared."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from harness.engines.r.cleaning import Cleaning
+from harness.engines.r.reply import RResult
+from harness.engines.run import R_ENGINES
+from harness.index.results import NATIVE, EngineResult
+from harness.parity.comparison import Comparison, Witnessed
+from harness.parity.tolerances import INDEX_KEYS
+from harness.verdicts import NOT_COMPARABLE, NOT_RUN
+
+READING, STUDY, CLEANING = "reading the data", "the study's settings and formulas", "the cleaning"
+#: The tables of the parts whose figures the stages compare, with a quantity that shows they did.
+_STAGED = {
+    "coefficients.csv": "coefficient",
+    "lsmeans.csv": "lsmean",
+    "variances.csv": "sd",
+    "selection.csv": "selection_deviance",
+    "mixed_models.csv": "search_selected",
+}
+_NO_R = "Only lme4 and glmmtmb repeat this, and neither ran."
+
+
+def list_witnesses(
+    files: Sequence[str],
+    seen: Mapping[str, Sequence[str]],
+    engines: Mapping[str, EngineResult],
+    comparison: Comparison,
+) -> tuple[Witnessed, ...]:
+    """`seen` has the engines whose own figures each file was read against."""
+    covered = _covered(comparison, engines)
+    listed = list(_first_stages(comparison))
+    for file in sorted(files, key=lambda file: (file != "index.csv", "/" in file, file)):
+        if file in seen:
+            listed.append(Witnessed(file, tuple(seen[file])))
+        elif needed := _needed(file, engines[NATIVE]):
+            witnesses = tuple(name for name, own in covered.items() if own & needed.keys())
+            rest = [
+                said
+                for key, said in needed.items()
+                if not any(key in own for own in covered.values())
+            ]
+            lacking = f"No other engine gave all of: {', '.join(rest)}." if rest else ""
+            listed.append(Witnessed(file, witnesses, lacking))
+        else:
+            listed.append(Witnessed(file, lacking=_why_unseen(file, engines, comparison)))
+    return tuple(listed)
+
+
+def _first_stages(comparison: Comparison) -> Iterator[Witnessed]:
+    cleaning = comparison.cleaning
+    if isinstance(cleaning, Cleaning):
+        yield Witnessed(READING, () if cleaning.unread else ("R",), cleaning.unread)
+        yield from (Witnessed(subject, ("R",)) for subject in (STUDY, CLEANING))
+    else:
+        yield from (Witnessed(each, lacking=cleaning.reason) for each in (READING, STUDY, CLEANING))
+
+
+def _covered(
+    comparison: Comparison, engines: Mapping[str, EngineResult]
+) -> dict[str, set[tuple[str, str]]]:
+    """For each engine, each quantity and part of which it gave every figure."""
+    covered = {}
+    for name in engines:
+        table = comparison.table
+        rows = table[(table["left"] == NATIVE) & (table["right"] == name)]
+        left_out = rows["verdict"].isin([NOT_COMPARABLE, NOT_RUN])
+        given, lacking = (
+            set(zip(own["quantity"], own["part"], strict=True))
+            for own in (rows[~left_out], rows[left_out])
+        )
+        covered[name] = given - lacking
+    return covered
+
+
+def _needed(file: str, native: EngineResult) -> dict[tuple[str, str], str]:
+    """The quantities and parts that make up a file of the stages, each with its name in words."""
+    if file == "index.csv" and native.index is not None:
+        columns = [name for name in ("n", *INDEX_KEYS) if native.index[name].notna().any()]
+        return {(name, ""): name for name in columns}
+    if file not in _STAGED:
+        return {}
+    table = file.removesuffix(".csv")
+    parts = (name for name, part in native.parts.items() if len(getattr(part, table)))
+    return {(_STAGED[file], name): f"the {name} part" for name in parts}
+
+
+def _why_unseen(file: str, engines: Mapping[str, EngineResult], comparison: Comparison) -> str:
+    in_r = [result for result in engines.values() if isinstance(result, RResult)]
+    table = file.removesuffix(".csv")
+    if table == "cv_ratios":
+        return "No other engine computes it."
+    if set(R_ENGINES).isdisjoint(engines):
+        return _NO_R
+    if reason := next((own.unmade[table] for own in in_r if table in own.unmade), ""):
+        return f"R could not compute it: {reason}"
+    needs_cleaning = "/" in file or table in ("frequencies", "dropped")
+    if needs_cleaning and not isinstance(comparison.cleaning, Cleaning):
+        return comparison.cleaning.reason
+    return "No R engine gave it from a tight fit that matches the native one."
