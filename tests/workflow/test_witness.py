@@ -1,0 +1,182 @@
+"""`verify` from the raw file to the export: planted faults, each kind of source, and masks."""
+
+import hashlib
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import harness
+from harness.engines.r import cleaning
+from harness.engines.r.pool import stop_workers
+from harness.index.diagnostics import steps
+from harness.records.clean import load
+from harness.records.read import files
+from harness.report import exports
+from harness.report import run as report_run
+from harness.study import method
+from support.command import STUDY, manifest, project, run
+from support.stand_in_r import break_rpy2
+
+pytestmark = pytest.mark.r
+QUICK = ("--engines", "lme4", "--jobs", 1, "--tables-only")
+
+
+@pytest.fixture
+def study(tmp_path):
+    return project(tmp_path)
+
+
+def plant(monkeypatch, module, name, change):
+    """Pass what a function returns through `change`."""
+    original = getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *a, **k: change(original(*a, **k)))
+
+
+def unwitnessed(folder):
+    return [each["subject"] for each in manifest(folder)["witnessed"] if each["lacking"]]
+
+
+def rolled(sheet):
+    return replace(sheet, columns={**sheet.columns, "catch": np.roll(sheet.columns["catch"], 1)})
+
+
+def shifted(table):
+    return table.assign(n_positive=np.roll(table["n_positive"], 1))
+
+
+def swapped(table):
+    return table.replace({"area=B": "area=C", "area=C": "area=B"})
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "change", "stage"),
+    [
+        (files, "read_delimited", rolled, "cleaning"),
+        (load, "amounts", lambda effort: 2 * effort, "cleaning"),
+        (load, "truth", lambda passes: 1 - np.roll(1 - passes, 1), "cleaning"),
+        (report_run, "_frequencies", shifted, "tables"),
+        (report_run, "_stacked", swapped, "tables"),
+        (exports, "usable_years", lambda rows: rows.assign(log_se=rows["cv"]), "exports"),
+    ],
+)
+def test_a_planted_fault_is_found_at_its_stage(study, monkeypatch, module, name, change, stage):
+    plant(monkeypatch, module, name, change)
+    out = study.parent / "out"
+    assert run("verify", study, "--out", out, *QUICK) == 1
+    result = manifest(out)
+    assert result["verdict"] == "discrepancy"
+    assert [p["first_stage"] for p in result["pairs"] if p["verdict"] != "agree"] == [stage]
+    assert "cpue-parity: discrepancy" in (out / "exports/stock_synthesis.dat").read_text()
+    assert "discrepancy" in (out / "report.md").read_text().lower()[:300]
+    assert harness.verify(study, engines=["lme4"]).verdict == "discrepancy"
+
+
+def test_a_wrong_preset_is_named_as_the_cause_of_later_gaps(study, monkeypatch):
+    monkeypatch.setitem(method.PRESETS, "likelihood", method.Method(interval_z=2))
+    gaps = harness.verify(study, engines=["lme4"]).comparisons.query("verdict == 'discrepancy'")
+    assert gaps["cause"].iloc[0] == "interval_z: native 2, lme4 1.96"
+    assert set(gaps["quantity"].iloc[1:]) == {"lcl", "ucl"}
+    assert set(gaps["cause"].iloc[1:]) == {"comes after the first gap, at the study"}
+
+
+def test_a_full_result_has_a_witness_for_everything(study, monkeypatch):
+    out = study.parent / "out"
+    assert run("verify", study, "--out", out, "--engines", "lme4", "--jobs", 1) == 0
+    assert unwitnessed(out) == []
+    assert "What had a witness" in (out / "report.html").read_text()
+    assert len(pd.read_csv(out / "comparisons.csv")) < manifest(out)["records"]["used"]
+    assert run("replay", out, "--tables-only", "--jobs", 1) == 0
+
+    plant(monkeypatch, steps, "_fixed_steps", lambda terms: [terms[0], *terms[:0:-1]])
+    assert run("verify", study, "--out", out, "--engines", "lme4", "--jobs", 1) == 1
+
+
+@pytest.mark.parametrize("bridge", ["rpy2", "Rscript"])
+def test_a_file_that_r_cannot_read_is_still_cleaned_by_r(study, bridge, monkeypatch, request):
+    if bridge == "Rscript":
+        stop_workers()
+        break_rpy2(monkeypatch, study.parent / "broken")
+        request.addfinalizer(stop_workers)
+    data, out = study.parent / "sets.parquet", study.parent / "out"
+    pd.read_csv(study.parent / "sets.csv").to_parquet(data)
+    assert run("verify", study, "--data", data, "--out", out, *QUICK) == 0
+    assert unwitnessed(out) == ["reading the data"]
+
+
+def test_a_study_built_in_code_is_reselected_by_r_too(study):
+    document = harness.load_study(study).document
+    document["positive"] |= {"candidates": ["area"], "random": False}
+    frame = pd.read_csv(study.parent / "sets.csv")
+    result = harness.verify(document, frame, engines=["lme4"], reselect=True)
+    assert result.verdict == "agree"
+    assert {"model", "values", "selection_df", "export"} <= set(result.comparisons["quantity"])
+
+
+def test_without_r_the_exports_say_that_they_had_no_witness(study):
+    out = study.parent / "out"
+    assert run("verify", study, "--out", out, "--engines", "statsmodels", "--tables-only") == 0
+    assert {"the cleaning", "frequencies.csv", "exports/bam.dat"} <= set(unwitnessed(out))
+    assert "index.csv" not in unwitnessed(out)
+    assert "agree, but the figures" in (out / "exports/bam.dat").read_text()
+
+
+def test_stored_records_replay_with_no_witness_of_the_cleaning(study):
+    out, again = study.parent / "out", study.parent / "again"
+    assert run("verify", study, "--out", out, "--include-records", *QUICK) == 0
+    (study.parent / "sets.csv").unlink()
+    assert run("replay", out, "--out", again, "--jobs", 1, "--tables-only") == 0
+    assert "the cleaning" in unwitnessed(again)
+
+
+@pytest.mark.parametrize(
+    ("edit", "status"),
+    [
+        (lambda rows: rows.query("quantity != 'levels'"), 0),
+        (lambda rows: rows.replace({"quantity": {"levels": "since withdrawn"}}), 1),
+        (lambda rows: rows.assign(verdict=["explained", *rows["verdict"][1:]]), 1),
+    ],
+)
+def test_a_replay_may_compare_more_than_was_stored_but_not_less(study, edit, status):
+    out = study.parent / "out"
+    assert run("verify", study, "--out", out, *QUICK) == 0
+    table, result = out / "comparisons.csv", manifest(out)
+    edit(pd.read_csv(table, dtype=str)).to_csv(table, index=False)
+    result["files"][table.name] = hashlib.sha256(table.read_bytes()).hexdigest()
+    (out / "result.json").write_text(json.dumps(result))
+    assert run("replay", out, "--jobs", 1) == status
+
+
+def refused(monkeypatch):
+    monkeypatch.setattr(cleaning, "study_text", lambda study: STUDY + "Secret Squid 1\n")
+
+
+def miscoded(monkeypatch):
+    plant(monkeypatch, load, "masked", lambda own: replace(own, codes=np.roll(own.codes, 1)))
+
+
+def unmasked(monkeypatch):
+    original = cleaning.call_r_with_vectors
+
+    def call(function, job, *rest):
+        return original(function, json.dumps(json.loads(job) | {"mask": []}), *rest)
+
+    monkeypatch.setattr(cleaning, "call_r_with_vectors", call)
+
+
+@pytest.mark.parametrize(
+    ("fault", "status"), [(None, 0), (refused, 3), (unmasked, 3), (miscoded, 1)]
+)
+def test_no_masked_label_is_in_any_output(study, fault, status, monkeypatch, capfd):
+    if fault:
+        fault(monkeypatch)
+    out = study.parent / "out"
+    assert (
+        run("verify", study, "--out", out, "--mask", "vessel", "--include-records", *QUICK)
+        == status
+    )
+    assert "squid" not in "".join(capfd.readouterr()).lower()
+    assert not [p for p in out.rglob("*") if p.is_file() and b"squid" in p.read_bytes().lower()]
+    assert bool(unwitnessed(out)) == bool(fault)
