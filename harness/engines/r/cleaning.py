@@ -61,7 +61,7 @@ def clean_in_r(raw: Raw | None, records: Records, timeout: float) -> Cleaning | 
         return NoCleaning(f"R could not build its own records. {said}", failed=True)
 
 
-def _cleaned(raw: Raw, records: Records, timeout: float) -> Cleaning:
+def _cleaned(raw: Raw, records: Records, timeout: float) -> Cleaning | NoCleaning:
     masks = masked_orders(raw, records)
     job = {"format": FORMAT, "study": study_text(raw.study), "reselect": raw.reselect}
 
@@ -69,17 +69,26 @@ def _cleaned(raw: Raw, records: Records, timeout: float) -> Cleaning:
         text = json.dumps({**job, "mask": masks, **source})
         return parse_json(call_r_with_vectors("cpue_prepare_json", text, vectors, timeout).text)
 
+    def said(reply: Any) -> str:
+        return _WITHHELD if raw.mask else str(field(reply, "message", str))
+
     reply, unread = None, "The data came as a table in Python, so R was given its columns."
     if raw.is_example:
         reply, unread = ask({}, {}), ""
     elif isinstance(raw.data, Path):
         reply, unread = ask({"file": str(raw.data.resolve())}, {}), ""
         if field(reply, "status", str) != "ok":
-            said = _WITHHELD if raw.mask else field(reply, "message", str)
-            reply, unread = None, f"R was given the columns, since it cannot read the file. {said}"
+            reply, unread = (
+                None,
+                f"R was given the columns, since it cannot read the file. {said(reply)}",
+            )
     reply = reply or ask(*columns_in_use(raw))
-    if field(reply, "status", str) != "ok":
-        raise EngineError(field(reply, "message", str))
+    if field(reply, "status", str) == "unread":
+        return NoCleaning(
+            f"R cannot clean these data, so it fitted the native records. {said(reply)}"
+        )
+    if reply["status"] != "ok":
+        raise EngineError(said(reply))
     request = field(reply, "request", dict)
     _check_masks(request, [mask["name"] for mask in masks])
     columns = {name: _vector(own) for name, own in field(reply, "records", dict).items()}
