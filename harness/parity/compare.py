@@ -110,6 +110,12 @@ def _assembled(pair: Pair, sides: _Sides, notices: Sequence[Notice] = ()) -> Com
     )
     if comparison.table["cause"].str.contains("Monte Carlo error").any():
         comparison = replace(comparison, notices=(*comparison.notices, MONTE_CARLO))
+    if isinstance(pair.cleaning, NoCleaning) and pair.cleaning.verdict == NOT_COMPARABLE:
+        message = f"The study and the cleaning had no witness. {pair.cleaning.reason}"
+        unchecked = Notice(
+            "cleaning_not_compared", message, "Check the records' counts and levels."
+        )
+        comparison = replace(comparison, notices=(*comparison.notices, unchecked))
     errors = comparison.table[comparison.table["quantity"].isin(["se", "cv"])]
     if set(errors["verdict"]) == {NOT_COMPARABLE}:
         message = "The index's SEs, CVs and limits were not compared, so nothing vouches for them."

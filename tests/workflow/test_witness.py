@@ -167,7 +167,7 @@ def unmasked(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("fault", "status"), [(None, 0), (refused, 3), (unmasked, 3), (miscoded, 1)]
+    ("fault", "status"), [(None, 0), (refused, 0), (unmasked, 3), (miscoded, 1)]
 )
 def test_no_masked_label_is_in_any_output(study, fault, status, monkeypatch, capfd):
     if fault:
@@ -180,3 +180,5 @@ def test_no_masked_label_is_in_any_output(study, fault, status, monkeypatch, cap
     assert "squid" not in "".join(capfd.readouterr()).lower()
     assert not [p for p in out.rglob("*") if p.is_file() and b"squid" in p.read_bytes().lower()]
     assert bool(unwitnessed(out)) == bool(fault)
+    codes = [warning["code"] for warning in manifest(out)["warnings"]]
+    assert ("cleaning_not_compared" in codes) == (fault is refused)

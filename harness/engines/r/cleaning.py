@@ -18,6 +18,7 @@ from harness.engines.r.reply import Malformed, field, parse_json
 from harness.engines.r.request import FORMAT, RInput
 from harness.errors import EngineError
 from harness.records.cleaned import Records
+from harness.verdicts import NOT_COMPARABLE, NOT_RUN
 
 _VECTOR_TYPES = {"int32": ("<i4", np.intc), "float64": ("<f8", np.float64)}
 _WITHHELD = "R's message is withheld, since it could quote a masked level."
@@ -37,10 +38,10 @@ class Cleaning:
 
 @dataclass(frozen=True)
 class NoCleaning:
-    """Why R has no records of its own. If it `failed`, it tried, and the run cannot agree."""
+    """Why R has no records of its own. There is a `verdict` only if it tried."""
 
     reason: str
-    failed: bool = False
+    verdict: str = ""
 
 
 NOT_ASKED = NoCleaning("Only lme4 and glmmtmb repeat this, and neither was asked for.")
@@ -58,7 +59,7 @@ def clean_in_r(raw: Raw | None, records: Records, timeout: float) -> Cleaning | 
         return _cleaned(raw, records, timeout)
     except EngineError as error:
         said = _WITHHELD if raw.mask and not str(error).startswith("R timed out") else error
-        return NoCleaning(f"R could not build its own records. {said}", failed=True)
+        return NoCleaning(f"R could not build its own records. {said}", NOT_RUN)
 
 
 def _cleaned(raw: Raw, records: Records, timeout: float) -> Cleaning | NoCleaning:
@@ -83,12 +84,9 @@ def _cleaned(raw: Raw, records: Records, timeout: float) -> Cleaning | NoCleanin
                 f"R was given the columns, since it cannot read the file. {said(reply)}",
             )
     reply = reply or ask(*columns_in_use(raw))
-    if field(reply, "status", str) == "unread":
-        return NoCleaning(
-            f"R cannot clean these data, so it fitted the native records. {said(reply)}"
-        )
-    if reply["status"] != "ok":
-        raise EngineError(said(reply))
+    if field(reply, "status", str) != "ok":
+        reason = f"R declined to clean these data, so it fitted the native records. {said(reply)}"
+        return NoCleaning(reason, NOT_COMPARABLE)
     request = field(reply, "request", dict)
     _check_masks(request, [mask["name"] for mask in masks])
     columns = {name: _vector(own) for name, own in field(reply, "records", dict).items()}

@@ -19,7 +19,7 @@ from harness.index.results import NATIVE
 from harness.parity.pair import Pair
 from harness.parity.rows import Sheet, rows_of
 from harness.records.timeline import period_key
-from harness.verdicts import AGREE, DISCREPANCY, NOT_RUN
+from harness.verdicts import AGREE, DISCREPANCY
 
 #: Two programs may read a decimal, or add up a record's rows, differently in the last bits.
 _LAST_BITS = 1e-12
@@ -32,8 +32,8 @@ def compare_cleaning(sheet: Sheet, pair: Pair) -> None:
     if sheet.left != NATIVE or sheet.right not in R_ENGINES:
         return
     if not isinstance(theirs, Cleaning):
-        if theirs.failed:
-            sheet.note("count", "records", NOT_RUN, theirs.reason)
+        if theirs.verdict:
+            sheet.note("count", "records", theirs.verdict, theirs.reason)
         return
     ours = RInput.of(pair.records, pair.analysis)
     left, right = ours.request, theirs.made.request
