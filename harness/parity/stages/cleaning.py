@@ -18,7 +18,6 @@ from harness.engines.run import R_ENGINES
 from harness.index.results import NATIVE
 from harness.parity.pair import Pair
 from harness.parity.rows import Sheet, rows_of
-from harness.records.timeline import period_key
 from harness.verdicts import AGREE, DISCREPANCY
 
 #: Two programs may read a decimal, or add up a record's rows, differently in the last bits.
@@ -60,11 +59,13 @@ def _by_name(entries: Any) -> dict[str, Any]:
 
 
 def _stated(request: Mapping[str, Any]) -> dict[str, Any]:
-    """Where each variable is predicted at."""
-    return {
-        name: {key: value for key, value in own.items() if key not in ("column", "levels")}
-        for name, own in _by_name(request.get("variables")).items()
-    }
+    """Where each variable is predicted at. A covariate is at its mean unless it says otherwise."""
+    stated = {}
+    for name, own in _by_name(request.get("variables")).items():
+        stated[name] = own | {"column": None, "levels": None}
+        if not own.get("levels") and own.get("at") is None:
+            stated[name]["at"] = "mean"
+    return stated
 
 
 def _levels(request: Mapping[str, Any]) -> dict[str, Any]:
@@ -84,7 +85,7 @@ def _by_reason(dropped: list[dict[str, Any]]) -> dict[str, int]:
     counts: Counter[str] = Counter()
     for row in dropped:
         when = (row.get(key) for key in ("year", "period"))
-        known = [period_key(each) for each in when if isinstance(each, str | int)]
+        known = [str(each) for each in when if isinstance(each, str | int)]
         counts[" ".join([row["reason"], *known])] += int(row["n"])
     return counts
 

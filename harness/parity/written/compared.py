@@ -38,8 +38,7 @@ def dated(
     """Columns and rows in which the step's number gives way to its year, and any period."""
     if "year" not in columns:
         return list(columns), list(rows)
-    periods = shown_periods(calendar.periods)
-    shown = []
+    periods, shown = calendar.periods, []
     for row in rows:
         year, place = calendar.split(row["year"])
         shown.append(
@@ -47,12 +46,6 @@ def dated(
         )
     at = columns.index("year") + 1
     return [*columns[:at], *["period"] * bool(periods), *columns[at:]], shown
-
-
-def shown_periods(periods: Sequence[str]) -> list[str]:
-    """Periods that are all whole numbers lose their leading zeros."""
-    whole = all(period.isascii() and period.isdigit() and len(period) < 10 for period in periods)
-    return [str(int(period)) if whole else period for period in periods]
 
 
 def with_offset(rows: Iterable[Figures], analysis: Analysis) -> list[Figures]:

@@ -12,7 +12,7 @@ from harness.parity.pair import Pair
 from harness.parity.rows import Figures, rows_of
 from harness.parity.stages.choice import CRITERIA, has_random_term
 from harness.parity.tolerances import ROUNDING
-from harness.parity.written.compared import dated, grid_of, part_rows, shown_periods, with_offset
+from harness.parity.written.compared import dated, grid_of, part_rows, with_offset
 from harness.parity.written.grids import Figure, Grid
 from harness.records.timeline import Calendar
 
@@ -26,16 +26,12 @@ def record_grids(cleaning: Cleaning, calendar: Calendar) -> dict[str, Grid]:
         row | {"percent": Figure("percent", row["percent"], ROUNDING)}
         for row in cleaning.frequencies
     ]
-    when, dropped = ["year", *["period"] * bool(calendar.periods)], cleaning.dropped
-    if calendar.periods:
-        periods = [*{*calendar.periods, *(row["period"] for row in dropped)} - {None}]
-        shown = dict(zip(periods, shown_periods(periods), strict=True))
-        dropped = [row | {"period": shown.get(row["period"])} for row in dropped]
+    when = ["year", *["period"] * bool(calendar.periods)]
     return {
         "frequencies.csv": grid_of(
             ["factor", "level", "n", "percent", "n_positive"], frequencies, 2
         ),
-        "dropped.csv": grid_of(["reason", *when, "n"], dropped, keys=1 + len(when)),
+        "dropped.csv": grid_of(["reason", *when, "n"], cleaning.dropped, keys=1 + len(when)),
     }
 
 
