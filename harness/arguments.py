@@ -10,7 +10,7 @@ exit status:
   0  nothing is unexplained
   1  an unexplained discrepancy
   2  bad input or usage
-  3  a requested engine could not run"""
+  3  a requested engine could not run, there is no index, or --strict is not met"""
 _STUDY = "a study file, or the name of a bundled study"
 
 
@@ -58,6 +58,9 @@ _FIT = [
 _VERIFY = [
     *(*_FIT, _ENGINES, *_WORKERS),
     _switch("--r-defaults", "leave R's optimizers at their default settings"),
+    _switch(
+        "--strict", "fail unless each index was compared, on real records, as tightly as usual"
+    ),
     _option("--junit", "FILE", "also write JUnit XML", Path),
 ]
 _PAPER = "a transcription, or a bundled paper's name (default: all bundled)"

@@ -159,6 +159,8 @@ class Sheet:
         lacking = [n for n, v in ((self.left, left), (self.right, right)) if not math.isfinite(v)]
         if len(lacking) == 2 and not needed:
             return
+        if left == right == 0 and not math.isfinite(tolerance):
+            tolerance = 0.0  # No share can be taken of 0, and none is needed.
         cause = f"no finite value from {' or '.join(lacking)}" if lacking else ""
         if not lacking and not math.isfinite(tolerance):
             cause = "there is no finite SE or scale to take the tolerance from"

@@ -51,6 +51,16 @@ class Tolerances:
                 raise InputError(f"[tolerances] has no key {key!r}. Use {', '.join(DEFAULTS)}.")
             if not 0 < value < math.inf:
                 raise InputError(f"[tolerances] {key} must be a finite number above 0.")
+            if value >= 1 and key != "loglik":
+                raise InputError(
+                    f"[tolerances] {key} = {value:g} allows an error of {value:.0%} of the figure "
+                    "or its SE, so nearly anything would agree. Give a share below 1, such as "
+                    "0.05 for 5%."
+                )
+
+    def wider(self, mixed: bool) -> list[str]:
+        """The keys whose own tolerance is above the default."""
+        return [key for key, value in self.own.items() if value > DEFAULTS[key][mixed]]
 
     def of(self, key: str, mixed: bool) -> float:
         return self.own.get(key, DEFAULTS[key][mixed])

@@ -76,6 +76,11 @@ def headed(
     return pd.DataFrame(columns), notices
 
 
+def entries_under(frame: pd.DataFrame, name: str) -> list[str]:
+    """The entries of the column that we call `name`, in a table with its own headings."""
+    return list(frame.iloc[:, _names(frame, (), {}).index(name)])
+
+
 def _names(frame: pd.DataFrame, keys: Sequence[str], renamed: Mapping[str, str]) -> list[str]:
     plain = [_plain(written) for written in frame.columns]
     names = [_SYNONYMS.get(name, name) for name in plain]

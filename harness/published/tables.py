@@ -11,7 +11,9 @@ import pandas as pd
 
 from harness.errors import InputError, Notice
 from harness.published.audit.register import Known, read_register, register_path
-from harness.published.headings import LABELS, LEVELS, headed
+from harness.published.headings import LABELS, LEVELS, entries_under, headed
+from harness.published.precision import Numbers as Numbers
+from harness.published.precision import coarse_notices, with_whole_numbers_precise
 from harness.published.printed import Printed, parse_printed
 from harness.published.steps import printed_step
 from harness.published.transcription.load import load_paper
@@ -30,9 +32,6 @@ INDEX_FIGURES = (
     *("index", "se", "cv", "lcl", "ucl", "scaled"),
 )
 _ESTIMATE_FIGURES = ("estimate", "se", "lcl", "ucl")
-
-#: A row's numbers by column. None stands for a blank.
-Numbers = Mapping[str, Printed | None]
 
 
 @dataclass(frozen=True)
@@ -96,6 +95,8 @@ def load_published(study: Study, calendar: Calendar = _YEARS) -> PublishedTables
     reader = _Reader(named.reading, parts, headings, calendar)
     if named.table:
         tables = replace(tables, index=reader.index(named.table))
+    elif study.surrogate is None:
+        reader.notices.extend(coarse_notices([*tables.index.values()], "the paper's table"))
     if named.coefficients:
         tables = replace(tables, coefficients=reader.estimates(named.coefficients, "term"))
     if named.lsmeans:
@@ -114,7 +115,7 @@ def _of_paper(paper: Paper, series: str | None) -> PublishedTables:
     table, register = paper.get_series(series).index_table, register_path(paper)
     entries = [k for k in read_register(register) if k.paper == paper.name] if register else []
     columns = [name for name in table.columns if name in INDEX_FIGURES]
-    index, known = {}, {}
+    index, known = dict[int, Numbers](), {}
     for row in table.rows:
         year = int(row["year"].reading)
         index[year] = {name: row[name].number for name in columns}
@@ -122,6 +123,7 @@ def _of_paper(paper: Paper, series: str | None) -> PublishedTables:
             place = (entry.table, entry.row, entry.printed)
             if place == (table.name, row.label, row[entry.column].printed):
                 known[year, entry.column] = entry
+    index = dict(zip(index, with_whole_numbers_precise([*index.values()]), strict=True))
     sources = {str(path): _sha256(path) for path in (paper.path, register) if path}
     return PublishedTables(index, known=known, sources=sources)
 
@@ -149,7 +151,28 @@ class _Reader:
         """The table of a one-part model need not name the part."""
         keys = ("part", key) if len(self.parts) > 1 else (key,)
         others = ("part", *(LEVELS if key == "term" else ()))
-        return self._rows(path, keys, _ESTIMATE_FIGURES, others)
+        rows = self._rows(path, keys, _ESTIMATE_FIGURES, others)
+        blank = [name for name in rows[0].numbers if not any(row.numbers[name] for row in rows)]
+        if blank:
+            self._check_unfilled(path, (*keys, *others), blank)
+        return tuple(
+            replace(row, numbers={k: x for k, x in row.numbers.items() if k not in blank})
+            for row in rows
+        )
+
+    def _check_unfilled(self, path: Path, keys: Sequence[str], blank: Sequence[str]) -> None:
+        """A column of SEs or limits may be left empty. NA there says that a fit gave none."""
+        hints = (*keys, *_ESTIMATE_FIGURES)
+        headings = read_printed(path, self.reading, expected=hints, labels=LABELS).frame.columns
+        labels = [str(heading).lower() for heading in headings]
+        written = read_printed(path, self.reading, expected=hints, labels=labels).frame
+        for name in blank:
+            if name == "estimate" or any(entries_under(written, name)):
+                raise InputError(
+                    f"{path} has no number in its column {name}. Fill it in, or remove it."
+                )
+            message = f"The column {name} of {path.name} is empty, so it vouches for nothing."
+            self.notices.append(Notice("published_column", message, "Fill it in, or remove it."))
 
     def _rows(
         self,
@@ -158,7 +181,6 @@ class _Reader:
         figures: tuple[str, ...],
         others: Sequence[str] = (),
     ) -> tuple[Estimate, ...]:
-        """A column with no number at all is left out."""
         renamed = self.headings if "year" in keys else {}
         keys += ("period",) if self.calendar.periods and "year" in keys else ()
         labels = (*LABELS, *map(str.lower, renamed))
@@ -166,7 +188,7 @@ class _Reader:
         frame, remarks = headed(printed.frame, path, keys, (*figures, *others), renamed)
         self.notices.extend((*printed.notices, *remarks))
         self.sources.update(printed.sources)
-        columns = [name for name in figures if name in frame and (frame[name] != "").any()]
+        columns = [name for name in figures if name in frame]
         rows, seen = [], dict[tuple[str, str], object]()
         for number, row in frame.iterrows():
             place = f"{path}, row {number}"
@@ -179,7 +201,9 @@ class _Reader:
             rows.append(Estimate(*key, numbers, _df(row.get("df", ""))))
         if not any(any(row.numbers.values()) for row in rows):
             raise InputError(f"{path} has no figures. Give it any of: {', '.join(figures)}.")
-        return tuple(rows)
+        precise = with_whole_numbers_precise([row.numbers for row in rows])
+        self.notices.extend(coarse_notices(precise, path.name))
+        return tuple(replace(row, numbers=own) for row, own in zip(rows, precise, strict=True))
 
     def _part(self, row: pd.Series, place: str) -> str:
         text = str(row.get("part", self.parts[0])).strip()

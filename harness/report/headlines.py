@@ -1,10 +1,13 @@
 """A run's verdict in words, and the few facts that every kind of report opens with."""
 
+import shlex
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 from harness.index.results import BROKEN, NATIVE, USABLE
 from harness.parity.comparison import PUBLISHED, PairOutcome
+from harness.published.precision import OF_THE_TREND
 from harness.records.cleaned import Records
 from harness.report.render.wording import (
     SIMULATED,
@@ -32,6 +35,8 @@ _CLAUSES = {
     NOT_COMPARABLE: "Its index cannot be compared with {}.",
 }
 
+_R_PACKAGES = {"lme4": "lme4", "glmmtmb": "glmmTMB"}
+
 _DECLARED = {
     "simulated": "SIMULATED DATA. These records were generated, not observed.",
     "altered": "ALTERED DATA, treated as SIMULATED. These records are not as observed.",
@@ -58,7 +63,18 @@ def shown_verdict(run: Run) -> str:
 
 
 def headline(run: Run) -> list[str]:
-    """The reasons for the verdict, the worst first, and then how many figures were compared."""
+    """The reasons for the verdict, the worst first, and then what it rests on."""
+    said = no_index(run)
+    if run.comparison is None:
+        return [*said, "Only the native engine ran. The verify command checks it against others."]
+    for verdict in SEVERITY:
+        said += _clauses(run, verdict, first=not said)
+    counts = tally(run.comparison.table["verdict"].tolist())
+    return [*filter(None, [" ".join(said), counts, _digits_line(run), optimizer_line([run])])]
+
+
+def no_index(run: Run) -> list[str]:
+    """Why the run has no index. Empty if it has one."""
     said = [
         sentence(
             f"The native {model_of(part)} has no estimates, so there is no index: {model.message}"
@@ -66,12 +82,49 @@ def headline(run: Run) -> list[str]:
         for part, model in run.native.result.parts.items()
         if model.status in BROKEN
     ]
-    if run.comparison is None:
-        return [*said, "Only the native engine ran. The verify command checks it against others."]
-    for verdict in SEVERITY:
-        said += _clauses(run, verdict, first=not said)
-    lines = [" ".join(said)] if said else []
-    return [*lines, tally(run.comparison.table["verdict"].tolist())]
+    if said or run.has_index:
+        return said
+    return [f"No {run.records.calendar.noun} has an index. The warnings say why."]
+
+
+def optimizer_line(runs: Sequence[Run]) -> str:
+    """What `lme4` and `glmmtmb` stand for, in those runs in which either gave a result."""
+    ran = [(run, engine) for run in runs for engine in _R_PACKAGES if engine in run.engines]
+    if not ran:
+        return ""
+    packages = listed(dict.fromkeys(_R_PACKAGES[engine] for _, engine in ran))
+    if all(run.provenance.get("options", {}).get("r_defaults") for run, _ in ran):
+        return f"In R, {packages} fitted the final models with their own default optimizers."
+    by_lme4 = [run for run, engine in ran if engine == "lme4"]
+    has_glm = any(not own.random for run in by_lme4 for own in run.native.result.formulas.values())
+    return (
+        f"In R, {packages} supplied likelihoods that this program's own optimizer took to the "
+        "optimum; no fit was left to glmer(), lmer() or glmmTMB(). "
+        + "With no random term, lme4 stands for lm(), or glm() started at that optimum. " * has_glm
+        + "A result's plain.R has the ordinary calls."
+    )
+
+
+def _digits_line(run: Run) -> str:
+    """How large an error could lie within the rounding of the published index that agrees."""
+    assert run.comparison is not None
+    rows = run.comparison.table
+    rows = rows[(rows["right"] == PUBLISHED) & (rows["verdict"] == AGREE)]
+    rows = rows[rows["quantity"].isin(OF_THE_TREND) & (rows["right_value"] > 0)]
+    if not (share := (rows["tolerance"] / rows["right_value"]).max()) > 0:
+        return ""
+    size = f"{float(f'{100 * share:.2g}'):.10f}".rstrip("0").rstrip(".")
+    return f"The published index's digits and tolerance could hide an error of up to {size}%."
+
+
+def trace_line(run: Run) -> str:
+    """Empty unless a published index differs, which other conventions might account for."""
+    differs = any(p.right == PUBLISHED and p.verdict == DISCREPANCY for p in run.pairs)
+    if not differs or run.comparison is None or run.comparison.published is None:
+        return ""
+    path, here = run.study.path or Path("STUDY"), Path.cwd()
+    study = shlex.quote(str(path.relative_to(here) if path.is_relative_to(here) else path))
+    return f"To look for conventions that give the published table, run: cpue-parity trace {study}"
 
 
 def _clauses(run: Run, verdict: str, *, first: bool) -> list[str]:

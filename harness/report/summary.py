@@ -10,6 +10,7 @@ import pandas as pd
 
 from harness.index.results import NATIVE
 from harness.parity.comparison import PARTIAL, PUBLISHED
+from harness.published.precision import FEW_DIGITS
 from harness.report import headlines
 from harness.report.headlines import NOT_VERIFIED, REFUSED
 from harness.report.render.table import LABEL, NUMBER, TEXT, VERDICT, Column, Entry, Table, table_of
@@ -28,8 +29,8 @@ SUMMARY_COLUMNS = [
 ]
 #: What is shown for a bundled study whose records are not on this machine.
 SKIPPED = "skipped"
-#: Worst first. `not_verified` outranks `agree`, so that an unchecked study is never hidden.
-_ORDER = (REFUSED, DISCREPANCY, NOT_RUN, EXPLAINED, NOT_VERIFIED, AGREE, NOT_COMPARABLE, SKIPPED)
+#: Worst first. A study that was not checked outranks `agree`, so that it is never hidden.
+_ORDER = (REFUSED, DISCREPANCY, NOT_RUN, EXPLAINED, NOT_VERIFIED, NOT_COMPARABLE, AGREE, SKIPPED)
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,8 @@ def summary_headline(outcomes: Sequence[StudyOutcome], audit: "Audit | None") ->
         kinds = {"real": len(matched) - unreal, "their authors' simulated or altered": unreal}
         said = (f"{counted(n, 'study', 'studies')} on {k} records" for k, n in kinds.items() if n)
         lines.append(f"Published figures were matched in {listed(said)}.")
+    runs = [outcome.run for outcome in outcomes if outcome.run]
+    lines += filter(None, [headlines.optimizer_line(runs)])
     if audit:
         counts = Counter(audit.findings["verdict"].tolist())
         lines.append(
@@ -153,10 +156,11 @@ def _reasons(outcome: StudyOutcome) -> list[str]:
         for pair in run.pairs
         if pair.verdict == outcome.verdict != AGREE
     ]
-    if not reasons and outcome.verdict == NOT_RUN:
-        reasons = headlines.headline(run)[:1]
-    partial = [notice.message for notice in run.notices if notice.code == PARTIAL]
-    return [*reasons, *partial, *filter(None, [headlines.tolerance_line(run)])]
+    if not reasons and outcome.verdict in (NOT_RUN, NOT_COMPARABLE):
+        reasons = headlines.no_index(run) or headlines.headline(run)[:1]
+    weak = [notice.message for notice in run.notices if notice.code in (PARTIAL, FEW_DIGITS)]
+    notes = [headlines.trace_line(run), headlines.tolerance_line(run)]
+    return [*reasons, *weak, *filter(None, notes)]
 
 
 def engines_line(outcomes: Sequence[StudyOutcome]) -> str:

@@ -32,6 +32,8 @@ def run_text(run: Run) -> str:
         groups.append(_table(index_table(run, brief=True)))
     else:
         groups += [_pairs(run), _worst_gaps(run)]
+        # This is not wrapped, so that the command can be copied.
+        groups.append([*filter(None, [harmless(headlines.trace_line(run))])])
     facts = [(part.capitalize(), headlines.formula_line(run, part)) for part in run.native.parts]
     facts += [("Records", headlines.records_line(run)), ("Dropped", headlines.dropped_line(run))]
     if ratios := median_cv_ratios(run):
@@ -70,6 +72,10 @@ def summary_text(outcomes: Sequence[StudyOutcome], audit: "Audit | None") -> str
         # The papers push the opening off the screen, so the verdict is given again.
         groups.append([f"Overall verdict: {spoken(verdict).upper()}"])
     return _joined(groups)
+
+
+def strict_text(reasons: Iterable[str]) -> str:
+    return _joined([_bullets("FAILED under --strict", reasons)])
 
 
 def _papers(outcomes: Sequence[StudyOutcome], audit: "Audit") -> Iterable[list[str]]:

@@ -9,12 +9,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from harness.errors import InputError
+from harness.errors import CpueParityError, InputError
 from harness.executors import available_cores
 from harness.report.summary import StudyOutcome
+from harness.report.terminal import strict_text
 from harness.simulation.coverage.options import SimulationOptions
 from harness.study.load import bundled_studies
-from harness.verdicts import NOT_RUN, exit_status
+from harness.verdicts import NOT_RUN, exit_status, worst_status
 from harness.workflow.batch import Batch, Outcome, audit_into
 from harness.workflow.options import Options, names
 from harness.workflow.prepare import prepare
@@ -71,17 +72,35 @@ def verify(arguments: Namespace) -> Outcome:
     from harness.workflow.junit import check_junit_path, write_junit
     from harness.workflow.references import reference_engines
 
-    reference_engines(Options.of(vars(arguments)))
-    batch = Batch("verify", _target(arguments), _jobs(arguments), arguments.scheduler, _progress)
+    def verified() -> Outcome:
+        reference_engines(Options.of(vars(arguments)))
+        workers = _jobs(arguments), arguments.scheduler
+        outcome = _studies(arguments, Batch("verify", _target(arguments), *workers, _progress))
+        return _held_to_strict(outcome) if arguments.strict else outcome
+
     if arguments.junit is None:
-        return _studies(arguments, batch)
+        return verified()
     # Write a failure first, so that a run that is killed leaves no earlier pass in the file.
     check_junit_path(arguments.junit)
     unfinished = "The run stopped before it had a verdict; see its output."
     write_junit([StudyOutcome("verify", None, unfinished)], None, arguments.junit)
-    outcome = _studies(arguments, batch)
-    write_junit(outcome.studies, outcome.audit, arguments.junit)
+    try:
+        outcome = verified()
+    except CpueParityError as error:
+        write_junit([StudyOutcome("verify", None, str(error))], None, arguments.junit)
+        raise
+    write_junit(outcome.studies, outcome.audit, arguments.junit, strict=arguments.strict)
     return outcome
+
+
+def _held_to_strict(outcome: Outcome) -> Outcome:
+    from harness.workflow.strict import shortfalls
+
+    reasons = [f"{each.name}: {reason}" for each in outcome.studies for reason in shortfalls(each)]
+    if not reasons:
+        return outcome
+    status = worst_status([outcome.status, exit_status(NOT_RUN)])
+    return replace(outcome, text=f"{outcome.text}\n\n{strict_text(reasons)}", status=status)
 
 
 def audit(arguments: Namespace) -> Outcome:

@@ -16,6 +16,7 @@ from harness.parity.stages.resampled import OF_THE_ERROR, allowance, checked, er
 from harness.parity.tables.bootstrap import unfounded_figures
 from harness.parity.tolerances import Tolerances
 from harness.published.audit.register import Known
+from harness.published.precision import COUNTS
 from harness.published.printed import Printed
 from harness.published.tables import Numbers, PublishedTables
 from harness.study.analysis import Analysis
@@ -23,10 +24,10 @@ from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE
 
 Key = TypeVar("Key")
 
-_COUNTS = ("n", "n_positive")
 #: How the cause ends where a partial table has no figure.
 LEFT_OUT = "it is partial"
 _IF_PARTIAL = "if it is meant to hold only some figures, set partial = true under [published]"
+_NO_NUMBER = "this column has no number in it, so fill it in or remove it"
 
 
 def lacking(row: Row, cause: str, partial: bool) -> Row:
@@ -45,13 +46,22 @@ def printed_row(
     row = row._replace(right_value=printed.value)
     if not math.isfinite(value):
         return row._replace(cause=f"printed {printed.text}, but {NATIVE} has no value")
-    if quantity not in _COUNTS:
+    if quantity not in COUNTS:
         tolerance += printed.unit / 2
     fits = value in printed.interval if printed.bound else within(value, printed.value, tolerance)
     if printed.bound:
         return row.judged(AGREE if fits else DISCREPANCY, f"printed {printed.text}")
     row = row._replace(difference=printed.value - value, tolerance=tolerance)
-    return row.judged(AGREE, "") if fits else row.judged(DISCREPANCY, f"printed {printed.text}")
+    return row.judged(AGREE, "") if fits else row.judged(DISCREPANCY, _as_printed(printed))
+
+
+def _as_printed(printed: Printed) -> str:
+    if printed.unit >= 1 or not (printed.value and printed.text.lstrip("+-").isdigit()):
+        return f"printed {printed.text}"
+    return (
+        f"printed {printed.text}, which is held to the digits of its column: as a rounded whole "
+        f"number it could hide an error of {0.5 / abs(printed.value):.0%}"
+    )
 
 
 def index_rows(
@@ -71,6 +81,7 @@ def index_rows(
     method, errors = analysis.method, errors_by_year(monte_carlo)
     slack = tolerances.of("limits", any(mixed.values()))
     printed, rows = with_precise_zeros(tables.index), []
+    filled = {column for numbers in printed.values() for column, x in numbers.items() if x}
     for year in sorted({*ours, *printed}) if printed else ():
         own, label = ours.get(year, {}), tables.calendar.label(year)
         status = own.get("status", "outside the years of the records")
@@ -80,7 +91,7 @@ def index_rows(
                 rows.append(lacking(row, "the table lacks this year", tables.partial))
             continue
         for column, number in printed[year].items():
-            value = float(own.get(column, 0 if column in _COUNTS else math.nan))
+            value = float(own.get(column, 0 if column in COUNTS else math.nan))
             size = size_of(column, own, method) if column in own else value
             tolerance = yearly_tolerance(column, mixed, tolerances, analysis, size)
             if column in OF_THE_ERROR and (error := errors.get(str(year))):
@@ -95,8 +106,12 @@ def index_rows(
                 row = row._replace(verdict=AGREE, cause="a lone base year has no error")
             known = tables.known.get((year, column))
             if judged := _judge_mismatch(row, number, status, known) if row.is_gap else row:
-                is_blank = number is None and judged.is_gap
-                rows.append(lacking(judged, "", tables.partial) if is_blank else judged)
+                if number is not None or not judged.is_gap:
+                    rows.append(judged)
+                elif column in filled:
+                    rows.append(lacking(judged, "", tables.partial))
+                else:
+                    rows.append(judged.judged(DISCREPANCY, _NO_NUMBER))
     return rows
 
 
