@@ -327,10 +327,12 @@ WILD = {
 }
 
 
-@pytest.mark.parametrize("name", WILD)
-def test_a_wild_resample_causes_no_crash_or_alarm(name):
-    outcome, detail = judge(WILD[name], engines=["statsmodels"])
-    assert (outcome in (*COMPARED, "not_comparable"), detail) == (True, "")
+@pytest.mark.parametrize(
+    ("name", "verdict"), [*zip(WILD, ("agree", "not_comparable"), strict=True)]
+)
+def test_a_wild_resample_causes_no_crash_or_alarm(name, verdict):
+    """The second has random terms, so statsmodels can check only that its records are right."""
+    assert judge(WILD[name], engines=["statsmodels"]) == (verdict, "")
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -41,7 +41,7 @@ def with_whole_numbers_precise(rows: Sequence[Numbers]) -> list[Numbers]:
     for name, numbers in _columns(rows).items():
         if finer := [number for number in numbers if number.unit < 1 and not number.bound]:
             places = (_magnitude(number.value / number.unit) for number in finer)
-            kept[name] = median_high(number.unit for number in finer), median_low(places)
+            kept[name] = median_high(number.unit for number in finer), max(places)
 
     def precise(name: str, number: Printed | None) -> Printed | None:
         if not (number and number.value and number.unit == 1 and name in kept):

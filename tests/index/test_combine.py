@@ -1,6 +1,7 @@
+import math
 from dataclasses import replace
+from fractions import Fraction
 
-import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,20 +28,47 @@ def test_lo_correction(m, s2, v, b, c, variance):
     assert np.concatenate(ours) == pytest.approx([c, variance], abs=1e-10)
 
 
+def finney_1941(m, t):
+    """The series as Finney defined it, term by term, in exact fractions."""
+    m, t = Fraction(m), Fraction(t)
+    total, product = Fraction(1), Fraction(1)
+    for k in range(1, 400):
+        product *= m + 2 * (k - 1)  # m (m + 2) ... (m + 2k - 2)
+        total += (m * t) ** k / (product * math.factorial(k))
+    return float(total)
+
+
 @pytest.mark.parametrize("m", [1, 5, 257, 500_000])
 def test_finney_for_any_df_and_sign(m):
-    arguments = np.array([-80, -12, -0.5, 0, 1e-9, 3, 40])
-    exact = [float(mpmath.hyp0f1(m / 2, m * t / 2)) for t in arguments]
+    arguments = np.array([-80, -12, -0.5, 0, 2.0**-30, 3, 40])
+    exact = [finney_1941(m, t) for t in arguments.tolist()]
     assert finney(m, arguments) == pytest.approx(exact, rel=1e-11, abs=0)
 
 
-@pytest.mark.parametrize(
-    ("kind", "extra"),
-    [("independent", 0), ("goodman", -0.04), ("correlated", 0.3), ("legacy", 0.1)],
-)
-def test_product_variances(kind, extra):
-    p, vp, c, vc = (np.array([x]) for x in (0.5, 0.01, 3.0, 4.0))
-    assert product_variance(p, vp, c, vc, 0.5, kind) == pytest.approx(1.09 + extra)
+def test_finney_with_one_df_is_a_cosine():
+    t = np.array([0.5, 12, 80])
+    assert finney(1, -t) == pytest.approx(np.cos(np.sqrt(2 * t)), rel=1e-11)
+    assert finney(1, t) == pytest.approx(np.cosh(np.sqrt(2 * t)), rel=1e-11)
+
+
+def test_product_variances_against_what_they_estimate():
+    """Two estimates, each of which takes two values, so that every moment is an exact sum."""
+    p, c = np.meshgrid([0.4, 0.6], [1.0, 5.0])
+    vp, vc = np.full((2, 2), 0.01), np.full((2, 2), 4.0)
+    # Goodman's is unbiased for the variance of the product of independent estimates.
+    assert product_variance(p, vp, c, vc, 0.5, "goodman").mean() == pytest.approx((p * c).var())
+
+    # The next two are the variance of the product's linear part, about 0.5 and 3.
+    linear = (3 * p + 0.5 * c).ravel()
+    moments = [np.array([x]) for x in (0.5, 0.01, 3.0, 4.0)]
+    for kind, chances in (("independent", [1, 1, 1, 1]), ("correlated", [3, 1, 1, 3])):
+        joint = np.cov([p.ravel(), c.ravel(), linear], fweights=chances, ddof=0)
+        r = joint[0, 1] / np.sqrt(joint[0, 0] * joint[1, 1])
+        assert product_variance(*moments, r, kind) == pytest.approx(joint[2, 2])
+
+    # `legacy` estimates nothing. It adds the covariance once, without its factor of 2 p c.
+    legacy, independent = (product_variance(*moments, r, x) for x in ("legacy", "independent"))
+    assert legacy - independent == pytest.approx(joint[0, 1])
 
 
 def test_a_constant_series_has_no_correlation():

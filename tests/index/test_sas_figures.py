@@ -40,9 +40,9 @@ def test_glimmix_on_the_respiratory_trial(shared):
     model = formula("year trtp trtp:year", "usubjid")
     result = tabulate(fit_part(records_of(data), PARTS["binomial"], model, method), method)
     ours = coefficient_figures(result, "avisitn")
-    ours |= {("df", term): result.n_rows - result.rank for _, term in ours}
-    figures = printed(shared, "sas_respiratory")
-    assert len(figures) == 24
+    # The engine gives a coefficient no DF, so those that SAS printed can test nothing.
+    figures = printed(shared, "sas_respiratory").query("quantity != 'df'")
+    assert len(figures) == 16
     assert misprinted(figures, ours) == []
 
 
@@ -57,12 +57,10 @@ def test_genmod_and_logistic_on_the_lung_trial(shared):
     }
     ours = coefficient_figures(tabulate(fits["full"], method), "trt01pn")
     ours |= {("m2_loglik", name): fit.fit.minus_2_loglik for name, fit in fits.items()}
-    cells = fits["full"].design.cells
     ours["aic", "full"] = criteria(fits["full"])["aic"]
-    ours["events", ""], ours["non_events", ""] = (
-        cells.total.sum(),
-        (cells.count - cells.total).sum(),
-    )
+    cells = fits["full"].design.cells
+    ours["events", ""] = cells.total.sum()
+    ours["non_events", ""] = cells.count.sum() - cells.total.sum()
     figures = printed(shared, "sas_lung")
     assert len(figures) == 17
     assert misprinted(figures, ours) == []

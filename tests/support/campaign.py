@@ -2,8 +2,8 @@
 
 It prints each design that does not agree as a recipe that can be pasted into a test, and then the
 counts by verdict for each family and choice. `--only PLACE` runs one of them again, and `--write`
-saves its files for `cpue-parity verify`. It fails on a discrepancy, on a crash, and on any fit that
-only some engines could make.
+saves its files for `cpue-parity verify`. It fails on a discrepancy, on a crash, on any fit that
+only some engines could make, and if no design had its index compared.
 """
 
 import argparse
@@ -58,7 +58,8 @@ def main():
             if counts["all"].total() % 50 == 0:
                 print(f"{counts['all'].total()} of {len(designs)}", file=sys.stderr)
     print_counts(counts)
-    return int(any(counts["all"][fault] for fault in FAULTS))
+    compared = counts["all"]["agree"] + counts["all"]["explained"]
+    return int(not compared or any(counts["all"][fault] for fault in FAULTS))
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from harness.records.cleaned import Records
 from harness.records.timeline import Calendar
 from harness.report.run import Run
 from harness.study.model import Basis
+from harness.workflow.storage.plain.script import plain_script
 from harness.workflow.storage.study_copy import redacted
 
 FOLDER = "provenance"
@@ -55,6 +56,7 @@ def write_rerun_files(run: Run, folder: Path) -> None:
         write_r_records(run.records, folder / RECORDS)
     if not (folder / "index.csv").exists():  # A trace has no index for R to reproduce.
         return
+    (folder / "plain.R").write_text(plain_script(run), encoding="ascii", newline="\n")
     for script in R_SCRIPTS.rglob("*.R"):
         place = folder if script.name == "reproduce.R" else folder / FOLDER / "r_scripts"
         copy = place / script.relative_to(R_SCRIPTS)
