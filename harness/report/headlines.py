@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from harness.index.results import BROKEN, NATIVE, USABLE
-from harness.parity.comparison import PUBLISHED, PairOutcome
+from harness.parity.comparison import PUBLISHED, WRITTEN, PairOutcome
 from harness.published.precision import OF_THE_TREND
 from harness.records.cleaned import Records
 from harness.report.render.wording import (
@@ -35,6 +35,7 @@ _CLAUSES = {
     NOT_COMPARABLE: "Its index cannot be compared with {}.",
 }
 
+_SIDES = {PUBLISHED: "the published figures", WRITTEN: "the files as they were written"}
 _R_PACKAGES = {"lme4": "lme4", "glmmtmb": "glmmTMB"}
 
 _DECLARED = {
@@ -146,7 +147,7 @@ def _clauses(run: Run, verdict: str, *, first: bool) -> list[str]:
 
 def _other_side(pair: PairOutcome) -> str:
     side = pair.right if pair.left == NATIVE else pair.left
-    return "the published figures" if side == PUBLISHED else side
+    return _SIDES.get(side, side)
 
 
 def tally(verdicts: Iterable[str], noun: str = "figure") -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from harness.report import headlines, summary
+from harness.report.pages.witnesses import witness_line
 from harness.report.render.table import NUMBER, Table, as_entry
 from harness.report.render.wording import harmless, shortened, spoken
 from harness.report.run import Run
@@ -36,6 +37,8 @@ def run_text(run: Run) -> str:
         groups.append([*filter(None, [harmless(headlines.trace_line(run))])])
     facts = [(part.capitalize(), headlines.formula_line(run, part)) for part in run.native.parts]
     facts += [("Records", headlines.records_line(run)), ("Dropped", headlines.dropped_line(run))]
+    if run.comparison is not None and run.comparison.witnessed:
+        facts.append(("Witnesses", witness_line(run.comparison.witnessed)))
     if ratios := median_cv_ratios(run):
         medians = ", ".join(f"{name} {ratio:.2f}" for name, ratio in ratios.items())
         facts.append(("CVs", f"median of fitted / printed: {medians}"))
