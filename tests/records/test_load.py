@@ -241,3 +241,12 @@ def test_a_mask_leaves_no_name_and_no_order():
     assert labels(backwards, "vessel")[::-1] == labels(hidden, "vessel")
     with pytest.raises(InputError, match='Did you mean "vessel"'):
         cleaned(table, factors, mask=["vesel"])
+
+
+def test_a_list_of_dates_picks_the_days_however_they_are_spelt():
+    days = ["2001-01-31 10:00", "2002-01-31", "2001-02-01", "", "2001-01-31"]
+    records = cleaned(
+        frame(day=days, catch=[1, 2, 3, 4, 5]), where="day in ['2001-01-31', '2002-01-31']"
+    )
+    assert records.catch.tolist() == [1, 2, 5]
+    assert sorted(drops(records).values()) == [1, 1]

@@ -82,6 +82,15 @@ def test_a_wrong_preset_is_named_as_the_cause_of_later_gaps(study, monkeypatch):
     assert set(gaps["cause"].iloc[1:]) == {"comes after the first gap, at the study"}
 
 
+def test_a_small_fault_in_an_export_does_not_hide_in_a_bootstraps_chance(study, monkeypatch):
+    method = '[method]\nuncertainty = "bootstrap"\nresamples = 40\n'
+    study.write_text(STUDY.replace(" + vessel", "") + method)
+    assert harness.verify(study, engines=["lme4"]).verdict == "agree"
+    plant(monkeypatch, exports, "usable_years", lambda rows: rows.assign(cv=1.001 * rows["cv"]))
+    gaps = harness.verify(study, engines=["lme4"]).comparisons.query("verdict == 'discrepancy'")
+    assert gaps["term"].tolist() == ["exports/bam.dat: cv"]
+
+
 def test_a_full_result_has_a_witness_for_everything(study, monkeypatch):
     out = study.parent / "out"
     assert run("verify", study, "--out", out, "--engines", "lme4", "--jobs", 1) == 0

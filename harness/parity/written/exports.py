@@ -13,62 +13,63 @@ from harness.parity.written.grids import Figure, Grid, Line
 
 
 def export_grids(pair: Pair, tables: Mapping[str, pd.DataFrame], study: str) -> dict[str, Grid]:
-    """By file name. An export may be no further from R's than the index is from R's index.
-
-    That gap has had its own verdict, so the exports need no tolerance beside it.
-    """
-    of_index, of_cv = (ROUNDING + _widest_gap(pair, column) for column in ("index", "cv"))
-    shares = {"index": of_index, "cv": of_cv, "se_log": of_cv}
-    # BAM's index is over its mean, which has a gap of its own.
-    scaled = shares | {"index": (1 + of_index) ** 2 - 1}
-
-    def figure(row: Figures, name: str, shares: Mapping[str, float] = shares) -> Figure:
-        return Figure(name, row[name], shares.get(name, 0) * abs(row[name]))
-
-    synthesis, jabba, bam = (rows_of(tables[name]) for name in ("stock_synthesis", "jabba", "bam"))
+    """By file name. Nothing is due if chance gave only one side's bootstrap a CV for some year."""
+    left, right = (side.index for side in pair.sides)
+    assert left is not None and right is not None
+    if not left["cv"].isna().equals(right["cv"].isna()):
+        return {}
+    exported = (right["index"] > 0) & (right["cv"] > 0)
+    ratios = (left[["index", "cv"]] / right[["index", "cv"]])[exported]
+    synthesis, jabba, bam = (
+        _figures(_moved(tables[name], ratios, is_scaled=name == "bam"))
+        for name in ("stock_synthesis", "jabba", "bam")
+    )
+    header = ["year", _series_name(study, pair.records.simulated)]
     files: dict[str, list[Line]] = {
         "stock_synthesis.dat": [
             ["#_yr month fleet obs stderr"],
-            *([figure(row, name) for name in row] for row in synthesis),
-        ]
-        * bool(synthesis)
+            *([*row.values()] for row in synthesis),
+        ],
+        "jabba_cpue.csv": [header, *([row["year"], row["index"]] for row in jabba)],
+        "jabba_se.csv": [header, *([row["year"], row["se_log"]] for row in jabba)],
+        "bam.dat": _bam(bam, has_gaps=len(jabba) > len(bam)) if bam else [],
     }
-    header = ["year", _series_name(study, pair.records.simulated)]
-    for file, name in (("jabba_cpue.csv", "index"), ("jabba_se.csv", "se_log")):
-        lines = ([figure(row, "year"), figure(row, name)] for row in jabba)
-        files[file] = [header, *lines] * bool(jabba)
-    years = [figure(row, "year") for row in bam]
+    return {f"exports/{name}": Grid(lines if lines[1:] else []) for name, lines in files.items()}
+
+
+def _moved(table: pd.DataFrame, ratios: pd.DataFrame, *, is_scaled: bool) -> pd.DataFrame:
+    """R's export, moved by the ratio of the two sides' index and CV in each exported year.
+
+    Those gaps have had their own verdict, and may be a bootstrap's. With them taken out, an export
+    must match to rounding.
+    """
+    given = table["index"].notna()
+    if given.sum() != len(ratios):
+        return table
+    ratios = ratios.set_axis(table.index[given])
+    moved = table.assign(index=table["index"] * ratios["index"])
+    if is_scaled:
+        moved["index"] *= table["index"].mean() / moved["index"].mean()
+        return moved.assign(cv=table["cv"] * ratios["cv"])
+    return moved.assign(se_log=np.log1p(np.expm1(table["se_log"] ** 2) * ratios["cv"] ** 2) ** 0.5)
+
+
+def _figures(table: pd.DataFrame) -> list[Figures]:
+    return [
+        {name: Figure(name, value, ROUNDING * abs(value)) for name, value in row.items()}
+        for row in rows_of(table)
+    ]
+
+
+def _bam(rows: list[Figures], *, has_gaps: bool) -> list[Line]:
+    years = [row["year"] for row in rows]
     blocks = {"First year": years[:1], "Last year": years[-1:]}
-    if len(jabba) > len(bam):
-        blocks = {
-            "Number of years (the series has gaps)": [Figure("years", len(bam))],
-            "Years": years,
-        }
-    blocks["Index, scaled to a mean of 1"] = [figure(row, "index", scaled) for row in bam]
-    blocks["CV"] = [figure(row, "cv") for row in bam]
-    files["bam.dat"] = []
-    for heading, values in blocks.items() if bam else ():
-        files["bam.dat"] += [[f"# {heading}"], values]
-    return {f"exports/{file}": Grid(lines) for file, lines in files.items()}
-
-
-def have_same_years(pair: Pair) -> bool:
-    """By chance, only one of two bootstraps may give a year the CV that its export needs."""
-    left, right = (_column(side.index, "cv") for side in pair.sides)
-    return bool(np.array_equal(np.isfinite(left), np.isfinite(right)))
-
-
-def _column(index: pd.DataFrame | None, name: str) -> np.ndarray:
-    assert index is not None
-    return index[name].to_numpy(float)
-
-
-def _widest_gap(pair: Pair, column: str) -> float:
-    """The largest gap of any year, as a share of the right side's value."""
-    left, right = (_column(side.index, column) for side in pair.sides)
-    usable = (left > 0) & (right > ROUNDING * (column == "cv")) & np.isfinite(left + right)
-    ratios = left[usable] / right[usable]
-    return float(np.max(np.maximum(ratios, 1 / ratios) - 1, initial=0))
+    if has_gaps:
+        count = Figure("years", len(years))
+        blocks = {"Number of years (the series has gaps)": [count], "Years": years}
+    blocks["Index, scaled to a mean of 1"] = [row["index"] for row in rows]
+    blocks["CV"] = [row["cv"] for row in rows]
+    return [line for heading, values in blocks.items() for line in ([f"# {heading}"], values)]
 
 
 def _series_name(study: str, simulated: bool) -> str:

@@ -14,7 +14,7 @@ from harness.parity.pair import Pair
 from harness.parity.rows import Row, Sheet, outcome_of, table_of
 from harness.parity.tolerances import Tolerances
 from harness.parity.written.compared import compared_grids
-from harness.parity.written.exports import export_grids, have_same_years
+from harness.parity.written.exports import export_grids
 from harness.parity.written.grids import Grid, compare_grid, read_lines
 from harness.parity.written.tables import DIAGNOSTICS, criteria_grid, diagnostic_grid, record_grids
 from harness.parity.written.witnesses import list_witnesses
@@ -86,8 +86,7 @@ def _due(pair: Pair, verdict: str, study: str) -> Iterator[_Due]:
     for name in filter(tables.__contains__, DIAGNOSTICS):
         yield _Due(f"{name}.csv", diagnostic_grid(pair, name, tables[name]), excuse)
     if "bam" in tables:
-        excuse = "only one side has a CV for some year" * (not have_same_years(pair))
-        yield from (_Due(*each, excuse) for each in export_grids(pair, tables, study).items())
+        yield from (_Due(*each) for each in export_grids(pair, tables, study).items())
 
 
 def _after(row: Row, verdict: str, stage: str) -> Row:

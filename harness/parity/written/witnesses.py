@@ -81,8 +81,8 @@ def _needed(file: str, native: EngineResult) -> dict[tuple[str, str], str]:
         return {(name, ""): name for name in columns}
     if file not in _STAGED:
         return {}
-    table = file.removesuffix(".csv")
-    parts = (name for name, part in native.parts.items() if len(getattr(part, table)))
+    tables = {name: getattr(part, file.removesuffix(".csv")) for name, part in native.parts.items()}
+    parts = (name for name, table in tables.items() if table.iloc[:, 1].notna().any())
     return {(_STAGED[file], name): f"the {name} part" for name in parts}
 
 

@@ -132,6 +132,9 @@ class _Evaluator:
             return 1 - reduce(_and, (1 - self.truth(operand) for operand in operands))
         if name == "missing":
             return self._is_missing(columns_of(node)[0]).astype(float)
+        if name == "in" and any(map(_is_date, operands)):
+            unequal = (self._compare("!=", operands[0], option) for option in operands[1:])
+            return 1 - reduce(_and, unequal)
         if name == "in":
             return self._among(operands[0], operands[1:])
         if name in _BINARY:
@@ -153,7 +156,7 @@ class _Evaluator:
         return np.array([_TRUTH.get(key, np.nan) for key in keys])[column.codes]
 
     def _compare(self, symbol: str, left: Node, right: Node) -> Floats:
-        dated = any(isinstance(side, Constant) and _iso_date(side.value) for side in (left, right))
+        dated = _is_date(left) or _is_date(right)
         if symbol in ("==", "!=") and not dated:
             subject, other = (right, left) if isinstance(left, Constant) else (left, right)
             same = None
@@ -235,6 +238,10 @@ class _Evaluator:
 
 def _and(left: Floats, right: Floats) -> Floats:
     return np.where((left == 0) | (right == 0), 0.0, left * right)
+
+
+def _is_date(node: Node) -> bool:
+    return isinstance(node, Constant) and _iso_date(node.value) is not None
 
 
 def _iso_date(constant: Field) -> datetime.date | None:
