@@ -54,29 +54,29 @@ term_groups <- function(part, aliased) {
   group
 }
 
-# The mean of a term's columns over the records: a row for each year, or for all years `together`.
-mean_columns <- function(term, frame, together = FALSE) {
-  by <- if (together) rep(1, nrow(frame$data)) else as.integer(frame$data$year)
-  cell <- cell_numbers(frame$data, c(term, if (!together) "year"))
-  first <- !duplicated(cell)
-  columns <- all_columns(list(term), frame$data[first, ], frame$coding)[, -1, drop = FALSE]
-  rowsum(columns * tabulate(cell), by[first]) / tabulate(by)
-}
-
-# For each year, how far its records' mean of a term's columns is from that of all records. In an
-# interaction with year, all records are taken as if they were of that year.
-yearly_shift <- function(term, frame) {
-  own <- mean_columns(term, frame)
-  if (ncol(own) == 0) return(own)
-  overall <- mean_columns(setdiff(term, "year"), frame, together = TRUE)
-  if (!"year" %in% term) return(sweep(own, 2, overall))
+# The mean of a term's columns over each year's records, less their mean over all records. A variable
+# that interacts with year is measured from its average in the type 3 tests instead, so that the
+# choice of the first level does not matter.
+yearly_shift <- function(term, part) {
+  frame <- part$frame
+  cell <- cell_numbers(frame$data, c(term, "year"))
+  cells <- frame$data[!duplicated(cell), ]
+  columns <- all_columns(list(term), cells, frame$coding)[, -1, drop = FALSE]
+  sums <- rowsum(columns * tabulate(cell), as.integer(cells$year))
+  own <- sums / tabulate(frame$data$year)
+  other <- setdiff(term, "year")
+  with_year <- length(other) == 1 && any(vapply(part$fixed, setequal, TRUE, c("year", other)))
+  if (!with_year || ncol(own) == 0) return(sweep(own, 2, colSums(sums) / nrow(frame$data)))
+  average <- t(averaged_columns(other, frame))
+  if (length(term) == 1) return(sweep(own, 2, average))
   years <- diag(nrow(own))[, -1, drop = FALSE]
-  own - if (term[1] == "year") overall %x% years else years %x% overall
+  own - if (term[1] == "year") average %x% years else years %x% average
 }
 
 influence_table <- function(part, study) {
   frame <- part$frame
   rows <- function(fixed, random, shift) {
+    shift <- shift - stats::weighted.mean(shift, tabulate(frame$data$year), na.rm = TRUE)
     data.frame(term = formula_label(fixed, random, study$variables),
                year = study$time$year[match(levels(frame$data$year), study$time$label)], influence = exp(shift))
   }
@@ -85,14 +85,14 @@ influence_table <- function(part, study) {
   fixed <- lapply(unique(group[-1]), function(number) {
     terms <- which(group == number)
     shifts <- matrix(0, nlevels(frame$data$year), part$design$width)
-    for (i in terms) shifts[, places[[i]]] <- yearly_shift(part$fixed[[i]], frame)
+    for (i in terms) shifts[, places[[i]]] <- yearly_shift(part$fixed[[i]], part)
     shifts[abs(shifts) < 1e-12] <- 0
     shift <- as.vector(shifts[, part$design$kept, drop = FALSE] %*% part_estimates(part)$coef)
     rows(part$fixed[terms], list(), replace(shift, !is_estimable(shifts, part$design), NA))
   })
   random <- if (length(part$fit$random) > 0) {
     effect <- predicted_effects(part, study$method)
-    rows(list(), part$fit$random, group_means(effect, as.integer(frame$data$year)) - mean(effect))
+    rows(list(), part$fit$random, group_means(effect, as.integer(frame$data$year)))
   }
   do.call(rbind, c(fixed, list(random)))
 }

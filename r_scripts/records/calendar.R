@@ -42,33 +42,29 @@ read_years <- function(tree, table, checked) {
 
 # Periods as a factor: numbers and months in their own order, and other text with P9 before P10.
 read_periods <- function(tree, table) {
-  own <- own_levels(tree, c(table, lenient = TRUE))
-  labels <- replace(own$labels, matches(own$labels, NO_NUMBER), NA)
-  padded <- fold_case(own$labels)
+  own <- own_levels(tree, c(table, lenient = TRUE), identifiers = TRUE)
+  labels <- if (all(spells_number(own$labels))) shortest_decimal(own$labels) else own$labels
+  padded <- fold_case(labels)
   digits <- gregexpr("\\d+", padded, perl = TRUE)
   regmatches(padded, digits) <- lapply(regmatches(padded, digits), function(run) sprintf("%020.0f", as.numeric(run)))
   order <- order(exact_number(labels), month_number(labels), padded, method = "radix")
-  list(code = match(own$code, order), labels = own$labels[order])
+  list(code = match(own$code, order), labels = labels[order])
 }
 
-# The time axis of the records that have a year and a period: each record's `step` as the request
-# numbers it, and for each step its `number`, `year`, `period` and `label`.
+# The time axis of the `rows` that have a year and a period: each row's `step` as the request numbers
+# it, and for each step its `year`, `period` and `label`. `skipped` periods precede the first step.
 time_steps <- function(years, periods, rows) {
   year <- years$year[rows]
-  axis <- data.frame(year = seq(min(year, na.rm = TRUE), max(year, na.rm = TRUE)))
-  place <- year - axis$year[1] + 1
-  axis$label <- years$label(axis$year)
-  if (!is.null(periods)) {
-    present <- sort(unique(periods$code[rows][!is.na(year)]))
-    place <- (place - 1) * length(present) + match(periods$code[rows], present)
-    axis <- cbind(axis[rep(seq_len(nrow(axis)), each = length(present)), ], period = periods$labels[present])
-    axis$label <- paste(axis$label, axis$period, sep = "-")
-    axis <- axis[seq(min(place, na.rm = TRUE), max(place, na.rm = TRUE)), ]
-    place <- place - min(place, na.rm = TRUE) + 1
-  }
+  period <- if (is.null(periods)) 0 * year else periods$code[rows]
+  present <- sort(unique(period[!is.na(year)]))
+  place <- year * length(present) + match(period, present) - 1
+  places <- seq(min(place, na.rm = TRUE), max(place, na.rm = TRUE))
+  axis <- data.frame(year = places %/% length(present))
+  axis$period <- periods$labels[present[places %% length(present) + 1]]
+  axis$label <- paste0(years$label(axis$year), if (!is.null(periods)) "-", axis$period)
   labelled <- years$seasons || !is.null(periods)
-  axis$number <- if (labelled) seq_len(nrow(axis)) else axis$year
-  list(axis = axis, step = as.integer(axis$number[place]), labelled = labelled, seasons = years$seasons)
+  list(axis = axis, step = as.integer(if (labelled) place - places[1] + 1 else place), labelled = labelled,
+       seasons = years$seasons, per_year = length(present), skipped = places[1] %% length(present))
 }
 
 # A base range of years or seasons as the request's step numbers.
@@ -76,17 +72,18 @@ base_range <- function(base, time) {
   if (!is.list(base)) return(base)
   years <- vapply(base, function(end) as.numeric(substring(study_text(end), 1, 4)), 0)
   if (!time$labelled) return(as.list(years))
-  inside <- which(time$axis$year >= years[1] & time$axis$year <= years[2])
-  if (length(inside) == 0) refuse("relative_to has no year of the records.")
-  as.list(range(inside))
+  before <- (years - time$axis$year[1]) * time$per_year - time$skipped
+  list(before[1] + 1, before[2] + time$per_year)
 }
 
 # The month that each period stands for in an export, or NULL if the periods are not months or quarters.
 period_months <- function(periods, source) {
   numbers <- exact_number(periods)
-  comes_from <- function(pattern) matches(source, sprintf("(^|[^a-z])(%s)([^a-z]|$)", pattern))
+  # `source` is a column such as set_month, or a call of month().
+  name <- sub("^\\s*month\\s*\\([^()]*\\)\\s*$", "month", source, ignore.case = TRUE)
+  comes_from <- function(words) !matches(name, "[-+*/<>=]") && matches(name, sprintf("(^|[^a-z])(%s)([^a-z]|$)", words))
   if (!anyNA(month_number(periods))) return(month_number(periods))
-  if (all(numbers %in% 1:12) && (setequal(numbers, 1:12) || comes_from("months?|mon|mo|mm|mth"))) return(numbers)
+  if (all(numbers %in% 1:12) && (setequal(numbers, 1:12) || comes_from("months?|mon|mo|mm|mth|mes|mois"))) return(numbers)
   if (all(matches(periods, "^Q[1-4]$"))) return(3 * as.numeric(substring(periods, 2)) - 1)
   if (all(numbers %in% 1:4) && (setequal(numbers, 1:4) || comes_from("quarters?|qtr|qrt|q"))) 3 * numbers - 1
 }

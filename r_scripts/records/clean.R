@@ -1,12 +1,14 @@
 # From a table's rows to the records, with each row or record that is dropped under its first reason.
 
-# Each row's record, numbered in order of first appearance, or NA if its identifier is missing.
+# Each row's record, numbered in order of first appearance. A row that is not `identified` stands alone.
 record_numbers <- function(columns, table) {
-  if (length(columns) == 0) return(seq_along(table$rows))
-  codes <- lapply(unlist(columns), function(name) own_levels(expression_tree(name, table), table)$code)
+  if (length(columns) == 0) return(list(record = seq_along(table$rows), identified = TRUE))
+  codes <- lapply(unlist(columns), function(name) own_levels(expression_tree(name, table), table, TRUE)$code)
   codes <- stats::setNames(data.frame(codes), seq_along(codes))
-  complete <- stats::complete.cases(codes)
-  replace(each_row(NA, table), complete, cell_numbers(codes[complete, , drop = FALSE], names(codes)))
+  identified <- stats::complete.cases(codes)
+  codes$alone <- ifelse(identified, 0, seq_along(identified))
+  record <- cell_numbers(codes, names(codes))
+  list(record = record, identified = identified[!duplicated(record)])
 }
 
 # The one value that each record's rows have, for something that they must agree on.
@@ -14,18 +16,22 @@ shared_value <- function(values, record, what) {
   if (length(record) == max(record)) return(values)
   shared <- values[!duplicated(record)]
   ours <- shared[record]
-  if (any(is.na(values) != is.na(ours)) || any(abs(values - ours) > 1e-9 * abs(ours) & is.double(values), values != ours & !is.double(values), na.rm = TRUE)) {
+  allowed <- if (is.double(values)) 1e-9 * abs(ours) else 0
+  if (any(is.na(values) != is.na(ours), abs(values - ours) > allowed, na.rm = TRUE)) {
     refuse("The rows of some record disagree on ", what, ".")
   }
   shared
 }
 
-# Each record's catch, summed over its rows.
+# Each record's catch, summed over its rows. A row that does not meet the `condition` adds 0, unless
+# that is undecided and the row's catch is missing too.
 record_catch <- function(text, table, record, condition = NULL) {
   tree <- expression_tree(text, table)
   table <- with_blanks_as_zero(table, tree)
-  counted <- if (is.null(condition)) TRUE else truth_of(expression_tree(condition, table), table) %in% TRUE
-  catch <- replace(each_row(0, table), counted, numbers_of(tree, table_rows(table, counted)))
+  counted <- if (is.null(condition)) TRUE else truth_of(expression_tree(condition, table), table)
+  read <- !counted %in% FALSE
+  catch <- replace(each_row(0, table), read, numbers_of(tree, table_rows(table, read)))
+  catch[is.na(counted) & !is.na(catch)] <- 0
   if (any(catch < 0 | is.infinite(catch), na.rm = TRUE)) refuse("Some catch is negative or infinite.")
   if (length(record) == max(record)) catch else cell_sums(catch, record)
 }
@@ -57,7 +63,7 @@ filter_reasons <- function(table) {
 with_vessel_reasons <- function(reason, table, record, records) {
   rule <- lower_keys(table$data[["vessels"]])
   if (length(rule) == 0) return(reason)
-  vessel <- shared_value(own_levels(expression_tree(rule[["column"]], table), table)$code, record, "the vessel")
+  vessel <- shared_value(own_levels(expression_tree(rule[["column"]], table), table, TRUE)$code, record, "the vessel")
   catch <- if (is.null(rule[["catch"]])) records$catch else record_catch(rule[["catch"]], table, record)
   effort <- if (is.null(rule[["effort"]])) records$effort else record_amount(rule[["effort"]], table, record, "effort")
   left <- is.na(reason)
@@ -101,11 +107,10 @@ clean_table <- function(table, study) {
   years <- read_years(expression_tree(data[["year"]], table), table, is.na(reason))
   periods <- if (!is.null(data[["period"]])) read_periods(expression_tree(data[["period"]], table), table)
 
-  record <- record_numbers(data[["record"]], table_rows(table, is.na(reason)))
-  reason[is.na(reason)][is.na(record)] <- "missing record identifier"
-  record <- record[!is.na(record)]
-  if (length(record) == 0) refuse("No record is left.")
+  if (!anyNA(reason)) refuse("No record is left.")
   table <- table_rows(table, is.na(reason))
+  merged <- record_numbers(data[["record"]], table)
+  record <- merged$record
   first_rows <- table$rows[!duplicated(record)]
   records <- list(
     year = shared_value(as.integer(years$year[table$rows]), record, "the year"),
@@ -117,6 +122,7 @@ clean_table <- function(table, study) {
   variables <- Map(record_variable, as.character(names(study$factors)), study$factors, MoreArgs = list(table, record))
 
   reason[first_rows] <- record_reasons(records, variables, table, record)
+  reason[first_rows[!merged$identified]] <- "missing record identifier"
   kept <- is.na(reason[first_rows])
   if (!any(kept)) refuse("No record is left.")
   list(records = records, variables = variables, kept = kept, time = time_steps(years, periods, first_rows),

@@ -4,7 +4,7 @@
 # All reading is done on the distinct values, so a million rows cost little. A `table` has the
 # `columns`, the study's `data` keys, and the numbers of the `rows` that are being looked at.
 
-NO_NUMBER <- "^(NA|N/A|NaN|NULL)$"
+NO_NUMBER <- "^(NA|N/A|NaN|NULL|None)$"
 
 # A spreadsheet's error in any language, such as #DIV/0!, #NOM? or #N/A.
 SHEET_ERROR <- "^(#[^ ]*\\p{L}[^ ]*[!?]|#N/[AD]|#NV|#\\p{L}/\\p{L}|#I/T|#N/B|#PUUTTUU|#SAKNAS|#YOK|Err:\\d{3}|#{3,})$"
@@ -56,7 +56,12 @@ table_rows <- function(table, kept) replace(table, "rows", list(table$rows[kept]
 
 # Each distinct value as text, or NA.
 column_text <- function(column) {
-  replace(if (is.character(column$values)) column$values else number_text(column$values), column$absent, NA)
+  text <- values <- column$values
+  if (!is.character(values)) {
+    # An identifier can have more digits than a label keeps.
+    text <- ifelse(values == round(values), sprintf("%.0f", values + 0), number_text(values))
+  }
+  replace(as.character(text), column$absent, NA)
 }
 
 # Whether each distinct value is a word such as NA, which is no value unless the column is a factor.
@@ -88,7 +93,7 @@ decimal_mark <- function(text, table) {
   if (any(elsewhere)) "," else cannot_read("A comma could be a decimal mark or not. Set [data] decimal.")
 }
 
-# Each distinct value as a number, or NA if it is none.
+# Each distinct value as a number, or NA if it is none. TRUE is 1.
 distinct_numbers <- function(column, table) {
   if (!is.character(column$values)) return(replace(column$values, column$absent, NA))
   text <- replace_all(replace(column$values, column$absent, NA), "\u2212", "-")
@@ -99,7 +104,8 @@ distinct_numbers <- function(column, table) {
   point <- !comma & matches(text, WITH_POINT)
   text[point] <- replace_all(text[point], "[, ']", "")
   text[comma] <- chartr(",", ".", replace_all(text[comma], "[. ']", ""))
-  exact_number(text)
+  truth <- which(matches(text, "^(true|false)$"))
+  replace(exact_number(text), truth, tolower(text[truth]) == "true")
 }
 
 # Each row's number. The columns that the table lists under `zeroed` have 0 for a blank.

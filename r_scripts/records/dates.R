@@ -91,9 +91,6 @@ column_minutes <- function(table, name, unit) {
   text <- column_text(column)
   numbers <- replace(distinct_numbers(column, table), -column$place, NA)
   minutes <- ifelse(is.na(numbers), clock_minutes(text), number_minutes(numbers, unit))
-  # A spreadsheet leaves the time off a date at midnight.
-  untimed <- which(is.na(minutes) & is.na(numbers))
-  minutes[untimed] <- 0 * read_days(text[untimed])
   check_fields(table, column, is.na(minutes) & !column$absent & !no_number(column), "a time of day")
   minutes[column$place] %% 1440
 }

@@ -49,13 +49,14 @@ numbers_of <- function(tree, table) {
   if (length(sides) == 1) return(-left)
   right <- sides[[2]]
   switch(tree$kind,
-    "-" = left - right, "/" = left / right,
+    "-" = left - right,
+    "/" = replace(left / right, left %in% 0 & is.na(right), 0),
     "*" = replace(left * right, left %in% 0 | right %in% 0, 0),
     "^" = replace(left^right, is.na(left) | is.na(right), NA)
   )
 }
 
-TRUTH_WORDS <- c(true = TRUE, t = TRUE, yes = TRUE, y = TRUE, false = FALSE, f = FALSE, no = FALSE, n = FALSE)
+TRUTH_WORDS <- c(t = TRUE, yes = TRUE, y = TRUE, f = FALSE, no = FALSE, n = FALSE)
 
 column_truth <- function(table, name) {
   column <- table_column(table, name)
@@ -80,11 +81,7 @@ comparable <- function(tree, table, beside_text) {
   if (!is_column(tree, table)) return(list(number = numbers_of(tree, table), text = NA))
   column <- table_column(table, tree$value)
   if (!beside_text && holds_numbers(column, table)) return(list(number = numbers_of(tree, table), text = NA))
-  text <- fold_case(column_text(column))
-  number <- distinct_numbers(column, table)
-  truth <- text %in% c("true", "false")
-  if (!beside_text) number[truth] <- text[truth] == "true"
-  list(number = number[column$place], text = text[column$place])
+  list(number = distinct_numbers(column, table)[column$place], text = fold_case(column_text(column))[column$place])
 }
 
 is_equal <- function(left, right, table) {
@@ -104,7 +101,7 @@ is_equal <- function(left, right, table) {
 is_missing <- function(tree, table) {
   if (!is_column(tree, table)) return(is.na(numbers_of(tree, table)))
   column <- table_column(table, tree$value)
-  if (holds_numbers(column, table)) is.na(numbers_of(tree, table)) else column$absent[column$place]
+  (column$absent | (holds_numbers(column, table) & no_number(column)))[column$place]
 }
 
 # Beside a date, a column is read as dates, and its times of day are left aside.

@@ -14,7 +14,8 @@ listed_factor <- function(name, levels, tree, table) {
   found <- distinct_text(tree, table)
   keys <- level_key(found$text)
   level <- rep(seq_along(members), lengths(members))[match(keys, level_key(unlist(members)))]
-  coded_factor(name, level[found$place], labels, is.na(keys)[found$place])
+  missing <- is.na(keys) | (is.na(level) & matches(keys, NO_NUMBER))
+  coded_factor(name, level[found$place], labels, missing[found$place])
 }
 
 interval_factor <- function(name, definition, values) {
@@ -31,12 +32,12 @@ interval_factor <- function(name, definition, values) {
 clock_factor <- function(name, clock, minutes) {
   spans <- lapply(clock, unlist)
   level <- rep(seq_along(spans), lengths(spans))
-  ends <- matrix(clock_minutes(trimws(captured(unlist(spans), "^(.+?)(?:\\p{Pd}| to )(.+)$"))), ncol = 2)
+  ends <- trimws(captured(unlist(spans), "^(.+?)(?:\\p{Pd}| to )(.+)$"))
+  ends <- matrix(clock_minutes(replace_all(ends, "^(\\d\\d?)(\\d\\d)$", "\\1:\\2")), ncol = 2)
   if (anyNA(ends)) refuse("The clock of ", name, " needs spans such as 05:01-18:00.")
   day <- rep(NA_integer_, 1440)
-  for (i in seq_along(level)) {
-    day[seq(ends[i, 1], ends[i, 2] + 1440 * (ends[i, 2] < ends[i, 1])) %% 1440 + 1] <- level[i]
-  }
+  last <- ends[, 2] + 1440 * (ends[, 2] < ends[, 1])
+  for (i in seq_along(level)) day[seq(ends[i, 1], last[i]) %% 1440 + 1] <- level[i]
   day[ends[, 1] %% 1440 + 1] <- level
   coded_factor(name, day[minutes + 1], names(clock), is.na(minutes))
 }

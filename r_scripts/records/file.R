@@ -21,6 +21,8 @@ from_file <- function(path, mode, read) {
 text_lines <- function(path, encoding) {
   lines <- from_file(path, "rt", function(connection) readLines(connection, warn = FALSE))
   foreign <- if (is.null(encoding)) !validUTF8(lines) else TRUE
+  mixed <- is.null(encoding) && any(grepl("[\\xc2-\\xf4][\\x80-\\xbf]", lines[foreign], perl = TRUE, useBytes = TRUE))
+  if (mixed) cannot_read("Some line of the file mixes UTF-8 with another encoding.")
   lines[foreign] <- iconv(lines[foreign], or_else(encoding, "CP1252"), "UTF-8")
   if (anyNA(lines)) cannot_read("The file's text is not in one encoding that R knows.")
   Encoding(lines) <- "UTF-8"

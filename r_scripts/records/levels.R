@@ -1,8 +1,13 @@
 # The levels of a column or an expression: which values are one level, its label, and their order.
 
+# A number, where a level is concerned. 1e+05 is one, and the rectangle 31E4 is not.
+spells_number <- function(text) matches(text, SCIENTIFIC) & !matches(text, "^\\d+e\\d+$")
+
 # A plain decimal with no needless sign or zeros. It stays text, since a long identifier would not
 # survive as a double.
 shortest_decimal <- function(text) {
+  powers <- which(matches(text, "e"))
+  text[powers] <- vapply(exact_number(text[powers]), format, "", digits = 15, scientific = FALSE, decimal.mark = ".")
   digits <- replace_all(replace_all(text, "^[+-]?0*", ""), "(\\.\\d*?)0*$", "\\1")
   digits <- replace_all(replace_all(digits, "\\.$", ""), "^(?=\\.|$)", "0")
   paste0(ifelse(startsWith(text, "-") & digits != "0", "-", ""), digits)
@@ -11,7 +16,7 @@ shortest_decimal <- function(text) {
 # What a value of the study must share with a level to name it.
 level_key <- function(text) {
   text <- fold_case(tidy_text(text))
-  number <- which(matches(text, DECIMAL))
+  number <- which(spells_number(text))
   replace(text, number, shortest_decimal(text[number]))
 }
 
@@ -28,12 +33,13 @@ distinct_text <- function(tree, table) {
 
 # Each row's `code`, which is its place among the `labels`, or NA. In a column of numbers, 7, 7.0
 # and 07 are one level. Beside other text 07 is a code of its own. A level takes its commonest spelling.
-own_levels <- function(tree, table) {
+# A word such as NA is a level too, unless the values are `identifiers`.
+own_levels <- function(tree, table, identifiers = FALSE) {
   found <- distinct_text(tree, table)
   count <- tabulate(found$place, length(found$text))
-  seen <- which(count > 0 & !is.na(found$text))
+  seen <- which(count > 0 & !is.na(found$text) & !(identifiers & matches(found$text, NO_NUMBER)))
   spelling <- found$text[seen]
-  is_number <- matches(spelling, if (is_column(tree, table)) DECIMAL else SCIENTIFIC)
+  is_number <- spells_number(spelling)
   if (all(is_number | matches(spelling, NO_NUMBER))) {
     key <- level_key(spelling)
     rewritten <- is_number & !matches(spelling, "^\\d+$")

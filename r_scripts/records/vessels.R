@@ -25,11 +25,11 @@ vessel_reasons <- function(rule, vessel, year, cpue) {
   if (!is.null(rule[["top_share"]])) {
     left <- which(is.na(reason))
     score <- vessel_scores(vessel[left], year[left], cpue[left])
-    score[is.na(score)] <- -Inf
     ranking <- sort(score[!duplicated(vessel[left])], decreasing = TRUE)
     # The margins keep rounding error from deciding the number kept, or breaking a tie.
     last <- ranking[max(1, floor(rule[["top_share"]] * length(ranking) + 1e-9))]
-    reason[left[score < last - 1e-12 * abs(last)]] <- sprintf("vessel outside the top %g%% by CPUE", 100 * rule[["top_share"]])
+    outside <- is.na(score) | score < last * (1 - 1e-12)
+    reason[left[outside]] <- sprintf("vessel outside the top %g%% by CPUE", 100 * rule[["top_share"]])
   }
   reason
 }

@@ -73,6 +73,7 @@ read_study_file <- function(text, reselect = FALSE) {
   if (!is.null(method[["resample_by"]])) method$resample_by <- reader$variable(method$resample_by)
   for (name in unlist(data[["require"]])) reader$variable(name)
   factors[[LOG_EFFORT]] <- list(continuous = TRUE)
-  list(data = data, factors = factors[names(factors) %in% reader$variables()], bases = reader$bases(),
+  list(data = data, factors = factors[names(factors) %in% reader$variables()],
+       bases = Filter(function(basis) basis$name %in% unlist(parts), reader$bases()),
        parts = parts, method = method, export = section("export"))
 }

@@ -17,6 +17,12 @@ call_settings <- function(call, order) {
   settings
 }
 
+# The power in I(x^2) or I(x).
+power_of <- function(call) {
+  inside <- call$args[[1]]
+  switch(inside$kind, name = 1, "^" = constant_of(inside$args[[2]]), refuse("I() takes a power of a covariate."))
+}
+
 # A basis as the request describes it, under the name that tables give it.
 describe_basis <- function(call, variable) {
   basis <- function(kind, name, degree = NULL, df = NULL, raw = FALSE) {
@@ -29,11 +35,7 @@ describe_basis <- function(call, variable) {
   switch(call$value,
     log = basis("log", spell()),
     sqrt = basis("power", spell(), 0.5),
-    i = {
-      if (call$args[[1]]$kind != "^") refuse("I() takes a power of a covariate.")
-      power <- constant_of(call$args[[1]]$args[[2]])
-      basis("power", if (power == 0.5) sprintf("sqrt(%s)", variable) else sprintf("I(%s^%s)", variable, number_text(power)), power)
-    },
+    i = basis("power", sprintf("I(%s^%s)", variable, number_text(power_of(call))), power_of(call)),
     poly = basis("poly", spell(degree, if (isTRUE(given$raw)) "raw = TRUE"), degree, raw = isTRUE(given$raw)),
     ns = basis("ns", spell(paste("df =", df)), df = df),
     bs = basis("bs", spell(paste("df =", df), if (degree != 3) paste("degree =", degree)), degree, df),
@@ -58,7 +60,8 @@ formula_reader <- function(factor_names, effort_text) {
   }
   called <- function(call) {
     inside <- tree_names(call$args[[1]])[1]
-    if (call$value %in% c("factor", "as.factor")) return(variable(inside))
+    if (call$value %in% c("factor", "as.factor") || (call$value == "i" && power_of(call) == 1)) return(variable(inside))
+    if (call$value != "i" && call$args[[1]]$kind != "name") refuse("A basis takes the name of a covariate.")
     if (call$value == "log" && tolower(inside) == "effort" && is.na(match_name(inside, factor_names))) {
       used <<- union(used, LOG_EFFORT)
       return(LOG_EFFORT)
@@ -91,7 +94,8 @@ formula_reader <- function(factor_names, effort_text) {
   terms <- function(texts) {
     pieces <- do.call(c, lapply(texts, function(text) {
       whole <- match(tolower(text), tolower(factor_names))
-      if (is.na(whole)) summands(parse_text(sub("^[^`]*~", "", text), FORMULA_GRAMMAR)) else list(leaf("name", text))
+      if (!is.na(whole)) return(list(leaf("name", text)))
+      summands(parse_text(replace_all(text, "^\\s*~|\\b(splines|stats|base)::", ""), FORMULA_GRAMMAR))
     }))
     kinds <- vapply(pieces, `[[`, "", "kind")
     for (offset in pieces[kinds == "offset"]) {

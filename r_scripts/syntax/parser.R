@@ -24,7 +24,7 @@ EXPRESSION_GRAMMAR <- list(
 
 FORMULA_GRAMMAR <- list(
   infix = c("|" = 1, "+" = 2, "-" = 2, "*" = 3, "/" = 3, ":" = 4, "^" = 8),
-  prefix = c("-" = 7, "+" = 7), synonyms = c("**" = "^")
+  prefix = c("-" = 7, "+" = 7), synonyms = c("**" = "^", "||" = "|")
 )
 
 node <- function(kind, ...) list(kind = kind, args = list(...))
@@ -74,7 +74,7 @@ parse_operand <- function(tokens, grammar) {
   }
   unquoted <- substring(token, 2, nchar(token) - 1)
   switch(kind,
-    number = c(leaf("number", exact_number(token)), spelling = token),
+    number = leaf("number", exact_number(token)),
     text = leaf("text", unquoted), ticked = leaf("name", unquoted),
     name = if (operator %in% c("true", "false")) leaf("truth", operator == "true") else leaf("name", token),
     refuse("The study has '", token, "' where a name or a value belongs.")

@@ -17,11 +17,13 @@ captured <- function(text, pattern) {
   groups
 }
 
-# Without invisible characters, and with single spaces between words only.
+# Without invisible characters and a terminal's colour codes, and with single spaces between words
+# only. The joiners U+200C and U+200D are part of a word's spelling, and stay.
+INVISIBLE <- "\\e\\[[0-9;]*[A-Za-z]|[\u00ad\u200b\u2060\ufeff]|(?![\\s\\v])\\p{Cc}"
+
 tidy_text <- function(text) {
   untidy <- which(matches(text, "[^!-~]"))
-  visible <- replace_all(text[untidy], "\\p{Cf}", "")
-  replace(text, untidy, trimws(replace_all(visible, "[\\s\\p{Z}]+", " ")))
+  replace(text, untidy, trimws(replace_all(replace_all(text[untidy], INVISIBLE, ""), "[\\s\\v\\p{Z}]+", " ")))
 }
 
 # Lower case, in which the German sharp s is "ss" and the Greek sigma has one form.
@@ -46,7 +48,6 @@ match_name <- function(name, names) {
   NA_integer_
 }
 
-DECIMAL <- "^[+-]?(\\d+\\.?\\d*|\\.\\d+)$"
 SCIENTIFIC <- "^[+-]?(\\d+\\.?\\d*|\\.\\d+)(e[+-]?\\d+)?$"
 
 # The numbers that texts with a decimal point spell, or NA. as.numeric can miss the nearest double
@@ -61,13 +62,9 @@ exact_number <- function(text) {
   replace(numbers, rounded, sign(numbers[rounded]) * as.numeric(unlist(jsonlite::parse_json(json))))
 }
 
-# The shortest text that gives each number back.
+# Numbers as labels: whole ones in full, and others to 15 digits, which hides rounding error.
 number_text <- function(numbers) {
-  whole <- which(numbers == round(numbers) & abs(numbers) < 1e16)
+  whole <- which(numbers == round(numbers) & abs(numbers) < 1e15)
   text <- replace(sprintf("%.15g", numbers), whole, sprintf("%.0f", numbers[whole] + 0))
-  for (format in c("%.16g", "%.17g")) {
-    short <- which(exact_number(text) != numbers)
-    text[short] <- sprintf(format, numbers[short])
-  }
   replace(tolower(text), is.na(numbers), NA)
 }
