@@ -1,30 +1,60 @@
-# Rscript reproduce.R [RECORDS.csv]
+# Rscript reproduce.R [FILE]
 #
 # A copy of this file stands in each result folder. It refits that study with lme4 and glmmTMB,
 # using the folder's own copy of the R scripts, and sets the results beside the stored index.
-# It needs no Python, and writes nothing.
+# It starts from the data file and the study where it can, and otherwise from the cleaned records.
+# FILE is either of those, if it is somewhere else. The script needs no Python, and writes nothing.
 
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)[1])
 folder <- dirname(gsub("~+~", " ", script, fixed = TRUE))
 provenance <- file.path(folder, "provenance")
 
-records_file <- c(commandArgs(trailingOnly = TRUE), file.path(provenance, "records.csv"))[1]
-if (!file.exists(records_file)) {
+source(file.path(provenance, "r_scripts", "load.R"))
+cpue_load(file.path(provenance, "r_scripts"))
+file_text <- function(...) paste(readLines(file.path(...), encoding = "UTF-8", warn = FALSE), collapse = "\n")
+request <- jsonlite::parse_json(file_text(provenance, "request.json"))
+run <- jsonlite::parse_json(file_text(folder, "result.json"))
+data_input <- Find(function(input) input$role == "data", run$inputs)
+
+is_cleaned <- function(path) {
+  header <- readLines(path, 1, warn = FALSE)
+  any(grepl("^year,catch,effort(,weight|,v[0-9]+)*$", header, useBytes = TRUE)) &&
+    !identical(basename(path), basename(or_else(data_input$path, "")))
+}
+
+# The request and the records that R makes from a data file, or NULL if it cannot.
+from_data_file <- function(path) {
+  job <- list(study = file_text(provenance, "study.toml"), file = path, reselect = run$options$reselect)
+  tryCatch({
+    if (length(run$options$mask) > 0) stop("A masked result does not hold the whole study.")
+    cpue_prepare(job)
+  }, error = function(e) message("R cannot start from ", path, ". ", conditionMessage(e)))
+}
+
+paths <- utils::head(commandArgs(trailingOnly = TRUE), 1)
+if (length(paths) == 0) {
+  data_paths <- if (length(run$options$mask) == 0) c(file.path(folder, data_input$from_here), data_input$path)
+  paths <- c(utils::head(Filter(file.exists, data_paths), 1), file.path(provenance, "records.csv"))
+}
+start <- NULL
+for (path in Filter(file.exists, paths)) {
+  start <- if (is_cleaned(path)) list(records = as.list(utils::read.csv(path))) else from_data_file(path)
+  if (!is.null(start)) break
+}
+if (is.null(start)) {
   message(
-    "There is no ", records_file, ". Records can be confidential, so a result holds them only\n",
-    "if it was made with --include-records. Whoever has the data can make that file with\n",
+    "There are no records that R can use at ", paste(paths, collapse = " or "), ".\n",
+    "Records can be confidential, so a result holds them only if it was made with --include-records.\n",
+    "Name the data file after this script, or have whoever holds it run\n",
     "  cpue-parity replay ", folder, " --include-records --out NEW_FOLDER"
   )
   quit(save = "no", status = 2)
 }
-
-source(file.path(provenance, "r_scripts", "load.R"))
-cpue_load(file.path(provenance, "r_scripts"))
-request_text <- readLines(file.path(provenance, "request.json"), encoding = "UTF-8", warn = FALSE)
-request <- jsonlite::parse_json(paste(request_text, collapse = "\n"))
-records <- as.list(utils::read.csv(records_file))
+cat("Starting from the ", if (is.null(start$request)) "cleaned records" else "study and its data file", ", ", path, "\n", sep = "")
+request <- or_else(start$request, request)
+records <- start$records
 stored <- utils::read.csv(file.path(folder, "index.csv"))
-if (isTRUE(request$simulated)) cat("SIMULATED or altered records: these figures say nothing about any stock.\n")
+if (isTRUE(run$simulated)) cat("SIMULATED or altered records: these figures say nothing about any stock.\n")
 
 # The largest relative gap between two columns, beyond what is `allowed` in each row. It is infinite
 # if one has a figure that the other lacks.

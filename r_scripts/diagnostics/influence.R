@@ -54,23 +54,27 @@ term_groups <- function(part, aliased) {
   group
 }
 
-# The mean of a term's columns over each year's records, less their mean over all records. A variable
-# that interacts with year is measured from its average in the type 3 tests instead, so that the
-# choice of the first level does not matter.
-yearly_shift <- function(term, part) {
-  frame <- part$frame
+# The mean of a term's columns over each year's records.
+yearly_columns <- function(term, frame) {
   cell <- cell_numbers(frame$data, c(term, "year"))
   cells <- frame$data[!duplicated(cell), ]
   columns <- all_columns(list(term), cells, frame$coding)[, -1, drop = FALSE]
-  sums <- rowsum(columns * tabulate(cell), as.integer(cells$year))
-  own <- sums / tabulate(frame$data$year)
-  other <- setdiff(term, "year")
-  with_year <- length(other) == 1 && any(vapply(part$fixed, setequal, TRUE, c("year", other)))
-  if (!with_year || ncol(own) == 0) return(sweep(own, 2, colSums(sums) / nrow(frame$data)))
-  average <- t(averaged_columns(other, frame))
-  if (length(term) == 1) return(sweep(own, 2, average))
-  years <- diag(nrow(own))[, -1, drop = FALSE]
-  own - if (term[1] == "year") average %x% years else years %x% average
+  rowsum(columns * tabulate(cell), as.integer(cells$year)) / tabulate(frame$data$year)
+}
+
+# The effect of some terms, averaged over each year's records. That of an interaction with year is
+# measured from its share of the year's LS-mean under equal weights, so that the choice of first
+# levels does not matter. If the terms are `confounded` with year, a year with no such mean has no value.
+yearly_effect <- function(terms, part, places, confounded) {
+  frame <- part$frame
+  blocks <- weight_blocks(frame$data, part$fixed, frame$variables, "equal")
+  multipliers <- matrix(0, nlevels(frame$data$year), part$design$width)
+  for (i in terms[lengths(places[terms]) > 0]) {
+    term <- part$fixed[[i]]
+    multipliers[, places[[i]]] <- yearly_columns(term, frame) - if ("year" %in% term) term_average(term, frame, blocks) else 0
+  }
+  effect <- as.vector(multipliers[, part$design$kept, drop = FALSE] %*% part_estimates(part)$coef)
+  if (confounded) replace(effect, is.na(lsmean_multipliers(frame, part$design, "equal")[, 1]), NA) else effect
 }
 
 influence_table <- function(part, study) {
@@ -81,14 +85,12 @@ influence_table <- function(part, study) {
                year = study$time$year[match(levels(frame$data$year), study$time$label)], influence = exp(shift))
   }
   places <- term_places(part)
-  group <- term_groups(part, aliased_terms(part, places))
+  aliased <- aliased_terms(part, places)
+  group <- term_groups(part, aliased)
+  confounded <- unlist(Filter(function(terms) "year" %in% unlist(part$fixed[terms]), aliased))
   fixed <- lapply(unique(group[-1]), function(number) {
     terms <- which(group == number)
-    shifts <- matrix(0, nlevels(frame$data$year), part$design$width)
-    for (i in terms) shifts[, places[[i]]] <- yearly_shift(part$fixed[[i]], part)
-    shifts[abs(shifts) < 1e-12] <- 0
-    shift <- as.vector(shifts[, part$design$kept, drop = FALSE] %*% part_estimates(part)$coef)
-    rows(part$fixed[terms], list(), replace(shift, !is_estimable(shifts, part$design), NA))
+    rows(part$fixed[terms], list(), yearly_effect(terms, part, places, any(terms %in% confounded)))
   })
   random <- if (length(part$fit$random) > 0) {
     effect <- predicted_effects(part, study$method)

@@ -83,9 +83,9 @@ period_months <- function(periods, source) {
   name <- sub("^\\s*month\\s*\\([^()]*\\)\\s*$", "month", source, ignore.case = TRUE)
   comes_from <- function(words) !matches(name, "[-+*/<>=]") && matches(name, sprintf("(^|[^a-z])(%s)([^a-z]|$)", words))
   if (!anyNA(month_number(periods))) return(month_number(periods))
-  if (all(numbers %in% 1:12) && (setequal(numbers, 1:12) || comes_from("months?|mon|mo|mm|mth|mes|mois"))) return(numbers)
+  if (all(numbers %in% 1:12) && (setequal(numbers, 1:12) || comes_from("months?|mon|mo|mm|mth|mes|mois|monat"))) return(numbers)
   if (all(matches(periods, "^Q[1-4]$"))) return(3 * as.numeric(substring(periods, 2)) - 1)
-  if (all(numbers %in% 1:4) && (setequal(numbers, 1:4) || comes_from("quarters?|qtr|qrt|q"))) 3 * numbers - 1
+  if (all(numbers %in% 1:4) && (setequal(numbers, 1:4) || comes_from("quarters?|qtr|qrt|qrtr|q|quartal|trimestre"))) 3 * numbers - 1
 }
 
 # What the exports need to know of each time step.

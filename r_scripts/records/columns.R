@@ -93,19 +93,26 @@ decimal_mark <- function(text, table) {
   if (any(elsewhere)) "," else cannot_read("A comma could be a decimal mark or not. Set [data] decimal.")
 }
 
-# Each distinct value as a number, or NA if it is none. TRUE is 1.
-distinct_numbers <- function(column, table) {
-  if (!is.character(column$values)) return(replace(column$values, column$absent, NA))
-  text <- replace_all(replace(column$values, column$absent, NA), "\u2212", "-")
+# Numbers written with a decimal comma or with separators of thousands, in a column of these `values`.
+punctuated_numbers <- function(text, values, table) {
   open <- matches(text, EITHER_MARK)
-  comma <- matches(text, WITH_COMMA)
-  comma[open] <- any(open) && decimal_mark(text, table) == ","
-  comma[!open & !matches(text, ",|\\..*\\.")] <- FALSE
+  comma <- matches(text, WITH_COMMA) & matches(text, ",|\\..*\\.")
+  comma[open] <- any(open) && decimal_mark(values, table) == ","
   point <- !comma & matches(text, WITH_POINT)
   text[point] <- replace_all(text[point], "[, ']", "")
   text[comma] <- chartr(",", ".", replace_all(text[comma], "[. ']", ""))
-  truth <- which(matches(text, "^(true|false)$"))
-  replace(exact_number(text), truth, tolower(text[truth]) == "true")
+  exact_number(text)
+}
+
+# Each distinct value as a number, or NA if it is none. TRUE is 1.
+distinct_numbers <- function(column, table) {
+  values <- replace(column$values, column$absent, NA)
+  if (!is.character(values)) return(values)
+  numbers <- exact_number(values)
+  odd <- which(is.na(numbers) | matches(values, EITHER_MARK))
+  text <- gsub("\u2212", "-", values[odd], fixed = TRUE)
+  truth <- match(tolower(text), c("false", "true")) - 1
+  replace(numbers, odd, ifelse(is.na(truth), punctuated_numbers(text, values, table), truth))
 }
 
 # Each row's number. The columns that the table lists under `zeroed` have 0 for a blank.

@@ -40,10 +40,10 @@ resolve_method <- function(given, has_binomial) {
 }
 
 resolve_part <- function(name, given, reader, reselect) {
-  formula <- reader$terms(given[["formula"]])
+  selects <- is.null(given[["formula"]]) || (reselect && !is.null(given[["candidates"]]))
+  formula <- reader$terms(given[["formula"]], set_aside = selects)
   candidates <- reader$terms(given[["candidates"]])
   keep <- reader$terms(given[["keep"]])
-  selects <- is.null(given[["formula"]]) || (reselect && !is.null(given[["candidates"]]))
   listed <- function(terms) lapply(terms, as.list)
   without_year <- function(terms) Filter(function(term) !identical(term, "year"), terms)
   usual <- or_else(USUAL_PARTS[[name]], list(family = "lognormal", positive_only = FALSE))
@@ -73,7 +73,6 @@ read_study_file <- function(text, reselect = FALSE) {
   if (!is.null(method[["resample_by"]])) method$resample_by <- reader$variable(method$resample_by)
   for (name in unlist(data[["require"]])) reader$variable(name)
   factors[[LOG_EFFORT]] <- list(continuous = TRUE)
-  list(data = data, factors = factors[names(factors) %in% reader$variables()],
-       bases = Filter(function(basis) basis$name %in% unlist(parts), reader$bases()),
+  list(data = data, factors = factors[names(factors) %in% reader$variables()], bases = reader$bases(),
        parts = parts, method = method, export = section("export"))
 }

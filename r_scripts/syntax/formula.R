@@ -48,7 +48,8 @@ distinct_terms <- function(terms) terms[!duplicated(lapply(terms, sort))]
 crossed <- function(left, right) do.call(c, lapply(left, function(one) lapply(right, union, x = one)))
 
 # Reads formulas against the study's factors, and notes the `variables()` and `bases()` that they
-# use. `terms(texts)` gives the `fixed` and `random` terms, and whether there is an `offset`.
+# use. `terms(texts)` gives the `fixed` and `random` terms, and whether there is an `offset`. The
+# records must have the variables of a formula that is `set_aside`, but its bases are not made.
 formula_reader <- function(factor_names, effort_text) {
   used <- character(0)
   bases <- list()
@@ -91,7 +92,9 @@ formula_reader <- function(factor_names, effort_text) {
     is_sum <- tree$kind == "+" || (tree$kind == "-" && tree$args[[length(tree$args)]]$kind == "number")
     if (is_sum) do.call(c, lapply(tree$args, summands)) else list(tree)
   }
-  terms <- function(texts) {
+  terms <- function(texts, set_aside = FALSE) {
+    earlier <- bases
+    if (set_aside) on.exit(bases <<- earlier)
     pieces <- do.call(c, lapply(texts, function(text) {
       whole <- match(tolower(text), tolower(factor_names))
       if (!is.na(whole)) return(list(leaf("name", text)))

@@ -22,7 +22,7 @@ captured <- function(text, pattern) {
 INVISIBLE <- "\\e\\[[0-9;]*[A-Za-z]|[\u00ad\u200b\u2060\ufeff]|(?![\\s\\v])\\p{Cc}"
 
 tidy_text <- function(text) {
-  untidy <- which(matches(text, "[^!-~]"))
+  untidy <- which(matches(text, "[^ -~]|^ | $|  "))
   replace(text, untidy, trimws(replace_all(replace_all(text[untidy], INVISIBLE, ""), "[\\s\\v\\p{Z}]+", " ")))
 }
 
@@ -54,11 +54,12 @@ SCIENTIFIC <- "^[+-]?(\\d+\\.?\\d*|\\.\\d+)(e[+-]?\\d+)?$"
 # by one bit, which could move a record across a break, so fractions go through the JSON reader.
 exact_number <- function(text) {
   numbers <- rep(NA_real_, length(text))
-  known <- which(matches(text, SCIENTIFIC) | matches(text, "^[+-]?inf(inity)?$"))
+  known <- which(matches(text, paste0(SCIENTIFIC, "|^[+-]?inf(inity)?$")))
   numbers[known] <- as.numeric(text[known])
-  rounded <- known[is.finite(numbers[known]) & numbers[known] != 0 & matches(text[known], "[.e]|\\d{16}")]
-  json <- replace_all(sub("^[+-]?0*(?=\\d)|^[+-]", "", text[rounded], perl = TRUE), "\\.(?!\\d)", "")
-  json <- json_array(sub("^\\.", "0.", json, perl = TRUE))
+  rounded <- known[is.finite(numbers[known]) & matches(text[known], "[.e]|\\d{16}")]
+  # JSON takes no sign of +, no leading zeros, and no point without a digit on each side.
+  json <- replace_all(text[rounded], "^[+-]?0+(?=\\d)|^[+-]|\\.(?!\\d)", "")
+  json <- json_array(replace_all(json, "^\\.", "0."))
   replace(numbers, rounded, sign(numbers[rounded]) * as.numeric(unlist(jsonlite::parse_json(json))))
 }
 
