@@ -4,8 +4,9 @@
 job_table <- function(job, vectors, data) {
   codes <- data[["missing"]]
   columns <- if (length(job[["columns"]]) > 0) supplied_columns(job[["columns"]], vectors, codes) else {
-    if (is.null(job[["file"]]) && is.null(data[["example"]])) refuse("The job names no data.")
-    read <- if (is.null(job[["file"]])) read_example(data[["example"]]) else read_data_file(job[["file"]], data, job$study)
+    path <- job[["file"]]
+    if (is.null(path) && is.null(data[["example"]])) refuse("The job names no data.")
+    read <- if (is.null(path)) read_example(data[["example"]]) else read_data_file(path, data, job$study)
     lapply(read, as_column, codes)
   }
   data[["decimal"]] <- or_else(data[["decimal"]], job[["decimal"]])
@@ -55,7 +56,12 @@ cpue_prepare <- function(job, vectors = list()) {
     on.exit(Sys.setlocale("LC_CTYPE", before))
     Find(function(locale) nzchar(suppressWarnings(Sys.setlocale("LC_CTYPE", locale))), c("C.UTF-8", "en_US.UTF-8"))
   }
-  prepare_study(job, vectors)
+  if (length(job$mask) == 0) return(prepare_study(job, vectors))
+  # A message could quote a masked level from the study. Those of cannot_read() quote nothing.
+  tryCatch(suppressWarnings(prepare_study(job, vectors)), error = function(e) {
+    if (inherits(e, "cpue_unread")) stop(e)
+    refuse("R could not make the records. Run without the mask to see why.")
+  })
 }
 
 # Little-endian bytes in base64, since JSON's numbers would be slow for a million records.
@@ -65,8 +71,7 @@ packed_column <- function(values) {
 }
 
 # A file that R read and cannot make records of may have rows that are not records, so it counts as
-# unread, and the caller can try again with the columns. Under a mask no message is passed on, since
-# it could quote a level from the study.
+# unread, and the caller can try again with the columns.
 cpue_prepare_json <- function(job_json, vectors = list()) {
   if (validUTF8(job_json)) Encoding(job_json) <- "UTF-8"
   job <- jsonlite::parse_json(job_json)
@@ -76,9 +81,6 @@ cpue_prepare_json <- function(job_json, vectors = list()) {
     c(status = "ok", prepared)
   }, error = function(e) {
     from_file <- length(job[["columns"]]) == 0 && !is.null(job[["file"]])
-    is_unread <- inherits(e, "cpue_unread")
-    hidden <- length(job$mask) > 0 && !is_unread
-    list(status = if (is_unread || from_file) "unread" else "refused",
-         message = if (hidden) "R could not make the records. Run without the mask to see why." else conditionMessage(e))
+    list(status = if (from_file || inherits(e, "cpue_unread")) "unread" else "refused", message = conditionMessage(e))
   }))
 }

@@ -50,7 +50,8 @@ if (is.null(start)) {
   )
   quit(save = "no", status = 2)
 }
-cat("Starting from the ", if (is.null(start$request)) "cleaned records" else "study and its data file", ", ", path, "\n", sep = "")
+what <- if (is.null(start$request)) "cleaned records" else "study and its data file"
+cat("Starting from the ", what, ", ", path, "\n", sep = "")
 request <- or_else(start$request, request)
 records <- start$records
 stored <- utils::read.csv(file.path(folder, "index.csv"))

@@ -4,7 +4,8 @@ export_tables <- function(index, plan) {
   usable <- which(has_means(index$status) & index$index > 0 & index$cv > 0)
   tables <- list(stock_synthesis = list(), jabba = list(), bam = list())
   if (length(usable) == 0) return(tables)
-  rows <- data.frame(year = unlist(plan$years), index = index$index, cv = index$cv, se_log = sqrt(log1p(index$cv^2)))[usable, ]
+  rows <- data.frame(year = unlist(plan$years), index = index$index, cv = index$cv)[usable, ]
+  rows$se_log <- sqrt(log1p(rows$cv^2))
   if (!is.null(plan$months)) {
     tables$stock_synthesis <- data.frame(year = rows$year, month = unlist(plan$months)[usable], fleet = plan$fleet,
                                          rows[c("index", "se_log")])

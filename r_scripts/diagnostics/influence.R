@@ -68,10 +68,13 @@ yearly_columns <- function(term, frame) {
 yearly_effect <- function(terms, part, places, confounded) {
   frame <- part$frame
   blocks <- weight_blocks(frame$data, part$fixed, frame$variables, "equal")
+  # A factor that is held at a level outside the fit has no weights, and so no share.
+  weightless <- unlist(lapply(blocks, function(block) if (nrow(block$cells) == 0) names(block$cells)))
   multipliers <- matrix(0, nlevels(frame$data$year), part$design$width)
   for (i in terms[lengths(places[terms]) > 0]) {
     term <- part$fixed[[i]]
-    multipliers[, places[[i]]] <- yearly_columns(term, frame) - if ("year" %in% term) term_average(term, frame, blocks) else 0
+    has_share <- "year" %in% term && !any(term %in% weightless)
+    multipliers[, places[[i]]] <- yearly_columns(term, frame) - if (has_share) term_average(term, frame, blocks) else 0
   }
   effect <- as.vector(multipliers[, part$design$kept, drop = FALSE] %*% part_estimates(part)$coef)
   if (confounded) replace(effect, is.na(lsmean_multipliers(frame, part$design, "equal")[, 1]), NA) else effect

@@ -39,7 +39,9 @@ estimable_contrasts <- function(contrasts, design) {
 denominator_df <- function(part) {
   fit <- part$fit
   family <- part$family
-  has_scale <- if (length(fit$own) > 0) family$weights_divide_variance else family$takes_pearson || fit$n_dispersions > 0
+  # A negative binomial's own dispersion is no scale.
+  has_scale <- family$takes_pearson || fit$n_dispersions > 0
+  if (length(fit$own) > 0) has_scale <- family$weights_divide_variance
   if (!has_scale) return(NA_real_)
   added <- vapply(fit$random, containment_df, 0, frame = part$frame, design = part$design)
   residual <- fit$n_rows - part$design$rank - max(0, added)

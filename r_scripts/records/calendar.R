@@ -37,7 +37,8 @@ read_years <- function(tree, table, checked) {
   check_fields(table_rows(table, checked), replace(column, "place", list(column$place[checked])),
                is.na(years) & !column$absent & !no_number(column), "a year, a season or a date")
   if (!seasons) return(plain(years[column$place]))
-  list(year = years[column$place], label = season_labeller(text, start, tabulate(column$place, length(text))), seasons = TRUE)
+  label <- season_labeller(text, start, tabulate(column$place, length(text)))
+  list(year = years[column$place], label = label, seasons = TRUE)
 }
 
 # Periods as a factor: numbers and months in their own order, and other text with P9 before P10.
@@ -76,6 +77,9 @@ base_range <- function(base, time) {
   list(before[1] + 1, before[2] + time$per_year)
 }
 
+MONTH_HEADINGS <- "months?|mon|mo|mm|mth|mes|mois|monat"
+QUARTER_HEADINGS <- "quarters?|qtr|qrt|qrtr|q|quartal|trimestre"
+
 # The month that each period stands for in an export, or NULL if the periods are not months or quarters.
 period_months <- function(periods, source) {
   numbers <- exact_number(periods)
@@ -83,9 +87,9 @@ period_months <- function(periods, source) {
   name <- sub("^\\s*month\\s*\\([^()]*\\)\\s*$", "month", source, ignore.case = TRUE)
   comes_from <- function(words) !matches(name, "[-+*/<>=]") && matches(name, sprintf("(^|[^a-z])(%s)([^a-z]|$)", words))
   if (!anyNA(month_number(periods))) return(month_number(periods))
-  if (all(numbers %in% 1:12) && (setequal(numbers, 1:12) || comes_from("months?|mon|mo|mm|mth|mes|mois|monat"))) return(numbers)
+  if (all(numbers %in% 1:12) && (setequal(numbers, 1:12) || comes_from(MONTH_HEADINGS))) return(numbers)
   if (all(matches(periods, "^Q[1-4]$"))) return(3 * as.numeric(substring(periods, 2)) - 1)
-  if (all(numbers %in% 1:4) && (setequal(numbers, 1:4) || comes_from("quarters?|qtr|qrt|qrtr|q|quartal|trimestre"))) 3 * numbers - 1
+  if (all(numbers %in% 1:4) && (setequal(numbers, 1:4) || comes_from(QUARTER_HEADINGS))) 3 * numbers - 1
 }
 
 # What the exports need to know of each time step.

@@ -44,7 +44,9 @@ record_amount <- function(text, table, record, what) {
 
 record_variable <- function(name, definition, table, record) {
   variable <- build_variable(name, definition, table)
-  for (key in intersect(c("code", "values"), names(variable))) variable[[key]] <- shared_value(variable[[key]], record, name)
+  for (key in intersect(c("code", "values"), names(variable))) {
+    variable[[key]] <- shared_value(variable[[key]], record, name)
+  }
   variable$missing <- variable$missing[!duplicated(record)]
   variable
 }
@@ -57,7 +59,8 @@ filter_reasons <- function(table) {
   if (is.null(table$data[["where"]])) return(reason)
   table <- with_blanks_as_zero(table, expression_tree(table$data[["catch"]], table))
   passes <- truth_of(expression_tree(table$data[["where"]], table), table)
-  first_reason(first_reason(reason, !passes, "excluded by the filter"), is.na(passes), "filter undecided: a value is missing")
+  reason <- first_reason(reason, !passes, "excluded by the filter")
+  first_reason(reason, is.na(passes), "filter undecided: a value is missing")
 }
 
 with_vessel_reasons <- function(reason, table, record, records) {

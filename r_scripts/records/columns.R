@@ -32,7 +32,8 @@ as_column <- function(vector, missing_codes = NULL) {
   } else if (inherits(vector, "difftime")) {
     format(.POSIXct(as.numeric(distinct, units = "secs") + 5e-4, "UTC"), "%H:%M:%S")
   } else if (is.numeric(vector)) as.numeric(distinct) else enc2utf8(as.character(distinct))
-  if (inherits(vector, "POSIXct") && all(endsWith(values, " 00:00:00"), na.rm = TRUE)) values <- substring(values, 1, 10)
+  only_days <- inherits(vector, "POSIXct") && all(endsWith(values, " 00:00:00"), na.rm = TRUE)
+  if (only_days) values <- substring(values, 1, 10)
   make_column(values, match(unclass(vector), unclass(distinct)), missing_codes)
 }
 

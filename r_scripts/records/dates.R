@@ -1,6 +1,8 @@
 # Dates, and times of day.
 
-TIME_OF_DAY <- "(\\d{1,2})[:h](\\d\\d)(?::\\d\\d(?:[.,]\\d+)?)? ?(?:([ap])\\.?m\\.?)? ?(?:Z|UTC|GMT|[+-]\\d\\d(?::?\\d\\d)?)?$"
+# It captures the hour, the minute, and the a or p of am and pm. Seconds and a zone are passed over.
+TIME_OF_DAY <- paste0("(\\d{1,2})[:h](\\d\\d)(?::\\d\\d(?:[.,]\\d+)?)? ?(?:([ap])\\.?m\\.?)?",
+                      " ?(?:Z|UTC|GMT|[+-]\\d\\d(?::?\\d\\d)?)?$")
 
 # The day count at which spreadsheets have 1 January 1970.
 SHEET_1970 <- 25569

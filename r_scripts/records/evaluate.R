@@ -112,7 +112,8 @@ comparison_of <- function(tree, table) {
     return(is_equal(tree$args[[1]], tree$args[[2]], table) == (tree$kind == "=="))
   }
   sides <- lapply(tree$args, function(side) {
-    if (!by_date) numbers_of(side, table) else if (is_date(side)) read_days(side$value) else column_days(table, side$value)
+    if (!by_date) return(numbers_of(side, table))
+    if (is_date(side)) read_days(side$value) else column_days(table, side$value)
   })
   operator <- switch(tree$kind, "==" = `==`, "!=" = `!=`, "<" = `<`, "<=" = `<=`, ">" = `>`, ">=" = `>=`)
   each_row(operator(sides[[1]], sides[[2]]), table)

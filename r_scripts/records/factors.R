@@ -118,7 +118,8 @@ finish_variable <- function(name, column, variable, definition, kept, mask) {
     order <- masked_order(code, mask[["first_records"]])
     labels[order] <- sprintf("%s-%0*d", name, max(3L, nchar(length(order))), seq_along(order))
   }
-  entry <- list(name = name, column = column, levels = as.list(labels[order]), at = if (!is.null(holding$at)) labels[holding$at],
-                at_mode = holding$at_mode, weights = if (!is.null(holding$weights)) as.list(holding$weights[order]))
+  entry <- list(name = name, column = column, levels = as.list(labels[order]),
+                at = if (!is.null(holding$at)) labels[holding$at], at_mode = holding$at_mode,
+                weights = if (!is.null(holding$weights)) as.list(holding$weights[order]))
   list(entry = entry, values = match(code, order))
 }

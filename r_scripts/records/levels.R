@@ -28,7 +28,8 @@ distinct_text <- function(tree, table) {
   }
   values <- if (is_condition(tree)) truth_of(tree, table) else numbers_of(tree, table)
   distinct <- unique(values)
-  list(text = if (is.logical(values)) as.character(distinct) else number_text(distinct), place = match(values, distinct))
+  text <- if (is.logical(values)) as.character(distinct) else number_text(distinct)
+  list(text = text, place = match(values, distinct))
 }
 
 # Each row's `code`, which is its place among the `labels`, or NA. In a column of numbers, 7, 7.0
