@@ -1,6 +1,7 @@
 """One run of a copy of the package, in a process of its own. `harness` is imported only then."""
 
 import contextlib
+import gc
 import os
 import resource
 import sys
@@ -74,6 +75,7 @@ def _isolate(copy, scratch):
     """Use the copy alone, write only to `scratch`, and draw no pixels, which no one reads."""
     from matplotlib.figure import Figure
 
+    gc.disable()  # Searching the preloaded libraries would double the time of so short a run.
     for name in [name for name in sys.modules if name.partition(".")[0] == "harness"]:
         del sys.modules[name]
     sys.path.insert(0, str(copy))
