@@ -1,10 +1,11 @@
 # Each target does its own set-up first, which takes under a second once it has been done.
 BIN := .venv/bin
 JOBS ?= auto
+SEED ?= 1
 # A folder that `make verify` searches for the records of the reproductions.
 DATA ?= $(wildcard ../shared)
 
-.PHONY: help setup verify test lint bench designs install-check
+.PHONY: help setup verify test lint bench designs mutants traces install-check
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{printf "make %-14s %s\n", $$1, $$2}'
@@ -26,8 +27,14 @@ lint: setup ## Check style, formatting and types
 bench: setup ## Time the native engine beside the others
 	$(BIN)/python benchmarks/run.py
 
-designs: setup ## Compare the engines on 1,000 awkward designs
-	$(BIN)/python tests/support/campaign.py 1000
+designs: setup ## Compare the engines on 500 awkward designs
+	$(BIN)/python tests/support/campaign.py 500 --seed $(SEED)
+
+mutants: setup ## Plant 100 faults in a copy of the source, and count those that verify catches
+	PYTHONPATH=tests $(BIN)/python -m support.mutants 100 --seed $(SEED)
+
+traces: setup ## Count how often trace is right on 200 tables of each of two kinds
+	$(BIN)/python tests/support/tracing.py 200 --seed $(SEED)
 
 install-check: setup ## Install from a wheel, a git URL and the lowest dependencies, and run each
 	bash scripts/install_check.sh

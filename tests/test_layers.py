@@ -18,7 +18,7 @@ ORDER = {
     "harness.records": "read values clean starter",
     "harness.index": "choose predict uncertainty diagnostics",
     "harness.published": "transcription checks audit",
-    "harness.parity": "stages causes tables",
+    "harness.parity": "stages causes tables written",
     "harness.simulation": "coverage surrogate",
     "harness.report": "render tables plots pages",
 }

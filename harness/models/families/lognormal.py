@@ -69,7 +69,8 @@ class Lognormal(Family):
         b, v = lsmeans, ses**2
         c = self._corrected(b, v, scale, df, method)
         if method.bias_correction == "lo":
-            variance = c**2 - np.exp(2 * b) * finney(df, scale - 2 * v)
+            first, second = finney(df, (scale - v) / 2), finney(df, scale - 2 * v)
+            variance = np.exp(2 * b) * (first**2 - second)  # This is exactly 0 for an exact fit.
         else:
             variance = c**2 * (np.expm1(v) if method.bias_correction == "half_se" else v)
         c = c - self.part.constant
