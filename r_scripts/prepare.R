@@ -57,7 +57,7 @@ cpue_prepare <- function(job, vectors = list()) {
     Find(function(locale) nzchar(suppressWarnings(Sys.setlocale("LC_CTYPE", locale))), c("C.UTF-8", "en_US.UTF-8"))
   }
   if (length(job$mask) == 0) return(prepare_study(job, vectors))
-  # A message could quote a masked level from the study. Those of cannot_read() quote nothing.
+  # A message could quote a masked level from the study. Those of cannot_read() quote no value.
   tryCatch(suppressWarnings(prepare_study(job, vectors)), error = function(e) {
     if (inherits(e, "cpue_unread")) stop(e)
     refuse("R could not make the records. Run without the mask to see why.")

@@ -78,7 +78,7 @@ base_range <- function(base, time) {
 }
 
 MONTH_HEADINGS <- "months?|mon|mo|mm|mth|mes|mois|monat"
-QUARTER_HEADINGS <- "quarters?|qtr|qrt|qrtr|q|quartal|trimestre"
+QUARTER_HEADINGS <- "quarters?|quart|qtr|qrt|qrtr|qq|q|quartal|trimestre"
 
 # The month that each period stands for in an export, or NULL if the periods are not months or quarters.
 period_months <- function(periods, source) {

@@ -72,7 +72,7 @@ no_number <- function(column) if (is.character(column$values)) matches(column$va
 check_fields <- function(table, column, bad, what) {
   row <- which(bad[column$place])[1]
   if (is.na(row) || isTRUE(table$lenient)) return(invisible())
-  refuse("Data row ", table$rows[row], " of column ", column$name, " is not ", what, ".")
+  cannot_read("R cannot read data row ", table$rows[row], " of column ", column$name, " as ", what, ".")
 }
 
 WITH_POINT <- "^[+-]?\\d{1,3}([, ']\\d{3})+(\\.\\d*)?$"

@@ -48,12 +48,11 @@ check_quotes <- function(lines, separator) {
 # Units, footnotes, totals and repeated headings are not records, and R does not try to tell which
 # rows they are. `fields` has the columns in use, and `edges` the whole first and last rows.
 check_only_records <- function(fields, edges) {
-  is_label <- function(values, heading) {
-    values <- unique(values)
-    heading %in% values || any(matches(values, "^\\W*(grand |sub-?)?(totals?|sum)\\b|\\btotal\\W*$"))
-  }
-  is_note <- function(row) sum(nzchar(trimws(row))) < 2 || is_label(row, NA) || !any(matches(row, "^\\s*[-+]?\\d"))
-  if (any(unlist(Map(is_label, fields, names(fields)))) || any(vapply(edges, is_note, TRUE))) {
+  values <- lapply(fields, unique)
+  has_total <- function(text) any(matches(text, "^\\W*(grand |sub-?)?(totals?|sum)\\b|\\btotal\\W*$"))
+  is_note <- function(row) sum(nzchar(trimws(row))) < 2 || has_total(row) || !any(matches(row, "^\\s*[-+]?\\d"))
+  repeats_header <- all(unlist(Map(`%in%`, names(values), values)))
+  if (repeats_header || has_total(unlist(values, use.names = FALSE)) || any(vapply(edges, is_note, TRUE))) {
     cannot_read("The file seems to have rows of units, notes, headings or totals.")
   }
 }

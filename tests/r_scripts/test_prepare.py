@@ -310,6 +310,8 @@ def test_r_reads_a_tidy_file(ask, tmp_path, content):
     "text",
     [
         "Survey\n" + TIDY,
+        TIDY + TIDY,
+        TIDY + "2003,some,b\n",
         TIDY + ",1.5,Total\n",
         TIDY + "2003,1\n",
         TIDY + '2003,1,5" a\n2003,1,6" b\n',
