@@ -7,8 +7,8 @@ from harness.records.values.dates import month_named
 from harness.study.names import folded
 from harness.study.syntax.expression import Expression, Name, Operation
 
-_MONTH = re.compile("month|mon|mth|mm|mo|mes|mois|monat")
-_QUARTER = re.compile("quarter|quart|qtr|qrt|qrtr|qq|q|trimestre|quartal")
+_MONTH = re.compile("months?|mon|mth|mm|mo|mes|mois|monat")
+_QUARTER = re.compile("quarters?|quart|qtr|qrt|qrtr|qq|q|trimestre|quartal")
 
 
 def months_of(calendar: Calendar, period: Expression) -> list[int] | None:

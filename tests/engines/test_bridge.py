@@ -103,7 +103,7 @@ def test_concurrent_callers_each_have_a_worker(scripts):
     scripts.order("meet")  # neither answers until both have started
     with ThreadPoolExecutor() as threads:
         results = list(threads.map(run, [120, 120]))
-    assert [type(result) for result in results] == [EngineResult, EngineResult]
+    assert [isinstance(result, EngineResult) for result in results] == [True, True]
 
 
 @pytest.mark.parametrize("by_us", [False, True])

@@ -96,7 +96,11 @@ def test_the_folder_reproduces_the_r_side_without_python(stored, tmp_path):
             ["Rscript", folder / "reproduce.R"], capture_output=True, text=True, check=False
         )
 
+    assert "its data file" in reproduce(stored).stdout
+    data = next(stored.parent.rglob("sets.csv"))
+    moved = data.rename(data.with_name("moved.csv"))
     assert "--include-records" in reproduce(stored).stderr
+    moved.rename(data)
     assert (
         run("replay", stored, "--include-records", "--out", tmp_path / "a b", "--tables-only") == 0
     )

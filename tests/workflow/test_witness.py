@@ -10,6 +10,7 @@ import pytest
 
 import harness
 from harness.engines.r import cleaning
+from harness.engines.r.bridge import Answer
 from harness.engines.r.pool import stop_workers
 from harness.index.diagnostics import steps
 from harness.records.clean import load
@@ -60,6 +61,7 @@ def swapped(table):
         (report_run, "_frequencies", shifted, "tables"),
         (report_run, "_stacked", swapped, "tables"),
         (exports, "usable_years", lambda rows: rows.assign(log_se=rows["cv"]), "exports"),
+        (exports, "_heading", lambda lines: [*lines, "# Left out: 2001"], "exports"),
     ],
 )
 def test_a_planted_fault_is_found_at_its_stage(study, monkeypatch, module, name, change, stage):
@@ -124,6 +126,14 @@ def test_a_study_built_in_code_is_reselected_by_r_too(study):
     assert {"model", "values", "selection_df", "export"} <= set(result.comparisons["quantity"])
 
 
+def test_a_study_that_was_changed_after_loading_has_no_witness_of_its_text(study):
+    loaded = harness.load_study(study)
+    changed = replace(loaded, data=replace(loaded.data, where=None))
+    result = harness.verify(changed, engines=["lme4"], out=study.parent / "out", tables_only=True)
+    assert result.verdict == "agree"
+    assert "the cleaning" in unwitnessed(study.parent / "out")
+
+
 def test_without_r_the_exports_say_that_they_had_no_witness(study):
     out = study.parent / "out"
     assert run("verify", study, "--out", out, "--engines", "statsmodels", "--tables-only") == 0
@@ -162,6 +172,11 @@ def refused(monkeypatch):
     monkeypatch.setattr(cleaning, "study_text", lambda study: STUDY + "Secret Squid 1\n")
 
 
+def unread(monkeypatch):
+    reply = Answer('{"status": "unread", "message": "Secret Squid 1"}', "")
+    monkeypatch.setattr(cleaning, "call_r_with_vectors", lambda *arguments: reply)
+
+
 def miscoded(monkeypatch):
     plant(monkeypatch, load, "masked", lambda own: replace(own, codes=np.roll(own.codes, 1)))
 
@@ -176,7 +191,7 @@ def unmasked(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("fault", "status"), [(None, 0), (refused, 0), (unmasked, 3), (miscoded, 1)]
+    ("fault", "status"), [(None, 0), (unread, 0), (refused, 3), (unmasked, 3), (miscoded, 1)]
 )
 def test_no_masked_label_is_in_any_output(study, fault, status, monkeypatch, capfd):
     if fault:
@@ -190,4 +205,4 @@ def test_no_masked_label_is_in_any_output(study, fault, status, monkeypatch, cap
     assert not [p for p in out.rglob("*") if p.is_file() and b"squid" in p.read_bytes().lower()]
     assert bool(unwitnessed(out)) == bool(fault)
     codes = [warning["code"] for warning in manifest(out)["warnings"]]
-    assert ("cleaning_not_compared" in codes) == (fault is refused)
+    assert ("cleaning_not_compared" in codes) == (fault is unread)

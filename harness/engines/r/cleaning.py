@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from harness.engines.r.bridge import call_r_with_vectors
 from harness.engines.r.process import find_rscript
-from harness.engines.r.raw import Raw, columns_in_use, masked_orders, study_text
+from harness.engines.r.raw import Raw, columns_in_use, masked_orders, study_text, was_edited
 from harness.engines.r.reply import Malformed, field, parse_json
 from harness.engines.r.request import FORMAT, RInput
 from harness.errors import EngineError
@@ -51,6 +51,8 @@ def clean_in_r(raw: Raw | None, records: Records, timeout: float) -> Cleaning | 
     """Of our `records`, R learns nothing but the order that a mask gave to its levels."""
     if raw is None:
         return NoCleaning("The run started from stored records, which were already cleaned.")
+    if was_edited(raw.study):
+        return NoCleaning("The study was changed in Python, so its text no longer describes it.")
     try:
         find_rscript()
     except EngineError:
@@ -84,9 +86,11 @@ def _cleaned(raw: Raw, records: Records, timeout: float) -> Cleaning | NoCleanin
                 f"R was given the columns, since it cannot read the file. {said(reply)}",
             )
     reply = reply or ask(*columns_in_use(raw))
-    if field(reply, "status", str) != "ok":
-        reason = f"R declined to clean these data, so it fitted the native records. {said(reply)}"
+    if field(reply, "status", str) == "unread":
+        reason = f"R cannot read these data, so it fitted the native records. {said(reply)}"
         return NoCleaning(reason, NOT_COMPARABLE)
+    if reply["status"] != "ok":
+        raise EngineError(said(reply))
     request = field(reply, "request", dict)
     _check_masks(request, [mask["name"] for mask in masks])
     columns = {name: _vector(own) for name, own in field(reply, "records", dict).items()}

@@ -4,7 +4,7 @@ import datetime
 import tomllib
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from harness.records.cleaned import Records
 from harness.records.fields import Field
 from harness.records.read.columns import Coded
 from harness.records.read.files import read_sheet
+from harness.study.load import revised
 from harness.study.study import Study
 
 
@@ -42,6 +43,15 @@ def study_text(study: Study) -> str:
         if study.path and tomllib.loads(text := read_text(study.path)) == study.document:
             return text
     return tomli_w.dumps(study.document)
+
+
+def was_edited(study: Study) -> bool:
+    """Whether a program has replaced some of the study's values since it was loaded."""
+    first, second = (
+        (replace(own.data, path=None), own.factors, own.analysis, own.export)
+        for own in (study, revised(study, study.document))
+    )
+    return first != second
 
 
 def masked_orders(raw: Raw, records: Records) -> list[dict[str, Any]]:

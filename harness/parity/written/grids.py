@@ -36,11 +36,13 @@ Line = Sequence[str | Figure]
 class Grid:
     """What a file should hold, with its header. No `lines` means that it should not exist.
 
-    Lines are matched by their first `keys` labels, or else by their places.
+    Lines are matched by their first `keys` labels, or else by their places. Where the terms of
+    a label such as `a + b` have no set order, `sorts_terms` has them read in alphabetical order.
     """
 
     lines: Sequence[Line]
     keys: int = 0
+    sorts_terms: bool = False
 
 
 class _Read(NamedTuple):
@@ -78,6 +80,8 @@ def compare_grid(
     sheet: Sheet, quantity: str, name: str, found: list[list[str]], grid: Grid
 ) -> None:
     """Add a row for the worst figure of each kind, and one if labels or lines are amiss."""
+    if grid.sorts_terms:
+        found = [list(map(sorted_terms, line)) for line in found]
     faults: list[str] = []
     by_name: dict[str, list[_Read]] = {}
     for where, texts, cells in _paired(found, grid, faults):
@@ -97,6 +101,10 @@ def compare_grid(
         sheet.note(quantity, name, DISCREPANCY, "; ".join(faults[:_MOST_FAULTS] + more))
     for column, figures in by_name.items():
         sheet.rows.append(_worst(sheet, quantity, f"{name}: {column}", figures))
+
+
+def sorted_terms(label: str) -> str:
+    return " + ".join(sorted(label.split(" + ")))
 
 
 def _paired(

@@ -16,11 +16,15 @@ from harness.parity.tolerances import Tolerances
 from harness.parity.written.compared import compared_grids
 from harness.parity.written.exports import export_grids
 from harness.parity.written.grids import Grid, compare_grid, read_lines
+from harness.parity.written.notes import notes_grid, read_notes
 from harness.parity.written.tables import DIAGNOSTICS, criteria_grid, diagnostic_grid, record_grids
 from harness.parity.written.witnesses import list_witnesses
 from harness.records.cleaned import Records
 from harness.study.study import Study
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE
+
+#: Added to an export's name, this stands for its comments.
+_NOTES = " (comments)"
 
 
 class _Due(NamedTuple):
@@ -41,6 +45,8 @@ def read_back(
     """The comparison, with rows for the tables and exports in `folder`, and its witnesses."""
     names = (path.relative_to(folder) for path in sorted(folder.rglob("*")))
     found = {n.as_posix(): read_lines(folder / n) for n in names if n.suffix in (".csv", ".dat")}
+    written = [file for file, lines in found.items() if len(lines) > 1]
+    found |= {file + _NOTES: read_notes(folder / file) for file in found if file.endswith(".dat")}
 
     def judged(left: str, right: str, file: str, grid: Grid) -> list[Row]:
         sheet, quantity = Sheet(left, right), "export" if "/" in file else "table"
@@ -68,7 +74,6 @@ def read_back(
                 seen.setdefault(file, []).append(outcome.right)
             rows += [_after(row, outcome.verdict, outcome.first_stage) for row in own]
     comparison = _with_rows(comparison, rows)
-    written = [file for file, lines in found.items() if len(lines) > 1]
     return replace(comparison, witnessed=list_witnesses(written, seen, engines, comparison))
 
 
@@ -85,8 +90,14 @@ def _due(pair: Pair, verdict: str, study: str) -> Iterator[_Due]:
     yield _Due("mixed_models.csv", criteria_grid(pair), excuse)
     for name in filter(tables.__contains__, DIAGNOSTICS):
         yield _Due(f"{name}.csv", diagnostic_grid(pair, name, tables[name]), excuse)
-    if "bam" in tables:
-        yield from (_Due(*each) for each in export_grids(pair, tables, study).items())
+    if not isinstance(pair.cleaning, Cleaning) or "bam" not in tables or pair.right.index is None:
+        return
+    request, index = pair.cleaning.made.request, pair.right.index
+    for file, grid in export_grids(pair, tables, study).items():
+        yield _Due(file, grid)
+        if grid.lines and file.endswith(".dat"):
+            notes = notes_grid(request, index, pair.records, has_months="synthesis" in file)
+            yield _Due(file + _NOTES, notes)
 
 
 def _after(row: Row, verdict: str, stage: str) -> Row:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -13,7 +14,7 @@ from harness.parity.rows import Figures, rows_of
 from harness.parity.stages.choice import CRITERIA, has_random_term
 from harness.parity.tolerances import ROUNDING
 from harness.parity.written.compared import dated, grid_of, part_rows, with_offset
-from harness.parity.written.grids import Figure, Grid
+from harness.parity.written.grids import Figure, Grid, sorted_terms
 from harness.records.timeline import Calendar
 
 #: A diagnostic gathers the errors of several estimates, so it gets this many times their tolerance.
@@ -57,13 +58,16 @@ def criteria_grid(pair: Pair) -> Grid:
 def diagnostic_grid(pair: Pair, name: str, table: pd.DataFrame) -> Grid:
     """R's type 3 tests, influence or steps."""
     allowed: Callable[[Figures], dict[str, float]] = partial(_TOLERANCES[name], pair)
+    table = table.assign(
+        **{key: table[key].map(sorted_terms) for key in {"term", "added"} & {*table}}
+    )
     rows = [
         row | {column: Figure(column, row[column], gap) for column, gap in allowed(row).items()}
         for row in rows_of(table)
     ]
     columns, rows = dated(list(table.columns), rows, pair.records.calendar)
     last_key = next(key for key in ("period", "year", "term") if key in columns)
-    return grid_of(columns, rows, keys=columns.index(last_key) + 1)
+    return replace(grid_of(columns, rows, keys=columns.index(last_key) + 1), sorts_terms=True)
 
 
 def _of_a_test(pair: Pair, row: Figures) -> dict[str, float]:
