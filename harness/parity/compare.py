@@ -110,7 +110,7 @@ def _assembled(pair: Pair, sides: _Sides, notices: Sequence[Notice] = ()) -> Com
     )
     if comparison.table["cause"].str.contains("Monte Carlo error").any():
         comparison = replace(comparison, notices=(*comparison.notices, MONTE_CARLO))
-    if isinstance(pair.cleaning, NoCleaning) and pair.cleaning.verdict == NOT_COMPARABLE:
+    if isinstance(pair.cleaning, NoCleaning) and pair.cleaning.is_unread:
         message = f"The study and the cleaning had no witness. {pair.cleaning.reason}"
         unchecked = Notice(
             "cleaning_not_compared", message, "Check the records' counts and levels."

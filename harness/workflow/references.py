@@ -18,7 +18,7 @@ from harness.workflow.options import Options
 from harness.workflow.prepare import Prepared
 
 References = dict[str, EngineResult | EngineFailure]
-Task = tuple[str, Records, Analysis, Options, RInput | None]
+Task = tuple[str, Records, Analysis, Options, RInput | EngineFailure | None]
 TimedResult = tuple[EngineResult | EngineFailure, float]
 T = TypeVar("T")
 R = TypeVar("R")
@@ -47,11 +47,15 @@ def _cleaning(study: Prepared) -> Cleaning | NoCleaning:
     return clean_in_r(study.raw, study.records, study.options.timeout)
 
 
-def _r_input(engine: str, study: Prepared, cleaning: Cleaning | NoCleaning) -> RInput | None:
+def _r_input(
+    engine: str, study: Prepared, cleaning: Cleaning | NoCleaning
+) -> RInput | EngineFailure | None:
     """The diagnostics take several fits, so a second engine gives them only if the first cannot."""
     options = study.options
     if engine not in R_ENGINES:
         return None
+    if isinstance(cleaning, NoCleaning) and cleaning.failed:
+        return EngineFailure(engine, cleaning.reason)
     given = (
         cleaning.made
         if isinstance(cleaning, Cleaning)
@@ -94,6 +98,8 @@ def run_references(
 
 def _timed_run(task: Task) -> TimedResult:
     engine, records, analysis, options, given = task
+    if isinstance(given, EngineFailure):
+        return given, 0.0
     started = time.perf_counter()
     tight = not options.r_defaults
     result = run_engine(

@@ -182,3 +182,13 @@ def test_each_step_is_the_index_of_the_terms_so_far():
     ):
         assert by_step[added]["index"].to_numpy() == pytest.approx(expected.to_numpy())
         assert stats.gmean(by_step[added]["relative"]) == pytest.approx(1)
+
+
+def test_an_interaction_enters_in_one_step_however_each_part_spells_it():
+    records, other = records_of(survey()), formula("year area season season:area")
+    both = with_terms(analysis("year area season area:season"), positive=part_terms(other))
+    native = standardize_in_full(records, both)
+    steps = step_indices(records, native, both)
+    assert [*steps["added"].unique()] == ["nominal", "year", "area", "season", "area:season"]
+    last = steps.query("added == 'area:season'")["index"]
+    assert last.to_numpy() == pytest.approx(native.index["index"].to_numpy())

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import subprocess
 from dataclasses import replace
 
 import numpy as np
@@ -115,6 +116,20 @@ def test_a_file_that_r_cannot_read_is_still_cleaned_by_r(study, bridge, monkeypa
     pd.read_csv(study.parent / "sets.csv").to_parquet(data)
     assert run("verify", study, "--data", data, "--out", out, *QUICK) == 0
     assert unwitnessed(out) == ["reading the data"]
+
+
+def test_r_is_never_asked_to_open_a_saved_object(study, monkeypatch):
+    script = "saveRDS(read.csv('sets.csv'), 'sets.rds')"
+    subprocess.run(["Rscript", "-e", script], cwd=study.parent, check=True)
+    original, jobs = cleaning.call_r_with_vectors, []
+
+    def call(function, job, *rest):
+        jobs.append(json.loads(job))
+        return original(function, job, *rest)
+
+    monkeypatch.setattr(cleaning, "call_r_with_vectors", call)
+    assert harness.verify(study, study.parent / "sets.rds", engines=["lme4"]).verdict == "agree"
+    assert [("file" in job, "columns" in job) for job in jobs] == [(False, True)]
 
 
 def test_a_study_built_in_code_is_reselected_by_r_too(study):

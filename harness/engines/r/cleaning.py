@@ -18,7 +18,7 @@ from harness.engines.r.reply import Malformed, field, parse_json
 from harness.engines.r.request import FORMAT, RInput
 from harness.errors import EngineError
 from harness.records.cleaned import Records
-from harness.verdicts import NOT_COMPARABLE, NOT_RUN
+from harness.records.read.files import is_delimited
 
 _VECTOR_TYPES = {"int32": ("<i4", np.intc), "float64": ("<f8", np.float64)}
 _WITHHELD = "R's message is withheld, since it could quote a masked level."
@@ -38,10 +38,15 @@ class Cleaning:
 
 @dataclass(frozen=True)
 class NoCleaning:
-    """Why R has no records of its own. There is a `verdict` only if it tried."""
+    """Why R has no records of its own. The R engines then fit the native ones.
+
+    `is_unread` says that R tried, and met a spelling that it does not know. If R `failed`, or found
+    the input wrong, they fit nothing.
+    """
 
     reason: str
-    verdict: str = ""
+    is_unread: bool = False
+    failed: bool = False
 
 
 NOT_ASKED = NoCleaning("Only lme4 and glmmtmb repeat this, and neither was asked for.")
@@ -61,7 +66,7 @@ def clean_in_r(raw: Raw | None, records: Records, timeout: float) -> Cleaning | 
         return _cleaned(raw, records, timeout)
     except EngineError as error:
         said = _WITHHELD if raw.mask and not str(error).startswith("R timed out") else error
-        return NoCleaning(f"R could not build its own records. {said}", NOT_RUN)
+        return NoCleaning(f"R could not build its own records. {said}", failed=True)
 
 
 def _cleaned(raw: Raw, records: Records, timeout: float) -> Cleaning | NoCleaning:
@@ -75,10 +80,11 @@ def _cleaned(raw: Raw, records: Records, timeout: float) -> Cleaning | NoCleanin
     def said(reply: Any) -> str:
         return _WITHHELD if raw.mask else str(field(reply, "message", str))
 
-    reply, unread = None, "The data came as a table in Python, so R was given its columns."
+    reply, unread = None, "The data are not a text file, so R was given their columns."
     if raw.is_example:
         reply, unread = ask({}, {}), ""
-    elif isinstance(raw.data, Path):
+    elif isinstance(raw.data, Path) and is_delimited(raw.data):
+        # R must not open a saved R object, which can run code as it loads.
         reply, unread = ask({"file": str(raw.data.resolve())}, {}), ""
         if field(reply, "status", str) != "ok":
             reply, unread = (
@@ -88,7 +94,7 @@ def _cleaned(raw: Raw, records: Records, timeout: float) -> Cleaning | NoCleanin
     reply = reply or ask(*columns_in_use(raw))
     if field(reply, "status", str) == "unread":
         reason = f"R cannot read these data, so it fitted the native records. {said(reply)}"
-        return NoCleaning(reason, NOT_COMPARABLE)
+        return NoCleaning(reason, is_unread=True)
     if reply["status"] != "ok":
         raise EngineError(said(reply))
     request = field(reply, "request", dict)

@@ -1,5 +1,6 @@
 """The index as the final models' terms enter one at a time: the data of a step plot."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -32,26 +33,34 @@ def step_indices(records: Records, native: Standardization, analysis: Analysis) 
     formulas, yearly, fits = native.result.formulas, Yearly.of(records), Fits(records)
     method = replace(analysis.method, separation="drop")
     series = [(NOMINAL, native.index["nominal"].to_numpy())]
-    entered: list[Term] = []
+    entered: list[set[str]] = []
     for terms in _fixed_steps(formulas):
-        entered += terms
+        entered += map(set, terms)
         results = dict(native.result.parts)
         models = {name: chosen.model for name, chosen in native.parts.items()}
         for part in analysis.parts:
-            formula = Formula(tuple(t for t in formulas[part.name].fixed if t in entered))
+            formula = Formula(tuple(t for t in formulas[part.name].fixed if set(t) in entered))
             if formula != formulas[part.name]:
                 results[part.name] = fits.result(part.given(formula), method)
                 models[part.name] = fits.chosen(part.given(formula), method).model
         index = index_values(yearly, analysis, estimate_of(yearly, analysis, models, results))
         series.append((" + ".join(map(term_label, terms)), index))
-    if random := dict.fromkeys(term for formula in formulas.values() for term in formula.random):
+    if random := _distinct(term for formula in formulas.values() for term in formula.random):
         added = " + ".join(f"(1 | {term_label(term)})" for term in random)
         series.append((added, native.index["index"].to_numpy()))
     return _table(series, native.index)
 
 
+def _distinct(terms: Iterable[Term]) -> tuple[Term, ...]:
+    """`a:b` and `b:a` are one term, which keeps its first spelling."""
+    first: dict[frozenset[str], Term] = {}
+    for term in terms:
+        first.setdefault(frozenset(term), term)
+    return tuple(first.values())
+
+
 def _fixed_steps(formulas: dict[str, Formula]) -> list[tuple[Term, ...]]:
-    terms = Formula(tuple(dict.fromkeys(t for f in formulas.values() for t in f.fixed))).fixed
+    terms = Formula(_distinct(t for f in formulas.values() for t in f.fixed)).fixed
     singly, rest = terms[: _MOST_STEPS - 1], terms[_MOST_STEPS - 1 :]
     return [(term,) for term in singly] + ([rest] if rest else [])
 

@@ -18,7 +18,7 @@ from harness.engines.run import R_ENGINES
 from harness.index.results import NATIVE
 from harness.parity.pair import Pair
 from harness.parity.rows import Sheet, rows_of
-from harness.verdicts import AGREE, DISCREPANCY
+from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE
 
 #: Two programs may read a decimal, or add up a record's rows, differently in the last bits.
 _LAST_BITS = 1e-12
@@ -31,8 +31,8 @@ def compare_cleaning(sheet: Sheet, pair: Pair) -> None:
     if sheet.left != NATIVE or sheet.right not in R_ENGINES:
         return
     if not isinstance(theirs, Cleaning):
-        if theirs.verdict:
-            sheet.note("count", "records", theirs.verdict, theirs.reason)
+        if theirs.is_unread:
+            sheet.note("count", "records", NOT_COMPARABLE, theirs.reason)
         return
     ours = RInput.of(pair.records, pair.analysis)
     left, right = ours.request, theirs.made.request

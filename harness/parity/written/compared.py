@@ -3,13 +3,24 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from harness.index.results import INDEX_COLUMNS, NATIVE, PART_TABLES, EngineResult
+from harness.index.results import NATIVE, EngineResult
 from harness.parity.rows import Figures, rows_of
 from harness.parity.written.grids import Figure, Grid
 from harness.records.timeline import Calendar
 from harness.study.analysis import Analysis
 from harness.study.model import OFFSET
 
+#: Each file's headings. They are spelt out again, so as not to come from where the writer's do.
+HEADINGS = {
+    "index": "year status n n_positive nominal nominal_cv proportion positive_mean index se cv "
+    "lcl ucl scaled",
+    "coefficients": "engine part term estimate se",
+    "lsmeans": "engine part year estimate se",
+    "variances": "engine part term variance",
+    "selection": "part step term df deviance deviance_per_df pct_diff delta_pct chi_square p_value "
+    "aic selected",
+    "mixed_models": "part formula status minus_2_loglik aic bic selected sas_aic sas_bic",
+}
 #: The columns that hold labels, even where those look like numbers.
 _LABELS = {
     *("engine", "part", "year", "period", "status", "step", "term", "formula", "added"),
@@ -72,15 +83,14 @@ def compared_grids(
     """By file name. A figure that is written as it was compared shares that verdict."""
     native = engines[NATIVE]
     assert native.index is not None
-    grids = {"index.csv": grid_of(*dated(INDEX_COLUMNS, rows_of(native.index), calendar))}
-    for table in ("coefficients", "lsmeans", "variances"):
-        rows = part_rows(engines, table)
+    grids = {}
+    for table, headings in HEADINGS.items():
+        columns, rows = headings.split(), rows_of(native.index)
+        if table != "index":
+            rows = part_rows(engines if "engine" in columns else {NATIVE: native}, table)
         if table == "lsmeans":
             rows = [row | {"year": calendar.number(str(row["year"]))} for row in rows]
-        columns = ["engine", "part", *PART_TABLES[table]]
+        if table == "mixed_models":
+            rows = with_offset(rows, analysis)
         grids[f"{table}.csv"] = grid_of(*dated(columns, rows, calendar))
-    for table in ("selection", "mixed_models"):
-        rows = part_rows({NATIVE: native}, table)
-        rows = with_offset(rows, analysis) if table == "mixed_models" else rows
-        grids[f"{table}.csv"] = grid_of(["part", *PART_TABLES[table]], rows)
     return grids

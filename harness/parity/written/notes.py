@@ -1,4 +1,4 @@
-"""The comments above an export's figures: which of them are due, and the numbers in each."""
+"""The notes above and beside an export's figures: which are due, and the numbers in each."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -15,8 +15,12 @@ from harness.records.cleaned import Records
 _SIMULATED, _SEASON, _PERIODS, _LEFT_OUT = "SIMULATED", "A season is", "Of the periods", "Left out"
 _BASE, _LONE_BASE = "The index is relative", "The base year"
 _ERRORS = {"jackknife": "The SE is by", "bootstrap": "The SE is that"}
-_OPENINGS = (_SIMULATED, _SEASON, _PERIODS, _LEFT_OUT, _BASE, _LONE_BASE, *_ERRORS.values())
-_NOTE = re.compile(f"# (?:ALTERED DATA, treated as )?({'|'.join(_OPENINGS)})")
+_NO_BAM, _NO_SYNTHESIS = "No file was written for BAM", "No file was written for Stock"
+_OPENINGS = (
+    *(_SIMULATED, _SEASON, _PERIODS, _LEFT_OUT, _BASE, _LONE_BASE),
+    *(*_ERRORS.values(), _NO_BAM, _NO_SYNTHESIS),
+)
+_NOTE = re.compile(f"(?:# )?(?:ALTERED DATA, treated as )?({'|'.join(_OPENINGS)})")
 #: A longer list of spans ends with the number of those that it leaves out.
 _MOST_SPANS = 12
 
@@ -57,6 +61,20 @@ def notes_grid(
         more = len(spans) - _MOST_SPANS
         notes[_LEFT_OUT] = [*spans[:_MOST_SPANS], *[more] * (more > 0)]
     return Grid([[], *([opening, _numbers(str(said))] for opening, said in notes.items())], keys=1)
+
+
+def text_grids(request: Mapping[str, Any], index: pd.DataFrame) -> dict[str, Grid]:
+    """By name, the text files that say what was not exported, and why."""
+    plan, is_exported = request["export"], ((index["index"] > 0) & (index["cv"] > 0)).any()
+    has_lone_base = request["method"].get("relative_to") and (index["cv"] == 0).any()
+    unwritten = [[_NO_BAM, ""]] * (not plan["annual"]) + [[_NO_SYNTHESIS, ""]] * (
+        not plan.get("months")
+    )
+    notes = {"not_written": unwritten, "base_left_out": [[_LONE_BASE, "0"]] * bool(has_lone_base)}
+    return {
+        f"exports/{name}.txt": Grid([[], *lines] if lines and is_exported else [])
+        for name, lines in notes.items()
+    }
 
 
 def _ends(labels: list[str]) -> list[str]:

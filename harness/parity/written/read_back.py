@@ -16,7 +16,7 @@ from harness.parity.tolerances import Tolerances
 from harness.parity.written.compared import compared_grids
 from harness.parity.written.exports import export_grids
 from harness.parity.written.grids import Grid, compare_grid, read_lines
-from harness.parity.written.notes import notes_grid, read_notes
+from harness.parity.written.notes import notes_grid, read_notes, text_grids
 from harness.parity.written.tables import DIAGNOSTICS, criteria_grid, diagnostic_grid, record_grids
 from harness.parity.written.witnesses import list_witnesses
 from harness.records.cleaned import Records
@@ -47,6 +47,7 @@ def read_back(
     found = {n.as_posix(): read_lines(folder / n) for n in names if n.suffix in (".csv", ".dat")}
     written = [file for file, lines in found.items() if len(lines) > 1]
     found |= {file + _NOTES: read_notes(folder / file) for file in found if file.endswith(".dat")}
+    found |= {f"exports/{p.name}": read_notes(p) for p in folder.glob("exports/*.txt")}
 
     def judged(left: str, right: str, file: str, grid: Grid) -> list[Row]:
         sheet, quantity = Sheet(left, right), "export" if "/" in file else "table"
@@ -93,7 +94,8 @@ def _due(pair: Pair, verdict: str, study: str) -> Iterator[_Due]:
     if not isinstance(pair.cleaning, Cleaning) or "bam" not in tables or pair.right.index is None:
         return
     request, index = pair.cleaning.made.request, pair.right.index
-    for file, grid in export_grids(pair, tables, study).items():
+    grids = export_grids(pair, tables, study)
+    for file, grid in (grids and grids | text_grids(request, index)).items():
         yield _Due(file, grid)
         if grid.lines and file.endswith(".dat"):
             notes = notes_grid(request, index, pair.records, has_months="synthesis" in file)

@@ -8,12 +8,11 @@ from functools import partial
 import pandas as pd
 
 from harness.engines.r.cleaning import Cleaning
-from harness.index.results import PART_TABLES
 from harness.parity.pair import Pair
 from harness.parity.rows import Figures, rows_of
 from harness.parity.stages.choice import CRITERIA, has_random_term
 from harness.parity.tolerances import ROUNDING
-from harness.parity.written.compared import dated, grid_of, part_rows, with_offset
+from harness.parity.written.compared import HEADINGS, dated, grid_of, part_rows, with_offset
 from harness.parity.written.grids import Figure, Grid, sorted_terms
 from harness.records.timeline import Calendar
 
@@ -51,7 +50,7 @@ def criteria_grid(pair: Pair) -> Grid:
             # An exact fit has no finite likelihood, and R's reply then has none at all.
             is_exact = math.isinf(own[name]) and math.isnan(row[name])
             row[name] = Figure(name, own[name] if is_exact else row[name], tolerance)
-    columns = ["part", *PART_TABLES["mixed_models"]]
+    columns = HEADINGS["mixed_models"].split()
     return grid_of(columns, with_offset(theirs, pair.analysis), keys=2)
 
 

@@ -55,6 +55,12 @@ def read_sheet(
     return replace(sheet, sources={str(path.resolve()): hashlib.sha256(content).hexdigest()})
 
 
+def is_delimited(path: Path) -> bool:
+    """Whether a file, once unpacked, is read as text."""
+    content = _unpacked(read_bytes(path, MAX_DATA_BYTES), path.name, MAX_DATA_BYTES)
+    return not any(re.match(start, content) for start, _, _ in _KINDS)
+
+
 def _read(content: bytes, name: str, request: Request) -> Sheet:
     for start, reader, kind in _KINDS:
         if not re.match(start, content):
