@@ -106,7 +106,7 @@ masked_order <- function(code, first_records) {
 finish_variable <- function(name, column, variable, definition, kept, mask) {
   if (is.null(variable$labels)) {
     at <- definition[["at"]]
-    at <- if (is.numeric(at)) as.vector(at) else if (identical(named_value(at), "median")) "median"
+    at <- if (is.numeric(at)) as.vector(at) else named_value(at)
     return(list(entry = list(name = name, column = column, levels = NULL, at = at), values = variable$values[kept]))
   }
   present <- sort(unique(variable$code[kept]))

@@ -231,6 +231,12 @@ def test_factors(prepare, definition, values, levels, each):
     assert (reply["request"]["variables"][0]["levels"], reply["records"]["v1"]) == (levels, each)
 
 
+@pytest.mark.parametrize(("key", "at"), [("", None), (', at = "Mean"', "mean"), (", at = 2", 2)])
+def test_a_stated_mean_is_not_the_same_as_none(prepare, key, at):
+    text = study(factors=f'd = {{ column = "x", continuous = true{key} }}', formula="d")
+    assert prepare(text, x=[1])["request"]["variables"][0]["at"] == at
+
+
 def test_seasons_and_periods(prepare):
     text = study('period = "p"') + '[method]\nrelative_to = ["2010/11", "2010/11"]'
     reply = prepare(text, y=["2009/10", "2011/12", "2011/12"], p=["P10", "P9", ""])
