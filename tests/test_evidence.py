@@ -2,7 +2,9 @@
 
 import math
 import xml.etree.ElementTree as xml
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -10,7 +12,9 @@ import harness
 from harness.parity.rows import Sheet
 from harness.published.precision import with_whole_numbers_precise
 from harness.published.printed import parse_printed
+from harness.report.headlines import headline
 from support.command import STUDY, manifest, project, run
+from support.reports import compared, fit_run
 
 NO_R = ("--engines", "native,statsmodels", "--tables-only", "--jobs", 1)
 ALONE = ("--engines", "native", "--tables-only")
@@ -187,3 +191,21 @@ def test_junit_has_the_warnings_the_tolerances_and_each_reason_as_text(tmp_path)
     (tmp_path / "sets.csv").unlink()
     assert verify(study, *NO_R, "--junit", junit) == 2
     assert "sets.csv" in xml.parse(junit).find(".//error").text
+
+
+def test_an_exact_fit_gives_no_se_made_of_rounding_error():
+    means = np.random.default_rng(1).lognormal(size=20)
+    sets = pd.DataFrame({"year": np.repeat(2000 + np.arange(20), 3), "catch": np.repeat(means, 3)})
+    study = {"data": {"year": "year", "catch": "catch"}, "model": {"formula": "year"}}
+    result = harness.verify(study, sets, engines=["statsmodels"])
+    assert result.index["index"].tolist() == pytest.approx(means)
+    assert result.index["se"].isna().all()
+    assert result.verdict == "agree"
+
+
+def test_the_verdict_says_whose_optimizer_ran_in_r():
+    default = compared(fit_run())
+    assert "this program's own optimizer" in headline(default)[-1]
+    usual = replace(default, provenance={"options": {"r_defaults": True}})
+    assert "their own default optimizers" in headline(usual)[-1]
+    assert "optimizer" not in " ".join(headline(replace(default, references={})))
