@@ -59,13 +59,9 @@ def _by_name(entries: Any) -> dict[str, Any]:
 
 
 def _stated(request: Mapping[str, Any]) -> dict[str, Any]:
-    """Where each variable is predicted at. A covariate is at its mean unless it says otherwise."""
-    stated = {}
-    for name, own in _by_name(request.get("variables")).items():
-        stated[name] = own | {"column": None, "levels": None}
-        if not own.get("levels") and own.get("at") is None:
-            stated[name]["at"] = "mean"
-    return stated
+    """Where each variable is predicted at."""
+    variables = _by_name(request.get("variables")).items()
+    return {name: own | {"column": None, "levels": None} for name, own in variables}
 
 
 def _levels(request: Mapping[str, Any]) -> dict[str, Any]:
