@@ -76,15 +76,22 @@ class Model:
     def needs_se(self) -> bool:
         return "se^2" in self.call.mean
 
+    @property
+    def _needs_limits(self) -> bool:
+        """Outside `link`, a separated level is predicted at its limit, unless it has no index."""
+        year = self.records.year
+        with_catch = {year.levels[code] for code in np.unique(year.codes[self.records.catch > 0])}
+        predicted = (name != YEAR or level in with_catch for name, level in self.result.separated)
+        return self.method.average != "link" and any(predicted)
+
     def fitting(self) -> Iterator[str]:
-        """Outside `link`, a separated level stays in the fit, which takes it to its limit."""
         kept = ["catch > 0"] * self.part.positive_only
         kept += [f"!{self.names[name]} %in% {strings(own)}" for name, own in self.separated.items()]
         if self.separated:
             yield comment("A level whose records are all alike has an infinite effect.")
         rows = f"droplevels(subset(records, {' & '.join(kept)}))" if kept else "records"
         yield f"{self.data} <- {rows}"
-        data = "records" if self.separated and self.method.average != "link" else self.data
+        data = "records" if self._needs_limits else self.data
         terms = [self._term(term) for term in self.fixed] or ["1"]
         terms += [OFFSET] * self.call.offset
         terms += [f"(1 | {self._term(term)})" for term in self.result.formula.random]

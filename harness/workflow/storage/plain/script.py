@@ -21,7 +21,7 @@ _ABOUT = """\
 # The final models in R's ordinary calls, at their default settings, and their index beside that
 # of cpue-parity. The cleaning, any selection of terms, and the CVs and limits are left out:
 # reproduce.R and `cpue-parity verify` check those. Default optimizers stop near the optimum and
-# not on it, so a mixed model's index can differ in its third digit."""
+# not on it, so a mixed model's index can differ in its third digit, or by more if R warns."""
 _READ = """\
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 folder <- c(dirname(gsub("~+~", " ", script, fixed = TRUE)), ".")[1]
