@@ -69,8 +69,10 @@ with_vessel_reasons <- function(reason, table, record, records) {
   vessel <- shared_value(own_levels(expression_tree(rule[["column"]], table), table, TRUE)$code, record, "the vessel")
   catch <- if (is.null(rule[["catch"]])) records$catch else record_catch(rule[["catch"]], table, record)
   effort <- if (is.null(rule[["effort"]])) records$effort else record_amount(rule[["effort"]], table, record, "effort")
-  left <- is.na(reason)
-  replace(reason, left, vessel_reasons(rule, vessel[left], records$year[left], (catch / effort)[left]))
+  # Every record with a year counts for its vessel, even if it is dropped for another reason.
+  dated <- !is.na(records$year)
+  found <- vessel_reasons(rule, vessel[dated], records$year[dated], (catch / effort)[dated])
+  replace(reason, dated, ifelse(is.na(reason[dated]), found, reason[dated]))
 }
 
 # Why each record is dropped, or NA. The order of these lines is the order of the reasons.

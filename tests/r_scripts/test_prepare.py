@@ -237,6 +237,12 @@ def test_a_stated_mean_is_not_the_same_as_none(prepare, key, at):
     assert prepare(text, x=[1])["request"]["variables"][0]["at"] == at
 
 
+def test_a_record_with_no_period_counts_for_its_vessel(prepare):
+    text = study('period = "p"\n[data.vessels]\ncolumn = "v"\nmin_years = 2')
+    reply = prepare(text, v=[*"AA"], y=[2001, 2002], p=[1, ""])
+    assert (reply["n_records"], drops(reply)) == (1, {("missing period", "2002"): 1})
+
+
 def test_seasons_and_periods(prepare):
     text = study('period = "p"') + '[method]\nrelative_to = ["2010/11", "2010/11"]'
     reply = prepare(text, y=["2009/10", "2011/12", "2011/12"], p=["P10", "P9", ""])
