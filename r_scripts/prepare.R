@@ -10,7 +10,9 @@ job_table <- function(job, vectors, data) {
     lapply(read, as_column, codes)
   }
   data[["decimal"]] <- or_else(data[["decimal"]], job[["decimal"]])
-  list(columns = columns, data = data, rows = seq_along(columns[[1]]$place))
+  # A caller who supplies the columns also says if the file has decimal commas.
+  list(columns = columns, data = data, rows = seq_along(columns[[1]]$place),
+       may_have_commas = length(job[["columns"]]) == 0)
 }
 
 build_request <- function(study, entries, time, kept) {

@@ -88,7 +88,7 @@ period_months <- function(periods, source) {
   comes_from <- function(words) !matches(name, "[-+*/<>=]") && matches(name, sprintf("(^|[^a-z])(%s)([^a-z]|$)", words))
   if (!anyNA(month_number(periods))) return(month_number(periods))
   if (all(numbers %in% 1:12) && (setequal(numbers, 1:12) || comes_from(MONTH_HEADINGS))) return(numbers)
-  if (all(matches(periods, "^Q[1-4]$"))) return(3 * as.numeric(substring(periods, 2)) - 1)
+  if (all(matches(periods, "^Q ?[1-4]$"))) return(3 * as.numeric(substring(periods, 2)) - 1)
   if (all(numbers %in% 1:4) && (setequal(numbers, 1:4) || comes_from(QUARTER_HEADINGS))) 3 * numbers - 1
 }
 

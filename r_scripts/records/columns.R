@@ -4,7 +4,7 @@
 # All reading is done on the distinct values, so a million rows cost little. A `table` has the
 # `columns`, the study's `data` keys, and the numbers of the `rows` that are being looked at.
 
-NO_NUMBER <- "^(NA|N/A|NaN|NULL|None)$"
+NO_NUMBER <- "^(NA|N/A|NaN|NULL|None|n\\.a\\.|<NA>|NaT|\\\\N)$"
 
 # A spreadsheet's error in any language, such as #DIV/0!, #NOM? or #N/A.
 SHEET_ERROR <- "^(#[^ ]*\\p{L}[^ ]*[!?]|#N/[AD]|#NV|#\\p{L}/\\p{L}|#I/T|#N/B|#PUUTTUU|#SAKNAS|#YOK|Err:\\d{3}|#{3,})$"

@@ -13,7 +13,9 @@ listed_factor <- function(name, levels, tree, table) {
   labels <- or_else(names(levels), unlist(members))
   found <- distinct_text(tree, table)
   keys <- level_key(found$text)
-  level <- rep(seq_along(members), lengths(members))[match(keys, level_key(unlist(members)))]
+  listed <- level_key(unlist(members))
+  place <- match(level_key(or_else(found$written, found$text)), listed)
+  level <- rep(seq_along(members), lengths(members))[ifelse(is.na(place), match(keys, listed), place)]
   missing <- is.na(keys) | (is.na(level) & matches(keys, NO_NUMBER))
   coded_factor(name, level[found$place], labels, missing[found$place])
 }

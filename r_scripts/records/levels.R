@@ -20,11 +20,29 @@ level_key <- function(text) {
   replace(text, number, shortest_decimal(text[number]))
 }
 
-# The distinct values of a tree as `text`, and each row's `place` among them.
+# In a column of numbers, 1 200 is 1200, and 0,5 is 0.5 if the file's decimal mark is a comma.
+plain_numerals <- function(text, used, table) {
+  plain <- gsub("\u2212", "-", text, fixed = TRUE)
+  grouped <- which(matches(plain, "^[+-]?\\d{1,3}([ ']\\d{3})+([.,]\\d+)?$"))
+  plain[grouped] <- replace_all(plain[grouped], "[ ']", "")
+  mark <- table$data[["decimal"]]
+  is_open <- is.null(mark) && isTRUE(table$may_have_commas)
+  pointed <- if (is_open || identical(mark, ",")) replace_all(plain, "^([+-]?\\d*),(\\d+)$", "\\1.\\2") else plain
+  if (identical(pointed, text) || !all(spells_number(pointed[used]) | matches(text[used], NO_NUMBER))) {
+    return(text)
+  }
+  if (is_open && !identical(pointed, plain)) cannot_read("Levels such as 0,5 could be numbers. Set [data] decimal.")
+  pointed
+}
+
+# The distinct values of a tree as `text`, perhaps `written` otherwise in the file,
+# and each row's `place` among them.
 distinct_text <- function(tree, table) {
   if (is_column(tree, table)) {
     column <- table_column(table, tree$value)
-    return(list(text = column_text(column), place = column$place))
+    written <- column_text(column)
+    used <- tabulate(column$place, length(written)) > 0 & !is.na(written)
+    return(list(text = plain_numerals(written, used, table), written = written, place = column$place))
   }
   values <- if (is_condition(tree)) truth_of(tree, table) else numbers_of(tree, table)
   distinct <- unique(values)

@@ -26,13 +26,18 @@ tidy_text <- function(text) {
   replace(text, untidy, trimws(replace_all(replace_all(text[untidy], INVISIBLE, ""), "[\\s\\v\\p{Z}]+", " ")))
 }
 
+# Characters that Unicode folds or joins in ways that base R does not know: accents that stand apart
+# from their letters, the Turkish dotted I, the micro sign, ligatures, and variant forms.
+UNFOLDABLE <- paste0("[\u0300-\u036f\u00b5\u0130\u0149\u017f\u01f0\u0390\u03b0\u03d0-\u03f5\u0587\u1100-\u11ff",
+                     "\u13a0-\u13ff\u1e96-\u1e9e\u1f50-\u1fff\u2126\u212a\u212b\u3099\u309a\uf900-\ufb4f]")
+
 # Lower case, in which the German sharp s is "ss" and the Greek sigma has one form.
 fold_case <- function(text) {
-  text <- tolower(text)
   wide <- which(matches(text, "[^ -~]"))
-  if (any(matches(text[wide], "(*UTF)[\\x{300}-\\x{36f}]"))) {
-    cannot_read("Some text has accents that are stored apart from their letters, and base R cannot join them.")
+  if (any(grepl(UNFOLDABLE, text[wide], perl = TRUE))) {
+    cannot_read("Some text has accents or letters whose variants base R cannot match.")
   }
+  text <- tolower(text)
   replace(text, wide, chartr("\u03c2", "\u03c3", gsub("\u00df", "ss", text[wide], fixed = TRUE)))
 }
 

@@ -243,6 +243,18 @@ def test_a_record_with_no_period_counts_for_its_vessel(prepare):
     assert (reply["n_records"], drops(reply)) == (1, {("missing period", "2002"): 1})
 
 
+def test_levels_with_decimal_commas_are_numbers(prepare):
+    values = ["10,25", "0,5", "1 200", "\u22123"]
+    own = prepare(study(factors='f = "x"', formula="f"), {"decimal": ","}, x=values)
+    assert own["request"]["variables"][0]["levels"] == ["-3", "0.5", "10.25", "1200"]
+    listed = study(factors='f = { column = "x", levels = [0.5, "10,25"] }', formula="f")
+    assert labels(prepare(listed, {"decimal": ","}, x=values)) == ["10,25", "0.5"]
+
+
+def test_r_declines_letters_that_it_cannot_fold(prepare):
+    assert prepare(study(factors='f = "x"', formula="f"), x=["\u0130zmir"])["status"] == "unread"
+
+
 def test_seasons_and_periods(prepare):
     text = study('period = "p"') + '[method]\nrelative_to = ["2010/11", "2010/11"]'
     reply = prepare(text, y=["2009/10", "2011/12", "2011/12"], p=["P10", "P9", ""])
