@@ -45,7 +45,8 @@ def written(tmp_path_factory):
 
 def blamed(run, folder):
     table = read_back(folder, run.study, run.records, run.engines, run.comparison).table
-    return {term.partition(":")[0] for term in table.query("verdict == 'discrepancy'")["term"]}
+    terms = table.query("verdict == 'discrepancy'")["term"]
+    return {term.partition(":")[0].removesuffix(" (comments)") for term in terms}
 
 
 def altered(text):
