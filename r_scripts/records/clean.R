@@ -27,8 +27,8 @@ shared_value <- function(values, record, what) {
 # that is undecided and the row's catch is missing too.
 record_catch <- function(text, table, record, condition = NULL) {
   tree <- expression_tree(text, table)
-  table <- with_blanks_as_zero(table, tree)
   counted <- if (is.null(condition)) TRUE else truth_of(expression_tree(condition, table), table)
+  table <- with_blanks_as_zero(table, tree)
   read <- !counted %in% FALSE
   catch <- replace(each_row(0, table), read, numbers_of(tree, table_rows(table, read)))
   catch[is.na(counted) & !is.na(catch)] <- 0

@@ -72,24 +72,29 @@ holds_numbers <- function(column, table) {
 }
 
 # One side of a test for equality: each row's `number` if it spells one, and its `text` if not.
-# A word such as NA is text beside other text, and has no value beside numbers.
-comparable <- function(tree, table, beside_text) {
+# In a column of numbers a word such as NA has no value, unless the `other` side is that very word.
+comparable <- function(tree, table, other) {
   if (tree$kind == "text") {
     text <- fold_case(tidy_text(tree$value))
-    return(list(number = exact_number(text), text = text))
+    return(list(number = if (is_rectangle(text)) NA else exact_number(text), text = text))
   }
   if (!is_column(tree, table)) return(list(number = numbers_of(tree, table), text = NA))
   column <- table_column(table, tree$value)
-  if (!beside_text && holds_numbers(column, table)) return(list(number = numbers_of(tree, table), text = NA))
-  list(number = distinct_numbers(column, table)[column$place], text = fold_case(column_text(column))[column$place])
+  word <- if (other$kind == "text" && !spells_number(trimws(other$value))) fold_case(tidy_text(other$value))
+  numeric <- holds_numbers(column, table)
+  if (numeric && is.null(word)) return(list(number = numbers_of(tree, table), text = NA))
+  text <- fold_case(column_text(column))
+  if (numeric && !matches(word, NO_NUMBER)) text[no_number(column)] <- NA
+  number <- replace(distinct_numbers(column, table), is_rectangle(text), NA)
+  if (any(text %in% c("true", "false", "t", "f"))) number[is.na(number)] <- TRUTH_WORDS[text[is.na(number)]]
+  list(number = number[column$place], text = text[column$place])
 }
 
 is_equal <- function(left, right, table) {
   if (left$kind == "text" && right$kind != "text") return(is_equal(right, left, table))
   if (right$kind == "text" && left$kind == "name" && !nzchar(trimws(right$value))) return(is_missing(left, table))
-  is_word <- function(tree) tree$kind == "text" && is.na(exact_number(trimws(tree$value)))
-  one <- comparable(left, table, is_word(right))
-  other <- comparable(right, table, is_word(left))
+  one <- comparable(left, table, right)
+  other <- comparable(right, table, left)
   known <- function(side) !is.na(side$number) | !is.na(side$text)
   same <- each_row(one$number == other$number, table)
   # Identifiers can be too long for a double to tell apart.

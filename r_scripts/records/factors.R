@@ -20,14 +20,17 @@ listed_factor <- function(name, levels, tree, table) {
   coded_factor(name, level[found$place], labels, missing[found$place])
 }
 
-interval_factor <- function(name, definition, values) {
+# Arithmetic with no finite answer, such as 0 / 0, is outside the breaks. It is missing only if a column is.
+interval_factor <- function(name, definition, tree, table) {
+  values <- numbers_of(tree, table)
+  gaps <- lapply(tree_names(tree), function(column) is_missing(leaf("name", column), table))
   breaks <- unlist(definition[["breaks"]])
   right <- identical(named_value(definition[["closed"]]), "right")
   ends <- number_text(breaks)
   labels <- sprintf(if (right) "(%s, %s]" else "[%s, %s)", ends[-length(ends)], ends[-1])
   if (!is.null(definition[["labels"]])) labels <- vapply(definition[["labels"]], study_text, "")
   code <- match(findInterval(values, breaks, left.open = right), seq_along(labels))
-  coded_factor(name, code, labels, is.na(values), "breaks")
+  coded_factor(name, replace(code, values %in% Inf, NA), labels, is.na(values) & Reduce(`|`, gaps, FALSE), "breaks")
 }
 
 # Each of the day's minutes is given its level. A span's first minute is its own, whichever other ends there.
@@ -65,7 +68,7 @@ build_variable <- function(name, definition, table) {
     values <- numbers_of(tree, table)
     return(list(values = values, missing = is.na(values), reasons = paste("missing", name)))
   }
-  if (!is.null(definition[["breaks"]])) return(interval_factor(name, definition, numbers_of(tree, table)))
+  if (!is.null(definition[["breaks"]])) return(interval_factor(name, definition, tree, table))
   if (!is.null(definition[["levels"]])) return(listed_factor(name, definition[["levels"]], tree, table))
   if (!is.null(definition[["clock"]])) {
     minutes <- if (is_column(tree, table)) column_minutes(table, tree$value, definition[["unit"]]) else {

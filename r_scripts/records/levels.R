@@ -1,7 +1,9 @@
 # The levels of a column or an expression: which values are one level, its label, and their order.
 
 # A number, where a level is concerned. 1e+05 is one, and the rectangle 31E4 is not.
-spells_number <- function(text) matches(text, SCIENTIFIC) & !matches(text, "^\\d+e\\d+$")
+is_rectangle <- function(text) matches(text, "^\\d+e\\d+$")
+
+spells_number <- function(text) matches(text, SCIENTIFIC) & !is_rectangle(text)
 
 # A plain decimal with no needless sign or zeros. It stays text, since a long identifier would not
 # survive as a double.

@@ -255,6 +255,25 @@ def test_r_declines_letters_that_it_cannot_fold(prepare):
     assert prepare(study(factors='f = "x"', formula="f"), x=["\u0130zmir"])["status"] == "unread"
 
 
+@pytest.mark.parametrize(
+    ("where", "values", "kept"),
+    [
+        ("x == true", ["T", "F", "yes"], [1, 3]),
+        ("x != '01E6'", ["01E6", "10E5", "31F1"], [2, 3]),
+        ("x != 'X'", ["1", "NA", "2"], [1, 3]),
+        ("x == 'NA'", ["1", "NA", "2"], [2]),
+    ],
+)
+def test_equality(prepare, where, values, kept):
+    assert prepare(study(f'where = "{where}"'), x=values, c=[1, 2, 3])["records"]["catch"] == kept
+
+
+def test_arithmetic_with_no_answer_is_outside_the_breaks(prepare):
+    factor = 'f = { column = "1 / sqrt(x)", breaks = [0, 9, inf], closed = "right" }'
+    reply = prepare(study(factors=factor, formula="f"), x=[1, 0, -1, ""])
+    assert drops(reply) == {("f outside its breaks", "2001"): 2, ("missing f", "2001"): 1}
+
+
 def test_seasons_and_periods(prepare):
     text = study('period = "p"') + '[method]\nrelative_to = ["2010/11", "2010/11"]'
     reply = prepare(text, y=["2009/10", "2011/12", "2011/12"], p=["P10", "P9", ""])
