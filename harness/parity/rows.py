@@ -17,6 +17,8 @@ from harness.verdicts import AGREE, DISCREPANCY
 #: The stages in the order in which the method reaches them, and the quantities of each.
 STAGES = {
     "engine": ("engine",),
+    "study": ("setting", "model"),
+    "cleaning": ("count", "dropped", "levels", "values"),
     "records": ("n", "n_positive", "nominal", "nominal_cv", "n_positive_records"),
     "selection": (
         *("selection_row", "selection_df", "selection_deviance", "selection_deviance_per_df"),
@@ -46,6 +48,8 @@ STAGES = {
     "CV": ("cv", "nominal_model_cv"),
     "limits": ("lcl", "ucl"),
     "scaled": ("scaled",),
+    "tables": ("table",),
+    "exports": ("export",),
 }
 STAGE_OF = {quantity: stage for stage, quantities in STAGES.items() for quantity in quantities}
 #: Each stage's place in that order.
@@ -155,6 +159,8 @@ class Sheet:
         lacking = [n for n, v in ((self.left, left), (self.right, right)) if not math.isfinite(v)]
         if len(lacking) == 2 and not needed:
             return
+        if left == right == 0 and not math.isfinite(tolerance):
+            tolerance = 0.0  # No share can be taken of 0, and none is needed.
         cause = f"no finite value from {' or '.join(lacking)}" if lacking else ""
         if not lacking and not math.isfinite(tolerance):
             cause = "there is no finite SE or scale to take the tolerance from"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import Notice
-from harness.index.results import NATIVE, PART_TABLES, EngineFailure, EngineResult
+from harness.index.results import NATIVE, PART_TABLES, USABLE, EngineFailure, EngineResult
 from harness.index.standardize import Standardization
 from harness.models.design.variables import Factor
 from harness.parity.comparison import Comparison, PairOutcome
@@ -39,9 +39,15 @@ class Run:
     def verdict(self) -> str | None:
         """None where the native fit ran and nothing was to be compared."""
         verdicts = [self.comparison.verdict] if self.comparison else []
-        if self.native.result.broken:
+        if self.native.result.broken or not self.has_index:
             verdicts.append(NOT_RUN)
         return overall(verdicts) if verdicts else None
+
+    @property
+    def has_index(self) -> bool:
+        """Whether any year has an index above 0."""
+        index = self.native.index
+        return bool((index["status"].isin(USABLE) & (index["index"] > 0)).any())
 
     @property
     def pairs(self) -> tuple[PairOutcome, ...]:
@@ -59,6 +65,10 @@ class Run:
         compared = self.comparison.notices if self.comparison else ()
         return tuple(dict.fromkeys((*self.records.notices, *engines, *compared)))
 
+    @property
+    def frequencies(self) -> pd.DataFrame:
+        return _frequencies(self.records)
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """Each table of a result folder, by its file's stem."""
         native = {NATIVE: self.native.result}
@@ -74,7 +84,7 @@ class Run:
         for part in self.study.analysis.parts:
             own = models["part"] == part.name
             models.loc[own, "formula"] = models.loc[own, "formula"].map(part.written)
-        tables["frequencies"] = _frequencies(self.records)
+        tables["frequencies"] = self.frequencies
         tables["dropped"] = self.records.dropped.copy()
         if self.comparison is not None:
             tables["comparisons"] = self.comparison.table.copy()

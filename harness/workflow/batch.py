@@ -12,7 +12,7 @@ from harness.report.run import Run
 from harness.report.summary import StudyOutcome
 from harness.report.terminal import audit_text, run_text, summary_text
 from harness.report.write import write_summary
-from harness.verdicts import NOT_RUN, error_status, exit_status, overall, worst_status
+from harness.verdicts import NOT_RUN, error_status, exit_status, weakest, worst_status
 from harness.workflow.prepare import Prepared
 from harness.workflow.runs import fitted, ready_to_verify, verified
 from harness.workflow.storage.folder import result_folder
@@ -54,7 +54,7 @@ class Batch:
         with result_folder(self.target, inputs) as folder:
             [(_, run)] = self._finish([(prepared, started)])
             inputs += input_paths(run.provenance)
-            save_run(run, self.command, folder, self.target)
+            run = save_run(run, self.command, folder, self.target)
         return Outcome(
             run_text(run), exit_status(run.verdict), (StudyOutcome(run.study.name, run),)
         )
@@ -88,7 +88,7 @@ class Batch:
             for place, run in self._finish(list(ready.values())):
                 name = names[place]
                 (folder / name).mkdir()
-                save_run(run, self.command, folder / name, self.target / name)
+                run = save_run(run, self.command, folder / name, self.target / name)
                 outcomes[name] = StudyOutcome(name, run)
                 inputs += input_paths(run.provenance)
             if audit is not None:
@@ -114,7 +114,7 @@ class Batch:
         if audit is not None:
             verdicts[AUDIT_FOLDER] = audit.verdict
         given = [verdict for verdict in verdicts.values() if verdict]
-        verdict = overall(given) if given else None
+        verdict = weakest(given) if given else None
         described = {"command": self.command, "verdict": verdict, "verdicts": verdicts}
         folders = [name for name in verdicts if name not in errors]
         listed = {"errors": errors, "skipped": skipped, "folders": folders}
