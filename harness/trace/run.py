@@ -51,6 +51,12 @@ class Trace:
         return self.kind == FOUND
 
     @property
+    def caveat(self) -> str:
+        """What must travel with the study, unless it reproduces the table."""
+        said = " ".join(self.summary[:2])
+        return "" if self.fits else f"`trace` did not reproduce the published figures. {said}"
+
+    @property
     def verdict(self) -> str:
         return {FOUND: AGREE, TOO_COARSE: NOT_COMPARABLE}.get(self.kind, DISCREPANCY)
 
@@ -85,12 +91,8 @@ def trace(
         identified, undecided = decided(trials, finding)
         summary = summary_lines(trials, finding, identified, undecided)
         series = series_of(trials, ranked, finding)
-    document = dict(finding.written.document)
-    if finding.kind != FOUND:  # The caveat travels with the study.
-        said = f"`trace` did not reproduce the published figures. {' '.join(summary[:2])}"
-        document["notes"] = "\n\n".join(filter(None, (study.notes, said)))
     return Trace(
-        *(finding.kind, table, document, identified, undecided, summary, series),
+        *(finding.kind, table, finding.written.document, identified, undecided, summary, series),
         *(trials.target.error_column.upper(), finding.written.notices, tables.sources),
     )
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.parity.rows import Row
 from harness.study.names import listed
+from harness.trace.choices import DISPLAYS
 from harness.trace.finding import FOUND, IN_PART, MISTAKE, TOO_COARSE, Finding
 from harness.trace.listing import equals
 from harness.trace.luck import MOST_LUCK, level_luck, trend_luck
@@ -35,7 +36,7 @@ def summary_lines(
 ) -> tuple[str, ...]:
     """The first line is the verdict, and the second says most about it."""
     if finding.kind == FOUND:
-        return (*_found(trials, finding), *_decided(identified, undecided))
+        return (*_found(trials, finding), *_decided(identified, _shown(trials, undecided)))
     lines = {MISTAKE: _mistake, TOO_COARSE: _too_coarse}.get(finding.kind, _nothing)
     kept = "traced.toml is the study as it was given."
     return (*lines(trials, finding), *[kept] * (finding.written is finding.given))
@@ -61,8 +62,15 @@ def _found(trials: Trials, finding: Finding) -> Iterator[str]:
             "The errors agree only within the Monte Carlo error of a bootstrap. Another kind of "
             "error that gives much the same figures would pass too."
         )
-    chance = f"about {finding.luck:.0e}" if finding.luck > 1e-9 else "below 1e-09"
-    yield f"Given the digits printed and the recipes tried, the chance of luck is {chance}."
+    odds = float(f"{1 / max(finding.luck, 1e-7):.1g}")
+    chance = f"about 1 in {odds:,.0f}" if odds < 1e6 else "under 1 in a million"
+    yield f"For the digits printed and the recipes tried, a wrong recipe's chance of this is {chance}."
+
+
+def _shown(trials: Trials, undecided: Mapping[str, Any]) -> dict[str, Any]:
+    """That a table says nothing of a column which it lacks goes without saying."""
+    lacking = [name for name, own in DISPLAYS.items() if not trials.target.among(*own).any()]
+    return {name: values for name, values in undecided.items() if name not in lacking}
 
 
 def _decided(identified: Mapping[str, Any], undecided: Mapping[str, Any]) -> Iterator[str]:
@@ -113,7 +121,7 @@ def _nothing(trials: Trials, finding: Finding) -> Iterator[str]:
     yield f"Nothing fits: none of the {len(trials.made):,} recipes tried reproduces the table."
     if finding.kind == IN_PART:
         yield f"What matches: {'; '.join(_matches(trials, best))}."
-        yield f"That takes these changes to the study: {changes_of(best.recipe)}."
+        yield f"Changes to the study for that: {changes_of(best.recipe)}."
     else:
         counts = [name for name in ("n", "n_positive", "nominal") if _has(best, name)]
         only = f"Only the {joined(_NOUNS[name] for name in counts)} match. " if counts else ""
@@ -175,6 +183,10 @@ def _places(missed: Sequence[Row]) -> str:
 def _advice(trials: Trials, finding: Finding) -> Iterator[str]:
     best, missed = finding.best, finding.written.missed
     one_sided = [row for row in missed if np.isnan(row.left_value) or np.isnan(row.right_value)]
+    effort = trials.recipes.records.effort
+    for kind, mean in (("mean", effort.mean()), ("geometric mean", np.exp(np.log(effort).mean()))):
+        if finding.kind == IN_PART and mean != 1 and abs(best.multiplier / mean - 1) < 1e-3:
+            yield f"That multiplier is the {kind} effort, so the index may be the catch at that effort."
     if any(not _has(best, name) for name in ("n", "n_positive") if name in best.target.names):
         yield "The counts differ, so these are not the same records. Check [data] first."
     elif finding.kind == IN_PART and missed and len(one_sided) == len(missed):

@@ -22,7 +22,9 @@ def joined(phrases: Iterable[str], word: str = "and") -> str:
 
 
 def changes_of(recipe: Recipe) -> str:
-    return ", ".join(_change(name, value) for name, value in recipe) or "none"
+    """The model comes first, and like choices stand together."""
+    ordered = sorted(recipe, key=lambda x: (x[0] != "model", x[0].rpartition("_")[2], x[0]))
+    return ", ".join(_change(name, value) for name, value in ordered) or "none"
 
 
 def _change(name: str, value: Any) -> str:

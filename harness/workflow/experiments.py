@@ -3,9 +3,10 @@
 import math
 import shutil
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
@@ -14,7 +15,8 @@ from harness.report.write import write_report, write_run
 from harness.simulation.coverage.options import SimulationOptions
 from harness.simulation.coverage.simulate import simulate
 from harness.study.load import revised
-from harness.trace.run import trace
+from harness.study.study import Study
+from harness.trace.run import Trace, trace
 from harness.verdicts import DISCREPANCY, exit_status
 from harness.workflow.batch import Outcome
 from harness.workflow.prepare import Prepared
@@ -45,7 +47,7 @@ def trace_into(
     run = fitted(prepared)
     inputs = [*run.provenance["inputs"], *published_inputs(study, traced.sources)]
     run = replace(run, provenance={**run.provenance, "inputs": inputs})
-    document = redacted(revised(study, traced.document), options.mask)
+    document = _to_go_on_with(study, traced, options.mask)
     document = relocated(document, study, next(map(Path, records.sources), None), target)
     found = {"finding": traced.kind, "identified": traced.identified, "undecided": traced.undecided}
     content = {"command": "trace", "verdict": traced.verdict, "trace": found}
@@ -59,6 +61,15 @@ def trace_into(
     if options.mask:
         lines.append("It lacks all that could name a masked level. Make its changes in your own.")
     return Outcome("\n".join(lines), exit_status(None if traced.fits else DISCREPANCY))
+
+
+def _to_go_on_with(study: Study, traced: Trace, mask: Sequence[str]) -> dict[str, Any]:
+    """The traced study with its caveat, and nothing that could name a masked level."""
+    document = redacted(revised(study, traced.document), mask)
+    if not study.data.where and "where" in traced.document["data"]:  # It names only years.
+        document["data"]["where"] = traced.document["data"]["where"]
+    notes = "\n\n".join(filter(None, (document.get("notes"), traced.caveat)))
+    return document | ({"notes": notes} if notes else {})
 
 
 def _now_and_then(progress: Callable[[str], None], name: str) -> Callable[[str], None]:

@@ -98,7 +98,7 @@ def test_a_fitted_multiplier_explains_nothing(traced):
     result = traced(document(effort="effort / 1.37"), ["index"], frame=LONG)
     assert (result.kind, result.verdict) == ("in_part", "discrepancy")
     assert "the trend but not the level (the printed index is 1.37 times ours" in result.summary[1]
-    assert result.document["data"]["effort"] == "effort" and "1.37" in result.document["notes"]
+    assert result.document["data"]["effort"] == "effort" and "1.37" in result.caveat
     assert verified(result.document, LONG).verdict == "discrepancy"
 
 
@@ -149,6 +149,7 @@ def test_a_masked_trace_names_no_level_shows_progress_and_replays(tmp_path, caps
     assert "cv holds the CV in percent" in shown.out and "trying the study" in shown.err
     files = [path.read_bytes() for path in (tmp_path / "out").rglob("*") if path.is_file()]
     assert not any(b"Squid" in text for text in (*files, shown.out.encode(), shown.err.encode()))
+    assert "did not reproduce" in (tmp_path / "out/traced.toml").read_text()
     assert "figures/trace.png" in manifest(tmp_path / "out")["files"]
     run("replay", tmp_path / "out")
     assert "was reproduced" in capsys.readouterr().out

@@ -11,6 +11,12 @@ from harness.trace.run import Trace
 from harness.trace.wording import shown
 
 _SHOWN = 5
+_HEADINGS = {
+    **{"fits": "Gives every figure", "explains": "With no mistake or fitted multiplier"},
+    **{"agreeing": "Figures that agree", "figures": "Figures printed"},
+    **{"estimates_agreeing": "Estimates that agree", "estimates": "Estimates printed"},
+    **{"median_gap": "Median relative gap", "cpue_factor": "Multiplier of CPUE"},
+}
 
 
 def trace_page(title: str, trace: Trace, records: Records, *, plots: bool) -> Page:
@@ -33,11 +39,15 @@ def _best(table: pd.DataFrame) -> Table:
     return Table(
         f"The best {len(best)} of {len(table):,} recipes, and the choices on which they differ",
         [Column("Recipe", LABEL), *(Column(str(rank)) for rank in best["rank"])],
-        [[name, *own] for name, own in entries.items() if name in SCORES or len(set(own)) > 1],
+        [
+            [_HEADINGS.get(name, name), *own]
+            for name, own in entries.items()
+            if name in SCORES or len(set(own)) > 1
+        ],
     )
 
 
 def _shown(value: object) -> str:
     if value is None or value != value:
         return ""
-    return f"{value:.6g}" if isinstance(value, float) else shown(value)
+    return f"{value:.4g}" if isinstance(value, float) else shown(value)

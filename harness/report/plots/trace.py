@@ -48,6 +48,6 @@ def trace_plot(trace: Trace, records: Records) -> Plot:
         canvas.legend(legend, len(legend))
         caption = (
             "On the right, a recipe that reproduces the table lies on the line at 1, and one that "
-            "has only its trend is level. Recipes are numbered as in the table below."
+            "has only its trend runs flat. Recipes are numbered as in the table below."
         )
         return Plot("trace", "The printed index and the nearest", caption, canvas.png())
