@@ -34,7 +34,10 @@ from_data_file <- function(path) {
 paths <- utils::head(commandArgs(trailingOnly = TRUE), 1)
 if (length(paths) == 0) {
   data_paths <- if (length(run$options$mask) == 0) c(file.path(folder, data_input$from_here), data_input$path)
-  paths <- c(utils::head(Filter(file.exists, data_paths), 1), file.path(provenance, "records.csv"))
+  found <- Filter(file.exists, data_paths)
+  unchanged <- found[tools::md5sum(as.character(found)) %in% data_input$md5]
+  if (length(found) > 0 && length(unchanged) == 0) message("The data file ", found[1], " is not the one that was used.")
+  paths <- c(utils::head(unchanged, 1), file.path(provenance, "records.csv"))
 }
 start <- NULL
 for (path in Filter(file.exists, paths)) {

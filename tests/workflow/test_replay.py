@@ -104,7 +104,10 @@ def test_the_folder_reproduces_the_r_side_without_python(stored, tmp_path):
     assert (
         run("replay", stored, "--include-records", "--out", tmp_path / "a b", "--tables-only") == 0
     )
+    # A data file that has gained records since is no reason to doubt the result.
+    data.write_text(data.read_text() + data.read_text().split("\n", 1)[1])
     done = reproduce(tmp_path / "a b")
+    assert "not the one that was used" in done.stderr
     assert (done.returncode, done.stdout.count("Largest relative gap")) == (0, 2)
     table = pd.read_csv(tmp_path / "a b/index.csv")
     table.assign(cv=table["cv"] * 1.001).to_csv(tmp_path / "a b/index.csv", index=False)

@@ -19,6 +19,7 @@ from harness.records.read import files
 from harness.report import exports
 from harness.report import run as report_run
 from harness.study import method
+from harness.workflow import api
 from support.command import STUDY, manifest, project, run
 from support.stand_in_r import break_rpy2
 
@@ -83,6 +84,22 @@ def test_a_wrong_preset_is_named_as_the_cause_of_later_gaps(study, monkeypatch):
     assert gaps["cause"].iloc[0] == "interval_z: native 2, lme4 1.96"
     assert set(gaps["quantity"].iloc[1:]) == {"lcl", "ucl"}
     assert set(gaps["cause"].iloc[1:]) == {"comes after the first gap, at the study"}
+
+
+@pytest.mark.parametrize("lost", ["origin", "verdict"])
+def test_an_export_cannot_lose_its_verdict_or_its_simulated_origin(study, monkeypatch, lost):
+    study.write_text(STUDY.replace("[data]", '[data]\norigin = "simulated"'))
+    assert harness.verify(study, engines=["lme4"]).verdict == "agree"
+
+    def as_real(prepared):
+        return replace(prepared, records=replace(prepared.records, simulated=False, declared=None))
+
+    if lost == "origin":
+        plant(monkeypatch, api, "prepare", as_real)
+    else:
+        monkeypatch.setattr(exports, "stamp", lambda run: "")
+    gaps = harness.verify(study, engines=["lme4"]).comparisons.query("verdict == 'discrepancy'")
+    assert "exports/bam.dat (comments)" in gaps["term"].tolist()
 
 
 def test_a_small_fault_in_an_export_does_not_hide_in_a_bootstraps_chance(study, monkeypatch):

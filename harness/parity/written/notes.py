@@ -11,13 +11,14 @@ import pandas as pd
 from harness.parity.written.grids import Grid
 from harness.records.cleaned import Records
 
-#: The opening words of each comment that depends on the records or the settings.
+#: The opening words of each comment that depends on the run.
 _SIMULATED, _SEASON, _PERIODS, _LEFT_OUT = "SIMULATED", "A season is", "Of the periods", "Left out"
 _BASE, _LONE_BASE = "The index is relative", "The base year"
 _ERRORS = {"jackknife": "The SE is by", "bootstrap": "The SE is that"}
 _NO_BAM, _NO_SYNTHESIS = "No file was written for BAM", "No file was written for Stock"
+_VERDICT = "Verdict of"
 _OPENINGS = (
-    *(_SIMULATED, _SEASON, _PERIODS, _LEFT_OUT, _BASE, _LONE_BASE),
+    *(_VERDICT, _SIMULATED, _SEASON, _PERIODS, _LEFT_OUT, _BASE, _LONE_BASE),
     *(*_ERRORS.values(), _NO_BAM, _NO_SYNTHESIS),
 )
 _NOTE = re.compile(f"(?:# )?(?:ALTERED DATA, treated as )?({'|'.join(_OPENINGS)})")
@@ -36,7 +37,9 @@ def notes_grid(
 ) -> Grid:
     """By R's own request and index. The labels are the records', which the stages compared."""
     method, calendar, labels = request["method"], records.calendar, records.time.labels
-    notes: dict[str, Sequence[object]] = {_SIMULATED: ()} if records.simulated else {}
+    notes: dict[str, Sequence[object]] = {_VERDICT: ()}
+    if records.simulated or request["simulated"]:
+        notes[_SIMULATED] = ()
     if calendar.seasons:
         notes[_SEASON] = [calendar.seasons[0][:4], calendar.seasons[0]]
     if calendar.periods and has_months:

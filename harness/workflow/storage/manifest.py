@@ -14,9 +14,11 @@ FORMAT = 1
 PROGRAM = "cpue-parity"
 
 
-def checksum(path: Path) -> str:
+def checksum(path: Path, kind: str = "sha256") -> str:
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        return hashlib.file_digest(
+            file, lambda: hashlib.new(kind, usedforsecurity=False)
+        ).hexdigest()
 
 
 def files_in(folder: Path) -> list[str]:

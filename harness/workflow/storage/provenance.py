@@ -50,7 +50,10 @@ def with_provenance(prepared: Prepared, run: Run) -> Run:
     provenance |= {"options": asdict(prepared.options), "origin": prepared.origin}
     study = prepared.study
     inputs = [describe_input("study", study.path, study.sha256)] if study.path else []
-    inputs += [describe_input("data", *source) for source in run.records.sources.items()]
+    for path, sha256 in run.records.sources.items():
+        # Base R has no SHA-256 before 4.5, and reproduce.R must know whether this file has changed.
+        for_r = {"md5": checksum(Path(path), "md5")} if prepared.origin == "file" else {}
+        inputs.append(describe_input("data", path, sha256) | for_r)
     inputs += published_inputs(study, run.comparison.sources if run.comparison else {})
     provenance["inputs"] = inputs
     if prepared.origin != "file":
