@@ -64,7 +64,7 @@ def _found(trials: Trials, finding: Finding) -> Iterator[str]:
         )
     odds = float(f"{1 / max(finding.luck, 1e-7):.1g}")
     chance = f"about 1 in {odds:,.0f}" if odds < 1e6 else "under 1 in a million"
-    yield f"For the digits printed and the recipes tried, a wrong recipe's chance of this is {chance}."
+    yield f"Given the digits and the recipes tried, the chance of a lucky match is {chance}."
 
 
 def _shown(trials: Trials, undecided: Mapping[str, Any]) -> dict[str, Any]:
@@ -186,7 +186,7 @@ def _advice(trials: Trials, finding: Finding) -> Iterator[str]:
     effort = trials.recipes.records.effort
     for kind, mean in (("mean", effort.mean()), ("geometric mean", np.exp(np.log(effort).mean()))):
         if finding.kind == IN_PART and mean != 1 and abs(best.multiplier / mean - 1) < 1e-3:
-            yield f"That multiplier is the {kind} effort, so the index may be the catch at that effort."
+            yield f"That multiplier is the {kind} effort, at which they may have predicted."
     if any(not _has(best, name) for name in ("n", "n_positive") if name in best.target.names):
         yield "The counts differ, so these are not the same records. Check [data] first."
     elif finding.kind == IN_PART and missed and len(one_sided) == len(missed):
