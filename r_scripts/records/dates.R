@@ -93,6 +93,8 @@ column_minutes <- function(table, name, unit) {
   text <- column_text(column)
   numbers <- replace(distinct_numbers(column, table), -column$place, NA)
   minutes <- ifelse(is.na(numbers), clock_minutes(text), number_minutes(numbers, unit))
+  # A spreadsheet gives midnight as the date alone.
+  minutes[is.na(minutes) & matches(text, "^\\d{4}-\\d\\d-\\d\\d$")] <- 0
   check_fields(table, column, is.na(minutes) & !column$absent & !no_number(column), "a time of day")
   minutes[column$place] %% 1440
 }

@@ -86,7 +86,9 @@ comparable <- function(tree, table, other) {
   text <- fold_case(column_text(column))
   if (numeric && !matches(word, NO_NUMBER)) text[no_number(column)] <- NA
   number <- replace(distinct_numbers(column, table), is_rectangle(text), NA)
-  if (any(text %in% c("true", "false", "t", "f"))) number[is.na(number)] <- TRUTH_WORDS[text[is.na(number)]]
+  # Beside true, false, 1 or 0, a column of T and F holds truth values. Beside another column they are codes.
+  is_truth <- !is_column(other, table) && is.null(word) && any(text %in% c("true", "false", "t", "f"))
+  if (is_truth) number[is.na(number)] <- TRUTH_WORDS[text[is.na(number)]]
   list(number = number[column$place], text = text[column$place])
 }
 

@@ -24,7 +24,7 @@ level_key <- function(text) {
 
 # In a column of numbers, 1 200 is 1200, and 0,5 is 0.5 if the file's decimal mark is a comma.
 plain_numerals <- function(text, used, table) {
-  plain <- gsub("\u2212", "-", text, fixed = TRUE)
+  plain <- gsub("\u2212|\u2013", "-", text)
   grouped <- which(matches(plain, "^[+-]?\\d{1,3}([ ']\\d{3})+([.,]\\d+)?$"))
   plain[grouped] <- replace_all(plain[grouped], "[ ']", "")
   mark <- table$data[["decimal"]]

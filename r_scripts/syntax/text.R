@@ -27,9 +27,15 @@ tidy_text <- function(text) {
 }
 
 # Characters that Unicode folds or joins in ways that base R does not know: accents that stand apart
-# from their letters, the Turkish dotted I, the micro sign, ligatures, and variant forms.
-UNFOLDABLE <- paste0("[\u0300-\u036f\u00b5\u0130\u0149\u017f\u01f0\u0390\u03b0\u03d0-\u03f5\u0587\u1100-\u11ff",
-                     "\u13a0-\u13ff\u1e96-\u1e9e\u1f50-\u1fff\u2126\u212a\u212b\u3099\u309a\uf900-\ufb4f]")
+# from their letters, the Turkish dotted I, the micro sign, ligatures, superscripts, fractions, Roman
+# numerals, and wide, narrow or other variant forms.
+UNFOLDABLE <- paste0(
+  "[\u00a8\u00aa\u00af\u00b2-\u00b5\u00b8-\u00ba\u00bc-\u00be\u0130\u0132\u0133\u013f\u0140\u0149\u017f\u01c4-\u01cc",
+  "\u01f0-\u01f3\u02b0-\u02b8\u02d8-\u02e4\u0300-\u036f\u037a\u0384\u0385\u0390\u03b0\u03d0-\u03f9\u0587\u0675-\u0678",
+  "\u0e33\u0eb3\u0edc\u0edd\u0f0c\u0f77-\u0f79\u10fc\u1100-\u11ff\u13a0-\u13ff\u1d2c-\u1dbf\u1e96-\u1e9e\u1f50-\u1fff",
+  "\u2011\u2017\u2024-\u2026\u2033-\u20a8\u2100-\u2189\u222c-\u2230\u2460-\u24ea\u2a0c-\u2fd5\u3036-\u303a",
+  "\u3099-\u309f\u30ff-\u33ff\ua69c-\uab69\uf900-\uffee]"
+)
 
 # Lower case, in which the German sharp s is "ss" and the Greek sigma has one form.
 fold_case <- function(text) {

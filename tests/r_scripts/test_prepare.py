@@ -251,8 +251,20 @@ def test_levels_with_decimal_commas_are_numbers(prepare):
     assert labels(prepare(listed, {"decimal": ","}, x=values)) == ["10,25", "0.5"]
 
 
-def test_r_declines_letters_that_it_cannot_fold(prepare):
-    assert prepare(study(factors='f = "x"', formula="f"), x=["\u0130zmir"])["status"] == "unread"
+@pytest.mark.parametrize("label", ["\u0130zmir", "10 m\u00b2", "\u00bd in", "\uff21", "\u2163b"])
+def test_r_declines_letters_that_it_cannot_fold(prepare, label):
+    assert prepare(study(factors='f = "x"', formula="f"), x=[label])["status"] == "unread"
+
+
+def test_a_dash_is_a_minus_only_before_a_number(prepare):
+    text = study(factors='f = "x"', formula="f")
+    assert labels(prepare(text, x=["2", "\u20131"])) == ["2", "-1"]
+    assert labels(prepare(text, x=["2", "0\u20131"])) == ["2", "0\u20131"]
+
+
+def test_two_columns_of_codes_are_not_truth_values(prepare):
+    reply = prepare(study('where = "a != b"'), a=["F", "N", "F"], b=["N", "F", "f"], c=[1, 2, 3])
+    assert reply["records"]["catch"] == [1, 2]
 
 
 @pytest.mark.parametrize(

@@ -135,6 +135,23 @@ def test_a_file_that_r_cannot_read_is_still_cleaned_by_r(study, bridge, monkeypa
     assert unwitnessed(out) == ["reading the data"]
 
 
+def test_times_with_parts_of_a_second_are_no_false_alarm(study):
+    data = pd.read_csv(study.parent / "sets.csv")
+    # Each record has a time of its own, within a second of noon, but for one at midnight.
+    data["set"] = pd.Timestamp("2001-01-01 11:59:59") + pd.to_timedelta(data.index, "ms")
+    data.loc[0, "set"] = pd.Timestamp("2001-01-01 11:59:59.999")
+    data.loc[1:99, "set"] += pd.Timedelta("1s")
+    data.loc[100, "set"] = pd.Timestamp("2001-01-01")
+    data.loc[[0, 100], "boat"] = "Secret Squid 1"
+    clock = 'area = { column = "set", clock = { am = "00:00-11:59", pm = "12:00-23:59" } }'
+    study.write_text(
+        STUDY.replace('area = "area"', clock).replace("where", 'record = "set"\nwhere')
+    )
+    result = harness.verify(study, data, engines=["lme4"])
+    assert result.verdict == "agree"
+    assert "values" in result.comparisons["quantity"].tolist()
+
+
 def test_r_is_never_asked_to_open_a_saved_object(study, monkeypatch):
     script = "saveRDS(read.csv('sets.csv'), 'sets.rds')"
     subprocess.run(["Rscript", "-e", script], cwd=study.parent, check=True)

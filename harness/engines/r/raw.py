@@ -84,9 +84,13 @@ def _spelt(field: Field, decimal: str | None) -> str:
         minutes, seconds = divmod(round(field.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     if isinstance(field, datetime.datetime):
-        return field.strftime("%Y-%m-%d %H:%M:%S").removesuffix(" 00:00:00")
+        return f"{field.date()} {_spelt(field.time(), decimal)}".removesuffix(" 00:00:00")
     if isinstance(field, datetime.time):
-        return field.strftime("%H:%M:%S")
+        # A spreadsheet's 06:00 may be stored as 05:59:59.999, and is read to the nearest second.
+        if field.second == 59 and field.microsecond >= 500_000:
+            hour, minute = divmod(60 * field.hour + field.minute + 1, 60)
+            field = datetime.time(hour % 24, minute)
+        return field.replace(tzinfo=None).isoformat()
     if isinstance(field, float):
         return repr(field).removesuffix(".0").replace(".", decimal or ".")
     return str(field)
