@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from harness.trace import choices
+from harness.trace.luck import MOST_LUCK, luck_of
 from harness.trace.mistakes import as_text, contents_for, contents_in
 from harness.trace.recipes import Move
 from harness.trace.resampled import BOOTSTRAP, look_resampled
@@ -104,9 +105,11 @@ def resample(trials: Trials) -> Iterator[str]:
     matching = [trial for trial in trials.made if trial.has_index and trial.is_sound]
     if not matching or trials.best.is_complete:
         return
+    simplest = min(matching, key=lambda trial: trial.index_rank)
+    if luck_of(simplest, trials.made) > MOST_LUCK:  # A bootstrap could add no evidence.
+        return
     if is_own or look_resampled(trials.target, (trial.values for trial in matching)):
         yield "a bootstrap"
-        simplest = min(matching, key=lambda trial: trial.index_rank)
         move = {"uncertainty": "bootstrap"} if is_own else BOOTSTRAP
         for trial in trials.tried(simplest.recipe, [move]):
             _displayed(trials, trial)
