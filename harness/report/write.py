@@ -65,7 +65,8 @@ def write_figures(run: Run, folder: Path, diagnostics: Mapping[str, pd.DataFrame
         return run
     from harness.parity.written.read_back import read_back
 
-    comparison = read_back(folder, run.study, run.records, run.engines, run.comparison)
+    tables_only = run.provenance.get("options", {}).get("tables_only", False)
+    comparison = read_back(folder, run.study, run.records, run.engines, run.comparison, tables_only)
     checked = replace(run, comparison=comparison)
     # An export that passed keeps the very bytes that were read.
     if stamp(checked) != stamp(run):

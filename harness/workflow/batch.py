@@ -56,7 +56,7 @@ class Batch:
             inputs += input_paths(run.provenance)
             run = save_run(run, self.command, folder, self.target)
         return Outcome(
-            run_text(run), exit_status(run.verdict), (StudyOutcome(run.study.name, run),)
+            run_text(run), exit_status(self._verdict(run)), (StudyOutcome(run.study.name, run),)
         )
 
     def several(
@@ -99,6 +99,10 @@ class Batch:
         status = worst_status([*statuses, exit_status(verdict)])
         return Outcome(summary_text(ordered, audit), status, ordered, audit)
 
+    def _verdict(self, run: Run | None) -> str | None:
+        """Only `fit` may succeed with no verdict."""
+        return run.verdict if run and (run.verdict or self.command == "fit") else NOT_RUN
+
     def _summarize(
         self,
         outcomes: Sequence[StudyOutcome],
@@ -109,7 +113,7 @@ class Batch:
         write_summary(outcomes, audit, folder, tables_only=tables_only)
         skipped = [outcome.name for outcome in outcomes if outcome.skipped]
         outcomes = [outcome for outcome in outcomes if not outcome.skipped]
-        verdicts = {each.name: each.run.verdict if each.run else NOT_RUN for each in outcomes}
+        verdicts = {each.name: self._verdict(each.run) for each in outcomes}
         errors = {outcome.name: outcome.error for outcome in outcomes if outcome.run is None}
         if audit is not None:
             verdicts[AUDIT_FOLDER] = audit.verdict

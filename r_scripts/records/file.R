@@ -60,8 +60,13 @@ check_only_records <- function(fields, edges) {
 read_delimited <- function(path, data, study_text) {
   lines <- text_lines(path, data[["encoding"]])
   separators <- c(",", ";", "\t", "|", "")
-  headers <- lapply(separators, function(separator) suppressWarnings(scan_fields(lines[1], separator, "")))
-  scores <- vapply(headers, count_mentioned, 0, study_text)
+  headers_of <- function(line) lapply(separators, function(separator) suppressWarnings(scan_fields(line, separator, "")))
+  scores_of <- function(line) vapply(headers_of(line), count_mentioned, 0, study_text)
+  # Lines with no separator are titles, if the first line with one names the study's columns.
+  first <- which(matches(utils::head(lines, 200), "[,;\t|]"))[1]
+  if (!is.na(first) && max(scores_of(lines[first])[-5]) > 1) lines <- lines[first:length(lines)]
+  headers <- headers_of(lines[1])
+  scores <- scores_of(lines[1])
   best <- c(which(scores[-5] == max(scores[-5]) & scores[-5] > 1), 5)[1]
   separator <- separators[best]
   headings <- headers[[best]]

@@ -364,7 +364,7 @@ def test_r_reads_a_tidy_file(ask, tmp_path, content):
 @pytest.mark.parametrize(
     "text",
     [
-        "Survey\n" + TIDY,
+        "Survey, by haul\n" + TIDY,
         TIDY + TIDY,
         TIDY + "2003,some,b\n",
         TIDY + ",1.5,Total\n",

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import harness
-from harness.engines.r import cleaning
+from harness.engines.r import cleaning, raw
 from harness.engines.r.bridge import Answer
 from harness.engines.r.pool import stop_workers
 from harness.index.diagnostics import steps
@@ -109,6 +109,29 @@ def test_a_small_fault_in_an_export_does_not_hide_in_a_bootstraps_chance(study, 
     plant(monkeypatch, exports, "usable_years", lambda rows: rows.assign(cv=1.001 * rows["cv"]))
     gaps = harness.verify(study, engines=["lme4"]).comparisons.query("verdict == 'discrepancy'")
     assert gaps["term"].tolist() == ["exports/bam.dat: cv"]
+
+
+def test_a_title_above_the_header_costs_the_reading_no_witness(study):
+    data, out = study.parent / "sets.csv", study.parent / "out"
+    data.write_text(f"Simulated sets\n\n{data.read_text()}")
+    assert run("verify", study, "--out", out, *QUICK) == 0
+    assert unwitnessed(out) == []
+
+
+def test_verify_cannot_succeed_with_no_verdict(study, monkeypatch):
+    monkeypatch.setattr(report_run.Run, "verdict", None)
+    assert run("verify", study, "--out", study.parent / "out", *QUICK) == 3
+
+
+def test_a_table_that_was_not_asked_for_is_a_discrepancy(study, monkeypatch):
+    plant(monkeypatch, report_run.Run, "tables", lambda own: own | {"steps": own["index"]})
+    assert run("verify", study, "--out", study.parent / "out", *QUICK) == 1
+
+
+def test_r_masks_nothing_unasked(study, monkeypatch):
+    for module in (load, raw):
+        plant(monkeypatch, module, "masked_names", lambda names: {"area"})
+    assert run("verify", study, "--out", study.parent / "out", *QUICK) == 1
 
 
 def test_a_full_result_has_a_witness_for_everything(study, monkeypatch):

@@ -56,7 +56,7 @@ def was_edited(study: Study) -> bool:
 
 def masked_orders(raw: Raw, records: Records) -> list[dict[str, Any]]:
     """The order of masked levels is arbitrary, so R is told it, by the first record of each."""
-    hidden = masked_names(raw.study, raw.mask)
+    hidden = masked_names(raw.study, raw.mask) if raw.mask else ()
     return [
         {"name": name, "first_records": (np.unique(own.codes, return_index=True)[1] + 1).tolist()}
         for name, own in records.variables.items()

@@ -41,6 +41,7 @@ def read_back(
     records: Records,
     engines: Mapping[str, EngineResult],
     comparison: Comparison,
+    tables_only: bool = False,
 ) -> Comparison:
     """The comparison, with rows for the tables and exports in `folder`, and its witnesses."""
     names = (path.relative_to(folder) for path in sorted(folder.rglob("*")))
@@ -56,6 +57,8 @@ def read_back(
 
     # A figure that is written as it was compared has its row already, so only a gap adds one.
     grids = compared_grids(engines, study.analysis, records.calendar)
+    if tables_only:  # R is then asked for no diagnostics, so none may be written.
+        grids |= {f"{name}.csv": Grid([]) for name in DIAGNOSTICS}
     rows = [row for each in grids.items() for row in judged(WRITTEN, NATIVE, *each) if row.is_gap]
     native, seen = engines[NATIVE], dict[str, list[str]]()
     for outcome in comparison.pairs:
