@@ -128,7 +128,7 @@ altered <- function(fit) {
 
 own_table <- function(fit) {
   if (!is.object(fit)) return(do.call(rbind, lapply(if (is.list(fit)) fit, own_table)))
-  if (is.data.frame(fit)) return(NULL)
+  if (inherits(fit, c("data.frame", "gam"))) return(NULL)
   table <- stats::coef(summary(fit))
   (if (is.list(table)) table$cond else table)[, 1:2]
 }
