@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from harness.trace import choices
+from harness.trace.indices import has_slow_jackknife
 from harness.trace.luck import MOST_LUCK, luck_of
 from harness.trace.mistakes import as_text, contents_for, contents_in
 from harness.trace.recipes import Move
@@ -31,10 +32,17 @@ def finish(trials: Trials, indices: list[Trial]) -> Iterator[str]:
     logs = ((np.log(trials.indices.columns(x.recipe)["index"]), x) for x in reversed(matching))
     distinct = {np.round(values, 9).tobytes(): trial for values, trial in logs}
     for trial in sorted(distinct.values(), key=lambda x: x.index_rank)[:_MOST_JACKKNIVES]:
-        if not (trials.best.is_complete and trials.best.is_sound):
+        is_open = not (trials.best.is_complete and trials.best.is_sound)
+        if is_open and _is_worth_a_jackknife(trials, trial):
             yield "a jackknife"
             for other in trials.tried(trial.recipe, [_JACKKNIFE]):
                 _displayed(trials, other)
+
+
+def _is_worth_a_jackknife(trials: Trials, trial: Trial) -> bool:
+    """A slow one is, only where the index cannot have matched by luck."""
+    is_slow = has_slow_jackknife(trials.recipes.analysis(trial.recipe))
+    return trial.has_index and not (is_slow and luck_of(trial, trials.made) > MOST_LUCK)
 
 
 def _nearest(indices: Iterable[Trial], most: int) -> list[Trial]:
@@ -92,7 +100,7 @@ def relabel(trials: Trials) -> None:
         differing = dict.fromkeys(target.column[trial.far].tolist())
         contents = (own for name in differing for own in contents_for(name, target.names))
         moves = [{"columns": as_text(own)} for own in contents]
-        kinds = [{}, *errors, *[_JACKKNIFE] * trial.has_index]
+        kinds = [{}, *errors, *[_JACKKNIFE] * _is_worth_a_jackknife(trials, trial)]
         conventions = choices.convention_moves(trials.recipes, trial.recipe)
         for each in _by_error(trials, trials.tried(trial.recipe, moves, kinds))[:_NEAR]:
             tried = trials.tried(each.recipe, conventions, errors)

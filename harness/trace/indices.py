@@ -22,6 +22,7 @@ from harness.index.yearly import Yearly
 from harness.limits import MAX_JACKKNIFE_WORK, MAX_PREDICTIONS
 from harness.models.arrays import Floats
 from harness.models.design.variables import Covariate, Variable
+from harness.models.families import family_of
 from harness.models.families.base import Mean
 from harness.parity.stages.resampled import OF_THE_ERROR
 from harness.published.tables import INDEX_FIGURES
@@ -40,12 +41,16 @@ OF_A_RATIO = ("index", "se", "lcl", "ucl")
 #: A search makes many indices, so a choice that is not the study's own gets this share of the work
 #: that one run is allowed.
 _SHARE_OF_WORK = 0.005
-#: A negative binomial or Tweedie jackknife refits the model for each record.
 _MOST_SLOW_JACKKNIVES = 2
 
 
 class TooMuchWorkError(InputError):
     """A choice that the search passes over. The message names it."""
+
+
+def has_slow_jackknife(analysis: Analysis) -> bool:
+    """That of a negative binomial or Tweedie model refits it for each record."""
+    return any(own.mixture or own.has_power for own in map(family_of, analysis.parts))
 
 
 def records_of(records: Records, recipe: Recipe, multiplier: float = 1.0) -> Records:
@@ -194,7 +199,7 @@ class Indices:
             index = index_values(yearly, analysis, estimate)
             if analysis.method.uncertainty == "bootstrap":
                 return bootstrap(yearly.records, final, index)
-            is_slow = any(x.family.mixture or x.family.has_power for x in models.values())
+            is_slow = has_slow_jackknife(analysis)
             self._slow_jackknives += is_slow
             if is_slow and self._slow_jackknives > _MOST_SLOW_JACKKNIVES:
                 raise TooMuchWorkError("more jackknives that refit for each record")

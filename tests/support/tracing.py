@@ -117,6 +117,9 @@ def recipe(rng, terms, frame):
     sometimes(0.15, method, "uncertainty", "jackknife", "jackknife", "bootstrap")
     if method.get("uncertainty") == "bootstrap":
         method |= {"resamples": 200, "seed": rng.randrange(2, 1000)}
+    if model in ("tweedie", "nbinom1", "nbinom2"):  # Resampling these takes minutes.
+        for key in ("uncertainty", "resamples", "seed"):
+            method.pop(key, None)
     sometimes(0.4, method, "limits", "normal", "log", "percentile")
     sometimes(0.2, method, "interval_z", 2, 1.645)
     sometimes(0.3, method, "scale", "max", "geometric", "first")
