@@ -32,7 +32,7 @@ STAGES = {
     ),
     "formula": ("fixed_term", "random_term"),
     "status": ("status",),
-    "design": ("n_rows", "rank"),
+    "design": ("n_rows", "rank", "variance_order"),
     "log-likelihood": ("loglik",),
     "variances": ("sd", "power", "boundary"),
     "coefficients": ("coefficient",),

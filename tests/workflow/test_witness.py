@@ -13,6 +13,7 @@ import harness
 from harness.engines.r import cleaning, raw
 from harness.engines.r.bridge import Answer
 from harness.engines.r.pool import stop_workers
+from harness.index import fits
 from harness.index.diagnostics import steps
 from harness.records.clean import load
 from harness.records.read import files
@@ -125,6 +126,16 @@ def test_verify_cannot_succeed_with_no_verdict(study, monkeypatch):
 
 def test_a_table_that_was_not_asked_for_is_a_discrepancy(study, monkeypatch):
     plant(monkeypatch, report_run.Run, "tables", lambda own: own | {"steps": own["index"]})
+    assert run("verify", study, "--out", study.parent / "out", *QUICK) == 1
+
+
+def test_variances_under_each_others_labels_are_not_explained_away(study, monkeypatch):
+    def relabelled(part):
+        terms = part.variances["term"].to_numpy()[::-1]
+        return replace(part, variances=part.variances.assign(term=terms))
+
+    study.write_text(STUDY.replace("area + vessel", "area + (1 | vessel)"))
+    plant(monkeypatch, fits, "tabulate", relabelled)
     assert run("verify", study, "--out", study.parent / "out", *QUICK) == 1
 
 

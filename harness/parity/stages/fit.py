@@ -68,6 +68,10 @@ def _compare_sds(sheet: Sheet, pair: Pair) -> None:
     parts, family = pair.parts(sheet.part), pair.family(sheet.part)
     name = family.scale_name
     left, right = (_sds(side, name) for side in parts)
+    for side, own in zip(pair.sides, (left, right), strict=True):
+        # The causes read the scale by its place, and so would take a wrong label for a flat fit.
+        if name in dict(own) and own[-1][0] != name:
+            sheet.note("variance_order", name, DISCREPANCY, f"{side.engine} does not list it last")
     scales = [row["sd"] for label, row in (*left, *right) if label == name]
     if not scales:
         sheet.note("sd", name, DISCREPANCY, "both sides lack it")
