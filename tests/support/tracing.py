@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections import Counter
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from random import Random
 
@@ -223,4 +224,6 @@ def main():
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    # A worker finds its task by the module's name, so this file is imported under that.
+    sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+    sys.exit(import_module("support.tracing").main())
