@@ -112,8 +112,9 @@ class Search:
     def _surround(self, best: Trial) -> None:
         """Change each choice of the best recipe alone, to learn which ones the table decides."""
         recipes, recipe = self.trials.recipes, best.recipe
+        fits = () if best.estimates.settled else choices.fit_moves(recipes, recipe, self.printed)
         others: list[Move] = [
-            *choices.fit_moves(recipes, recipe, self.printed),
+            *fits,  # Coefficients that agree have settled the fit already.
             *choices.convention_moves(recipes, recipe),
             *choices.weighting_moves(recipes, recipe),
             *choices.average_moves(recipes, recipe),
