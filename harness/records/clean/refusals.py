@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from harness.errors import InputError
-from harness.limits import MAX_FRACTIONAL_LEVELS, MAX_MODEL_COLUMNS
+from harness.limits import MAX_FRACTIONAL_LEVELS, MAX_LEVELS, MAX_MODEL_COLUMNS
 from harness.models.design.bases import Curve
 from harness.models.design.variables import Covariate, Factor, width_of
 from harness.models.families import family_of
@@ -81,10 +81,15 @@ def check_levels(name: str, factor: Factor) -> None:
 
 def _check_width(terms: tuple[Term, ...], records: Records, place: str) -> None:
     widths = {term: math.prod(width_of(records.variables[n]) for n in term) for term in terms}
+    of_factors = [t for t in terms if all(isinstance(records.variables[n], Factor) for n in t)]
+    eliminated = max(widths, key=widths.__getitem__)
+    if eliminated in of_factors and widths[eliminated] <= MAX_LEVELS:
+        del widths[eliminated]
     if (total := 1 + sum(widths.values())) > MAX_MODEL_COLUMNS:
         widest = max(widths, key=widths.__getitem__)
+        besides = "" if eliminated in widths else f" besides those of {term_label(eliminated)}"
         raise InputError(
-            f"{place}: the model would have {total:,} columns, and the limit is "
+            f"{place}: the model would have {total:,} columns{besides}, and the limit is "
             f"{MAX_MODEL_COLUMNS:,}. {term_label(widest)} alone has {widths[widest]:,}: merge its "
             f"levels or make it a random term. {MEASUREMENT_REMEDY}"
         )
