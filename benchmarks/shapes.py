@@ -1,5 +1,6 @@
 """Simulated surveys with the sizes of three published analyses."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,9 +9,51 @@ import pandas as pd
 import tomli_w
 from scipy.special import expit
 
+SEED = 20
+
+
+class Survey(ABC):
+    """Simulated records, with the factors that they have and the formula that is fitted to them."""
+
+    name: str
+    factors: tuple[str, ...]
+    formula: str
+
+    @abstractmethod
+    def table(self) -> pd.DataFrame: ...
+
+    def study(self, folder: Path, kind: str) -> Path:
+        """Write the records and a study, of the kind `given`, `selected` or `fixed` (selected)."""
+        data = folder / f"{self.name}.csv"
+        if not data.exists():
+            self.table().to_csv(data, index=False)
+        selected = {"candidates": list(self.factors), "random": kind == "selected"}
+        part = {"formula": self.formula} if kind == "given" else selected
+        document = {
+            "format": 1,
+            "title": f"Simulated records in the {self.name} shape",
+            "data": {"path": data.name, "year": "year", "catch": "catch", "effort": "effort"},
+            "factors": {name: name for name in self.factors},
+            "binomial": part,
+            "positive": part,
+        }
+        path = folder / f"{self.name}-{kind}.toml"
+        path.write_text(tomli_w.dumps(document), encoding="utf-8")
+        return path
+
+
+def labelled(codes: dict[str, np.ndarray]) -> dict[str, pd.Categorical]:
+    """Each factor's codes as labels, such as V12 for a vessel."""
+    return {
+        name: pd.Categorical.from_codes(
+            own, [f"{name[0].upper()}{n}" for n in range(own.max() + 1)]
+        )
+        for name, own in codes.items()
+    }
+
 
 @dataclass(frozen=True)
-class Shape:
+class Shape(Survey):
     """`random` is the factor whose interaction with year is random. `fixed` is the GLMM's."""
 
     name: str
@@ -20,6 +63,10 @@ class Shape:
     fixed: tuple[str, ...]
     random: str
     mean_logit: float
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        return tuple(self.levels)
 
     @property
     def formula(self) -> str:
@@ -33,7 +80,7 @@ class Shape:
         )
 
     def table(self) -> pd.DataFrame:
-        rng = np.random.default_rng(20)
+        rng = np.random.default_rng(SEED)
         sizes = {"year": self.years, **self.levels}
         codes = {name: rng.integers(size, size=self.records) for name, size in sizes.items()}
 
@@ -48,32 +95,11 @@ class Shape:
         positive = rng.random(self.records) < expit(self.mean_logit + predictor(0.5))
         effort = rng.uniform(2, 12, self.records).round(1)
         cpue = np.exp(predictor(0.3) + rng.normal(0, 0.8, self.records))
-        columns = {
-            name: np.char.add(name[0].upper(), codes[name].astype(str)) for name in self.levels
-        }
+        columns = labelled({name: codes[name] for name in self.levels})
         catch = positive * np.ceil(cpue * effort).astype(int)
         return pd.DataFrame(
             {"year": 1976 + codes["year"], **columns, "catch": catch, "effort": effort}
         )
-
-    def study(self, folder: Path, kind: str) -> Path:
-        """Write the records and a study, of the kind `given`, `selected` or `fixed` (selected)."""
-        data = folder / f"{self.name}.csv"
-        if not data.exists():
-            self.table().to_csv(data, index=False)
-        selected = {"candidates": list(self.levels), "random": kind == "selected"}
-        part = {"formula": self.formula} if kind == "given" else selected
-        document = {
-            "format": 1,
-            "title": f"Simulated records in the {self.name} shape",
-            "data": {"path": data.name, "year": "year", "catch": "catch", "effort": "effort"},
-            "factors": {name: name for name in self.levels},
-            "binomial": part,
-            "positive": part,
-        }
-        path = folder / f"{self.name}-{kind}.toml"
-        path.write_text(tomli_w.dumps(document), encoding="utf-8")
-        return path
 
 
 EVERGLADES = Shape(
