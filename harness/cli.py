@@ -36,9 +36,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if argv is None:
             _set_up_process()
+        from harness.report.display import shown
         from harness.workflow.commands import COMMANDS
 
-        outcome = COMMANDS[arguments.command](arguments)
+        with shown():
+            outcome = COMMANDS[arguments.command](arguments)
     except CpueParityError as error:
         return _failed(str(error), error_status(error))
     except MemoryError:

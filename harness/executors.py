@@ -23,9 +23,10 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from functools import partial
 from importlib.metadata import version
 from operator import call
-from typing import Any
+from typing import IO, Any
 
 from harness.errors import EngineError, InputError
+from harness.writing import show
 
 MAX_JOBS = 1024
 #: The first wait is for a scheduler and for its first worker, the second for lost ones to return.
@@ -131,6 +132,13 @@ def _serve() -> None:
             replies.flush()
 
 
+def _pass_on(stream: IO[bytes]) -> None:
+    """What a worker prints goes through this process, whose progress bar then makes way for it."""
+    with stream:
+        for line in stream:
+            show(line.decode(errors="replace"), sys.stderr)
+
+
 class _Worker:
     def __init__(self) -> None:
         self.job = b""
@@ -138,9 +146,13 @@ class _Worker:
             [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
             env=os.environ | ONE_THREAD,
             start_new_session=True,  # Ctrl-C is for the parent, which then ends its workers.
         )
+        warned, self.process.stderr = self.process.stderr, None
+        self.relay = threading.Thread(target=_pass_on, args=[warned], daemon=True)
+        self.relay.start()
 
     def ask(self, job: bytes, task: bytes) -> bytes:
         assert self.process.stdin and self.process.stdout
@@ -190,7 +202,7 @@ class _Processes(Executor):
         self._threads.shutdown()
         for worker in self._workers:
             with contextlib.suppress(OSError), worker.process:  # Closes its pipes and reaps it.
-                pass
+                worker.relay.join(timeout=1)
 
 
 class _Cluster(Executor):

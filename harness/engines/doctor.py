@@ -15,6 +15,7 @@ from harness.engines.run import ENGINES, R_ENGINES, require_engine, run_engine
 from harness.errors import EngineError
 from harness.index.results import EngineFailure
 from harness.models.design.variables import Factor
+from harness.progress import counted
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
 from harness.study.method import Method
@@ -52,7 +53,7 @@ def check_engines(names: Iterable[str] = ENGINES) -> tuple[Check, ...]:
     engines = list(dict.fromkeys(names))
     for name in engines:
         require_engine(name)
-    return tuple(check for name in engines for check in _check(name))
+    return tuple(check for name in counted(engines, "engines tried") for check in _check(name))
 
 
 def _check(engine: str) -> list[Check]:

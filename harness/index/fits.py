@@ -11,10 +11,11 @@ from harness.index.results import PartResult
 from harness.index.tabulate import tabulate
 from harness.models.design.cells import Cells
 from harness.models.fit import FitFailed
+from harness.progress import stage
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
 from harness.study.method import FIT, MEANS, SEARCH, SELECTION, Method
-from harness.study.model import Formula, Part
+from harness.study.model import Formula, Part, model_of
 
 T = TypeVar("T")
 
@@ -75,13 +76,15 @@ class Fits:
         return part_cells(self.records, part, names)
 
     def _select(self, part: Part, settings: Method) -> Selection:
-        return select_forward(self._once(self._cells, part), part, settings)
+        with stage(f"selecting the terms of the {model_of(part.name)}"):
+            return select_forward(self._once(self._cells, part), part, settings)
 
     def _fit(self, part: Part, formula: Formula, settings: Method) -> tuple[PartFit, ...]:
-        fixed = FixedModel(self._once(self._cells, part), part, formula, settings)
-        if part.formula is None and part.search_random:
-            return tuple(try_random_interactions(fixed))
-        return (fixed.with_random(formula.random),)
+        with stage(f"fitting the {model_of(part.name)}"):
+            fixed = FixedModel(self._once(self._cells, part), part, formula, settings)
+            if part.formula is None and part.search_random:
+                return tuple(try_random_interactions(fixed))
+            return (fixed.with_random(formula.random),)
 
 
 def fit_part(records: Records, part: Part, formula: Formula, method: Method) -> PartFit:

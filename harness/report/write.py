@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from harness.progress import stage
 from harness.report.exports import stamp, write_exports
 from harness.report.headlines import banner
 from harness.report.pages.run import run_page
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from harness.simulation.coverage.outcome import Simulation
 
 
+@stage("writing the results")
 def write_run(
     run: Run, folder: Path, *, tables_only: bool, simulation: "Simulation | None" = None
 ) -> Run:

@@ -1,6 +1,6 @@
 """Find the recipe under which the records give a published table, or say what stands in the way."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 from harness.errors import InputError, Notice
 from harness.models.threads import one_thread
 from harness.parity.tolerances import INDEX_KEYS
+from harness.progress import counted, stage
 from harness.published.tables import PublishedTables, load_published
 from harness.records.clean.masking import masked_names
 from harness.records.cleaned import Records
@@ -61,11 +62,11 @@ class Trace:
         return {FOUND: AGREE, TOO_COARSE: NOT_COMPARABLE}.get(self.kind, DISCREPANCY)
 
 
+@stage("tracing")
 def trace(
     study: Study,
     records: Records,
     mask: Iterable[str] = (),
-    progress: Callable[[str], None] = lambda line: None,
     stored: Sequence[tuple[Move, float]] | None = None,
 ) -> Trace:
     """Search, or score again the `stored` recipes of an earlier search, with their multipliers."""
@@ -78,8 +79,9 @@ def trace(
         confirmations.of(None)  # A study that cannot be run as it stands is bad input.
         if stored is None:
             years = [records.calendar.split(step)[0] for step in tables.index]
-            Search(trials, confirmations, years, progress).run()
-        scored = (trials.of(recipes.moved((), move), factor) for move, factor in stored or ())
+            Search(trials, confirmations, years).run()
+        earlier = counted(stored or (), "stored recipes")
+        scored = (trials.of(recipes.moved((), move), factor) for move, factor in earlier)
         again = list(filter(None, scored))
         trials.of(())
         ranked = sorted(trials.made, key=lambda trial: trial.rank)

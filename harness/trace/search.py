@@ -5,9 +5,10 @@ ratio, and only the best of those to the error and limits. The search ends at th
 cannot be luck.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+from harness.progress import stage
 from harness.study.method import CHOICES
 from harness.trace import choices, finishing
 from harness.trace.confirm import Confirmations
@@ -22,24 +23,23 @@ _ROUNDS, _FITS_PER_ROUND = 12, 3
 
 @dataclass(eq=False)
 class Search:
-    """`printed` are the years of the table's rows. `progress` is told of each stage."""
+    """`printed` are the years of the table's rows."""
 
     trials: Trials
     confirmations: Confirmations
     printed: Sequence[int]
-    progress: Callable[[str], None]
     _predicted: list[Recipe] = field(default_factory=list)
 
     def run(self) -> None:
-        self.progress("trying the study as it stands")
-        self.trials.of(())
-        for stage in self._stages():
-            if self._is_found():
-                break
-            self.progress(f"trying {stage} (recipes so far: {len(self.trials.made):,})")
-        if self.trials.best.is_complete:
-            self.progress("trying each choice of the best recipe alone")
-            self._surround(self.trials.best)
+        with stage("the study as it stands") as now:
+            self.trials.of(())
+            for name in self._stages():
+                if self._is_found():
+                    break
+                now.name = name
+            if self.trials.best.is_complete:
+                now.name = "each choice of the best recipe alone"
+                self._surround(self.trials.best)
 
     def _stages(self) -> Iterator[str]:
         """Yield the name of each stage before it is run."""

@@ -16,6 +16,7 @@ from harness.parity.stages.index import yearly_tolerance
 from harness.parity.stages.resampled import OF_THE_ERROR
 from harness.parity.tables.optimizer_error import NEGLIGIBLE
 from harness.parity.tolerances import Tolerances
+from harness.progress import counted
 from harness.published.tables import PublishedTables
 from harness.trace.estimates import NO_ESTIMATES, Estimates, EstimateScore
 from harness.trace.indices import IN_CPUE_UNITS, OF_A_RATIO, Columns, Indices, TooMuchWorkError
@@ -149,8 +150,8 @@ class Trials:
 
     def tried(self, recipe: Recipe, *groups: Iterable[Move]) -> list[Trial]:
         """The trials of a recipe with one move from each group."""
-        moves = ({k: v for move in own for k, v in move.items()} for own in product(*groups))
-        trials = (self.of(self.recipes.moved(recipe, move)) for move in moves)
+        moves = [{k: v for move in own for k, v in move.items()} for own in product(*groups)]
+        trials = (self.of(self.recipes.moved(recipe, move)) for move in counted(moves, "recipes"))
         return list(dict.fromkeys(filter(None, trials)))
 
     def of(self, recipe: Recipe | None, multiplier: float | None = None) -> Trial | None:

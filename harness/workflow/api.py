@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from harness.report.display import shown
 from harness.report.run import Run
 from harness.report.write import write_figures
 from harness.workflow.options import Options
@@ -19,6 +20,7 @@ from harness.workflow.storage.provenance import input_paths
 from harness.workflow.storage.saving import save_audit, save_run
 
 
+@shown()
 def standardize(
     study: StudySource,
     data: DataSource = None,
@@ -49,6 +51,7 @@ def standardize(
     return _saved(fitted(prepare(study, data, options, download)), "fit", out)
 
 
+@shown()
 def verify(
     study: StudySource,
     data: DataSource = None,
@@ -85,6 +88,7 @@ def verify(
     return _saved(run, "verify", out)
 
 
+@shown()
 def audit(
     *papers: str | Path, out: str | Path | None = None, tables_only: bool = False
 ) -> AuditResult:
@@ -104,6 +108,7 @@ def audit(
     return AuditResult(audited)
 
 
+@shown()
 def doctor() -> pd.DataFrame:
     """Try each engine on a tiny fit. The columns are engine, ok, detail and remedy.
 

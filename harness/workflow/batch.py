@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from harness.errors import CpueParityError, InputError
+from harness.progress import counted, say
 from harness.records.read.locate import RecordsAbsent
-from harness.report.headlines import origin_word
 from harness.report.run import Run
 from harness.report.summary import StudyOutcome
 from harness.report.terminal import audit_text, run_text, summary_text
@@ -46,7 +46,6 @@ class Batch:
     target: Path
     jobs: int = 1
     scheduler: str | None = None
-    progress: Callable[[str], None] = lambda line: None
 
     def one(self, prepared: Prepared) -> Outcome:
         """Run one study, whose files go into the target with no summary above them."""
@@ -76,7 +75,7 @@ class Batch:
         _check_names(folders)
         check_free(self.target, *(self.target / name for name in folders))
         outcomes, statuses, ready, inputs = {}, [], {}, list[Path]()
-        for name, prepare in studies:
+        for name, prepare in counted(studies, "studies fitted"):
             try:
                 prepared = prepare()
                 ready[name] = prepared, self._start(prepared)
@@ -84,12 +83,12 @@ class Batch:
                 if isinstance(error, RecordsAbsent) and name in optional:
                     outcomes[name] = StudyOutcome(name, None, _ABSENT, skipped=True)
                     continue
-                self.progress(f"{name}: {error}")
+                say(f"{name}: {error}", urgent=True)
                 outcomes[name] = StudyOutcome(name, None, str(error))
                 statuses.append(error_status(error))
         names = list(ready)
         with result_folder(self.target, inputs) as folder:
-            for place, run in self._finish(list(ready.values())):
+            for place, run in counted(self._finish([*ready.values()]), "results", len(ready)):
                 name = names[place]
                 (folder / name).mkdir()
                 run = save_run(run, self.command, folder / name, self.target / name)
@@ -130,15 +129,12 @@ class Batch:
         return verdict
 
     def _start(self, prepared: Prepared) -> Run:
-        run = fitted(prepared) if self.command == "fit" else ready_to_verify(prepared)
-        kind = f"{origin_word(run.records)} records".strip()
-        self.progress(f"{run.study.name}: native fitted {len(run.records):,} {kind}")
-        return run
+        return fitted(prepared) if self.command == "fit" else ready_to_verify(prepared)
 
     def _finish(self, started: Sequence[tuple[Prepared, Run]]) -> Iterator[tuple[int, Run]]:
         if self.command == "fit":
             return enumerate(run for _, run in started)
-        return verified(started, self.jobs, self.scheduler, self.progress)
+        return verified(started, self.jobs, self.scheduler)
 
 
 def _check_names(names: Sequence[str]) -> None:

@@ -1,6 +1,5 @@
 """Each command, from its parsed arguments to its text and exit status."""
 
-import sys
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import fields, replace
@@ -20,13 +19,8 @@ from harness.workflow.options import Options, names
 from harness.workflow.prepare import prepare
 from harness.workflow.replay import Replay
 from harness.workflow.storage.locks import check_free
-from harness.writing import show
 
 _MOST_DEFAULT_JOBS = 8
-
-
-def _progress(line: str) -> None:
-    show(f"{line}\n", sys.stderr)
 
 
 def _jobs(arguments: Namespace) -> int:
@@ -65,7 +59,7 @@ def _studies(arguments: Namespace, batch: Batch) -> Outcome:
 
 
 def fit(arguments: Namespace) -> Outcome:
-    return _studies(arguments, Batch("fit", _target(arguments), progress=_progress))
+    return _studies(arguments, Batch("fit", _target(arguments)))
 
 
 def verify(arguments: Namespace) -> Outcome:
@@ -75,7 +69,7 @@ def verify(arguments: Namespace) -> Outcome:
     def verified() -> Outcome:
         reference_engines(Options.of(vars(arguments)))
         workers = _jobs(arguments), arguments.scheduler
-        outcome = _studies(arguments, Batch("verify", _target(arguments), *workers, _progress))
+        outcome = _studies(arguments, Batch("verify", _target(arguments), *workers))
         return _held_to_strict(outcome) if arguments.strict else outcome
 
     if arguments.junit is None:
@@ -121,7 +115,7 @@ def trace(arguments: Namespace) -> Outcome:
     prepared = prepare(arguments.study, arguments.data, options, arguments.download)
     target = _target(arguments, prepared.study.name)
     check_free(target)
-    return _with_report(trace_into(prepared, target, _progress), target, arguments.tables_only)
+    return _with_report(trace_into(prepared, target), target, arguments.tables_only)
 
 
 def simulate(arguments: Namespace) -> Outcome:
@@ -135,7 +129,7 @@ def simulate(arguments: Namespace) -> Outcome:
     prepared = prepare(arguments.study, arguments.data, options, arguments.download)
     target = _target(arguments, prepared.study.name)
     check_free(target)
-    outcome = simulate_into(prepared, settings, target, _progress)
+    outcome = simulate_into(prepared, settings, target)
     return _with_report(outcome, target, options.tables_only)
 
 
@@ -143,7 +137,7 @@ def replay(arguments: Namespace) -> Outcome:
     if arguments.include_records and arguments.out is None:
         raise InputError("--include-records needs a folder for the rerun. Add --out DIR.")
     flags = arguments.include_records, arguments.tables_only
-    rerun = Replay(arguments.data, *flags, _jobs(arguments), _progress, arguments.download)
+    rerun = Replay(arguments.data, *flags, _jobs(arguments), arguments.download)
     return rerun.run(arguments.folder, arguments.out)
 
 

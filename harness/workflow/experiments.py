@@ -1,9 +1,7 @@
 """`trace` and `simulate`, each ending in a result folder."""
 
-import math
 import shutil
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -29,22 +27,16 @@ from harness.workflow.storage.stored_recipes import stored_recipes
 from harness.workflow.storage.study_copy import relocated
 
 CHECKPOINTS = ".cpue-parity-checkpoints"
-_SECONDS_BETWEEN_LINES = 2.0
 
 
-def trace_into(
-    prepared: Prepared,
-    target: Path,
-    progress: Callable[[str], None] = lambda line: None,
-    earlier: Path | None = None,
-) -> Outcome:
+def trace_into(prepared: Prepared, target: Path, earlier: Path | None = None) -> Outcome:
     """The status is 0 if a recipe was found, and otherwise 1.
 
     A replay gives the `earlier` result's folder, whose recipes are then scored again.
     """
     study, records, options = prepared.study, prepared.records, prepared.options
     stored = stored_recipes(earlier / "trace.csv", records) if earlier else None
-    traced = trace(study, records, options.mask, _now_and_then(progress, study.name), stored)
+    traced = trace(study, records, options.mask, stored)
     run = fitted(prepared)
     inputs = [*run.provenance["inputs"], *published_inputs(study, traced.sources)]
     run = replace(run, provenance={**run.provenance, "inputs": inputs})
@@ -73,27 +65,9 @@ def _to_go_on_with(study: Study, traced: Trace, mask: Sequence[str]) -> dict[str
     return document | ({"notes": notes} if notes else {})
 
 
-def _now_and_then(progress: Callable[[str], None], name: str) -> Callable[..., None]:
-    """Pass on the first line, then one every few seconds, and any that `is_last`."""
-    last = -math.inf
-
-    def report(line: str, is_last: bool = False) -> None:
-        nonlocal last
-        if is_last or time.monotonic() - last > _SECONDS_BETWEEN_LINES:
-            last = time.monotonic()
-            progress(f"{name}: {line}")
-
-    return report
-
-
-def simulate_into(
-    prepared: Prepared,
-    options: SimulationOptions,
-    target: Path,
-    progress: Callable[[str], None] = lambda line: None,
-) -> Outcome:
+def simulate_into(prepared: Prepared, options: SimulationOptions, target: Path) -> Outcome:
     """Replicates are saved in the target as they finish, so a stopped run can be resumed."""
-    run, report = fitted(prepared), _now_and_then(progress, prepared.study.name)
+    run = fitted(prepared)
     with result_folder(target, input_paths(run.provenance)) as folder:
         simulation = simulate(
             run.records,
@@ -101,7 +75,6 @@ def simulate_into(
             run.native,
             options,
             checkpoint=target / CHECKPOINTS,
-            progress=lambda done, total: report(f"{done:,} of {total:,} replicates", done == total),
             tolerances=run.study.tolerances,
         )
         write_run(run, folder, tables_only=prepared.options.tables_only, simulation=simulation)

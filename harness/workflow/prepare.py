@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 from harness.engines.r.raw import Raw
 from harness.errors import InputError, Notice
+from harness.progress import stage
 from harness.records.clean.confidential import Confidential, study_errors
 from harness.records.clean.load import clean, load_records
 from harness.records.clean.source_rows import SourceRows
@@ -46,6 +47,7 @@ class Prepared:
     reload: Callable[[Study], Records] | None = None
 
 
+@stage("reading and cleaning the records")
 def prepare(
     source: StudySource,
     data: DataSource,

@@ -12,6 +12,7 @@ from harness.engines.run import ENGINES, R_ENGINES, require_engine, run_engine
 from harness.errors import InputError
 from harness.executors import open_executor, require_jobs
 from harness.index.results import NATIVE, EngineFailure, EngineResult
+from harness.progress import say, stage
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
 from harness.workflow.options import Options
@@ -34,6 +35,7 @@ def reference_engines(options: Options) -> tuple[str, ...]:
     return tuple(name for name in ENGINES if name in asked and name != NATIVE)
 
 
+@stage("waiting for R to clean the records")
 def run_cleanings(studies: Sequence[Prepared], jobs: int) -> list[Cleaning | NoCleaning]:
     """R's own records for each study. They are made here, so that no raw data reach a cluster."""
     require_jobs(jobs)
@@ -72,7 +74,6 @@ def run_references(
     cleanings: Sequence[Cleaning | NoCleaning],
     jobs: int,
     scheduler: str | None,
-    progress: Callable[[str], None],
 ) -> Iterator[tuple[int, References]]:
     """Yield each study's position in `studies` and its engines' results, once all are in."""
     wanted = [reference_engines(study.options) for study in studies]
@@ -87,11 +88,15 @@ def run_references(
     results = (
         _on_threads(_timed_run, tasks, jobs) if scheduler is None else _on_cluster(tasks, scheduler)
     )
-    for number, (result, seconds) in results:
+    awaited = {number: task[0] for number, task in enumerate(tasks)}
+    while awaited:
+        with stage(f"waiting for {', '.join(dict.fromkeys(awaited.values()))}"):
+            number, (result, seconds) = next(results)
+        del awaited[number]
         place = places[number]
         found[place][result.engine] = result
         ending = "could not run" if isinstance(result, EngineFailure) else f"took {seconds:.1f} s"
-        progress(f"{studies[place].study.name}: {result.engine} {ending}")
+        say(f"{studies[place].study.name}: {result.engine} {ending}")
         if len(found[place]) == len(wanted[place]):
             yield place, {engine: found[place][engine] for engine in wanted[place]}
 

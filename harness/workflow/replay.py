@@ -1,7 +1,7 @@
 """`replay`: check a stored result's inputs, run it again and compare."""
 
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any
 
 from harness.errors import InputError
 from harness.parity.rows import STAGES
+from harness.progress import counted
 from harness.simulation.coverage.options import SimulationOptions
 from harness.verdicts import DISCREPANCY, NOT_RUN, exit_status, worst_status
 from harness.workflow.batch import Batch, Outcome, audit_into
@@ -38,7 +39,6 @@ class Replay:
     include_records: bool = False
     tables_only: bool = False
     jobs: int = 1
-    progress: Callable[[str], None] = lambda line: None
     download: bool = False
     discarded: bool = False
 
@@ -57,7 +57,8 @@ class Replay:
             raise InputError(f"{folder / MARKER} lacks {error}. Restore it from a copy.") from None
 
     def _summary(self, folder: Path, manifest: dict[str, Any], out: Path) -> Outcome:
-        outcomes = [self.run(folder / name, out / name) for name in manifest["folders"]]
+        names = counted(manifest["folders"], "results replayed")
+        outcomes = [self.run(folder / name, out / name) for name in names]
         if edited := _edited(folder, manifest):
             outcomes.append(edited)
         for name, error in manifest["errors"].items():
@@ -120,7 +121,7 @@ class Replay:
         )
         prepared = stored.prepared(options)
         if command in ("fit", "verify"):
-            return Batch(command, out, self.jobs, progress=self.progress).one(prepared)
+            return Batch(command, out, self.jobs).one(prepared)
         from harness.workflow.experiments import simulate_into, trace_into
 
         if command == "trace":

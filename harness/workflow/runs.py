@@ -1,10 +1,11 @@
 """Turn prepared studies into runs: the native fit alone, or with its comparison."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from harness.index.sensitivity.runs import sensitivity_of
 from harness.index.standardize import Standardization, standardize_in_full
+from harness.progress import stage
 from harness.records.clean.confidential import Confidential
 from harness.report.run import Run
 from harness.screen.run import Screen, screen
@@ -21,7 +22,8 @@ def fitted(prepared: Prepared) -> Run:
 
 def _native_run(prepared: Prepared) -> Run:
     study, records = prepared.study, prepared.records
-    native = standardize_in_full(records, study.analysis)
+    with stage(study.name):
+        native = standardize_in_full(records, study.analysis)
     run = Run(study, records, native, {}, None, {}, masked=prepared.options.mask)
     run = replace(run, screen=_screened(prepared, native))
     if not prepared.options.sensitivity:
@@ -31,6 +33,7 @@ def _native_run(prepared: Prepared) -> Run:
     )
 
 
+@stage("screening the records")
 def _screened(prepared: Prepared, native: Standardization) -> Screen | None:
     study, source, mask = prepared.study, prepared.source, prepared.options.mask
     if source is None or prepared.reload is None:
@@ -54,7 +57,6 @@ def verified(
     studies: Sequence[tuple[Prepared, Run]],
     jobs: int,
     scheduler: str | None = None,
-    progress: Callable[[str], None] = lambda line: None,
 ) -> Iterator[tuple[int, Run]]:
     """Yield each study's position in `studies` and its compared run, as each one finishes."""
     from harness.parity.compare import compare
@@ -63,18 +65,19 @@ def verified(
 
     inputs = [prepared for prepared, _ in studies]
     cleanings = run_cleanings(inputs, jobs)
-    for place, references in run_references(inputs, cleanings, jobs, scheduler, progress):
+    for place, references in run_references(inputs, cleanings, jobs, scheduler):
         prepared, run = studies[place]
         tight, timeout = not prepared.options.r_defaults, prepared.options.timeout
-        comparison = compare(
-            run.study,
-            run.records,
-            run.native,
-            references,
-            cleanings[place],
-            tight=tight,
-            timeout=timeout,
-        )
+        with stage("comparing the engines"):
+            comparison = compare(
+                run.study,
+                run.records,
+                run.native,
+                references,
+                cleanings[place],
+                tight=tight,
+                timeout=timeout,
+            )
         run = replace(run, references=references, comparison=comparison)
         printed = comparison.published
         if run.records.is_surrogate and printed is not None and "cv" in printed:

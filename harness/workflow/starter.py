@@ -11,6 +11,7 @@ from pathlib import Path
 from harness.engines.fits.export import SCRIPT, exported
 from harness.engines.remedies import command_line, system_kind
 from harness.errors import InputError
+from harness.progress import stage
 from harness.published.tables import load_published
 from harness.records.clean.load import load_records
 from harness.records.starter.study_text import starter_study
@@ -21,6 +22,7 @@ from harness.workflow.batch import Outcome
 from harness.writing import write_whole
 
 
+@stage("drafting the study")
 def write_starter(arguments: Namespace) -> Outcome:
     if (arguments.data is None) == (arguments.fits is None):
         raise InputError(

@@ -9,6 +9,7 @@ from pathlib import Path
 from harness.engines.remedies import command_line, system_kind
 from harness.errors import InputError
 from harness.limits import MAX_PAGES
+from harness.progress import stage
 from harness.published.drafting.draft import DraftTable, draft_tables, draft_text, pictures_note
 from harness.published.extraction.documents import read_document
 from harness.report.render.wording import harmless
@@ -20,6 +21,7 @@ from harness.writing import write_whole
 _ELSEWHERE = "Name another with --out."
 
 
+@stage("transcribing")
 def write_draft(arguments: Namespace) -> Outcome:
     source: Path = arguments.file
     path: Path = arguments.out

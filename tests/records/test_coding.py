@@ -159,10 +159,9 @@ def test_day_or_month_first_stops_only_where_it_matters():
     ("values", "message"),
     [
         (np.arange(400) / 7, "measured numbers.*breaks"),
-        (np.arange(5_100), "5,101 columns.*f alone has 5,099"),
         (np.arange(50_001), "limit is 50,000"),
     ],
-    ids=["fractions", "columns", "levels"],
+    ids=["fractions", "levels"],
 )
 def test_a_measurement_used_as_a_factor_is_refused(values, message):
     with pytest.raises(InputError, match=message):

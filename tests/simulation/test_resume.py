@@ -1,6 +1,8 @@
 """A seed gives the same result wherever the work is done, and however often it is interrupted."""
 
+from contextlib import contextmanager
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -23,12 +25,25 @@ def reference():
     return simulated(FRAME, STUDY, **OPTIONS)
 
 
+@contextmanager
+def after_each_batch(act=lambda done: None):
+    """`act` is given the number of replicates that have been run so far."""
+    sizes, save = [], checkpoint.Checkpoint.save
+
+    def saving(self, batch):
+        save(self, batch)
+        sizes.append(len(batch["replicate"]))
+        act(sum(sizes))
+
+    with patch.object(checkpoint.Checkpoint, "save", saving):
+        yield sizes
+
+
 def resumed(folder, frame=FRAME, study=STUDY, **options):
     """The result, and how many replicates were found finished."""
-    seen = []
-    result = simulated(frame, study, folder, lambda *told: seen.append(told), **options)
-    assert seen == sorted(seen) and seen[-1][0] == seen[-1][1]
-    return result, seen[0][0]
+    with after_each_batch() as sizes:
+        result = simulated(frame, study, folder, **options)
+    return result, result.options.replicates + result.options.resamples - sum(sizes)
 
 
 def test_the_number_of_workers_changes_nothing(reference):
@@ -47,8 +62,8 @@ def test_a_cluster_that_loses_a_worker_midway_changes_nothing(tmp_path):
         workers = {a: next(w for w in cluster.workers if w.pid == i) for a, i in ids.items()}
         killed = []
 
-        def kill_one(done, total):
-            if not done or killed:
+        def kill_one(done):
+            if killed:
                 return
             holders = {a for key, at in client.who_has().items() if "loads" in key for a in at}
             for address in [a for a, busy in client.processing().items() if busy and a in holders]:
@@ -57,18 +72,19 @@ def test_a_cluster_that_loses_a_worker_midway_changes_nothing(tmp_path):
                 break
 
         options = OPTIONS | {"replicates": 50}
-        result = simulated(FRAME, STUDY, progress=kill_one, scheduler=cluster.address, **options)
+        with after_each_batch(kill_one):
+            result = simulated(FRAME, STUDY, scheduler=cluster.address, **options)
         assert killed and killed[0] < 50 and len(client.nthreads()) == 1
     assert_identical(result, simulated(FRAME, STUDY, **options))
 
 
 def test_an_interrupted_run_resumes(reference, tmp_path):
-    def interrupt(done, total):
+    def interrupt(done):
         if done >= 15:
             raise KeyboardInterrupt
 
-    with pytest.raises(KeyboardInterrupt):
-        simulated(FRAME, STUDY, tmp_path, interrupt, **OPTIONS)
+    with pytest.raises(KeyboardInterrupt), after_each_batch(interrupt):
+        simulated(FRAME, STUDY, tmp_path, **OPTIONS)
     result, found = resumed(tmp_path, **OPTIONS)
     assert found == 15
     assert_identical(result, reference)

@@ -20,12 +20,12 @@ def plain_frame(seed=0, years=4, areas=3, each=60, spread=0.0):
     return pd.DataFrame({"year": 2000 + year, "area": area, "catch": catch})
 
 
-def simulated(frame, analysis, checkpoint=None, progress=None, **options):
+def simulated(frame, analysis, checkpoint=None, **options):
     """Only the study's own convention, and no bootstrap, unless the options ask for more."""
     records = records_of(frame)
     options = SimulationOptions(**{"conventions": ("study",), "resamples": 0} | options)
     native = standardize_in_full(records, analysis)
-    return simulate(records, analysis, native, options, checkpoint=checkpoint, progress=progress)
+    return simulate(records, analysis, native, options, checkpoint=checkpoint)
 
 
 def assert_identical(first, second):

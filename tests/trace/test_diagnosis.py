@@ -139,14 +139,14 @@ def test_a_table_that_lacks_a_year_does_not_fit(traced):
     assert not result.fits and any("partial = true" in line for line in result.summary)
 
 
-def test_a_masked_trace_names_no_level_shows_progress_and_replays(tmp_path, capsys):
+def test_a_masked_trace_names_no_level_and_replays(tmp_path, capsys):
     study = publish(project(tmp_path))
     table = pd.read_csv(tmp_path / "printed.csv")
     table.assign(cv=table["cv"] * 100).to_csv(tmp_path / "printed.csv", index=False)
     capsys.readouterr()
     assert run("trace", study, "--mask", "vessel", "--out", tmp_path / "out") == 1
     shown = capsys.readouterr()
-    assert "cv holds the CV in percent" in shown.out and "trying the study" in shown.err
+    assert "cv holds the CV in percent" in shown.out
     files = [path.read_bytes() for path in (tmp_path / "out").rglob("*") if path.is_file()]
     assert not any(b"Squid" in text for text in (*files, shown.out.encode(), shown.err.encode()))
     assert "did not reproduce" in (tmp_path / "out/traced.toml").read_text()

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.index.parts import FixedModel, PartFit
 from harness.models.design.separation import fixed_factors
+from harness.progress import counted
 from harness.study.method import Method
 from harness.study.model import YEAR
 
@@ -50,7 +51,8 @@ def deciding_criterion(method: Method, restricted: bool) -> str:
 def try_random_interactions(model: FixedModel) -> list[PartFit]:
     """The model alone, then with (1 | year:f) for each of its other factors in turn."""
     factors = fixed_factors(model.design.cells, model.terms)[1:] if model.design else []
-    return [model.with_random(()), *(model.with_random(((YEAR, name),)) for name in factors)]
+    choices = [(), *(((YEAR, name),) for name in factors)]
+    return [model.with_random(terms) for terms in counted(choices, "random terms tried")]
 
 
 def choose(models: Sequence[PartFit], method: Method) -> PartFit:

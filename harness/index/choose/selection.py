@@ -16,6 +16,7 @@ from harness.models.design.shares import lacks_its_levels
 from harness.models.families import family_of
 from harness.models.families.base import Deviance
 from harness.models.fit import FitFailed
+from harness.progress import counted
 from harness.study.method import Method, weights_of
 from harness.study.model import YEAR, Formula, Part, Term, term_label, variables_of
 
@@ -112,7 +113,7 @@ def select_forward(cells: Cells, part: Part, method: Method) -> Selection:
     remaining = [term for term in part.candidates if term not in current.terms]
     for step in range(2, len(remaining) + 2):
         best: tuple[dict[str, Any], Trial] | None = None
-        for term in remaining:
+        for term in counted(remaining, f"candidates at step {step}"):
             if len(term) > 1 and not all((name,) in current.terms for name in term):
                 continue
             trial = selector.trial((*current.terms, term))

@@ -20,6 +20,7 @@ from harness.models.design.variables import (
     representatives,
     take,
 )
+from harness.progress import counted
 from harness.records.cleaned import Records
 from harness.study.method import Method, weights_of
 from harness.study.model import YEAR, variables_of
@@ -69,7 +70,7 @@ class Grid:
     def __iter__(self) -> Iterator[Points]:
         sizes = [len(each.weights) for each in self.shares]
         step = max(_CHUNK // self._years_per_point, 1)
-        for start in range(0, prod(sizes), step):
+        for start in counted(range(0, prod(sizes), step), "blocks of predictions"):
             numbers = np.arange(start, min(start + step, prod(sizes)))[:, None]
             places = np.unravel_index(numbers.ravel(), sizes) if sizes else ()
             given, weights = {YEAR: np.arange(self.n_years)[None]}, np.ones(numbers.shape)

@@ -20,6 +20,7 @@ from harness.index.yearly import Yearly
 from harness.models.arrays import Floats
 from harness.models.design.variables import Factor
 from harness.models.threads import one_thread
+from harness.progress import counted
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
 
@@ -69,7 +70,8 @@ def sensitivity_of(
     with one_thread():
         row, own = _run(study, fits, None)
         made = [(study, row, own)]
-        made += [(each, *_run(each, fits, own)) for each in others if not row["note"]]
+        runs_left = counted([] if row["note"] else others, "sensitivity runs")
+        made += [(each, *_run(each, fits, own)) for each in runs_left]
         _cross_validate(records, [(x, row) for x, row, _ in made if x.choice in (STUDY, FAMILY)])
     runs = pd.DataFrame([row for _, row, _ in made], columns=_OF_A_RUN)
     runs.loc[runs["choice"] == PEEL, "mohns_rho"] = runs["peel_error"].mean()
@@ -130,7 +132,7 @@ def _compared(records: Records, index: Floats, own: Floats) -> tuple[Floats, dic
 def _cross_validate(records: Records, families: list[tuple[Variant, dict[str, Any]]]) -> None:
     """Add its scores to the row of each family that gave an index. The study's comes first."""
     folds, expected = folds_of(records), {}
-    for variant, row in families:
+    for variant, row in counted(families, "families cross-validated"):
         try:
             with attempt():
                 if not row["note"]:

@@ -14,6 +14,7 @@ from harness.index.uncertainty.limits import Spread
 from harness.index.yearly import Yearly
 from harness.models.arrays import Codes, Floats
 from harness.models.design.variables import Factor
+from harness.progress import counted
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
 from harness.study.method import Method
@@ -29,7 +30,7 @@ def bootstrap(records: Records, analysis: Analysis, index: Floats) -> Spread:
     rng = np.random.default_rng(method.seed)
     draws = np.full((method.resamples, len(index)), np.nan)
     analysis = _with_draws_apart(analysis, by) if by else analysis
-    for row in draws if (index > 0).any() else ():
+    for row in counted(draws if (index > 0).any() else (), "bootstrap resamples"):
         drawn = _whole_levels(records, by, rng) if by else within_years(records, rng)
         row[:] = rerun(drawn, analysis)
     draws[~np.isfinite(draws)] = np.nan

@@ -22,6 +22,7 @@ from harness.limits import MAX_JACKKNIFE_WORK
 from harness.models.arrays import Codes, Floats, Mask
 from harness.models.design.lsmeans import lsmean_contrasts
 from harness.models.design.variables import Covariate, combinations, representatives
+from harness.progress import counted
 from harness.study.analysis import Analysis
 from harness.study.method import weights_of
 from harness.study.model import YEAR
@@ -111,11 +112,11 @@ class _Jackknife:
         widths = [min(points, 2**16), *(each.design.rank for each in own)]
         widths += [len(each.design.cells) for each in own if not each.family.normal]
         step = max(_BATCH // max(widths), 1)
-        for start in range(0, size, step):
+        for start in counted(range(0, size, step), "jackknife batches"):
             values, failed = self._batch(rows[start : start + step])
             anew[plain[np.isin(kind, start + np.flatnonzero(failed))]] = True
             yield values[~failed], counts[start : start + step][~failed]
-        for row in np.flatnonzero(anew):
+        for row in counted(np.flatnonzero(anew), "jackknife refits"):
             others = other_records(records, np.delete(np.arange(len(records)), row))
             yield rerun(others, self.analysis)[None], np.ones(1)
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from harness.decoding import read_bytes
 from harness.errors import InputError
+from harness.progress import counted, stage
 from harness.published.audit.all_checks import figures_of, run_and_measure
 from harness.published.audit.register import apply_register, read_register, register_path
 from harness.published.audit.summary import ON_DRAFT, Reach, Summary, summarize
@@ -44,6 +45,7 @@ class Audit:
         return f"<Audit of {names}: {self.verdict} ({tally})>"
 
 
+@stage("auditing")
 def audit(*papers: str | Path) -> Audit:
     """Audit papers, each named by its path or, if bundled, its name. With none: all bundled ones.
 
@@ -52,7 +54,7 @@ def audit(*papers: str | Path) -> Audit:
     """
     loaded = _load(papers or bundled_papers())
     rows, summaries, files = [], [], []
-    for paper in loaded:
+    for paper in counted(loaded, "papers"):
         register = register_path(paper)
         listed = read_register(register) if register else ()
         own = [known for known in listed if known.paper == paper.name]

@@ -10,6 +10,7 @@ from pathlib import Path
 from harness.decoding import read_bytes, read_text
 from harness.errors import InputError
 from harness.limits import MAX_DOCUMENT_BYTES, MAX_PAGES, MAX_PASTED_LINES, MAX_WORD_TEXT_BYTES
+from harness.progress import counted
 from harness.published.extraction.captions import starts_caption, starts_figure
 from harness.published.extraction.flow import in_reading_order
 from harness.published.extraction.formats.pasted import lines_of_text
@@ -91,7 +92,7 @@ def _pdf(path: Path, content: bytes, pages: Collection[int]) -> Document:
     sheets, pictures, has_text = list[list[Line]](), [], False
     try:
         with pdfium.PdfDocument(content) as document:
-            for number in _searched(path, len(document), pages):
+            for number in counted(_searched(path, len(document), pages), "pages"):
                 page = document[number - 1]
                 text = page.get_textpage().get_text_range()
                 is_bare = sum(map(str.isalnum, text)) < _FEWEST_CHARACTERS

@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from harness.errors import InputError
 from harness.executors import Executor, open_executor
 from harness.index.standardize import Standardization
 from harness.models.design.variables import Factor
+from harness.progress import stage
 from harness.records.cleaned import Records
 from harness.simulation.coverage import tables
 from harness.simulation.coverage.checkpoint import Checkpoint, fingerprint, gathered, missing
@@ -42,11 +43,10 @@ from harness.simulation.coverage.statements import model_statement, truth_statem
 from harness.study.analysis import Analysis
 from harness.study.method import Method
 
-Progress = Callable[[int, int], None]
-
 #: A run is cut into about this many batches, of a size within these bounds.
 _BATCHES, _SMALLEST_BATCH, _LARGEST_BATCH = 100, 5, 100
 _MOST_HOURS = 1
+_COUNTED = {DRAWS: "replicates", RESAMPLES: "bootstrap resamples", IN_R: "replicates in R"}
 
 
 def simulate(
@@ -56,14 +56,12 @@ def simulate(
     options: SimulationOptions,
     *,
     checkpoint: Path | None = None,
-    progress: Progress | None = None,
     tolerances: Mapping[str, float] | None = None,
 ) -> Simulation:
     """Draw from `native`, the fit of `analysis` to `records`, and refit under each convention.
 
     With `options.draw_from`, the draws depart from that fit and the refits do not.
     Finished work is kept in the folder `checkpoint`, and taken from there by a later call.
-    `progress(done, total)` counts replicates, resamples and replicates in R together.
     `tolerances` are the study's own, for the comparison with R.
     """
     conventions = named_conventions(analysis, options.conventions)
@@ -75,7 +73,7 @@ def simulate(
     # Only a resampled error, or an average over a grid, can cost much more than the fits do.
     is_plain = {(x.average, x.uncertainty) for x in conventions.values()} == {("link", "delta")}
     cost = 0.0 if is_plain else time.process_time() - started
-    done = _carry_out(check, options, checkpoint, progress or (lambda done, total: None), cost)
+    done = _carry_out(check, options, checkpoint, cost)
     yearly, overall = tables.coverage_tables(done[DRAWS], population.years, conventions)
     bootstrap = tables.bootstrap_table(yearly, own, done.get(RESAMPLES))
     notices = [*population_notices(population, source)]
@@ -133,7 +131,7 @@ def design_experiment(
 
 
 def _carry_out(
-    check: RCheck, options: SimulationOptions, folder: Path | None, progress: Progress, cost: float
+    check: RCheck, options: SimulationOptions, folder: Path | None, cost: float
 ) -> dict[str, Batch]:
     """The replicates of each kind that was asked for, run only if no checkpoint has them.
 
@@ -146,21 +144,18 @@ def _carry_out(
     batches = {kind: checkpoint.load() for kind, checkpoint in saved.items()}
     left = {kind: missing(batches[kind], counts[kind]) for kind in saved}
     _refuse_hours(len(left[DRAWS]), cost, options)
-    total = sum(counts.values())
-    done = total - sum(map(len, left.values()))
-    progress(done, total)
     with contextlib.ExitStack() as stack:
         executor = stack.enter_context(open_executor(options.jobs, options.scheduler))
         for kind, checkpoint in saved.items():
             if kind == IN_R and options.scheduler is not None:  # R is on this machine.
                 executor = stack.enter_context(open_executor(options.jobs))
-            for _, batch in _started(executor, kind, left[kind], counts[kind], check):
-                batches[kind].append(batch)
-                # An engine that did not run gets another chance when the run is resumed.
-                if "complete" not in batch or batch["complete"].all():
-                    checkpoint.save(batch)
-                done += len(batch["replicate"])
-                progress(done, total)
+            with stage(_COUNTED[kind], len(left[kind])) as replicates:
+                for _, batch in _started(executor, kind, left[kind], counts[kind], check):
+                    batches[kind].append(batch)
+                    # An engine that did not run gets another chance when the run is resumed.
+                    if "complete" not in batch or batch["complete"].all():
+                        checkpoint.save(batch)
+                    replicates.done += len(batch["replicate"])
     return {kind: gathered(batches[kind], counts[kind]) for kind in saved}
 
 
