@@ -16,8 +16,9 @@ setup: ## Install R and its packages, .venv, and the rpy2 that fits that R
 verify: setup ## Verify each bundled study whose records are at hand, and audit the papers
 	$(BIN)/cpue-parity verify --bundled $(if $(DATA),--data "$(DATA)") --out results/verify
 
+# The tests start Python many times, so it must be free to keep its compiled files.
 test: setup ## Run the tests
-	$(BIN)/python -m pytest -n $(JOBS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n $(JOBS)
 
 lint: setup ## Check style, formatting and types
 	$(BIN)/python -m ruff check

@@ -4,12 +4,16 @@ Without R, the tests marked `r` skip, except in CI, where they fail. `../shared`
 repository, so its tests skip wherever that folder is absent, and all run wherever it exists.
 """
 
+import gc
 import os
 import shutil
 from pathlib import Path
 
 for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(name, "1")
+# R would spend as long compiling the scripts and growing its heap as running them.
+for name, value in {"R_ENABLE_JIT": "0", "R_NSIZE": "4M", "R_VSIZE": "128M"}.items():
+    os.environ.setdefault(name, value)
 
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
@@ -33,6 +37,18 @@ def shared():
     if not os.path.lexists(SHARED):
         pytest.skip("../shared is absent: its surveys and papers are not part of the repository")
     return SHARED
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What is imported lasts to the end, so the garbage collector need never search it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.set_threshold(20_000)
+        gc.enable()
 
 
 def pytest_runtest_setup(item):
