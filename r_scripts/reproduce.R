@@ -5,6 +5,7 @@
 # It starts from the data files and the study where it can, and otherwise from the cleaned records.
 # FILE is any of those that is somewhere else. The script needs no Python, and writes nothing.
 
+invisible(compiler::enableJIT(0))  # Compiling the scripts would take longer than running them.
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)[1])
 folder <- dirname(gsub("~+~", " ", script, fixed = TRUE))
 provenance <- file.path(folder, "provenance")

@@ -1,6 +1,7 @@
 # Rscript run.R REQUEST.json RECORDS.csv RESULT.json
 # Runs one request, writes the result and prints the index. Files are UTF-8 in any locale.
 
+invisible(compiler::enableJIT(0))  # Compiling the scripts would take longer than running them.
 paths <- commandArgs(trailingOnly = TRUE)
 give_up <- function(...) {
   message(...)

@@ -36,6 +36,9 @@ finney <- function(b, x) {
   value <- rep(NA_real_, length(x))
   direct <- which(steps <= 0)
   value[direct] <- sum_0f1(b[direct], x[direct])
-  for (i in which(steps > 0 & steps <= 5e7)) value[i] <- stepped_0f1(b[i], x[i], steps[i])
+  stepped <- which(steps > 0 & steps <= 5e7)
+  # The scripts run uncompiled, and this is their one long loop.
+  step_down <- if (sum(steps[stepped]) > 1e5) compiler::cmpfun(stepped_0f1) else stepped_0f1
+  for (i in stepped) value[i] <- step_down(b[i], x[i], steps[i])
   value
 }

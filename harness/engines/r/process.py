@@ -19,6 +19,9 @@ from harness.executors import ONE_THREAD
 
 _GUARD = Path(__file__).with_name("guard.py")
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGKILL", "SIGHUP")
+#: R would spend longer compiling the scripts than running them, and would collect garbage
+#: dozens of times while its heap grew to hold the packages.
+QUICK_R = {"R_ENABLE_JIT": "0", "R_NSIZE": "4M", "R_VSIZE": "128M"}
 
 _open: set["RProcess"] = set()
 
@@ -58,7 +61,7 @@ class RProcess:
             self._child = subprocess.Popen(
                 command,
                 cwd=self.folder,
-                env=os.environ | settings | {"LANGUAGE": "en", "PYTHONUNBUFFERED": "1"},
+                env=QUICK_R | os.environ | settings | {"LANGUAGE": "en", "PYTHONUNBUFFERED": "1"},
                 stdin=subprocess.PIPE if piped else subprocess.DEVNULL,
                 stdout=subprocess.PIPE if piped else console,
                 stderr=console,
