@@ -18,8 +18,9 @@ from PIL import Image
 from harness.index.diagnostics.health import CHECKS
 from harness.index.standardize import standardize_in_full
 from harness.report.pages.health import checklist
-from harness.report.plots.canvas import Canvas, drawable
+from harness.report.plots.canvas import Canvas
 from harness.report.plots.index import index_plot
+from harness.report.plots.lettering import drawable
 from harness.report.plots.sampling import size_by_year
 from harness.report.render.markdown import escaped
 from harness.report.run import Run
@@ -114,7 +115,7 @@ def test_simulated_records_are_labelled_everywhere_and_real_ones_nowhere(full, t
 def test_a_users_matplotlib_settings_neither_apply_nor_change():
     run = fit_run()
     plain = index_plot(run)[0].png
-    with matplotlib.rc_context({"text.usetex": True, "axes.facecolor": "black"}):
+    with matplotlib.rc_context({"text.usetex": True, "lines.linestyle": ":"}):
         assert index_plot(run)[0].png == plain
         assert matplotlib.rcParams["text.usetex"]
 

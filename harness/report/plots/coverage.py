@@ -2,8 +2,10 @@
 
 import math
 
-from harness.report.plots.canvas import INK, drawable, drawing, series_style
-from harness.report.plots.scales import year_axis
+from harness.report.plots.canvas import drawing
+from harness.report.plots.colours import EXPECTED, INK, series_style
+from harness.report.plots.lettering import drawable
+from harness.report.plots.scales import year_scale
 from harness.report.render.blocks import Plot
 from harness.simulation.coverage.outcome import Simulation
 
@@ -33,19 +35,17 @@ def coverage_plot(simulation: Simulation) -> list[Plot]:
     legend = 0.12 + 0.19 * math.ceil(len(series) / 2)
     with drawing(3, 2, 2.3, simulated=True, legend=legend) as canvas:
         for place, (column, title, unit, multiplier) in enumerate(_PANELS):
-            axes = canvas.panel(place, title, "Year", unit)
+            panel = canvas.panel(place, title, "Year", unit)
+            panel.x = year_scale(years, calendar)
             ideal = 100 * nominal if column.endswith("coverage") else int(column == "cv_ratio")
-            axes.axhline(ideal, linestyle="--", color=INK, linewidth=0.9)
+            panel.level(ideal, **EXPECTED)
             if column.endswith("coverage"):
                 band = 100 * (nominal - reach), 100 * min(nominal + reach, 1)
-                axes.axhspan(*band, color=INK, alpha=0.08, linewidth=0)
+                panel.band([panel.x.start, panel.x.end], *band, INK, 0.08)
             lines = [
-                axes.plot(years, multiplier * rows[column], linewidth=1.1, **series_style(number))[
-                    0
-                ]
+                panel.line(years, multiplier * rows[column], lw=1.1, **series_style(number))
                 for number, (_, rows) in enumerate(series)
             ]
-            year_axis(axes, years, calendar)
         names = [drawable(name, 52, f"convention {n}") for n, (name, _) in enumerate(series, 1)]
         canvas.legend(list(zip(lines, names, strict=True)), columns=2)
         caption = (

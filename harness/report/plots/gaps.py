@@ -2,10 +2,12 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.lines import Line2D
 
 from harness.parity.rows import STAGE_OF
-from harness.report.plots.canvas import BLUE, INK, ORANGE, VERMILION, drawing
+from harness.report.plots.canvas import drawing
+from harness.report.plots.colours import BLUE, INK, ORANGE, VERMILION
+from harness.report.plots.lettering import Label
+from harness.report.plots.scales import Scale
 from harness.report.render.blocks import Plot
 from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED
 
@@ -24,30 +26,30 @@ def gap_plot(rows: pd.DataFrame, simulated: bool) -> list[Plot]:
     stage, stages = pd.factorize(rows["quantity"].map(lambda name: STAGE_OF.get(name, name)))
     pair, pairs = pd.factorize(rows["pair"])
     shares = rows["share"].fillna(np.inf).to_numpy().clip(10.0**_LEAST, 10.0**_MOST)
-    # The panels share one Axes, since each further one would take as long as the whole plot.
+    # The pairs share one panel, and so its stages.
     x, starts = np.log10(shares) + pair * _PANEL, np.arange(len(pairs)) * _PANEL
     with drawing(1, 1, 0.8 + 0.2 * len(stages), simulated=simulated, legend=0.62) as canvas:
-        axes = canvas.panel(0, x="Gap over its tolerance (logarithmic)", left=1.2)
-        legend: list[tuple[Line2D, str]] = []
-        for verdict, (colour, marker) in _STYLES.items():
-            if (own := (rows["verdict"] == verdict).to_numpy()).any():
-                points = np.unique(np.column_stack([x[own].round(2), stage[own]]), axis=0)
-                size, alpha = (4, 0.7) if verdict == AGREE else (6.5, 1)
-                (line,) = axes.plot(*points.T, marker, color=colour, ms=size, mew=0, alpha=alpha)
-                legend.append((line, verdict))
-        for start, name in zip(starts, pairs, strict=True):
-            axes.axvspan(start + _LEAST - 0.5, start, color=BLUE, alpha=0.06, linewidth=0)
-            axes.axvspan(start, start + _MOST + 0.5, color=VERMILION, alpha=0.08, linewidth=0)
-            limit = axes.axvline(start, color=INK, linewidth=0.9)
-            middle, title = start + (_LEAST + _MOST) / 2, name.replace(" vs ", " vs\n")
-            axes.text(middle, -0.8, title, ha="center", va="bottom", weight="bold", size=8)
+        panel = canvas.panel(0, x="Gap over its tolerance (logarithmic)", left=1.2, grid=True)
         powers = {_LEAST: "1e\u22126", -3: "0.001", 0: "1", _MOST: "1000"}
         if len(pairs) > 3:
             powers = {_LEAST + 1: "1e\u22125", 0: "1"}
-        axes.set_xticks([s + p for s in starts for p in powers], [*powers.values()] * len(pairs))
-        axes.set_yticks(range(len(stages)), list(stages))
-        axes.set(xlim=(_LEAST - 0.5, starts[-1] + _MOST + 0.5), ylim=(len(stages) - 0.4, -0.6))
-        axes.grid(axis="y")
+        ticks = {start + power: text for start in starts for power, text in powers.items()}
+        ends, legend = (len(stages) - 0.4, -0.6), []
+        panel.x = Scale(_LEAST - 0.5, starts[-1] + _MOST + 0.5, ticks)
+        panel.y = Scale(*ends, dict(enumerate(stages)))
+        for start, name in zip(starts, pairs, strict=True):
+            panel.band([start + _LEAST - 0.5, start], *ends, BLUE, 0.06)
+            panel.band([start, start + _MOST + 0.5], *ends, VERMILION, 0.08)
+            limit = panel.spans(start, *ends, color=INK, lw=0.9)
+            middle = float(panel.x.share(start + (_LEAST + _MOST) / 2))
+            for row, text in enumerate(name.replace(" vs ", " vs\n").split("\n")[::-1]):
+                panel.write(Label(text, 8, bold=True), middle, 1, up=0.11 + 0.135 * row)
+        for verdict, (colour, marker) in _STYLES.items():
+            if (own := (rows["verdict"] == verdict).to_numpy()).any():
+                at, up = np.unique(np.column_stack([x[own].round(2), stage[own]]), axis=0).T
+                size, alpha = (4, 0.7) if verdict == AGREE else (6.5, 1)
+                points = panel.points(at, up, marker, color=colour, ms=size, mew=0, alpha=alpha)
+                legend.append((points, verdict))
         canvas.legend([*legend, (limit, "the tolerance")])
         caption = (
             "Each point is a compared figure, and those left of the line are within tolerance. "

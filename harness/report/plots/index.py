@@ -5,23 +5,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from harness.index.ratio import unit_of
 from harness.models.arrays import Floats, Mask
 from harness.report.choices import SCALES, index_units
-from harness.report.plots.canvas import BLUE, GREEN, GREY, VERMILION, drawable, drawing
-from harness.report.plots.scales import from_zero, largest, number_ticks, ratio_axis, year_axis
+from harness.report.plots.canvas import drawing
+from harness.report.plots.colours import BLUE, GREEN, GREY, VERMILION
+from harness.report.plots.lettering import drawable
+from harness.report.plots.scales import Scale, from_zero, largest, ratio_scale, year_scale
 from harness.report.render.blocks import Plot
 from harness.report.run import Run
 from harness.report.tables.index import plain_cv, published_index
 
 #: An upper limit beyond this many times the highest point would flatten the series, and is cut.
 _HEADROOM = 2.5
-_PUBLISHED: dict[str, Any] = {
-    **{"color": VERMILION, "marker": "D", "markerfacecolor": "none"},
-    **{"markersize": 5.5, "linestyle": "none"},
-}
+_PUBLISHED: dict[str, Any] = {"color": VERMILION, "marker": "D", "mfc": "none", "ms": 5.5}
 
 
 def index_plot(run: Run) -> list[Plot]:
@@ -35,31 +33,33 @@ def index_plot(run: Run) -> list[Plot]:
     fitted, low, high = (index[name].to_numpy() / divisor for name in ("index", "lcl", "ucl"))
     nominal = index["nominal"].to_numpy() / _divisor(index["nominal"].to_numpy(), usable, by)
     with drawing(1, 1, 3.5, simulated=run.records.simulated, legend=0.3) as canvas:
-        axes = canvas.panel(0, x="Year", y=f"Index over its {SCALES[by]}", right=0.8)
-        band = axes.fill_between(years, low, high, color=BLUE, alpha=0.13, linewidth=0)
-        axes.vlines(years, low, high, color=BLUE, alpha=0.45, linewidth=0.9)
-        (plain,) = axes.plot(years, nominal, "s--", color=GREY, linewidth=1, markersize=3)
-        (line,) = axes.plot(years, fitted, "o-", color=BLUE, linewidth=1.7, markersize=4)
+        panel = canvas.panel(0, x="Year", y=f"Index over its {SCALES[by]}", right=0.8, grid=True)
+        band = panel.band(years, low, high, BLUE, 0.13)
+        panel.spans(years, low, high, color=BLUE, alpha=0.45, lw=0.9)
+        plain = panel.line(years, nominal, marker="s", ls="--", color=GREY, lw=1, ms=3)
+        line = panel.line(years, fitted, marker="o", color=BLUE, lw=1.7, ms=4)
         share = math.erf(method.interval_z / math.sqrt(2))
         level = f"{min(share, 0.999):.1%}" if share > 0.99 else f"{share:.0%}"
         legend = [(line, "Standardized"), (band, f"{level} limits"), (plain, "Nominal")]
         if run.calibrated is not None:
             ends = run.calibrated[["lcl", "ucl"]].to_numpy() / divisor
-            dotted, _ = axes.plot(years, ends, ":_", color=GREEN, linewidth=0.9, markersize=4)
+            for end in ends.T:
+                dotted = panel.line(years, end, marker="_", ls=":", color=GREEN, lw=0.9, ms=4)
             legend.insert(2, (dotted, "Calibrated limits"))
             high = np.fmax(high, ends[:, 1])
         printed = _published_series(run, by, divisor)
         if printed is not None:
-            legend.append((axes.plot(years, printed, **_PUBLISHED)[0], "Published"))
+            legend.append((panel.points(years, printed, **_PUBLISHED), "Published"))
         top = largest(fitted, nominal, () if printed is None else printed)
-        from_zero(axes, min(max(top, largest(high)), _HEADROOM * top))
+        end = from_zero(min(max(top, largest(high)), _HEADROOM * top)).end
         if (depth := largest(-low)) > 0:
-            axes.set_ylim(bottom=-1.06 * min(depth, top))
-            axes.axhline(0, color=GREY, linewidth=0.6)
-        year_axis(axes, years, run.records.calendar, 12)
+            panel.level(0, color=GREY, lw=0.6)
+        panel.x = year_scale(years, run.records.calendar, 12)
+        panel.y = Scale(-1.06 * min(depth, top), end)
         units = index_units(run)
         label = "relative to its base" if method.relative_to and len(units) > 44 else units
-        _own_units(axes, divisor, drawable(label, 44, "the study's units"))
+        label = drawable(label, 44, "the study's units")
+        panel.second = Scale(panel.y.start * divisor, end * divisor), f"Index ({label})"
         canvas.legend(legend)
         png = canvas.png()
     units = "in " * (not method.relative_to) + units
@@ -73,21 +73,13 @@ def index_plot(run: Run) -> list[Plot]:
         caption += " The simulated records were made to follow it, so closeness shows nothing."
     if largest(-low) > 0:
         caption += " Normal limits can fall below 0, as they do here."
-    if largest(high) > axes.get_ylim()[1]:
+    if largest(high) > end:
         caption += " Upper limits that run off the top are in the table."
     return [Plot("index", "The standardized index", caption, png)]
 
 
 def _divisor(values: Floats, years: Mask, by: str) -> float:
     return unit_of(values[years], by)
-
-
-def _own_units(axes: Axes, divisor: float, label: str) -> None:
-    right = axes.secondary_yaxis(
-        "right", functions=(lambda y: np.asarray(y) * divisor, lambda y: np.asarray(y) / divisor)
-    )
-    number_ticks(right.yaxis, 6)
-    right.set_ylabel(f"Index ({label})")
 
 
 def _published_column(run: Run, *names: str) -> Floats | None:
@@ -119,19 +111,18 @@ def cv_plot(run: Run) -> list[Plot]:
         return []
     years, cvs = index["year"].to_numpy(), [index["cv"].to_numpy()]
     with drawing(1, 1, 2.2, simulated=run.records.simulated, legend=0.3) as canvas:
-        axes = canvas.panel(0, x="Year", y="CV (SE over index)", right=0.8)
-        legend = [(axes.plot(years, cvs[0], "o-", color=BLUE)[0], "The study's conventions")]
+        panel = canvas.panel(0, x="Year", y="CV (SE over index)", right=0.8, grid=True)
+        legend = [(panel.line(years, cvs[0], marker="o", color=BLUE), "The study's conventions")]
         if plain is not None:
             cvs.append(plain)
-            legend.append((axes.plot(years, cvs[-1], "^--", color=GREEN)[0], "Plain"))
+            legend.append((panel.line(years, plain, marker="^", ls="--", color=GREEN), "Plain"))
         if printed is not None:
             cvs.append(printed)
-            legend.append((axes.plot(years, printed, **_PUBLISHED)[0], "Published"))
-        from_zero(axes, largest(*cvs))
+            legend.append((panel.points(years, printed, **_PUBLISHED), "Published"))
         values = np.concatenate(cvs)
-        if largest(values) > 30 * (least := values[values > 0].min()):
-            ratio_axis(axes, least, largest(values))
-        year_axis(axes, years, run.records.calendar, 12)
+        wide = largest(values) > 30 * values[values > 0].min(initial=np.inf)
+        panel.x = year_scale(years, run.records.calendar, 12)
+        panel.y = ratio_scale(values) if wide else from_zero(largest(values))
         canvas.legend(legend)
         caption = "The coefficient of variation, by year."
         if plain is not None:

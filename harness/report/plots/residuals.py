@@ -1,7 +1,6 @@
 """The residual plots of each part. Large samples are binned, so that drawing stays quick."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from scipy.special import ndtr, ndtri
 
@@ -10,8 +9,11 @@ from harness.index.parts import PartFit
 from harness.models.arrays import Codes, Floats
 from harness.models.families.base import Family
 from harness.records.timeline import Calendar
-from harness.report.plots.canvas import BLUE, GREY, INK, SKY, VERMILION, drawing
-from harness.report.plots.scales import from_zero, largest, year_axis
+from harness.report.plots.canvas import drawing
+from harness.report.plots.colours import BLUE, EXPECTED, GREY, SKY, VERMILION
+from harness.report.plots.marks import Mark
+from harness.report.plots.panel import Panel
+from harness.report.plots.scales import from_zero, largest, year_scale
 from harness.report.render.blocks import Plot
 from harness.report.run import Run
 
@@ -51,11 +53,11 @@ def _of_records(run: Run, found: Residuals, family: Family) -> tuple[str, bytes]
             ("Response", f"Fitted {response}", f"Observed {response}", fitted, found.observed),
         )
         for place, (title, x_label, y_label, x, y) in enumerate(panels, 3):
-            _scatter(axes := canvas.panel(place, title, x_label, y_label), x, y)
+            _scatter(panel := canvas.panel(place, title, x_label, y_label), x, y)
             # The three panels' expected means: 0, a half-normal's mean, and the fitted value.
             ends = np.array([x.min(), x.max()])
             expected = (0 * ends, 0 * ends + np.sqrt(2 / np.pi), ends)[place - 3]
-            axes.plot(ends, expected, "--", color=INK, linewidth=0.9)
+            panel.line(ends, expected, **EXPECTED)
         caption = (
             f"Residuals of {response} in {len(fitted):,} records, standardized. "
             if family.normal
@@ -71,12 +73,12 @@ def _of_records(run: Run, found: Residuals, family: Family) -> tuple[str, bytes]
 
 def _of_shares(run: Run, found: Residuals) -> tuple[str, bytes]:
     with drawing(2, 2, 2.45, simulated=run.records.simulated, legend=0.3) as canvas:
-        axes = canvas.panel(0, "Share positive by year", "Year", "Share positive")
-        canvas.legend(_shares(axes, found, run))
+        panel = canvas.panel(0, "Share positive by year", "Year", "Share positive", grid=True)
+        canvas.legend(_shares(panel, found, run))
         _calibration(canvas.panel(1, "Observed against fitted", "Fitted share", "Observed"), found)
-        axes = canvas.panel(2, "Residuals by year", "Year", _QUANTILE)
+        panel = canvas.panel(2, "Residuals by year", "Year", _QUANTILE)
         _by_year(
-            axes, run.records.time.years[found.step], run.records.calendar, found.standardized, 7
+            panel, run.records.time.years[found.step], run.records.calendar, found.standardized, 7
         )
         _quantiles(canvas.panel(3, "Normal Q-Q", "Normal quantile", _QUANTILE), found.standardized)
         caption = (
@@ -89,16 +91,18 @@ def _of_shares(run: Run, found: Residuals) -> tuple[str, bytes]:
         return caption, canvas.png()
 
 
-def _histogram(axes: Axes, values: Floats) -> None:
+def _histogram(panel: Panel, values: Floats) -> None:
     reach = max(3.5, float(np.abs(values).max()))
     bins = int(np.clip(1.2 * np.sqrt(len(values)), 8, 36))
     heights, edges = np.histogram(values, bins, (-reach, reach), density=True)
-    axes.stairs(heights, edges, fill=True, color=SKY)
+    panel.bars(edges[:-1], edges[1:], heights, SKY)
     grid = np.linspace(-reach, reach, 120)
-    axes.plot(grid, np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi), "--", color=INK, linewidth=0.9)
+    normal = np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi)
+    panel.line(grid, normal, **EXPECTED)
+    panel.y = from_zero(largest(heights, normal))
 
 
-def _quantiles(axes: Axes, values: Floats) -> None:
+def _quantiles(panel: Panel, values: Floats) -> None:
     """Points are thinned evenly along the axis, which keeps every one in the tails."""
     n = len(values)
     ranks = np.arange(n)
@@ -106,35 +110,33 @@ def _quantiles(axes: Axes, values: Floats) -> None:
         reach = ndtri(1 - 0.5 / n)
         ranks = np.unique((ndtr(np.linspace(-reach, reach, 400)) * n).astype(int).clip(0, n - 1))
     expected = ndtri((ranks + 0.5) / n)
-    axes.plot(expected, np.sort(values)[ranks], "o", color=BLUE, markersize=2.4, markeredgewidth=0)
-    axes.plot(expected[[0, -1]], expected[[0, -1]], "--", color=INK, linewidth=0.9)
+    panel.points(expected, np.sort(values)[ranks], color=BLUE, ms=2.4, mew=0)
+    panel.line(expected[[0, -1]], expected[[0, -1]], **EXPECTED)
 
 
-def _by_year(axes: Axes, years: Codes, calendar: Calendar, values: Floats, ticks: int) -> None:
-    seen = np.unique(years)
+def _by_year(panel: Panel, years: Codes, calendar: Calendar, values: Floats, ticks: int) -> None:
+    seen, counts = np.unique(years, return_counts=True)
+    by_year = np.split(values[np.argsort(years, kind="stable")], np.cumsum(counts)[:-1])
     levels = (0.05, 0.25, 0.5, 0.75, 0.95)
-    low, lower, median, upper, high = np.array(
-        [np.quantile(values[years == year], levels) for year in seen]
-    ).T
+    low, lower, median, upper, high = np.array([np.quantile(each, levels) for each in by_year]).T
     width = float(np.clip(ticks * 22 / (np.ptp(seen) + 1), 1, 7))
-    axes.vlines(seen, low, high, color=SKY, linewidth=0.8)
-    axes.vlines(seen, lower, upper, color=SKY, linewidth=width)
-    axes.plot(seen, median, "o", color=BLUE, markersize=max(width, 2.5) * 0.7)
-    axes.axhline(0, linestyle="--", color=INK, linewidth=0.9)
-    year_axis(axes, seen, calendar, ticks)
+    panel.spans(seen, low, high, color=SKY, lw=0.8)
+    panel.spans(seen, lower, upper, color=SKY, lw=width)
+    panel.points(seen, median, color=BLUE, ms=max(width, 2.5) * 0.7)
+    panel.level(0, **EXPECTED)
+    panel.x = year_scale(seen, calendar, ticks)
 
 
-def _scatter(axes: Axes, x: Floats, y: Floats) -> None:
+def _scatter(panel: Panel, x: Floats, y: Floats) -> None:
     if len(x) <= _MOST_POINTS or np.ptp(x) < 1e-9 or np.ptp(y) < 1e-9:
         step = -(-len(x) // _MOST_POINTS)
-        axes.plot(x[::step], y[::step], "o", color=BLUE, alpha=0.4, markersize=2.6, mew=0)
+        panel.points(x[::step], y[::step], color=BLUE, alpha=0.4, ms=2.6, mew=0)
     else:
         counts, across, up = np.histogram2d(x, y, (56, 48))
         shades = np.ma.masked_where(counts.T == 0, np.sqrt(counts.T))
-        axes.pcolormesh(across, up, shades, cmap=_DENSITY, vmin=1, vmax=max(shades.max(), 2))
-        axes.use_sticky_edges = False
+        panel.cells(across, up, _DENSITY((shades - 1) / max(shades.max() - 1, 1), bytes=True))
     centres, means, _ = _binned(x, y, np.ones(len(x)), int(np.clip(len(x) // 50, 2, 12)))
-    axes.plot(centres, means, color=VERMILION, linewidth=1.5)
+    panel.line(centres, means, color=VERMILION, lw=1.5)
 
 
 def _binned(x: Floats, y: Floats, weights: Floats, bins: int) -> tuple[Floats, Floats, Floats]:
@@ -149,29 +151,28 @@ def _binned(x: Floats, y: Floats, weights: Floats, bins: int) -> tuple[Floats, F
     return np.bincount(group, weights * x) / total, np.bincount(group, weights * y) / total, total
 
 
-def _shares(axes: Axes, found: Residuals, run: Run) -> list[tuple[object, str]]:
+def _shares(panel: Panel, found: Residuals, run: Run) -> list[tuple[Mark, str]]:
     index = run.native.index
     years = index["year"].to_numpy()
     observed = (index["n_positive"] / index["n"].where(index["n"] > 0)).to_numpy()
     count = np.bincount(found.step, found.count, len(years))
     positives = np.bincount(found.step, found.count * found.fitted, len(years))
     fitted = positives / np.where(count > 0, count, np.nan)
-    legend: list[tuple[object, str]] = [
-        (axes.plot(years, observed, "s", color=GREY, mfc="none", ms=5)[0], "Observed share"),
-        (axes.plot(years, fitted, "+", color=VERMILION, ms=4)[0], "Mean fitted share"),
-        (axes.plot(years, index["proportion"], "-", color=BLUE)[0], "Standardized share"),
+    panel.x = year_scale(years, run.records.calendar)
+    panel.y = from_zero(largest(observed, fitted, index["proportion"]))
+    return [
+        (panel.points(years, observed, "s", color=GREY, mfc="none", ms=5), "Observed share"),
+        (panel.points(years, fitted, "+", color=VERMILION, ms=4), "Mean fitted share"),
+        (panel.line(years, index["proportion"], color=BLUE), "Standardized share"),
     ]
-    from_zero(axes, largest(observed, fitted, index["proportion"]))
-    year_axis(axes, years, run.records.calendar)
-    return legend
 
 
-def _calibration(axes: Axes, found: Residuals) -> None:
+def _calibration(panel: Panel, found: Residuals) -> None:
     bins = int(np.clip(found.count.sum() // 80, 3, 20))
     fitted, observed, count = _binned(found.fitted, found.observed, found.count, bins)
     reach = 2 * np.sqrt(fitted * (1 - fitted).clip(0) / count)
     low, high = (observed - reach).clip(0, 1), (observed + reach).clip(0, 1)
-    axes.vlines(fitted, low, high, color=SKY)
-    axes.plot(fitted, observed, "o", color=BLUE)
+    panel.spans(fitted, low, high, color=SKY)
+    panel.points(fitted, observed, color=BLUE)
     ends = [min(low.min(), fitted.min()), max(high.max(), fitted.max())]
-    axes.plot(ends, ends, "--", color=INK, linewidth=0.9)
+    panel.line(ends, ends, **EXPECTED)

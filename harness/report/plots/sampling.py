@@ -2,17 +2,21 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib import colormaps
 
 from harness.index.sensitivity.areas import area_of
 from harness.models.arrays import Floats
 from harness.models.design.variables import Factor
-from harness.report.plots.canvas import BLUE, SKY, drawable, drawing, inches_of
-from harness.report.plots.scales import from_zero, largest, tick_text, year_axis
+from harness.report.plots.canvas import drawing
+from harness.report.plots.colours import BLUE, SKY
+from harness.report.plots.lettering import Label, drawable
+from harness.report.plots.panel import Panel
+from harness.report.plots.scales import Scale, from_zero, largest, round_ticks, year_scale
 from harness.report.render.blocks import Plot
 from harness.report.run import Run
 
 _MOST_AREAS = 24
+_SHADES = colormaps["viridis_r"]
 
 
 def effort_plot(run: Run) -> Plot:
@@ -23,11 +27,10 @@ def effort_plot(run: Run) -> Plot:
     unit = "Records" if unit_effort else "Effort (study's units)"
     if area is None:
         with drawing(1, 1, 2.2, simulated=records.simulated) as canvas:
-            axes = canvas.panel(0, x="Year", y=unit, left=0.8)
+            panel = canvas.panel(0, x="Year", y=unit, left=0.8, grid=True)
             totals = np.bincount(records.steps, records.effort, len(years))
-            axes.bar(years, totals, color=SKY)
-            from_zero(axes, largest(totals))
-            year_axis(axes, years, run.records.calendar, 12)
+            panel.bars(years - 0.4, years + 0.4, totals, SKY)
+            panel.x, panel.y = year_scale(years, records.calendar, 12), from_zero(largest(totals))
             caption = "Name a factor under [data] area to see it by area too."
             return Plot("effort", "Effort by year", caption, canvas.png())
     name, factor = area
@@ -35,26 +38,28 @@ def effort_plot(run: Run) -> Plot:
     totals = np.bincount(factor.codes * len(years) + records.steps, records.effort, size)
     labels, grid = _largest_areas(factor, totals.reshape(-1, len(years)).astype(float))
     with drawing(1, 1, max(2.1, 0.7 + 0.2 * len(labels)), simulated=records.simulated) as canvas:
-        left = 0.5 + max(map(inches_of, labels))
-        axes = canvas.panel(0, x="Year", y=drawable(name, 24, "area"), left=left, right=1.15)
-        edges = np.append(years, years[-1] + 1) - 0.5, np.arange(len(labels) + 1) - 0.5
-        sampled = np.ma.masked_equal(grid, 0)
-        mesh = axes.pcolormesh(*edges, sampled, cmap="viridis_r", vmin=0, edgecolor="w", lw=0.5)
-        axes.set_yticks(range(len(labels)), labels)
-        axes.invert_yaxis()
-        year_axis(axes, years, run.records.calendar, 12)
-        box = axes.get_position()
-        bar = canvas.figure.add_axes((box.x1 + 0.015, box.y0, 0.018, box.height))
-        ticks, text = (
-            MaxNLocator(5, steps=[1, 2, 5, 10], integer=unit_effort),
-            FuncFormatter(tick_text),
-        )
-        canvas.figure.colorbar(mesh, bar, label=unit, ticks=ticks, format=text)
+        left = 0.5 + max(Label(label, 8).inches for label in labels)
+        panel = canvas.panel(0, x="Year", y=drawable(name, 24, "area"), left=left, right=1.15)
+        edges, most = (-0.5, len(labels) - 0.5), grid.max()
+        shades = _SHADES(np.ma.masked_equal(grid, 0) / most, bytes=True)
+        panel.cells([years[0] - 0.5, years[-1] + 0.5], edges, shades, apart=True)
+        panel.x = year_scale(years, records.calendar, 12)
+        panel.y = Scale(edges[1], edges[0], dict(enumerate(labels)))
+        canvas.panels.append(_key_beside(panel, most, unit, unit_effort))
         caption = (
             f"The total for each year and level of {name}. A blank was not sampled: there the "
             "index rests on the model alone."
         )
         return Plot("effort", "Effort by year and area", caption, canvas.png())
+
+
+def _key_beside(panel: Panel, most: float, unit: str, whole: bool) -> Panel:
+    """A bar that says what each shade stands for."""
+    bare, scale = Scale(0, 1, {}), Scale(0, most, round_ticks(0, most, 5, whole))
+    place = panel.left + panel.width + 0.13, panel.bottom, 0.15, panel.height
+    key = Panel(*place, bare, bare, (scale, unit))
+    key.cells([0, 1], [0, 1], _SHADES(np.linspace(0, 1, 256)[:, None], bytes=True))
+    return key
 
 
 def _largest_areas(factor: Factor, grid: Floats) -> tuple[list[str], Floats]:
@@ -78,17 +83,16 @@ def length_plot(run: Run) -> list[Plot]:
     unit = f"Length ({label})" if label and label.lower() != "length" else "Length, as recorded"
     sizes = size_by_year(lengths).reindex(run.native.index["year"])
     with drawing(1, 2, 2.6, simulated=run.records.simulated) as canvas:
-        axes = canvas.panel(0, "Mean size by year", "Year", unit)
+        panel = canvas.panel(0, "Mean size by year", "Year", unit, grid=True)
         low, high = sizes["mean"] - sizes["sd"], sizes["mean"] + sizes["sd"]
-        axes.vlines(sizes.index, low, high, color=SKY)
-        axes.plot(sizes.index, sizes["mean"], "o-", color=BLUE)
-        axes.grid(axis="y")
-        year_axis(axes, sizes.index, run.records.calendar)
-        axes = canvas.panel(1, "Length frequency", unit, "Catch")
+        panel.spans(sizes.index, low, high, color=SKY)
+        panel.line(sizes.index, sizes["mean"], marker="o", color=BLUE)
+        panel.x = year_scale(sizes.index, run.records.calendar)
+        panel = canvas.panel(1, "Length frequency", unit, "Catch", grid=True)
         values = lengths["length"].to_numpy(float)
         counts, edges = np.histogram(values, _length_bins(values), weights=lengths["n"])
-        axes.stairs(counts, edges, fill=True, color=SKY)
-        from_zero(axes, largest(counts))
+        panel.bars(edges[:-1], edges[1:], counts, SKY)
+        panel.y = from_zero(largest(counts))
         caption = (
             f"The catch that counts towards the index and has a length: {lengths['n'].sum():,.0f} "
             "in all. Bars reach one standard deviation each way."

@@ -7,8 +7,10 @@ import numpy as np
 from harness.index.sensitivity.runs import Sensitivity
 from harness.index.sensitivity.variants import AREA, AVERAGE, FAMILY, PEEL
 from harness.records.cleaned import Records
-from harness.report.plots.canvas import BLUE, GREEN, GREY, PURPLE, VERMILION, drawable, drawing
-from harness.report.plots.scales import from_zero, largest, year_axis
+from harness.report.plots.canvas import drawing
+from harness.report.plots.colours import BLUE, GREEN, GREY, PURPLE, VERMILION
+from harness.report.plots.lettering import Label, drawable
+from harness.report.plots.scales import from_zero, largest, year_scale
 from harness.report.render.blocks import Plot
 
 _CHOICES = {
@@ -34,18 +36,19 @@ def sensitivity_plot(records: Records, found: Sensitivity) -> list[Plot]:
             name = run["run"]
             if len(name) > _LONGEST_TITLE:
                 name = name.replace(f"without {found.area} ", "without ")
-            axes = canvas.panel(place, " ", left=0.42, right=0.1)
-            axes.set_title(drawable(name, _LONGEST_TITLE, f"run {row}"), size=8, x=-0.1, pad=4)
+            panel = canvas.panel(place, " ", left=0.42, right=0.1, grid=True)
+            title = drawable(name, _LONGEST_TITLE, f"run {row}")
+            panel.write(Label(title, 8, align=0, bold=True), -0.1, 1, up=0.1)
             (colour, label), series = _CHOICES[run["choice"]], found.scaled[row]
-            [keys["The study"]] = axes.plot(steps, own, ".-", color=GREY, lw=2.2, alpha=0.55)
-            [keys[label]] = axes.plot(steps, series, ".-", color=colour, lw=1, markersize=2.5)
+            keys["The study"] = panel.line(steps, own, marker=".", color=GREY, lw=2.2, alpha=0.55)
+            keys[label] = panel.line(steps, series, marker=".", color=colour, lw=1, ms=2.5)
             if run["choice"] == PEEL:
                 last = np.flatnonzero(series > 0)[-1]
-                axes.plot(steps[last], series[last], "o", color=colour)
-            from_zero(axes, 1.12 * top)  # This leaves room for the percentage.
-            axes.text(1, 1, f"{run['change']:.1%}", transform=axes.transAxes, va="top", ha="right")
-            year_axis(axes, steps, records.calendar, 4)
-        canvas.legend([(line, label) for label, line in keys.items()], columns=5)
+                panel.points(steps[last], series[last], color=colour)
+            panel.x = year_scale(steps, records.calendar, 4)
+            panel.y = from_zero(1.12 * top)  # This leaves room for the percentage.
+            panel.write(Label(f"{run['change']:.1%}", align=1), 1, 1, up=-0.05)
+        canvas.legend([(line, label) for label, line in keys.items()])
         caption = (
             "The scaled index by year, on one scale throughout. The percentage is the run's change "
             "from the study. These runs take no part in the verdict."
