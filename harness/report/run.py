@@ -113,7 +113,7 @@ def _stacked(engines: Mapping[str, EngineResult], name: str) -> pd.DataFrame:
         (engine, part, *row)
         for engine, result in engines.items()
         for part, own in result.parts.items()
-        for row in getattr(own, name)[PART_TABLES[name]].itertuples(index=False)
+        for row in getattr(own, name)[PART_TABLES[name]].to_numpy(object).tolist()
     ]
     return pd.DataFrame(rows, columns=["engine", "part", *PART_TABLES[name]])
 

@@ -120,3 +120,10 @@ def test_an_unknown_name_lists_the_bundled_papers(tmp_path):
         load_paper("texas")
     with pytest.raises(InputError, match="is a folder"):
         load_paper(tmp_path)
+
+
+def test_a_transcription_that_changes_is_read_anew(tmp_path):
+    path = tmp_path / "draft.toml"
+    for title in ("One", "Two"):
+        path.write_text(f'format = 1\ndraft = true\ntitle = "{title}"\n', encoding="utf-8")
+        assert load_paper(path).title == title

@@ -9,6 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
@@ -135,6 +136,7 @@ def _key(line: Line, keys: int) -> tuple[str, ...]:
     return tuple(_plain(str(cell)) for cell in line[:keys])
 
 
+@lru_cache(maxsize=4096)
 def _plain(label: str) -> str:
     """A label without what writing may add to it or take from it."""
     label = label.encode("utf-8", "backslashreplace").decode().replace("\0", "")

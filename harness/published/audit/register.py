@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 from harness.bundled import FIXTURES
+from harness.decoding import read_text
 from harness.errors import InputError
 from harness.published.checks.evidence import Finding
 from harness.published.printed import Printed
@@ -56,7 +58,12 @@ def register_path(paper: Paper) -> Path | None:
 
 
 def read_register(path: Path) -> tuple[Known, ...]:
-    document = toml_file.read_document(path)
+    return _register(read_text(path), path)
+
+
+@lru_cache(maxsize=8)
+def _register(source: str, path: Path) -> tuple[Known, ...]:
+    document = toml_file.read_document(source, path)
     register: dict[tuple[str, ...], Known] = {}
     errors = toml_file.Errors()
     with errors.at(path):

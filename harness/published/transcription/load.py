@@ -1,10 +1,12 @@
 """Find a transcription, bundled or the user's own, and read it into a Paper."""
 
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from types import MappingProxyType
 
 from harness.bundled import FIXTURES
+from harness.decoding import read_text
 from harness.errors import InputError
 from harness.published.transcription import layout, paper
 from harness.published.transcription.entries import check_model
@@ -54,7 +56,13 @@ def paper_path(name_or_path: str | Path) -> Path:
 def load_paper(name_or_path: str | Path) -> paper.Paper:
     """Read a bundled paper by name, or a user's transcription by path."""
     path = paper_path(name_or_path)
-    return paper_from(read_document(path), path)
+    return _paper(read_text(path), path)
+
+
+@lru_cache(maxsize=8)
+def _paper(source: str, path: Path) -> paper.Paper:
+    """Each of a paper's studies asks for it several times. A file that changes is read anew."""
+    return paper_from(read_document(source, path), path)
 
 
 def paper_from(document: Section, path: Path) -> paper.Paper:

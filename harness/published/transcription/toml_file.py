@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from harness.decoding import read_text
 from harness.errors import InputError
 from harness.published.printed import Printed, parse_printed
 from harness.study.names import suggestion
@@ -49,8 +48,7 @@ class Errors:
             raise InputError("\n".join(lines))
 
 
-def read_document(path: Path) -> Section:
-    source = read_text(path)
+def read_document(source: str, path: Path) -> Section:
     with within(path):
         try:
             document = tomllib.loads(source)
