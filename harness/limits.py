@@ -14,6 +14,10 @@ MAX_LEVELS = 50_000
 MAX_FRACTIONAL_LEVELS = 200
 #: The other fixed-effect columns of one part, with every candidate included.
 MAX_MODEL_COLUMNS = 5_000
+#: Levels of a part's random terms, other than the term that has the most.
+MAX_CROSSED_LEVELS = 10_000
+#: The native engine's time and peak memory in one run, as forecast from the sizes.
+MAX_HOURS, MAX_MEMORY_BYTES = 24, 64e9
 #: Terms in one formula or list of candidates.
 MAX_TERMS = 200
 #: Columns of one polynomial or spline.

@@ -34,9 +34,11 @@ class Standardization:
         return {n: own.model.part.written(own.model.formula) for n, own in self.parts.items()}
 
 
-def standardize_in_full(records: Records, analysis: Analysis) -> Standardization:
-    """Every part, the index and the warnings."""
-    method, fits, yearly = analysis.method, Fits(records), Yearly.of(records)
+def standardize_in_full(
+    records: Records, analysis: Analysis, fits: Fits | None = None
+) -> Standardization:
+    """Every part, the index and the warnings. `fits` may hold some of the work already."""
+    method, fits, yearly = analysis.method, fits or Fits(records), Yearly.of(records)
     with one_thread():
         parts = {part.name: fits.chosen(part, method) for part in analysis.parts}
         models, results = fits.models(analysis), fits.results(analysis)

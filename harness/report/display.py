@@ -18,8 +18,8 @@ BAR_AFTER, LINES_AFTER, TICK = 2.0, 5.0, 0.2
 NAMED_AFTER = 0.5
 #: Plain lines come ever more slowly, until they are this many seconds apart.
 _LONGEST_SILENCE = 300.0
-#: The most columns that the display takes, and the fewest that are worth giving to the bar itself.
-_WIDEST, _SHORTEST_BAR = 110, 8
+#: Columns of the bar itself.
+_SHORTEST_BAR, _LONGEST_BAR = 5, 25
 
 
 @contextmanager
@@ -120,7 +120,7 @@ class _Bar(_Lines):
 
     def __init__(self, stream: TextIO) -> None:
         super().__init__(stream)
-        self._lock, self._is_drawn, self._is_in_line = threading.RLock(), False, False
+        self._lock, self._drawn, self._is_in_line = threading.RLock(), 0, False
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
@@ -129,18 +129,21 @@ class _Bar(_Lines):
         return self.elapsed >= BAR_AFTER
 
     def draw(self, stages: Sequence[Stage]) -> None:
+        from tqdm.utils import disp_len
+
         is_unicode = (self._stream.encoding or "").lower().startswith("utf")
         line = bar_line(stages, self.elapsed, self._width(), is_unicode)
         with self._lock:
             if not self._is_in_line:
-                self._is_drawn = True
-                show(f"\r{line}\r", self._stream)
+                stale = min(self._drawn, self._width()) - disp_len(line)
+                self._drawn = max(self._drawn, disp_len(line))
+                show(f"\r{line}{' ' * stale}\r", self._stream)
 
     def erase(self) -> None:
         with self._lock:
-            if self._is_drawn:
-                show(f"\r{' ' * self._width()}\r", self._stream)
-                self._is_drawn = False
+            if self._drawn:
+                show(f"\r{' ' * min(self._drawn, self._width())}\r", self._stream)
+                self._drawn = 0
 
     def write(self, text: str) -> int:
         with self._lock:
@@ -154,30 +157,32 @@ class _Bar(_Lines):
             columns = os.get_terminal_size(self._stream.fileno()).columns
         except (OSError, ValueError):
             columns = 0
-        return min((columns or 80) - 1, _WIDEST)
+        return (columns or 80) - 1
 
 
 def bar_line(stages: Sequence[Stage], elapsed: float, width: int, is_unicode: bool) -> str:
-    """Exactly `width` columns. Where they are too few, the outer names give way first."""
+    """At most `width` columns. If they are few, outer names go first, then the time left."""
     from tqdm import tqdm
     from tqdm.utils import disp_len, disp_trim
 
+    def fits() -> bool:
+        return disp_len(": ".join(names) + figures) + len(" ||") + _SHORTEST_BAR <= width
+
     measured = _measured(stages)
-    names = [_name(each, with_count=each is not measured) for each in stages]
-    figures = f" {_times(elapsed, measured)}"
-    if measured:
-        figures = f" {measured.done:,}/{measured.total:,}{figures}"
-    room = width - len(figures) - (_SHORTEST_BAR + len(" ||") if measured else 0)
-    own = stages.index(measured) if measured else len(stages) - 1
-    for place in [*range(own), *range(len(stages) - 1, own, -1)]:
-        if disp_len(": ".join(filter(None, names))) > room:
-            names[place] = ""
-    label = ": ".join(filter(None, names))
-    if not is_unicode:
-        label = label.encode("ascii", "replace").decode()
-    if measured and disp_len(label) <= room:
-        size = width - disp_len(label) - len(figures)
+    own = stages.index(measured) + 1 if measured else len(stages)
+    names = [_name(each, with_count=each is not measured) for each in stages[:own]]
+    count = f" {measured.done:,}/{measured.total:,}" if measured else ""
+    figures = f"{count} {_times(elapsed, measured)}"
+    while names[1:] and not fits():
+        del names[0]
+    if not fits():
+        figures = f"{count} {_times(elapsed, None)}"
+    line = disp_trim(": ".join(names), max(width - len(figures), width // 3))
+    if measured and fits():
+        size = min(width - disp_len(line + figures), len(" ||") + _LONGEST_BAR)
         meter = {"ncols": size, "ascii": not is_unicode, "bar_format": " |{bar}|"}
-        label += tqdm.format_meter(measured.done, measured.total, 0, **meter)
-    line = disp_trim(disp_trim(label, max(width - len(figures), width // 3)) + figures, width)
-    return line + " " * (width - disp_len(line))
+        line += tqdm.format_meter(measured.done, measured.total, 0, **meter)
+    line += figures
+    if stages[own:] and disp_len(fuller := f"{line} {_name(stages[own], False)}") <= width:
+        line = fuller
+    return str(disp_trim(line if is_unicode else line.encode("ascii", "replace").decode(), width))

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError, Notice
+from harness.forecast import Work, foretell, total
+from harness.index.cost import fit_cost, fullest
 from harness.models.threads import one_thread
 from harness.parity.tolerances import INDEX_KEYS
 from harness.progress import counted, stage
@@ -24,6 +26,9 @@ from harness.trace.series import Series, series_of
 from harness.trace.summary import summary_lines
 from harness.trace.trials import Trials
 from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE
+
+#: A search that finds nothing takes about as long as so many fits of the study.
+_MOST_FITS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +79,7 @@ def trace(
     recipes = Recipes(study, records, masked_names(study, list(mask)))
     trials = Trials(recipes, tables)
     _refuse_empty(trials)
+    foretell([_search_work(study, records)] * (stored is None), study.name)
     confirmations = Confirmations(trials.indices)
     with one_thread(), np.errstate(all="ignore"):
         confirmations.of(None)  # A study that cannot be run as it stands is bad input.
@@ -97,6 +103,13 @@ def trace(
         *(finding.kind, table, finding.written.document, identified, undecided, summary, series),
         *(trials.target.error_column.upper(), finding.written.notices, tables.sources),
     )
+
+
+def _search_work(study: Study, records: Records) -> Work:
+    parts = study.analysis.parts
+    once = total(fit_cost(records, part, fullest(records, part)) for part in parts)
+    remedy = "trace a study with fewer terms or records"
+    return Work("the search for a recipe", once * _MOST_FITS, remedy, is_search=True)
 
 
 def _tables(study: Study, records: Records) -> PublishedTables:

@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import tomli_w
 
 from harness.report.pages.trace import trace_page
 from harness.report.write import write_report, write_run
+from harness.simulation.coverage.cost import simulation_work
 from harness.simulation.coverage.options import SimulationOptions
 from harness.simulation.coverage.simulate import simulate
 from harness.study.load import revised
@@ -67,7 +69,9 @@ def _to_go_on_with(study: Study, traced: Trace, mask: Sequence[str]) -> dict[str
 
 def simulate_into(prepared: Prepared, options: SimulationOptions, target: Path) -> Outcome:
     """Replicates are saved in the target as they finish, so a stopped run can be resumed."""
-    run = fitted(prepared)
+    run = fitted(
+        prepared, partial(simulation_work, prepared.records, prepared.study.analysis, options)
+    )
     with result_folder(target, input_paths(run.provenance)) as folder:
         simulation = simulate(
             run.records,

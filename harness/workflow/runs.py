@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from harness.index.fits import Fits
 from harness.index.sensitivity.runs import sensitivity_of
 from harness.index.standardize import Standardization, standardize_in_full
 from harness.progress import stage
@@ -10,20 +11,22 @@ from harness.records.clean.confidential import Confidential
 from harness.report.run import Run
 from harness.screen.run import Screen, screen
 from harness.screen.suspicion import Evidence
+from harness.workflow.forecasts import Further, forecast
 from harness.workflow.masks import screened_under
 from harness.workflow.prepare import Prepared
 from harness.workflow.storage.provenance import with_provenance
 
 
-def fitted(prepared: Prepared) -> Run:
-    """The native standardization, with its provenance."""
-    return with_provenance(prepared, _native_run(prepared))
+def fitted(prepared: Prepared, further: Further | None = None) -> Run:
+    """The native standardization, with its provenance. `further` work joins its forecast."""
+    return with_provenance(prepared, _native_run(prepared, further))
 
 
-def _native_run(prepared: Prepared) -> Run:
+def _native_run(prepared: Prepared, further: Further | None = None) -> Run:
     study, records = prepared.study, prepared.records
     with stage(study.name):
-        native = standardize_in_full(records, study.analysis)
+        forecast(prepared, fits := Fits(records), further)
+        native = standardize_in_full(records, study.analysis, fits)
     run = Run(study, records, native, {}, None, {}, masked=prepared.options.mask)
     run = replace(run, screen=_screened(prepared, native))
     if not prepared.options.sensitivity:

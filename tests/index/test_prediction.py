@@ -12,9 +12,7 @@ from harness.errors import InputError
 from harness.index.predict import points
 from harness.index.standardize import standardize_in_full
 from harness.records.clean.load import load_records
-from harness.simulation.coverage.options import SimulationOptions
 from harness.simulation.coverage.population import Population
-from harness.simulation.coverage.simulate import simulate
 from support.build import survey
 from support.prediction import FACTORS, fitted, study_of
 
@@ -204,11 +202,3 @@ def test_a_level_that_always_has_a_catch_makes_no_year_all_positive():
     study = study_of("year + area", factors={"area": {"column": "area", "at": "D"}})
     index = standardize_in_full(load_records(study, frame), study.analysis).index
     assert index["status"].tolist() == ["ok"] * 4 and index["proportion"].tolist() == [1] * 4
-
-
-def test_a_simulation_of_endless_bootstraps_is_refused():
-    study = study_of("year", uncertainty="bootstrap", resamples=40)
-    records = load_records(study, FRAME)
-    native = standardize_in_full(records, study.analysis)
-    with pytest.raises(InputError, match=r"would take about .* hours"):
-        simulate(records, study.analysis, native, SimulationOptions(replicates=100_000))

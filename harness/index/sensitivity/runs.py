@@ -1,17 +1,21 @@
 """Make the sensitivity runs, and measure each against the study's own index."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from harness.errors import InputError
+from harness.forecast import Cost, Work
+from harness.index.cost import run_cost
 from harness.index.estimates import index_of
 from harness.index.fits import Fits
 from harness.index.ratio import unit_of
 from harness.index.sensitivity import variants
 from harness.index.sensitivity.areas import area_of
-from harness.index.sensitivity.cross_validation import folds_of, held_out_catches, scores
+from harness.index.sensitivity.cross_validation import FOLDS, folds_of, held_out_catches, scores
 from harness.index.sensitivity.families import kind_of
 from harness.index.sensitivity.refit import NoResult, attempt, on_part, require_estimates
 from harness.index.sensitivity.variants import FAMILY, PEEL, STUDY, Variant, whole_years
@@ -56,17 +60,8 @@ def sensitivity_of(
     records: Records, analysis: Analysis, native: Standardization, area: str | None
 ) -> Sensitivity:
     """`native` is the fit of `analysis`, and `area` what the study gives as `[data] area`."""
-    # Every series is scaled here, so none needs base years, which a peel might lack.
-    method = replace(analysis.method.by_delta_method(), relative_to=None)
-    final = replace(analysis.given(native.result.formulas), method=method)
-    place, fits = area_of(records, area, final.variables), Fits(records)
-    study = Variant(STUDY, kind_of(final), final)
-    others = [
-        *variants.peels(records, final),
-        *(variants.areas(*place, final) if place else ()),
-        *variants.families(records, final),
-        *variants.averages(records, final),
-    ]
+    place, (study, *others) = _variants(records, analysis.given(native.result.formulas), area)
+    fits = Fits(records)
     with one_thread():
         row, own = _run(study, fits, None)
         made = [(study, row, own)]
@@ -75,7 +70,34 @@ def sensitivity_of(
         _cross_validate(records, [(x, row) for x, row, _ in made if x.choice in (STUDY, FAMILY)])
     runs = pd.DataFrame([row for _, row, _ in made], columns=_OF_A_RUN)
     runs.loc[runs["choice"] == PEEL, "mohns_rho"] = runs["peel_error"].mean()
-    return Sensitivity(runs, np.array([scaled for *_, scaled in made]), place[0] if place else None)
+    return Sensitivity(runs, np.array([scaled for *_, scaled in made]), place)
+
+
+def sensitivity_work(records: Records, final: Analysis, area: str | None) -> Work:
+    """What the runs will cost. Each family is also fitted to every fold."""
+    runs, cost = _variants(records, final, area)[1], Cost()
+    for run in runs:
+        with suppress(InputError):  # Its grid is too large, and so it will not be run.
+            cost += run_cost(records, run.analysis) * (
+                FOLDS if run.choice in (STUDY, FAMILY) else 1
+            )
+    return Work(f"{len(runs)} sensitivity runs", cost, "leave out --sensitivity")
+
+
+def _variants(
+    records: Records, final: Analysis, area: str | None
+) -> tuple[str | None, list[Variant]]:
+    """The name of the area, and the runs. The study's own is first."""
+    # Every series is scaled here, so none needs base years, which a peel might lack.
+    final = replace(final, method=replace(final.method.by_delta_method(), relative_to=None))
+    place = area_of(records, area, final.variables)
+    return place[0] if place else None, [
+        Variant(STUDY, kind_of(final), final),
+        *variants.peels(records, final),
+        *(variants.areas(*place, final) if place else ()),
+        *variants.families(records, final),
+        *variants.averages(records, final),
+    ]
 
 
 def _run(variant: Variant, fits: Fits, own: Floats | None) -> tuple[dict[str, Any], Floats]:

@@ -14,6 +14,7 @@ from harness.progress import stage
 from harness.records.cleaned import Records
 from harness.simulation.coverage import tables
 from harness.simulation.coverage.checkpoint import Checkpoint, fingerprint, gathered, missing
+from harness.simulation.coverage.cost import foretell_jackknives
 from harness.simulation.coverage.departures import Departures
 from harness.simulation.coverage.notices import (
     bootstrap_notices,
@@ -45,7 +46,6 @@ from harness.study.method import Method
 
 #: A run is cut into about this many batches, of a size within these bounds.
 _BATCHES, _SMALLEST_BATCH, _LARGEST_BATCH = 100, 5, 100
-_MOST_HOURS = 1
 _COUNTED = {DRAWS: "replicates", RESAMPLES: "bootstrap resamples", IN_R: "replicates in R"}
 
 
@@ -70,9 +70,8 @@ def simulate(
     experiment = design_experiment(population, analysis, native, conventions, options)
     check = RCheck(experiment, tuple(conventions), options.timeout, dict(tolerances or {}))
     started, own = time.process_time(), own_estimates(experiment)
-    # Only a resampled error, or an average over a grid, can cost much more than the fits do.
-    is_plain = {(x.average, x.uncertainty) for x in conventions.values()} == {("link", "delta")}
-    cost = 0.0 if is_plain else time.process_time() - started
+    has_jackknife = any(method.uncertainty == "jackknife" for method in conventions.values())
+    cost = time.process_time() - started if has_jackknife else 0.0
     done = _carry_out(check, options, checkpoint, cost)
     yearly, overall = tables.coverage_tables(done[DRAWS], population.years, conventions)
     bootstrap = tables.bootstrap_table(yearly, own, done.get(RESAMPLES))
@@ -135,7 +134,7 @@ def _carry_out(
 ) -> dict[str, Batch]:
     """The replicates of each kind that was asked for, run only if no checkpoint has them.
 
-    `cost` is the time that one replicate takes, in seconds.
+    `cost` is the time that one replicate takes, in seconds, if it has a jackknife.
     """
     key = fingerprint(check.experiment)
     keys = {DRAWS: key, RESAMPLES: key, IN_R: fingerprint(key, check.names, check.tolerances)}
@@ -143,7 +142,7 @@ def _carry_out(
     saved = {kind: Checkpoint(folder, kind, keys[kind]) for kind in counts if counts[kind]}
     batches = {kind: checkpoint.load() for kind, checkpoint in saved.items()}
     left = {kind: missing(batches[kind], counts[kind]) for kind in saved}
-    _refuse_hours(len(left[DRAWS]), cost, options)
+    foretell_jackknives(len(left[DRAWS]), cost, options)
     with contextlib.ExitStack() as stack:
         executor = stack.enter_context(open_executor(options.jobs, options.scheduler))
         for kind, checkpoint in saved.items():
@@ -157,16 +156,6 @@ def _carry_out(
                         checkpoint.save(batch)
                     replicates.done += len(batch["replicate"])
     return {kind: gathered(batches[kind], counts[kind]) for kind in saved}
-
-
-def _refuse_hours(replicates: int, cost: float, options: SimulationOptions) -> None:
-    if (hours := replicates * cost / options.jobs / 3600) > _MOST_HOURS and not options.scheduler:
-        raise InputError(
-            f"{replicates:,} replicates would take about {hours:,.1f} hours, since each repeats "
-            f"the whole average and any jackknife or bootstrap ({cost:,.1f} s). The limit is "
-            f"{_MOST_HOURS} hour. Ask for at most {int(replicates * 0.8 * _MOST_HOURS / hours):,} "
-            "more --replicates at a time, raise --jobs, or lower [method] resamples."
-        )
 
 
 def _started(
