@@ -2,7 +2,7 @@
 BIN := .venv/bin
 JOBS ?= auto
 SEED ?= 1
-# A folder that `make verify` searches for the records of the reproductions.
+# A folder that `make verify` and `make bench` search for the records of the reproductions.
 DATA ?= $(wildcard ../shared)
 
 .PHONY: help setup verify test lint bench designs mutants traces screening install-check
@@ -25,8 +25,8 @@ lint: setup ## Check style, formatting and types
 	$(BIN)/python -m ruff format --check
 	$(BIN)/python -m mypy
 
-bench: setup ## Time the native engine beside the others
-	$(BIN)/python benchmarks/run.py
+bench: setup ## Time the native engine beside its peers
+	$(BIN)/python benchmarks/run.py $(if $(DATA),--data "$(DATA)")
 
 designs: setup ## Compare the engines on 500 awkward designs
 	$(BIN)/python tests/support/campaign.py 500 --seed $(SEED)

@@ -17,7 +17,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from shapes import EVERGLADES
+from speed.shapes import EVERGLADES
 
 from harness import standardize
 from harness.report.pages.diagnostics import influential_table

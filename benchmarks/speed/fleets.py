@@ -5,33 +5,34 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy.special import expit
-from shapes import SEED, Survey, labelled
+
+from speed.shapes import SEED, Survey, labelled
 
 
 @dataclass(frozen=True)
 class Crossed(Survey):
-    """Vessels and skippers who meet at random, which leaves no sparsity for a solver to use."""
+    """Vessels and as many skippers, who meet at random: the hardest case for a sparse solver."""
 
-    levels: int
+    vessels: int
 
     factors = ("vessel", "skipper")
     formula = "year + (1 | vessel) + (1 | skipper)"
 
     @property
     def name(self) -> str:
-        return f"crossed-{self.levels}"
+        return f"crossed-{self.vessels}"
 
     @property
     def records(self) -> int:
-        return 10 * self.levels
+        return 10 * self.vessels
 
     def table(self) -> pd.DataFrame:
         rng = np.random.default_rng(SEED)
         year = rng.integers(10, size=self.records)
-        codes = {name: rng.integers(self.levels, size=self.records) for name in self.factors}
+        codes = {name: rng.integers(self.vessels, size=self.records) for name in self.factors}
 
         def predictor(sd: float) -> np.ndarray:
-            effects = sum(rng.normal(0, sd, self.levels)[own] for own in codes.values())
+            effects = sum(rng.normal(0, sd, self.vessels)[own] for own in codes.values())
             return effects + rng.normal(0, 0.1, 10)[year]
 
         positive = rng.random(self.records) < expit(predictor(0.35))
@@ -93,4 +94,5 @@ class Fleet(Survey):
 
 OCEAN = Fleet("ocean", 10_000_000, vessels=20_000, cells=300, years=60)
 OCEAN_TENTH = Fleet("ocean-tenth", 1_000_000, vessels=2_000, cells=300, years=60)
+OCEAN_FORTIETH = Fleet("ocean-fortieth", 250_000, vessels=500, cells=300, years=60)
 COAST = Fleet("coast", 200_000, vessels=1_470, cells=30, years=20)

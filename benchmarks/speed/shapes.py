@@ -22,12 +22,16 @@ class Survey(ABC):
     @abstractmethod
     def table(self) -> pd.DataFrame: ...
 
+    def data(self, folder: Path) -> Path:
+        """The file of records, which is written once."""
+        path = folder / f"{self.name}.csv"
+        if not path.exists():
+            self.table().to_csv(path, index=False)
+        return path
+
     def study(self, folder: Path, kind: str) -> Path:
-        """Write the records and a study, of the kind `given`, `selected` or `fixed` (selected)."""
-        data = folder / f"{self.name}.csv"
-        if not data.exists():
-            self.table().to_csv(data, index=False)
-        selected = {"candidates": list(self.factors), "random": kind == "selected"}
+        """Write the records and a study, whose formula is `given` or is to be `selected`."""
+        data, selected = self.data(folder), {"candidates": list(self.factors)}
         part = {"formula": self.formula} if kind == "given" else selected
         document = {
             "format": 1,
@@ -79,7 +83,8 @@ class Shape(Survey):
             self, name=f"{self.name}-x{times}", records=times * self.records, levels=levels
         )
 
-    def table(self) -> pd.DataFrame:
+    def table(self, family: str = "delta") -> pd.DataFrame:
+        """Records with about the same share of zeros, whichever family the catch is drawn from."""
         rng = np.random.default_rng(SEED)
         sizes = {"year": self.years, **self.levels}
         codes = {name: rng.integers(size, size=self.records) for name, size in sizes.items()}
@@ -92,14 +97,31 @@ class Shape(Survey):
                 total += effects[codes[name]]
             return total
 
-        positive = rng.random(self.records) < expit(self.mean_logit + predictor(0.5))
+        logit = self.mean_logit + predictor(0.5)
+        positive = rng.random(self.records) < expit(logit)
         effort = rng.uniform(2, 12, self.records).round(1)
-        cpue = np.exp(predictor(0.3) + rng.normal(0, 0.8, self.records))
+        if family == "delta":
+            cpue = np.exp(predictor(0.3) + rng.normal(0, 0.8, self.records))
+            catch = positive * np.ceil(cpue * effort).astype(int)
+        else:
+            catch = _catch(family, np.exp(logit) / effort.mean(), effort, rng)
         columns = labelled({name: codes[name] for name in self.levels})
-        catch = positive * np.ceil(cpue * effort).astype(int)
         return pd.DataFrame(
             {"year": 1976 + codes["year"], **columns, "catch": catch, "effort": effort}
         )
+
+
+def _catch(
+    family: str, cpue: np.ndarray, effort: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    if family == "tweedie":  # The power is 1.5.
+        size = np.sqrt(cpue / cpue.mean()) / effort.mean()
+        return effort * rng.gamma(rng.poisson(cpue / size), size)
+    mean = cpue * effort
+    if family == "poisson":
+        return rng.poisson(mean)
+    excess = {"nbinom1": 1.0, "nbinom2": mean / 1.5}[family]
+    return rng.poisson(rng.gamma(mean / excess, excess))
 
 
 EVERGLADES = Shape(
