@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from harness.models.arrays import Floats
+from harness.models.lowrank import Covariance
 
 
 class FitFailed(Exception):
@@ -48,7 +49,7 @@ class Fit:
     """
 
     coefficients: Floats
-    covariance: Floats
+    covariance: Covariance
     minus_2_loglik: float
     n_rows: int
     ending: Ending

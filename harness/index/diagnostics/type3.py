@@ -2,16 +2,17 @@
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.special import chdtrc, fdtrc
 
 from harness.index.diagnostics.aliasing import nested_pairs
 from harness.index.parts import PartFit
 from harness.models.arrays import Floats
+from harness.models.cholesky import Cholesky
 from harness.models.design.fixed import Design, build_design
 from harness.models.design.random import added_rank
 from harness.models.design.variables import Factor
 from harness.models.fit import Fit
+from harness.models.lowrank import Covariance, LowRank, block
 from harness.study.model import Term, term_label
 
 TYPE3_COLUMNS = ["term", "df", "chi_square", "p_value", "denominator_df", "f_value", "f_p_value"]
@@ -45,42 +46,55 @@ def type3_tests(model: PartFit) -> pd.DataFrame:
 
 
 def _wald(design: Design, fit: Fit, term: Term) -> tuple[int, float]:
-    """The DF and (L b)' (L V L')^-1 L b."""
-    places, hypothesis = _hypothesis(design, term)
+    """The DF and (L b)' (L V L')^-1 L b, over the combinations of L's rows that are estimable."""
+    span, wider = design.spans[term], [x for x in design.spans if set(term) < set(x)]
+    null = design.null / np.linalg.norm(design.null, axis=0)
+    if not wider:
+        # L is the identity, which is too large to form with many vessels.
+        columns, unseen = design.columns_of(term), null[span]
+        kept = np.isin(np.arange(span.start, span.stop), design.kept)
+        unseen = unseen[kept] @ _beside(unseen[~kept].T)
+        basis, sizes, _ = np.linalg.svd(unseen, full_matrices=False)
+        covariance = block(fit.covariance, columns)
+        return _chi_square(fit.coefficients[columns], covariance, basis[:, sizes > _NEGLIGIBLE])
+    places, hypothesis = _hypothesis(design, term, wider)
     kept = np.isin(places, design.kept)
     columns = np.searchsorted(design.kept, places[kept])
-    estimates, covariance = fit.coefficients[columns], fit.covariance[np.ix_(columns, columns)]
-    unseen = design.null[places] / np.linalg.norm(design.null, axis=0)
-    # A plain main effect's L is the identity, and multiplying by it is costly with many vessels.
-    if unseen.any() or hypothesis.shape[0] != hypothesis.shape[1]:
-        hypothesis = _estimable_part(hypothesis, unseen)[:, kept]
-        estimates, covariance = hypothesis @ estimates, hypothesis @ covariance @ hypothesis.T
-    errors = np.sqrt(covariance.diagonal())
-    if not len(estimates) or not errors.all():
-        return len(estimates), np.nan
-    scores, correlation = estimates / errors, covariance / np.outer(errors, errors)
+    hypothesis = (_beside(hypothesis @ null[places]).T @ hypothesis)[:, kept]
+    covariance = hypothesis @ block(fit.covariance, columns) @ hypothesis.T
+    estimates = hypothesis @ fit.coefficients[columns]
+    return _chi_square(estimates, covariance, np.empty((len(estimates), 0)))
+
+
+def _chi_square(estimates: Floats, covariance: Covariance, unseen: Floats) -> tuple[int, float]:
+    """The DF and b' V^-1 b, less the part of it that lies along the columns of `unseen`."""
+    df, both = len(estimates) - unseen.shape[1], np.column_stack([estimates, unseen])
+    if not df:
+        return 0, np.nan
     try:
-        return len(scores), float(scores @ cho_solve(cho_factor(correlation), scores))
-    except LinAlgError:
-        return len(scores), np.nan
+        if isinstance(covariance, LowRank) and covariance.own.any():
+            squares = both.T @ covariance.inverted()[0] @ both
+        else:
+            squares = both.T @ Cholesky.of(np.asarray(covariance)).solve(both)
+        along = squares[0, 1:] @ np.linalg.solve(squares[1:, 1:], squares[1:, 0])
+    except np.linalg.LinAlgError:
+        return df, np.nan
+    return df, max(float(squares[0, 0] - along), 0.0)
 
 
-def _hypothesis(design: Design, term: Term) -> tuple[np.ndarray, Floats]:
-    """The columns that L touches, and L on them.
+def _hypothesis(design: Design, term: Term, wider: list[Term]) -> tuple[np.ndarray, Floats]:
+    """The columns that L touches, and L on them, for a main effect that `wider` terms contain.
 
-    A main effect that an interaction contains is averaged over the other variable: with equal
-    weights for a factor, and at its mean for a covariate. So no reference level matters.
+    It is averaged over the other variable: with equal weights for a factor, and at its mean for a
+    covariate. So no reference level matters.
     """
-    span = design.spans[term]
-    own = np.eye(span.stop - span.start)
-    places = [np.arange(span.start, span.stop)]
+    spans = [design.spans[each] for each in (term, *wider)]
+    own = np.eye(spans[0].stop - spans[0].start)
     blocks: list[np.ndarray] = [own]
-    for wider, span in design.spans.items():
-        if len(wider) > len(term) and term[0] in wider:
-            first, second = (own if (name,) == term else _average(design, name) for name in wider)
-            places.append(np.arange(span.start, span.stop))
-            blocks.append(np.kron(second, first))
-    return np.concatenate(places), np.hstack(blocks)
+    for names in wider:
+        first, second = (own if (name,) == term else _average(design, name) for name in names)
+        blocks.append(np.kron(second, first))
+    return np.concatenate([np.arange(x.start, x.stop) for x in spans]), np.hstack(blocks)
 
 
 def _average(design: Design, name: str) -> Floats:
@@ -90,12 +104,12 @@ def _average(design: Design, name: str) -> Floats:
     return design.centres[name][None]
 
 
-def _estimable_part(hypothesis: Floats, unseen: Floats) -> Floats:
-    """The combinations of L's rows that cancel against every direction the data cannot see."""
-    if not (hypothesis.size and unseen.any()):
-        return hypothesis
-    left, sizes, _ = np.linalg.svd(hypothesis @ unseen)
-    return left[:, np.count_nonzero(sizes > _NEGLIGIBLE) :].T @ hypothesis
+def _beside(directions: Floats) -> Floats:
+    """A basis of the vectors that are at right angles to each column of `directions`."""
+    if not directions.any():
+        return np.eye(len(directions))
+    left, sizes, _ = np.linalg.svd(directions)
+    return left[:, np.count_nonzero(sizes > _NEGLIGIBLE) :]
 
 
 def _denominators(model: PartFit) -> dict[Term, int]:

@@ -14,6 +14,7 @@ from harness.models.design.lsmeans import CANCELS
 from harness.models.design.separation import End
 from harness.models.design.sparse import ModelMatrix
 from harness.models.design.variables import Factor
+from harness.models.lowrank import Covariance, elements
 from harness.records.cleaned import Records
 from harness.study.model import YEAR
 
@@ -41,11 +42,11 @@ class Predictions:
         """x'b for each row x."""
         return _total([values * coefficients[columns] for columns, values in self.entries])
 
-    def variances(self, covariance: Floats) -> Floats:
+    def variances(self, covariance: Covariance) -> Floats:
         """x'Vx for each row x."""
         return _total(
             [
-                (1 + (first != second)) * values * others * covariance[columns, at]
+                (1 + (first != second)) * values * others * elements(covariance, columns, at)
                 for first, (columns, values) in enumerate(self.entries)
                 for second, (at, others) in enumerate(self.entries[: first + 1])
             ]

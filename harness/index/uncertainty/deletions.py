@@ -60,7 +60,7 @@ class Deletions:
         self._weights = self.design.cells.weight
         if isinstance(self.family, LikelihoodFamily) and not self.needs_refits:
             self._weights = self.family.slopes(self.design.cells, self._predictor)[1]
-        self.inverse = Cholesky.of(self.design.matrix.gram(self._weights)).inverse()
+        self.inverse = Cholesky.of(np.asarray(self.design.matrix.gram(self._weights))).inverse()
 
     @property
     def needs_refits(self) -> bool:

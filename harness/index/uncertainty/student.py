@@ -14,6 +14,7 @@ from harness.index.results import PartResult
 from harness.index.yearly import Yearly
 from harness.models.arrays import Floats, Mask
 from harness.models.design.random import containment_df
+from harness.models.lowrank import Covariance
 from harness.study.analysis import Analysis
 from harness.study.method import CALIBRATED, Method
 
@@ -22,7 +23,7 @@ class _Piece(NamedTuple):
     """Some parameters' covariance, and the gradient (steps, parameters) of ln index in them."""
 
     gradient: Floats
-    covariance: Floats
+    covariance: Covariance
     df: float
 
     def variance(self, base: Mask | None) -> Floats:

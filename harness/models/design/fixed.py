@@ -1,7 +1,7 @@
 """The fixed-effects design: treatment coding, labels, and the columns that can be estimated."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
 from typing import Any
@@ -11,12 +11,14 @@ import numpy as np
 from harness.models.arrays import Codes, Floats
 from harness.models.design.cells import Cells
 from harness.models.design.rank import dependencies
-from harness.models.design.sparse import ModelMatrix
+from harness.models.design.sparse import ModelMatrix, Wide
 from harness.models.design.variables import Covariate, Factor, width_of
 from harness.models.fit import Fit
 from harness.study.model import Term
 
 INTERCEPT = "(Intercept)"
+#: The widest term is eliminated if it has this many columns. With fewer that would save no time.
+WIDE = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,12 +115,25 @@ def build_design(cells: Cells, terms: tuple[Term, ...]) -> Design:
         for name, variable in cells.variables.items()
     }
     matrix = _rows(cells, spans, centres, values, len(cells))
+    matrix = replace(matrix, wide=_widest(cells, spans))
     dropped, null = dependencies(matrix.gram(np.ones(len(cells))))
     kept = np.arange(start)
     if len(dropped):
         kept = np.delete(kept, dropped)
         matrix = matrix.keeping(kept)
     return Design(cells, spans, means, centres, kept, null, matrix)
+
+
+def _widest(cells: Cells, spans: Mapping[Term, slice]) -> Wide | None:
+    """Of the terms that have one entry in each row, and so a diagonal block of X'WX."""
+    entry, widest, most = 0, None, WIDE - 1
+    for term, span in spans.items():
+        own = (cells.variables[name] for name in term)
+        entries = prod(1 if isinstance(each, Factor) else width_of(each) for each in own)
+        if term and entries == 1 and span.stop - span.start > most:
+            widest, most = Wide(entry, span), span.stop - span.start
+        entry += entries
+    return widest
 
 
 def _mean(values: Floats, count: Floats) -> float:
@@ -150,7 +165,7 @@ def _rows(
     length: int,
 ) -> ModelMatrix:
     entries = _entries(cells, spans, centres, given)
-    columns = np.empty((length, len(entries)), dtype=np.intp)
+    columns: np.ndarray = np.empty((length, len(entries)), dtype=np.int32)
     values = np.empty(columns.shape)
     for number, entry in enumerate(entries):
         columns[:, number], values[:, number] = entry

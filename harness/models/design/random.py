@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from harness.models.arrays import Codes, Floats
+from harness.models.arrays import Codes, Floats, Matrix, dense, scaled
+from harness.models.bordered import decomposed, plus
 from harness.models.design.cells import Cells
 from harness.models.design.fixed import Design
 from harness.models.design.rank import rank_of
@@ -19,17 +20,16 @@ class Information:
     """M = Z'WZ = [[diag(D), B], [B', C]], the term with the most levels coming first."""
 
     diagonal: Floats
-    border: Floats
-    corner: Floats
+    border: Matrix
+    corner: Matrix
 
-    def times(self, right: Floats) -> Floats:
+    def times(self, right: Matrix) -> Matrix:
         """M Y, for Y of shape (levels, columns)."""
-        top, bottom = right[: len(self.diagonal)], right[len(self.diagonal) :]
-        product = self.diagonal[:, None] * top
-        if not len(bottom):
-            return product
+        if not self.corner.shape[0]:
+            return scaled(self.diagonal, right)
+        top, bottom = np.split(dense(right), [len(self.diagonal)])
         below = self.border.T @ top + self.corner @ bottom
-        return np.vstack([product + self.border @ bottom, below])
+        return np.vstack([self.diagonal[:, None] * top + self.border @ bottom, below])
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,26 +92,33 @@ class RandomDesign:
         )
 
     @cached_property
-    def _border(self) -> GroupSums:
-        return GroupSums(self.rest, self.levels[:, 0], self.n_first)
+    def _blocks(self) -> tuple[GroupSums, GroupSums]:
+        """The border and the corner of Z'WZ."""
+        rest = self.rest
+        border = GroupSums(rest, self.levels[:, :1], self.n_first)
+        return border, GroupSums(rest, rest.columns, rest.width)
 
     def by_group(self, values: Floats) -> Floats:
         """Sum a value for each cell over the groups."""
         return np.bincount(self.group, values, len(self.levels)).astype(float, copy=False)
 
-    def to_levels(self, by_group: Floats) -> Floats:
+    def to_levels(self, by_group: Matrix) -> Matrix:
         """Z'Y, for Y summed by group."""
-        return by_group if self.single else self._matrix.transposed @ by_group
+        return by_group if self.single else self._matrix.transposed @ dense(by_group)
 
-    def to_groups(self, by_level: Floats) -> Floats:
+    def to_groups(self, by_level: Matrix) -> Matrix:
         """Z Y, for each group."""
         return by_level if self.single else self._matrix.sparse @ by_level
+
+    def to_cells(self, by_level: Floats) -> Floats:
+        """Z y, for each cell."""
+        return self.to_groups(by_level)[self.group]
 
     def information(self, group_weights: Floats) -> Information:
         if self.single:
             return Information(group_weights, np.empty((self.n_first, 0)), np.empty((0, 0)))
         diagonal = self.to_levels(group_weights)[: self.n_first]
-        return Information(diagonal, self._border(group_weights), self.rest.gram(group_weights))
+        return Information(diagonal, *(block(group_weights) for block in self._blocks))
 
     def half_shrinkage(self, group_weights: Floats) -> Floats:
         """For each term, the variance at which a level of average weight is shrunk by half."""
@@ -127,17 +134,25 @@ class MixedDesign:
 
     @cached_property
     def group_sums(self) -> GroupSums:
-        return GroupSums(self.design.matrix, self.random.group, len(self.random.levels))
+        return GroupSums(self.design.matrix, self.random.group[:, None], len(self.random.levels))
+
+    def level_sums(self, weights: Floats) -> Matrix:
+        """Z'WX."""
+        return self.random.to_levels(self.group_sums(weights))
 
 
 def added_rank(design: Design, term: Term) -> int:
     """rank [X Z] - rank X for one random term: the DF that SAS's containment rule gives it.
 
-    The rank of [X Z] is the term's number of levels, plus the rank that X has within them.
+    That is the rank of what is left of Z without X. Or it is Z's number of levels, plus the rank of
+    what is left of X without Z, less that of X. The smaller matrix is taken.
     """
     random, ones = RandomDesign.of(design.cells, (term,)), np.ones(len(design.cells))
-    gram, sums = design.matrix.gram(ones), MixedDesign(design, random).group_sums(ones)
-    within = gram - sums.T @ (sums / random.by_group(ones)[:, None])
+    gram, sums = design.matrix.gram(ones), MixedDesign(design, random).level_sums(ones)
+    sizes = random.by_group(ones)
+    if design.matrix.wide and random.n_levels < design.rank:
+        return rank_of(np.diag(sizes) - sums @ decomposed(gram).solve(dense(sums).T), sizes)
+    within = plus(gram, [(sums, scaled(-1 / sizes, sums))])
     return random.n_levels + rank_of(within, gram.diagonal()) - design.rank
 
 

@@ -5,7 +5,8 @@ from contextlib import suppress
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from harness.models.arrays import Codes, Floats
+from harness.models.arrays import Codes, Floats, Mask
+from harness.models.bordered import Bordered, Symmetric
 from harness.models.cholesky import Cholesky
 
 #: A column is dependent once this share of its sum of squares, or less, is its own.
@@ -24,25 +25,51 @@ def _pivoted(scaled: Floats) -> tuple[Floats, Codes, int]:
     return upper, order - 1, rank if scaled.diagonal().max() > _OWN_SHARE else 0
 
 
-def rank_of(gram: Floats, sums_of_squares: Floats) -> int:
+def _reduced(gram: Bordered, sums_of_squares: Floats) -> tuple[Mask, Floats, Floats]:
+    """Which of the wide term's columns are not empty, W^-1 B over those, and C - B' W^-1 B."""
+    own = gram.wide.own
+    filled = own > _OWN_SHARE * sums_of_squares[gram.apart]
+    carried = gram.border / np.where(filled, own, np.inf)[:, None]
+    return filled, carried, gram.corner - gram.border.T @ carried
+
+
+def rank_of(gram: Symmetric, sums_of_squares: Floats) -> int:
     """The rank of a cross-product, judging each column against its original sum of squares."""
+    if isinstance(gram, Bordered):
+        filled, _, left = _reduced(gram, sums_of_squares)
+        return int(filled.sum()) + rank_of(left, sums_of_squares[gram.rest])
     scale = _unit_scale(sums_of_squares)
     return _pivoted(gram * scale * scale[:, None])[2]
 
 
-def dependencies(gram: Floats) -> tuple[Codes, Floats]:
+def dependencies(gram: Symmetric) -> tuple[Codes, Floats]:
     """The columns that depend on earlier ones, and a basis of the null space: (width, dropped)."""
+    sums_of_squares = gram.diagonal()
+    scale = _unit_scale(sums_of_squares)[:, None]
+    if isinstance(gram, Bordered):
+        filled, carried, left = _reduced(gram, sums_of_squares)
+        rest = _null_space(left, sums_of_squares[gram.rest]) * scale[gram.rest]
+        empty = np.zeros((len(gram), np.count_nonzero(~filled)))
+        empty[gram.apart.start + np.flatnonzero(~filled), np.arange(empty.shape[1])] = 1
+        null = np.hstack([gram.joined(-carried @ rest, rest) / scale, empty])
+    else:
+        null = _null_space(gram, sums_of_squares)
+    dropped, null = _last_first_echelon(null)
+    return dropped, null * scale
+
+
+def _null_space(gram: Floats, sums_of_squares: Floats) -> Floats:
+    """A basis, for columns that are each scaled to an original sum of squares of 1."""
     width = len(gram)
     with suppress(np.linalg.LinAlgError):
-        if (Cholesky.of(gram).lower.diagonal() ** 2 > _OWN_SHARE * gram.diagonal()).all():
-            return np.empty(0, dtype=np.intp), np.empty((width, 0))
-    scale = _unit_scale(gram.diagonal())
+        if (Cholesky.of(gram).lower.diagonal() ** 2 > _OWN_SHARE * sums_of_squares).all():
+            return np.empty((width, 0))
+    scale = _unit_scale(sums_of_squares)
     upper, order, rank = _pivoted(gram * scale * scale[:, None])
     null = np.empty((width, width - rank))
     null[order[:rank]] = -solve_triangular(upper[:rank, :rank], upper[:rank, rank:])
     null[order[rank:]] = np.eye(width - rank)
-    dropped, null = _last_first_echelon(null)
-    return dropped, null * scale[:, None]
+    return null
 
 
 def _last_first_echelon(null: Floats) -> tuple[Codes, Floats]:
@@ -60,5 +87,7 @@ def _last_first_echelon(null: Floats) -> tuple[Codes, Floats]:
         null[:, pivot] /= null[column, pivot]
         others = np.flatnonzero(free & (null[column] != 0))
         null[:, others] -= np.outer(null[:, pivot], null[column, others])
+        if not free.any():
+            break
     null[np.abs(null) < _NOISE] = 0
     return np.array(dropped[::-1], dtype=np.intp), null

@@ -2,36 +2,35 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from harness.models.arrays import Codes, Floats
+from harness.models.arrays import Codes, Floats, Matrix
+from harness.models.bordered import Bordered, Symmetric
+from harness.models.design.variables import number_combinations, representatives
+from harness.models.lowrank import LowRank
 
-#: Dense products are the quicker ones below this many rows or columns, or above this density.
-_MANY, _SPARSE = 400, 0.02
+#: Dense products are the quicker ones below this many elements, or above this density.
+_LARGE, _SPARSE = 200_000, 0.03
+#: The products of a matrix's entries are kept if there are at most this many. Otherwise they are
+#: worked out each time, for so many rows at once.
+_KEPT, _ROWS = 5_000_000, 8192
 
 
 def _compressed(places: Codes, values: Floats) -> tuple[Floats, Codes, Codes]:
     """(rows, values) arrays in SciPy's compressed layout, which needs no sorting."""
-    rows, entries = places.shape
-    return values.ravel(), places.ravel(), np.arange(rows + 1) * entries
+    kind = places.dtype if places.size < 2**31 else np.intp
+    starts = np.arange(len(places) + 1, dtype=kind) * places.shape[1]
+    return values.ravel(), places.ravel(), starts
 
 
-def if_sparse(matrix: Floats) -> csr_array | None:
-    """A large matrix that is nearly all zeros, as a sparse one.
+class Wide(NamedTuple):
+    """The term to eliminate: which `entry` of each row is its own, and its `columns`."""
 
-    Sums of a design's rows by year and vessel are such a matrix. Products with it are then quick.
-    """
-    if min(matrix.shape) < _MANY or np.count_nonzero(matrix[::17]) > _SPARSE * matrix[::17].size:
-        return None
-    return csr_array(matrix)
-
-
-def crossed(left: Floats, right: Floats) -> Floats:
-    """A'B."""
-    sparse = if_sparse(left)
-    return left.T @ right if sparse is None else sparse.T @ right
+    entry: int
+    columns: slice
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +40,7 @@ class ModelMatrix:
     columns: Codes
     values: Floats
     width: int
+    wide: Wide | None = None
 
     @classmethod
     def indicators(cls, columns: Codes, width: int) -> "ModelMatrix":
@@ -55,40 +55,100 @@ class ModelMatrix:
 
     @cached_property
     def transposed(self) -> csc_array:
-        return csc_array(_compressed(self.columns, self.values), shape=(self.width, len(self)))
+        return self.sparse.T
+
+    def gram(self, weights: Floats) -> Symmetric:
+        """X'WX, (width, width)."""
+        if len(self) * len(self._pairs[0]) <= _KEPT:
+            half = self._map @ weights
+        else:
+            half = np.zeros(self.width * self._n_slots)
+            for start in range(0, len(self), _ROWS):
+                places, values = self._products(rows := slice(start, start + _ROWS))
+                np.add.at(half, places.ravel(), (values * weights[rows]).ravel())
+        half = half.reshape(self.width, self._n_slots)
+        if self.wide is None:
+            return half + half.T
+        apart = self.wide.columns
+        corner = np.delete(half[:, :-1], apart, axis=0)
+        own = LowRank.plain(2 * half[apart, -1])
+        return Bordered(apart, own, half[apart, :-1], corner + corner.T)
 
     @cached_property
-    def _pairs(self) -> csc_array:
-        """The linear map from weights to one triangle of X'WX, with the diagonal halved."""
-        terms = range(self.columns.shape[1])
-        left = [i for i in terms for _ in range(i + 1)]
-        right = [j for i in terms for j in range(i + 1)]
-        places = self.columns.take(left, axis=1) * self.width + self.columns.take(right, axis=1)
-        values = self.values.take(left, axis=1) * self.values.take(right, axis=1)
-        values *= np.where(np.equal(left, right), 0.5, 1.0)
-        return csc_array(_compressed(places, values), shape=(self.width**2, len(self)))
+    def _slots(self) -> Codes:
+        """Each column's place in a row of X'WX. Those of the wide term share the last."""
+        rest = np.ones(self.width, dtype=bool)
+        rest[self.wide.columns if self.wide else slice(0)] = False
+        return np.where(rest, rest.cumsum() - 1, rest.sum())
 
-    def gram(self, weights: Floats) -> Floats:
-        """X'WX, (width, width)."""
-        half = (self._pairs @ weights).reshape(self.width, self.width)
-        return half + half.T
+    @cached_property
+    def _n_slots(self) -> int:
+        return int(self._slots.max(initial=-1)) + 1
+
+    @cached_property
+    def _pairs(self) -> tuple[Codes, Codes]:
+        """Each pair of a row's entries once, with any wide term's on the left."""
+        entries = np.arange(self.columns.shape[1])
+        if self.wide:
+            entries = np.append(np.delete(entries, self.wide.entry), self.wide.entry)
+        left, right = np.tri(len(entries), dtype=bool).nonzero()
+        return entries[left], entries[right]
+
+    def _products(self, rows: slice) -> tuple[Codes, Floats]:
+        """(pairs, rows): what some rows add to one triangle of X'X, with the diagonal halved."""
+        left, right = self._pairs
+        columns = np.ascontiguousarray(self.columns[rows].T, dtype=np.intp)
+        values = np.ascontiguousarray(self.values[rows].T)
+        places = (columns * self._n_slots)[left]
+        places += (self._slots[columns] if self.wide else columns)[right]
+        products = values[left]
+        products *= values[right]
+        products[left == right] /= 2
+        return places, products
+
+    @cached_property
+    def _map(self) -> csc_array:
+        """The linear map from the weights to that triangle."""
+        places, values = self._products(slice(None))
+        shape = (self.width * self._n_slots, len(self))
+        return csc_array(_compressed(places.T, values.T), shape=shape)
 
     def keeping(self, kept: Codes) -> "ModelMatrix":
         """The matrix with only these columns."""
-        number = np.full(self.width, -1)
+        number = np.full(self.width, -1, dtype=self.columns.dtype)
         number[kept] = np.arange(len(kept))
-        columns = number[self.columns]
-        return ModelMatrix(np.maximum(columns, 0), self.values * (columns >= 0), len(kept))
+        columns, wide = number[self.columns], None
+        if self.wide:
+            start, stop = np.searchsorted(kept, [self.wide.columns.start, self.wide.columns.stop])
+            wide = Wide(self.wide.entry, slice(start, stop)) if start < stop else None
+        values = self.values * (columns >= 0)
+        return ModelMatrix(np.maximum(columns, 0, out=columns), values, len(kept), wide)
 
 
 class GroupSums:
-    """For given weights, the weighted sum of a matrix's rows in each group: (groups, width)."""
+    """For given weights, the weighted sum of a matrix's rows in each group: (groups, width).
 
-    def __init__(self, matrix: ModelMatrix, group: Codes, n_groups: int) -> None:
-        self._shape = (n_groups, matrix.width)
-        places = group[:, None] * matrix.width + matrix.columns
-        shape = (n_groups * matrix.width, len(matrix))
-        self._map = csc_array(_compressed(places, matrix.values), shape=shape)
+    `groups` is (rows, memberships). The sums are sparse where they are many and nearly all 0.
+    """
 
-    def __call__(self, weights: Floats) -> Floats:
-        return (self._map @ weights).reshape(self._shape)
+    def __init__(self, matrix: ModelMatrix, groups: Codes, n_groups: int) -> None:
+        self._shape, size = (n_groups, matrix.width), n_groups * matrix.width
+        places = (groups[:, :, None] * matrix.width + matrix.columns[:, None]).reshape(
+            len(groups), -1
+        )
+        self._pattern: tuple[Codes, Codes] | None = None
+        if size > _LARGE:
+            codes, count = number_combinations([(places.ravel(), size)], places.size)
+            if count < _SPARSE * size:
+                rows, columns = np.divmod(
+                    places.ravel()[representatives(codes, count)], matrix.width
+                )
+                self._pattern = columns, np.searchsorted(rows, np.arange(n_groups + 1))
+                places, size = codes.reshape(places.shape), count
+        values = matrix.values if groups.shape[1] == 1 else np.tile(matrix.values, groups.shape[1])
+        self._map = csc_array(_compressed(places, values), shape=(size, len(matrix)))
+
+    def __call__(self, weights: Floats) -> Matrix:
+        if self._pattern is None:
+            return (self._map @ weights).reshape(self._shape)
+        return csr_array((self._map @ weights, *self._pattern), shape=self._shape)

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.models.arrays import Floats
 from harness.models.design.random import MixedDesign
+from harness.models.lowrank import LowRank
 from harness.models.solve.normal import MixedModel, Response
 
 #: The step of the differences in the logarithms of the variances.
@@ -15,7 +16,7 @@ _STEP = 1e-3
 
 def drift(
     mixed: MixedDesign, response: Response, restricted: bool, variances: Floats, scale: float
-) -> Floats:
+) -> LowRank:
     """D H^-1 D', with the coefficients' slopes D and the Hessian H in the log variances."""
     start = np.append(variances, scale)
     free = np.flatnonzero((start > 0) & np.append(variances > 0, response.scale is None))
@@ -28,11 +29,11 @@ def drift(
         return np.append(here.coefficients, here.value)
 
     if not len(free):
-        return np.zeros((mixed.design.rank,) * 2)
+        return LowRank.plain(np.zeros(mixed.design.rank))
     origin = np.zeros(len(free))
     slopes = _slopes(at, origin)[:-1]
     hessian = _slopes(lambda move: _slopes(at, move)[-1], origin)
-    return slopes @ np.linalg.pinv(hessian, rcond=1e-10) @ slopes.T
+    return LowRank(np.zeros(len(slopes)), slopes @ np.linalg.pinv(hessian, rcond=1e-10), slopes)
 
 
 def _slopes(function: Callable[[Floats], Floats], at: Floats) -> Floats:

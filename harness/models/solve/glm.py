@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from harness.models.arrays import Floats, Mask
-from harness.models.cholesky import Cholesky
+from harness.models.bordered import decomposed
 from harness.models.design.cells import Cells
 from harness.models.design.fixed import Design, build_design
 from harness.models.design.random import RandomDesign
@@ -128,7 +128,7 @@ def solve_glm(design: Design, likelihood: Likelihood) -> GlmSolution:
     if likelihood.scaled:  # Observed weights can be near 0 here, and would throw the first step.
         scores, weights = 0 * scores, likelihood.expected_weights(cells, predictor)
     working = matrix.transposed @ (weights * predictor + scores)
-    coefficients = Cholesky.of(matrix.gram(weights)).solve(working)
+    coefficients = decomposed(matrix.gram(weights)).solve(working)
     predictor, largest = matrix.sparse @ coefficients, np.inf
     for iteration in range(1, _MAX_ITERATIONS):
         if iteration == _PATIENCE:
@@ -137,7 +137,7 @@ def solve_glm(design: Design, likelihood: Likelihood) -> GlmSolution:
         gradient = matrix.transposed @ scores
         try:
             if not largest < _SAME_WEIGHTS:
-                information = Cholesky.of(matrix.gram(weights))
+                information = decomposed(matrix.gram(weights))
         except np.linalg.LinAlgError:
             _refuse_separation(design, likelihood.limits)
             raise FitFailed("the information matrix is singular") from None

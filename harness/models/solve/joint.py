@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.models.arrays import Floats
-from harness.models.cholesky import Cholesky
+from harness.models.bordered import Symmetric, decomposed, extended
 from harness.models.design.fixed import Design
 from harness.models.fit import Fit, FitFailed
+from harness.models.lowrank import Covariance, block
 from harness.models.solve.glm import GlmSolution, Likelihood
 from harness.models.solve.newton import Newton
 from harness.models.solve.own import Parameter, differences
@@ -40,7 +41,7 @@ class JointPoint:
     likelihood: Likelihood
     predictor: Floats
 
-    def derivatives(self) -> tuple[Floats, Floats]:
+    def derivatives(self) -> tuple[Floats, Symmetric]:
         design, own = self.model.design, self.model.own
         cells, matrix = design.cells, design.matrix
 
@@ -54,11 +55,11 @@ class JointPoint:
         if not own:
             return gradient, hessian
         first, second = differences(figures, own, self.parameters[design.rank :])
-        hessian = np.block([[hessian, first[:, :-1].T], [first[:, :-1], second[:, :, -1]]])
+        hessian = extended(hessian, first[:, :-1].T, second[:, :, -1])
         return np.append(gradient, first[:, -1]), hessian
 
 
-def solve_joint(start: GlmSolution) -> tuple[GlmSolution, Floats | None]:
+def solve_joint(start: GlmSolution) -> tuple[GlmSolution, Symmetric | None]:
     """The maximum, from a GLM that held any own parameters, and if there are some the Hessian."""
     design, likelihood = start.design, start.likelihood
     if not (own := likelihood.own(design.cells)):
@@ -89,7 +90,7 @@ def solve_joint(start: GlmSolution) -> tuple[GlmSolution, Floats | None]:
     return solution, optimum.hessian
 
 
-def fit_glm(solution: GlmSolution, hessian: Floats | None, observed: bool) -> Fit:
+def fit_glm(solution: GlmSolution, hessian: Symmetric | None, observed: bool) -> Fit:
     """The covariance is the inverse Hessian, or else (X'WX)^-1 with any scale at Pearson's."""
     design, likelihood, predictor = solution.design, solution.likelihood, solution.predictor
     cells, scale = design.cells, likelihood.scale
@@ -102,7 +103,7 @@ def fit_glm(solution: GlmSolution, hessian: Floats | None, observed: bool) -> Fi
     covariance = coefficient_block(hessian, design.rank)
     return Fit(
         solution.coefficients,
-        covariance * scale / likelihood.scale if likelihood.scaled else covariance,
+        covariance * (scale / likelihood.scale) if likelihood.scaled else covariance,
         solution.minus_2_loglik,
         cells.n_records,
         solution.ending,
@@ -113,10 +114,10 @@ def fit_glm(solution: GlmSolution, hessian: Floats | None, observed: bool) -> Fi
     )
 
 
-def coefficient_block(hessian: Floats, rank: int) -> Floats:
+def coefficient_block(hessian: Symmetric, rank: int) -> Covariance:
     """The coefficients' covariance, from the Hessian of all parameters."""
     try:
-        return Cholesky.of(hessian).inverse()[:rank, :rank]
+        return block(decomposed(hessian).inverse(), slice(rank))
     except np.linalg.LinAlgError:
         raise FitFailed("the Hessian at the optimum is not positive definite") from None
 

@@ -13,15 +13,16 @@ from functools import cached_property
 
 import numpy as np
 
-from harness.models.arrays import Floats
+from harness.models.arrays import Floats, scaled
+from harness.models.bordered import Symmetric, extended, plus
 from harness.models.design.random import MixedDesign, RandomDesign
-from harness.models.design.sparse import crossed
 from harness.models.fit import Fit, FitFailed
 from harness.models.solve.glm import SAFE_MOVE, GlmSolution, Likelihood
 from harness.models.solve.joint import coefficient_block, limits_of, refuse_beyond
 from harness.models.solve.newton import Newton
 from harness.models.solve.own import Parameter, differences
 from harness.models.solve.shrinkage import Shrinkage
+from harness.models.solve.spread import Spread
 
 _MODE_ITERATIONS = 100
 #: After a Newton move this short, the error left in the mode is of the order of its square.
@@ -54,10 +55,10 @@ class LaplaceModel(MixedDesign):
         fixed = self.design.matrix.sparse @ parameters[: self.design.rank]
         prior = random.membership @ variances
         inverse = np.divide(1, prior, out=np.zeros(len(prior)), where=prior > 0)
-        mode = np.zeros(len(prior)) if near is None else near.mode_near(parameters) * (prior > 0)
+        mode = near.mode_near(parameters, fixed) * (prior > 0) if near else np.zeros(len(prior))
 
         def predictor(effects: Floats) -> Floats:
-            return fixed + random.to_groups(effects)[random.group]
+            return fixed + random.to_cells(effects)
 
         def penalized(effects: Floats) -> float:
             return likelihood.kernel(cells, predictor(effects)) + float(inverse @ effects**2) / 2
@@ -91,7 +92,7 @@ class LaplaceModel(MixedDesign):
                     weights,
                     shrinkage,
                 )
-            step = shrinkage.solve((scores - inverse * mode)[:, None])[:, 0]
+            step = shrinkage.effects(scores - inverse * mode)
             largest = np.abs(step).max()
             if not np.isfinite(largest):
                 break
@@ -119,10 +120,6 @@ class LaplacePoint:
     shrinkage: Shrinkage
 
     @cached_property
-    def _weighted_design(self) -> Floats:
-        return self._summed_design(self.weights)
-
-    @cached_property
     def _own_slopes(self) -> tuple[list[Floats], list[Floats]]:
         """The derivatives in the own parameters of the scores, the weights, w1 and -ln L.
 
@@ -139,92 +136,95 @@ class LaplacePoint:
         ends = len(cells) * np.arange(1, 4)
         return np.split(first, ends, axis=-1), np.split(second, ends, axis=-1)
 
-    def _by_group(self, rows: Floats) -> Floats:
-        """(groups, own), from (own, cells)."""
-        return np.column_stack([self.model.random.by_group(row) for row in rows])
+    def _response(self, scores: Floats) -> Floats:
+        """S Z' s: how the mode responds to a change s in the cells' scores."""
+        random = self.model.random
+        return self.shrinkage.effects(random.to_levels(random.by_group(scores)))
 
     @cached_property
     def _mode_slopes(self) -> Floats:
-        """db/d(parameters), (levels, parameters).
+        """db/d(the variances and own parameters), (others, levels).
 
-        That is -S Z'WX, then R times each term's scores, and then S Z' times the scores' slopes.
+        That is R times each term's scores, and then the response to the scores' own slopes.
         """
-        model, random, shrinkage = self.model, self.model.random, self.shrinkage
-        slopes = -shrinkage.solve(random.to_levels(self._weighted_design))
-        slopes[:, model.of_variances] = shrinkage.remainder(
-            random.membership * self.scores[:, None]
-        )
-        if model.own:
-            moved = random.to_levels(self._by_group(self._own_slopes[0][0]))
-            slopes[:, model.of_own] = shrinkage.solve(moved)
-        return slopes
+        slopes = self.shrinkage.remainder(self.model.random.membership * self.scores[:, None]).T
+        if not self.model.own:
+            return slopes
+        return np.vstack([slopes, *map(self._response, self._own_slopes[0][0])])
 
-    def _summed_design(self, weights: Floats) -> Floats:
-        """[X, 0] weighted and summed by group: (groups, parameters)."""
-        sums = np.zeros((len(self.model.random.levels), len(self.parameters)))
-        sums[:, : self.model.design.rank] = self.model.group_sums(weights)
-        return sums
-
-    def mode_near(self, parameters: Floats) -> Floats:
-        """The mode at nearby parameters, to first order."""
-        change = self._mode_slopes @ (parameters - self.parameters)
+    def mode_near(self, parameters: Floats, fixed: Floats) -> Floats:
+        """The mode at nearby parameters, whose X beta is `fixed`, to first order."""
+        moved = fixed + self.model.random.to_cells(self.mode) - self.predictor
+        others = (parameters - self.parameters)[self.model.design.rank :]
+        change = others @ self._mode_slopes - self._response(self.weights * moved)
         return self.mode + np.clip(change, -1, 1)
 
-    def derivatives(self) -> tuple[Floats, Floats]:
+    def derivatives(self) -> tuple[Floats, Symmetric]:
         """The gradient and Hessian of f, following the mode as it moves.
 
-        J = d eta / d(parameters) = [X, 0] + K, where K is constant within a group. w1 and w2 are
-        the first two derivatives of the weights in eta, and c = w1 diag(Z S Z') / 2 is the slope
-        of the determinant term in eta.
+        w1 and w2 are the first two derivatives of the weights w in eta, and Q = Z S Z'. The slope
+        of the determinant term in eta is c = w1 diag(Q) / 2. The curvature a gathers that term's
+        own and that of the mode's path. The `others` are the variances and the own parameters.
         """
         design, random, shrinkage = self.model.design, self.model.random, self.shrinkage
-        cells, rank, member = design.cells, design.rank, random.membership
-        w, of_variances, of_own = self.weights, self.model.of_variances, self.model.of_own
-        w1, w2 = self.likelihood.weight_slopes(cells, self.predictor)
-        k = random.to_groups(self._mode_slopes)
-        spread = shrinkage.spread()[random.group]
-        c = w1 * spread / 2
-        c_by_group = random.by_group(c)
+        w, member, size = self.weights, random.membership, len(random.spans)
+        w1, w2 = self.likelihood.weight_slopes(design.cells, self.predictor)
+        spread = Spread(shrinkage)
+        half = spread.diagonal()[random.group] / 2
+        c = w1 * half
+        pull = random.to_levels(random.by_group(c))
+        q = random.to_cells(shrinkage.effects(pull))
+        a = w2 * half - w1 * q
+
+        # Each is (others, cells): the slopes of eta, of minus the scores, and of the weights.
+        moves = np.array([random.to_cells(row) for row in self._mode_slopes])
+        losses, gains = w * moves, w1 * moves
         traces, squares = shrinkage.precision_sums()
-
-        gradient = c_by_group @ k
-        gradient[:rank] += design.matrix.transposed @ (c - self.slopes)
-        gradient[of_variances] += (traces - self.scores**2 @ member) / 2
-
-        # J' diag(a) J gathers the determinant's own curvature and that of the mode's path.
-        pull = random.to_levels(c_by_group)[:, None]
-        q = random.to_groups(shrinkage.solve(pull))[random.group, 0]
-        a = w2 * spread / 2 - w1 * q
-        xa = self._summed_design(a)
-        ja = xa + random.by_group(a)[:, None] * k
-        jw = self._weighted_design + random.by_group(w)[:, None] * k
-        jw1 = self._summed_design(w1) + random.by_group(w1)[:, None] * k
-        hessian = crossed(self._weighted_design + xa, k) + crossed(k, ja)
-
-        # An own parameter also acts on ln L, on the scores and on the weights directly.
-        if self.model.own:
-            (ds, dw, dw1, df), (dds, ddw, _, ddf) = self._own_slopes
-            gradient[of_own] += df[:, 0] + dw @ spread / 2
-            jw[:, of_own] -= self._by_group(ds)
-            jw1[:, of_own] += self._by_group(dw)
-            mixed = dw1 * spread / 2 - q * dw
-            across = self._by_group(mixed).T @ k
-            across[:, :rank] += (design.matrix.transposed @ (mixed - ds).T).T
-            hessian[of_own] += across - self._by_group(ds).T @ k
-            hessian[:, of_own] += across.T
-            hessian[of_own, of_own] += ddf[:, :, 0] + ddw @ spread / 2 + dds @ q
-
-        hessian -= shrinkage.squared_spread_form(jw1) / 2
-        hessian[:rank, :rank] += design.matrix.gram(w + a)
-        hessian[of_variances] += random.to_groups(member * self.scores[:, None]).T @ jw
+        gradient, corner = self._mode_slopes @ pull, np.zeros((len(moves),) * 2)
+        gradient[:size] += (traces - self.scores**2 @ member) / 2
+        corner[:size, :size] = -squares / 2
 
         # A variance also acts on the determinant, and on the mode, directly.
-        direct = shrinkage.spread_slopes().T @ jw1 / 2
-        direct -= random.to_groups(member * shrinkage.remainder_transposed(pull)).T @ jw
-        hessian[of_variances] += direct
-        hessian[:, of_variances] += direct.T
-        hessian[of_variances, of_variances] -= squares / 2
-        return gradient, hessian
+        pulled = shrinkage.remainder_transposed(pull[:, None])[:, 0]
+        by_gain, by_move = spread.slopes()[:, random.group] / 2, np.empty((0, len(w)))
+        by_loss = -np.array([random.to_cells(own * pulled) for own in member.T])
+        if self.model.own:
+            # An own parameter acts on ln L, on the scores and on the weights directly.
+            (ds, dw, dw1, df), (dds, ddw, _, ddf) = self._own_slopes
+            losses[size:] -= ds
+            gains[size:] += dw
+            by_move = dw1 * half - q * dw
+            gradient[size:] += df[:, 0] + dw @ half
+            corner[size:] -= ds @ moves.T
+            corner[size:, size:] += ddf[:, :, 0] + ddw @ half + dds @ q
+        direct = np.vstack([by_gain @ gains.T + by_loss @ losses.T, by_move @ moves.T])
+        corner += direct + direct.T
+        corner[:size] += (
+            np.array([random.to_cells(own * self.scores) for own in member.T]) @ losses.T
+        )
+
+        gained = np.column_stack([random.by_group(row) for row in gains])
+        block, squared = self._coefficient_block(spread, a, w1, gained)
+        corner += (a * moves) @ moves.T - gained.T @ squared / 2
+        through = a * moves - w1 * squared.T[:, random.group] / 2
+        through += np.vstack([w1 * by_gain + w * by_loss, by_move])
+        losses += [row - w * random.to_cells(self._response(row)) for row in through]
+        across = np.column_stack([design.matrix.transposed @ row for row in losses])
+        of_coefficients = design.matrix.transposed @ (c - w * q - self.slopes)
+        return np.append(of_coefficients, gradient), extended(block, across, corner)
+
+    def _coefficient_block(
+        self, spread: Spread, a: Floats, w1: Floats, gained: Floats
+    ) -> tuple[Symmetric, Floats]:
+        """X'w J + J'a J - J'w1 (Q * Q) w1 J / 2, where J = X + Z db/dbeta; and (Q * Q) `gained`."""
+        model, random, w = self.model, self.model.random, self.weights
+        weighted, curved = model.level_sums(w), model.level_sums(a)
+        moves = -self.shrinkage.solve(weighted)
+        pushed = weighted + curved + random.information(random.by_group(a)).times(moves)
+        gains = model.group_sums(w1) + scaled(random.by_group(w1), random.to_groups(moves))
+        squared, others = spread.squared(gains), spread.squared(gained)
+        pairs = [(curved, moves), (moves, pushed), (gains, squared / -2)]
+        return plus(model.design.matrix.gram(w + a), pairs), others
 
 
 def _with_variances_held(newton: Newton[LaplacePoint], at: Floats, size: int) -> list[Floats]:
@@ -271,7 +271,7 @@ def fit_laplace(start: GlmSolution, random: RandomDesign) -> Fit:
         design.cells.n_records,
         optimum.ending,
         variances=point.parameters[model.of_variances],
-        effects=random.to_groups(point.mode)[random.group],
+        effects=random.to_cells(point.mode),
         scale=point.likelihood.scale,
         scale_estimated=likelihood.scaled,
         power=point.likelihood.power,

@@ -7,14 +7,16 @@ own parameters count as variances here, each with its own c and bounds.
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from harness.models.arrays import Floats, Mask
+from harness.models.bordered import Bordered, Elimination, Symmetric, keeping
 from harness.models.cholesky import Cholesky
 from harness.models.fit import Ending, FitFailed
+from harness.models.lowrank import LowRank
 
 _MAX_ITERATIONS = 200
 #: Stop when the Newton step is this many SEs long.
@@ -38,7 +40,7 @@ class Point(Protocol):
     parameters: Floats
     value: float
 
-    def derivatives(self) -> tuple[Floats, Floats]:
+    def derivatives(self) -> tuple[Floats, Symmetric]:
         """The gradient and the Hessian."""
 
 
@@ -53,7 +55,7 @@ class Optimum(Generic[P]):
     """
 
     point: P
-    hessian: Floats
+    hessian: Symmetric
     ending: Ending
     runaway: bool
 
@@ -77,7 +79,7 @@ class Newton(Generic[P]):
                 largest = float(np.abs(gradient[free]).max(initial=0))
                 ending = Ending("newton", iteration, distance, largest, self._is_flat(hessian))
                 runaway = bool((self._variances(point) >= self.ceiling).any())
-                return Optimum(point, _block(hessian, free), ending, runaway)
+                return Optimum(point, keeping(hessian, free), ending, runaway)
             point, previous = self._advance(point, step, distance), distance
         raise FitFailed(f"no convergence in {_MAX_ITERATIONS} Newton steps")
 
@@ -133,25 +135,28 @@ class Newton(Generic[P]):
     def _variances(self, point: P) -> Floats:
         return point.parameters[-len(self.shifts) :]
 
-    def _in_log_scale(self, point: P) -> tuple[Floats, Floats, Mask]:
+    def _in_log_scale(self, point: P) -> tuple[Floats, Symmetric, Mask]:
         gradient, hessian = point.derivatives()
-        if not (np.isfinite(gradient).all() and np.isfinite(hessian).all()):
+        corner = _corner(hessian)
+        if not (np.isfinite(gradient).all() and np.isfinite(corner).all()):
             raise FitFailed("the gradient is not finite")
         variances, last = self._variances(point), slice(-len(self.shifts), None)
         slope = variances + self.shifts
         gradient[last] *= slope
-        hessian[last] *= slope[:, None]
-        hessian[:, last] *= slope
-        hessian[last, last] += np.diag(gradient[last])
+        corner[last] *= slope[:, None]
+        corner[:, last] *= slope
+        corner[last, last] += np.diag(gradient[last])
+        if isinstance(hessian, Bordered):
+            hessian.border[:, last] *= slope
         free = np.ones(len(gradient), dtype=bool)
         free[last] = np.where(
             gradient[last] < -_TIE, variances < self.ceiling, variances > self.floor
         )
         return gradient, hessian, free
 
-    def _is_flat(self, hessian: Floats) -> bool:
+    def _is_flat(self, hessian: Symmetric) -> bool:
         size = len(self.shifts)
-        return bool(np.abs(np.linalg.eigvalsh(hessian[-size:, -size:])).min() < _FLAT)
+        return bool(np.abs(np.linalg.eigvalsh(_corner(hessian)[-size:, -size:])).min() < _FLAT)
 
     def _advance(self, point: P, step: Floats, distance: float) -> P:
         size, variances = len(self.shifts), self._variances(point)
@@ -182,21 +187,29 @@ def _with(parameters: Floats, places: int | np.ndarray, values: float | Floats) 
     return changed
 
 
-def _block(hessian: Floats, free: Mask) -> Floats:
-    return hessian if free.all() else hessian[np.ix_(free, free)]
+def _corner(hessian: Symmetric) -> Floats:
+    """A dense block whose last columns are the variances'."""
+    return hessian.corner if isinstance(hessian, Bordered) else hessian
 
 
-def _step(gradient: Floats, hessian: Floats, free: Mask) -> tuple[Floats, float]:
+def _step(gradient: Floats, hessian: Symmetric, free: Mask) -> tuple[Floats, float]:
     """The step in the free parameters, and its length in SEs."""
     step = np.zeros(len(gradient))
-    step[free] = _downhill(gradient[free], _block(hessian, free))
+    step[free] = _downhill(gradient[free], keeping(hessian, free))
     return step, float(np.sqrt(abs(gradient @ step)))
 
 
-def _downhill(gradient: Floats, hessian: Floats) -> Floats:
+def _downhill(gradient: Floats, hessian: Symmetric) -> Floats:
     """The Newton step, with any negative or vanishing curvature made positive."""
     if not len(gradient):
         return gradient
+    if isinstance(hessian, Bordered):
+        try:
+            without = Elimination(hessian)
+        except np.linalg.LinAlgError:
+            curvatures = np.fmax(np.abs(hessian.wide.own), _FLAT)
+            without = Elimination(replace(hessian, wide=LowRank.plain(curvatures)))
+        return -without.solve(gradient, lambda rest: -_downhill(rest, without.left))
     with suppress(np.linalg.LinAlgError):
         cholesky = Cholesky.of(hessian)
         if cholesky.lower.diagonal().min() ** 2 > _FLAT:

@@ -7,17 +7,19 @@ does not depend on the number of rows.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Self
 
 import numpy as np
+from scipy.sparse import diags_array
 
-from harness.models.arrays import Codes, Floats
-from harness.models.cholesky import Cholesky
+from harness.models.arrays import Codes, Floats, Matrix, dense, row_products, scaled
+from harness.models.bordered import decomposed, plus
 from harness.models.design.cells import Cells
 from harness.models.design.fixed import Design
 from harness.models.design.random import MixedDesign
-from harness.models.design.sparse import crossed, if_sparse
 from harness.models.fit import Ending, Fit, FitFailed
+from harness.models.lowrank import LowRank
 from harness.models.solve.newton import Newton, Optimum
 from harness.models.solve.shrinkage import Shrinkage
 
@@ -74,7 +76,7 @@ class LeastSquares:
         self.design, self.response = design, response
         matrix, weights = design.matrix, response.weights
         self.gram = matrix.gram(weights)
-        self.cholesky = Cholesky.of(self.gram)
+        self.cholesky = decomposed(self.gram)
         self.coefficients, self.residuals = np.zeros(design.rank), response.values
         for _ in range(2):  # The second pass removes the rounding of the normal equations.
             self.coefficients += self.cholesky.solve(matrix.transposed @ (weights * self.residuals))
@@ -116,9 +118,8 @@ class MixedModel:
         residuals = self.random.by_group(response.weights * self.plain.residuals)
         self.information = self.random.information(weights)
         self.shifts = self.random.half_shrinkage(weights)
-        self.sums = self.random.to_levels(
-            np.column_stack([mixed.group_sums(response.weights), residuals])
-        )
+        self.sums = mixed.level_sums(response.weights)
+        self.residuals = self.random.to_levels(residuals)
 
     def at(self, ratios: Floats, near: "MixedPoint | None" = None) -> "MixedPoint":
         return MixedPoint(self, ratios)
@@ -150,10 +151,14 @@ class MixedPoint:
     def __init__(self, model: MixedModel, ratios: Floats) -> None:
         self.model, self.parameters = model, ratios
         self.shrinkage = Shrinkage(model.random, model.information, ratios)
-        absorbed = crossed(model.sums, self.shrinkage.solve(model.sums))
-        self.cholesky = Cholesky.of(model.plain.gram - absorbed[:-1, :-1])
-        self.shift = self.cholesky.solve(-absorbed[:-1, -1])
-        self.rss = model.plain.rss - absorbed[-1, -1] + self.shift @ absorbed[:-1, -1]
+        absorbed, effects = (
+            self.shrinkage.solve(model.sums),
+            self.shrinkage.effects(model.residuals),
+        )
+        self.cholesky = decomposed(plus(model.plain.gram, [(model.sums, -absorbed)]))
+        pull = effects @ model.sums
+        self.shift = self.cholesky.solve(-pull)
+        self.rss = float(model.plain.rss - effects @ model.residuals + self.shift @ pull)
         self.scale = model.response.scale or self.rss / model.df
         if not self.scale > 0:
             raise np.linalg.LinAlgError(NO_RESIDUAL)
@@ -164,7 +169,7 @@ class MixedPoint:
     @cached_property
     def scores(self) -> Floats:
         """s = Z' V^-1 (z - X beta), with phi left out of V."""
-        residual = self.model.sums @ np.append(-self.shift, 1.0)
+        residual = self.model.residuals - self.model.sums @ self.shift
         return self.shrinkage.remainder_transposed(residual[:, None])[:, 0]
 
     @property
@@ -173,32 +178,43 @@ class MixedPoint:
 
     @property
     def effects(self) -> Floats:
-        random = self.model.random
-        return random.to_groups(self.shrinkage.prior * self.scores)[random.group]
+        return self.model.random.to_cells(self.shrinkage.prior * self.scores)
 
     def derivatives(self) -> tuple[Floats, Floats]:
-        """With T = Z' V^-1 X and A = T (X' V^-1 X)^-1, REML puts P - A T' in the place of P."""
-        model, shrinkage = self.model, self.shrinkage
-        member, spans = model.random.membership, model.random.spans
-        t = shrinkage.remainder_transposed(model.sums[:, :-1])
-        sparse = if_sparse(t)
-        a = self.cholesky.solve(t.T).T if sparse is None else sparse @ self.cholesky.inverse()
+        """With T = Z' V^-1 X and H = X' V^-1 X, REML puts P - T H^-1 T' in the place of P."""
+        model, shrinkage, member = self.model, self.shrinkage, self.model.random.membership
+        t = shrinkage.remainder_transposed(model.sums)
         traces, squares = shrinkage.precision_sums()
-        if model.restricted:
-            traces = traces - np.einsum("ij,ij->i", a, t) @ member
-            own = [crossed(t[span], a[span]) for span in spans]
-            for term, block in enumerate(own):
-                moved = shrinkage.precision(t * member[:, term, None])
-                squares[term] -= 2 * np.einsum("ij,ij->i", a, moved) @ member
-                squares[term] += [np.einsum("ij,ji->", block, other) for other in own]
+        pairs = self._projection(t) if model.restricted else []
+        for left, right in pairs:
+            traces -= row_products(left, right) @ member
+            for term, own in enumerate(member.T):
+                moved = shrinkage.precision(scaled(own, right))
+                squares[term] -= 2 * row_products(left, moved) @ member
+        for (left, right), (other_left, other_right) in product(pairs, pairs):
+            ones = [right[span].T @ other_left[span] for span in model.random.spans]
+            others = ones
+            if left is not other_left:
+                others = [other_right[span].T @ left[span] for span in model.random.spans]
+            squares += [[(one * other.T).sum() for other in others] for one in ones]
         scores = member * self.scores[:, None]
-        sizes = self.scores**2 @ member / self.scale
-        projected = (scores.T @ a) @ (t.T @ scores)
+        sizes, pulls = self.scores**2 @ member / self.scale, t.T @ scores
+        projected = pulls.T @ self.cholesky.solve(pulls)
         curvature = (scores.T @ shrinkage.precision(scores) - projected) / self.scale
         hessian = curvature - squares / 2
         if model.response.scale is None:
             hessian -= np.outer(sizes, sizes) / (2 * model.df)
         return (traces - sizes) / 2, hessian
+
+    def _projection(self, t: Matrix) -> list[tuple[Matrix, Matrix]]:
+        """T H^-1 T' as the sum of A B' over some pairs, each of which is thin or sparse."""
+        if t.shape[0] < t.shape[1]:
+            return [(t @ self.cholesky.solve(dense(t).T), np.eye(t.shape[0]))]
+        inverse = self.cholesky.inverse()
+        if not isinstance(inverse, LowRank):
+            return [(t @ inverse, t)]
+        wide = t[:, own := np.flatnonzero(inverse.own)]
+        return [(wide @ diags_array(inverse.own[own]), wide), (t @ inverse.left, t @ inverse.right)]
 
     def fit(self, ending: Ending) -> Fit:
         return Fit(

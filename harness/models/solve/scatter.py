@@ -17,6 +17,7 @@ from harness.models.design.fixed import Design, build_design
 from harness.models.design.random import MixedDesign, RandomDesign, added_rank
 from harness.models.design.variables import Factor
 from harness.models.fit import Fit, FitFailed
+from harness.models.lowrank import Covariance
 from harness.models.solve.normal import LeastSquares, MixedModel, Response
 from harness.study.model import Formula
 
@@ -44,8 +45,8 @@ class Scatter:
     that they give is estimated on `df`.
     """
 
-    covariance: Floats
-    excess: Floats
+    covariance: Covariance
+    excess: Covariance
     dispersion: float
     variances: Floats
     df: int
@@ -70,7 +71,7 @@ def scatter_of(design: Design, formula: Formula, fit: Fit, working: Working) -> 
     model = _mixed_model(design, formula, blank) if formula.random else None
     independent = (model.plain if model else LeastSquares(design, blank)).cholesky.inverse()
 
-    def covariance(phi: float, variances: Floats) -> Floats:
+    def covariance(phi: float, variances: Floats) -> Covariance:
         if model and variances.any():
             return phi * model.at(variances / phi).cholesky.inverse()
         return phi * independent

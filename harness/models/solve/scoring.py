@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.models.arrays import Floats
+from harness.models.bordered import Symmetric
 from harness.models.design.fixed import Design
 from harness.models.design.random import MixedDesign, RandomDesign
 from harness.models.fit import Fit, FitFailed
@@ -119,7 +120,7 @@ def _glm(
         pearson = likelihood.pearson(cells, here.predictor) / (cells.n_records - design.rank)
         ratio = pearson / likelihood.scale
     scale = likelihood.scale * (ratio if is_pearson else 1.0)
-    information = design.matrix.gram(likelihood.expected_weights(cells, last))
+    information = np.asarray(design.matrix.gram(likelihood.expected_weights(cells, last)))
     ways = {
         CONDITIONAL: [ratio * np.linalg.inv(information).astype(float)],
         FULL_HESSIAN: _inverse_hessians(*here.derivatives(), values),
@@ -127,7 +128,7 @@ def _glm(
     # Near the optimum the quadratic form keeps the digits that a difference of values loses.
     (gradient, hessian), move = optimum.derivatives(), here.parameters - optimum.parameters
     at_bound = np.append(np.zeros(design.rank), best.likelihood.values(own) == 0)
-    shortfall = float(move @ hessian @ move + 2 * (gradient * at_bound) @ move)
+    shortfall = float(move @ np.asarray(hessian) @ move + 2 * (gradient * at_bound) @ move)
     if not 0 <= shortfall <= 1e-4 or abs(here.value - optimum.value) > 1e-4:
         shortfall = 2 * (here.value - optimum.value)
     implied = replace(point, scale=scale, power=likelihood.power)
@@ -142,16 +143,16 @@ def _laplace(objective: LaplaceModel, fit: Fit, point: Point) -> Evaluation:
     working = Response(here.predictor, weights, len(weights), scale=1.0)
     conditional = MixedModel(objective, working, True).at(point.variances).cholesky.inverse()
     implied = replace(point, scale=here.likelihood.scale, power=here.likelihood.power)
-    value, kinds = 2 * here.value, {FULL_HESSIAN: full, CONDITIONAL: [conditional]}
+    value, kinds = 2 * here.value, {FULL_HESSIAN: full, CONDITIONAL: [np.asarray(conditional)]}
     return Evaluation(value, value - fit.minus_2_loglik, implied, kinds)
 
 
-def _inverse_hessians(gradient: Floats, hessian: Floats, others: Floats) -> list[Floats]:
+def _inverse_hessians(gradient: Floats, whole: Symmetric, others: Floats) -> list[Floats]:
     """The coefficients' covariance, given the parameters after them. Any at 0 is left out.
 
     Off the optimum it depends on whether a program works in a variance, its root or its log.
     """
-    rank = len(gradient) - len(others)
+    rank, hessian = len(gradient) - len(others), np.asarray(whole)
     inside = rank + np.flatnonzero(others > 0)
     cross = hessian[:rank, inside]
     ways = []
@@ -208,7 +209,7 @@ def _normal(
     value, implied = here.minus_2_loglik, Point(here.coefficients, point.variances, here.scale)
     if not (profiled or restricted):
         offset = point.coefficients - here.coefficients
-        value += float(offset @ np.linalg.solve(here.covariance, offset))
+        value += float(offset @ np.linalg.solve(np.asarray(here.covariance), offset))
         implied = replace(implied, coefficients=point.coefficients)
-    kinds = {CONDITIONAL: [here.covariance], FULL_HESSIAN: [full]}
+    kinds = {CONDITIONAL: [np.asarray(here.covariance)], FULL_HESSIAN: [np.asarray(full)]}
     return Evaluation(value, value - best if np.isfinite(best) else 0.0, implied, kinds)

@@ -11,7 +11,7 @@ from harness.index.parts import PartFit, catches_of, cell_of
 from harness.index.standardize import Standardization
 from harness.index.yearly import Yearly
 from harness.models.arrays import Floats
-from harness.models.cholesky import Cholesky
+from harness.models.bordered import decomposed
 from harness.models.fit import Fit
 from harness.parity.stages.resampled import OF_THE_ERROR
 from harness.records.cleaned import Records
@@ -97,7 +97,7 @@ def _stopped(records: Records, model: PartFit, method: Method) -> Fit | None:
     weights, residuals, before = working(eta)
     for _ in range(_MAX_ITERATIONS):
         try:
-            information = Cholesky.of(matrix.gram(np.bincount(cell, weights).astype(float)))
+            information = decomposed(matrix.gram(np.bincount(cell, weights).astype(float)))
         except np.linalg.LinAlgError:
             return None
         sums = np.bincount(cell, weights * (eta - offset + residuals))

@@ -176,7 +176,7 @@ class Reader:
         columns, matrix = recoded(self.design, codings, expendable)
         estimates = matrix @ self.fit.coefficients
         if with_se:
-            variances = matrix.multiply(matrix @ self.fit.covariance).sum(axis=1)
+            variances = matrix.multiply(matrix @ np.asarray(self.fit.covariance)).sum(axis=1)
         else:  # This is near enough to say which readings match, and far quicker.
             variances = matrix.power(2) @ self.fit.covariance.diagonal()
         figures = zip(estimates, np.sqrt(np.maximum(np.ravel(variances), 0)), strict=True)

@@ -10,11 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from harness.models.arrays import Floats
-from harness.models.cholesky import Cholesky
+from harness.models.bordered import decomposed
 from harness.models.design.cells import Cells
 from harness.models.design.fixed import Design
 from harness.models.design.variables import Factor
 from harness.models.fit import FitFailed
+from harness.models.lowrank import Covariance
 from harness.published.own_fits import OwnFit
 from harness.records.fields import key_of
 
@@ -65,7 +66,7 @@ class Recoding:
         """Raises `FitFailed` unless both designs span the same model."""
         theirs, ours = their_matrix(own, design.cells), design.matrix
         gram = ours.gram(np.ones(len(design.cells)))
-        forward = Cholesky.of(gram).solve((ours.transposed @ theirs).toarray())
+        forward = decomposed(gram).solve((ours.transposed @ theirs).toarray())
         sizes = np.sqrt(np.ravel(theirs.power(2).sum(axis=0)))
         sizes[sizes == 0] = 1
         mixture = np.random.default_rng(0).normal(size=len(sizes)) / sizes
@@ -77,6 +78,6 @@ class Recoding:
             raise FitFailed(_ANOTHER_MODEL)
         return cls(forward, back, np.abs((back * forward.T).sum(axis=1) - 1) < _ROUNDING)
 
-    def ses(self, covariance: Floats) -> Floats:
+    def ses(self, covariance: Covariance) -> Floats:
         """Their coefficients' SEs, from a covariance of the native ones."""
         return np.sqrt(np.abs((self.to_theirs @ covariance * self.to_theirs).sum(axis=1)))

@@ -57,7 +57,11 @@ class Scored:
         self.found = evaluate(solved, self.point, profiled=not self.in_tmb, se_kind=self.kind)
         # A linear model's likelihood is taken at the coefficients that its variances imply.
         off = coefficients - self.found.implied.coefficients
-        beyond = float(off @ np.linalg.solve(self.best.covariance, off)) if off.any() else 0.0
+        beyond = (
+            float(off @ np.linalg.solve(np.asarray(self.best.covariance), off))
+            if off.any()
+            else 0.0
+        )
         self.n_records = len(records)
         self.lost = self._separated(estimates, records)
         self.shortfall = self.found.shortfall + beyond + self.lost

@@ -27,7 +27,7 @@ def tmb_ses(objective: JointModel | LaplaceModel, at: Floats, recoding: Recoding
     change = np.zeros((len(at), recoding.to_native.shape[1] + len(at) - rank))
     change[:rank, : recoding.to_native.shape[1]] = recoding.to_native
     change[rank:, recoding.to_native.shape[1] :] = np.diag(at[rank:])
-    slopes = hessian @ change
+    slopes = np.asarray(hessian) @ change
     for column in np.flatnonzero(recoding.finite):
         move = _TMB_STEP * change[:, column]
         up, down = (objective.at(at + x, here).derivatives()[0] for x in (move, -move))  # type: ignore[arg-type]
@@ -58,12 +58,14 @@ def glmer_ses(objective: LaplaceModel, at: Floats, recoding: Recoding) -> Iterat
             pull = weights * (eta - fixed) + likelihood.slopes(design.cells, eta)[0]
             information = random.information(random.by_group(weights))
             shrinkage = Shrinkage(random, information, point[rank:] ** 2)
-            mode = shrinkage.solve(random.to_levels(random.by_group(pull))[:, None])[:, 0]
-            eta = fixed + random.to_groups(mode)[random.group]
+            mode = shrinkage.effects(random.to_levels(random.by_group(pull)))
+            eta = fixed + random.to_cells(mode)
         penalty = np.sum(mode**2 / np.maximum(shrinkage.prior, np.finfo(float).tiny))
         return likelihood.kernel(design.cells, eta) + (penalty + shrinkage.log_determinant) / 2
 
-    gradient, hessian = (x[(slice(len(origin)),) * x.ndim] for x in here.derivatives())
+    gradient, hessian = (
+        x[(slice(len(origin)),) * x.ndim] for x in map(np.asarray, here.derivatives())
+    )
     stretch = np.append(np.ones(rank), 2 * origin[rank:])
     in_sds = hessian * np.outer(stretch, stretch)
     in_sds[rank:, rank:] += np.diag(2 * gradient[rank:])

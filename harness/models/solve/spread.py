@@ -1,0 +1,90 @@
+"""Q = Z S Z', the covariance of the groups' summed random effects given the records.
+
+The Laplace approximation's derivatives need its diagonal and its squared elements, and Q itself is
+never formed. In the letters of `shrinkage.py`, Q = Z1 diag(d) Z1' + F T F', where Z1 is the largest
+term's columns of Z, and F = Z E. A group's row of F is its other levels less its row of K.
+"""
+
+import numpy as np
+
+from harness.models.arrays import Floats, Matrix, dense, row_products, scaled
+from harness.models.solve.shrinkage import Shrinkage
+
+#: The elements of Q that are worked out at once. So many stay in the processor's cache.
+_CHUNK = 250_000
+#: What it costs, in multiplications within a matrix product, to work out an element of Q, to pass
+#: over a group, and to call NumPy a few dozen times.
+_ELEMENT, _GROUP, _CALLS = 100, 1000, 3e6
+
+
+class Spread:
+    def __init__(self, shrinkage: Shrinkage) -> None:
+        self._of, self._random = shrinkage, shrinkage.random
+        self._level = self._random.levels[:, 0]
+
+    def diagonal(self) -> Floats:
+        """The variance of each group's summed effect."""
+        of = self._of
+        return of.d if self._random.single else of.d[self._level] + self._quadratic(of.t)
+
+    def slopes(self) -> Floats:
+        """(terms, groups): that diagonal's slope in each variance, the squares in a row of Z R."""
+        of, first = self._of, self._random.n_first
+        if self._random.single:
+            return of.r[None] ** 2
+        r, slopes = of.r[self._level], []
+        for span in self._random.spans:
+            if span.start:
+                own = of.n[:, span.start - first : span.stop - first]
+                slopes.append(self._quadratic(own @ own.T))
+            else:
+                squares = self._quadratic(of.rbt.T @ of.rbt)
+                slopes.append(r**2 - 2 * r * self._against(of.rbt) + squares)
+        return np.array(slopes)
+
+    def squared(self, right: Matrix) -> Matrix:
+        """Q with each element squared, times Y of shape (groups, columns)."""
+        if self._random.single:
+            return scaled(self._of.d**2, right)
+        (groups, columns), (first, rest) = right.shape, self._of.k.shape
+        by_levels = columns * (2 * rest**3 + 4 * first * rest**2 + _GROUP * groups + _CALLS)
+        if groups**2 * (_ELEMENT + columns) < by_levels:
+            return self._by_elements(dense(right))
+        return np.column_stack([self._by_levels(column) for column in dense(right).T])
+
+    def _by_elements(self, right: Floats) -> Floats:
+        """Where groups are few beside the levels. Q is symmetric, so one triangle is worked out."""
+        of, level, rest = self._of, self._level, self._random.rest.columns
+        kt, product, step = of.k @ of.t, np.zeros(right.shape), 1 + _CHUNK // len(level)
+        for start in range(0, len(level), step):
+            rows, stop = slice(start, start + step), start + step
+            low = np.ascontiguousarray((of.t[rest[rows]].sum(axis=1) - kt[level[rows]]).T)
+            high = -(of.k @ low)
+            high[level[rows], np.arange(high.shape[1])] += of.d[level[rows]]
+            squares = high[level[start:]]
+            for columns in rest[start:].T:
+                squares += low[columns]
+            np.square(squares, out=squares)
+            product[rows] += squares.T @ right[start:]
+            product[stop:] += squares[step:] @ right[rows]
+        return product
+
+    def _by_levels(self, column: Floats) -> Floats:
+        """The diagonal of Z S (Z' diag(y) Z) S Z', for one column y."""
+        of, sums = self._of, self._random.information(column)
+        moved = sums.border - scaled(sums.diagonal, of.k)
+        inner = dense(sums.corner - of.k.T @ sums.border - moved.T @ of.k)
+        own = (of.d**2 * sums.diagonal)[self._level]
+        across = 2 * of.d[self._level] * self._against(moved @ of.t)
+        return own + across + self._quadratic(of.t @ inner @ of.t)
+
+    def _against(self, rows: Floats) -> Floats:
+        """Each group's row of F, times the one of these `rows` that its first level has."""
+        own = rows[self._level[:, None], self._random.rest.columns].sum(axis=1)
+        return own - row_products(self._of.k, rows)[self._level]
+
+    def _quadratic(self, middle: Floats) -> Floats:
+        """The diagonal of F A F'."""
+        rest, carried = self._random.rest.columns, self._of.k @ middle
+        own = middle[rest[:, :, None], rest[:, None]].sum(axis=(1, 2))
+        return own - carried[self._level[:, None], rest].sum(axis=1) - self._against(carried)

@@ -1,0 +1,95 @@
+"""Eliminating a wide term, and keeping sums sparse, give the numbers of the dense algebra."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+
+from harness.index.diagnostics.type3 import type3_tests
+from harness.index.standardize import standardize_in_full
+from harness.models.design import fixed, sparse
+from harness.models.lowrank import LowRank
+from harness.models.solve import spread
+from harness.study.method import PRESETS
+from support.build import analysis, records_of, survey, with_terms
+
+LIKELIHOOD = PRESETS["likelihood"]
+OBSERVED = replace(LIKELIHOOD, covariance="observed")
+#: Fixed terms, random terms, the method, and whether the vessels can stay apart.
+CASES = [
+    ("year vessel area x", "", LIKELIHOOD, True),
+    ("year vessel area", "", replace(LIKELIHOOD, average="response"), True),
+    ("year flag vessel", "", LIKELIHOOD, True),
+    ("year vessel flag", "", LIKELIHOOD, True),
+    ("year vessel", "year:vessel", PRESETS["calibrated"], True),
+    ("year vessel", "year:vessel", PRESETS["sas"], True),
+    ("year vessel area", "year:season", PRESETS["calibrated"], True),
+    ("year vessel area", "year:season", PRESETS["sas"], True),
+    ("year vessel", "area season", OBSERVED, True),
+    ("year vessel", "year:area:season", LIKELIHOOD, False),
+    ("year vessel", "year:vessel year:area", LIKELIHOOD, False),
+]
+
+
+@pytest.fixture(scope="module")
+def records():
+    frame = survey(3, n=1500, years=3, vessels=64)
+    by_year = np.random.default_rng(0).lognormal(0, 0.5, (3, 64))
+    frame["catch"] *= by_year[frame["year"] - 2000, frame["vessel"]]
+    return records_of(frame.assign(flag=frame["vessel"] % 3))
+
+
+def as_if_large(monkeypatch):
+    monkeypatch.setattr(fixed, "WIDE", 2)
+    for name, value in {"_LARGE": 0, "_SPARSE": 2, "_KEPT": 0, "_ROWS": 500}.items():
+        monkeypatch.setattr(sparse, name, value)
+
+
+def assert_same(one, other):
+    assert_frame_equal(one.index, other.index, rtol=1e-6)
+    assert one.index["cv"].notna().all()
+    for name, part in one.result.parts.items():
+        for table in ("coefficients", "lsmeans", "variances", "mixed_models"):
+            tables = getattr(part, table), getattr(other.result.parts[name], table)
+            assert_frame_equal(*tables, rtol=1e-6, atol=1e-7)
+        tests = (type3_tests(each.parts[name].model) for each in (one, other))
+        assert_frame_equal(*tests, rtol=1e-6)
+
+
+@pytest.mark.parametrize(("terms", "random", "method", "is_apart"), CASES)
+def test_a_wide_model_has_the_dense_results(monkeypatch, records, terms, random, method, is_apart):
+    study = analysis(terms, random, method)
+    plain = standardize_in_full(records, study)
+    as_if_large(monkeypatch)
+    wide = standardize_in_full(records, study)
+    assert_same(plain, wide)
+    for own in wide.parts.values():
+        assert isinstance(own.model.fit.covariance, LowRank) == is_apart
+
+
+@pytest.mark.parametrize("random", ["", "year:season", "year:vessel"])
+def test_a_wide_model_keeps_a_familys_own_parameter(monkeypatch, records, random):
+    study = with_terms(analysis("year vessel", random, OBSERVED), positive={"family": "gamma"})
+    plain = standardize_in_full(records, study)
+    as_if_large(monkeypatch)
+    assert_same(plain, standardize_in_full(records, study))
+
+
+def test_both_ways_of_squaring_the_spread_give_one_fit(monkeypatch, records):
+    study, fits = analysis("year x", "vessel year:area season"), []
+    monkeypatch.setattr(spread, "_CHUNK", 50_000)
+    for cost in (0, np.inf):
+        monkeypatch.setattr(spread, "_ELEMENT", cost)
+        fits.append(standardize_in_full(records, study))
+        as_if_large(monkeypatch)
+    assert_same(*fits)
+
+
+def test_a_low_rank_matrix_that_is_not_positive_definite_is_refused():
+    column = np.ones((3, 1))
+    inverse, log_determinant = LowRank(np.full(3, 4.0), column, -column).inverted()
+    assert np.asarray(inverse) == pytest.approx(np.linalg.inv(4 * np.eye(3) - 1))
+    assert log_determinant == pytest.approx(np.log(16))
+    with pytest.raises(np.linalg.LinAlgError):
+        LowRank(np.full(3, 2.0), column, -column).inverted()
