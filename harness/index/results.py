@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -76,7 +77,12 @@ class PartResult:
     mixed_models: pd.DataFrame = field(default_factory=_BLANK["mixed_models"].copy)
     alternative_se: pd.DataFrame = field(default_factory=_BLANK["alternative_se"].copy)
 
-    @property
+    @cached_property
+    def lsmean_lists(self) -> Mapping[str, list[Any]]:
+        """The columns of `lsmeans`. A search reads them so often that pandas would be its cost."""
+        return {name: self.lsmeans[name].tolist() for name in PART_TABLES["lsmeans"]}
+
+    @cached_property
     def scale(self) -> float:
         """The residual variance or the dispersion, which is the last row of `variances`."""
         values = self.variances["variance"].to_numpy(float)
