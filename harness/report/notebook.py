@@ -22,7 +22,7 @@ def run_fragment(run: Run) -> str:
     checks = checklist(run)
     blocks: list[Block] = key_facts(run, checks)
     if run.comparison is not None:
-        rows = gaps.ranked(run.comparison.table)
+        rows = run.gaps
         blocks.insert(0, pair_table(run.comparison, rows))
         if len(worst := gaps.worst(rows, _WORST_ROWS)):
             blocks.append(Folded("Worst gaps", [gaps.gap_table(worst, "")]))

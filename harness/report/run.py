@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,9 @@ from harness.index.sensitivity.runs import Sensitivity
 from harness.index.standardize import Standardization
 from harness.models.design.variables import Factor
 from harness.parity.comparison import Comparison, PairOutcome
+from harness.parity.rows import rows_of
 from harness.records.cleaned import Records
+from harness.report.tables.gaps import ranked
 from harness.screen.run import Screen
 from harness.study.study import Study
 from harness.verdicts import NOT_RUN, overall
@@ -41,7 +44,7 @@ class Run:
     sensitivity: Sensitivity | None = None
     screen: Screen | None = None
 
-    @property
+    @cached_property
     def verdict(self) -> str | None:
         """None where the native fit ran and nothing was to be compared."""
         verdicts = [self.comparison.verdict] if self.comparison else []
@@ -49,7 +52,7 @@ class Run:
             verdicts.append(NOT_RUN)
         return overall(verdicts) if verdicts else None
 
-    @property
+    @cached_property
     def has_index(self) -> bool:
         """Whether any year has an index above 0."""
         index = self.native.index
@@ -58,6 +61,12 @@ class Run:
     @property
     def pairs(self) -> tuple[PairOutcome, ...]:
         return self.comparison.pairs if self.comparison else ()
+
+    @cached_property
+    def gaps(self) -> pd.DataFrame:
+        """The compared figures, worst first. Only a run with a comparison has them."""
+        assert self.comparison is not None
+        return ranked(self.comparison.table)
 
     @property
     def engines(self) -> dict[str, EngineResult]:
@@ -78,7 +87,7 @@ class Run:
         models = {name: own.model for name, own in self.native.parts.items()}
         return calibrated_limits(self.records, self.study.analysis, models, self.native.result)
 
-    @property
+    @cached_property
     def frequencies(self) -> pd.DataFrame:
         return _frequencies(self.records)
 
@@ -97,7 +106,7 @@ class Run:
         for part in self.study.analysis.parts:
             own = models["part"] == part.name
             models.loc[own, "formula"] = models.loc[own, "formula"].map(part.written)
-        tables["frequencies"] = self.frequencies
+        tables["frequencies"] = self.frequencies.copy()
         tables["dropped"] = self.records.dropped.copy()
         if self.comparison is not None:
             tables["comparisons"] = self.comparison.table.copy()
@@ -113,7 +122,7 @@ def _stacked(engines: Mapping[str, EngineResult], name: str) -> pd.DataFrame:
         (engine, part, *row)
         for engine, result in engines.items()
         for part, own in result.parts.items()
-        for row in getattr(own, name)[PART_TABLES[name]].to_numpy(object).tolist()
+        for row in map(itemgetter(*PART_TABLES[name]), rows_of(getattr(own, name)))
     ]
     return pd.DataFrame(rows, columns=["engine", "part", *PART_TABLES[name]])
 

@@ -109,7 +109,7 @@ def summary_frame(outcomes: Sequence[StudyOutcome]) -> pd.DataFrame:
             row |= {"title": run.study.title, "simulated": run.records.simulated}
             row |= {"records": len(run.records), "warnings": len(run.notices)}
         if run and run.comparison:
-            ranked = gaps.ranked(run.comparison.table)
+            ranked = run.gaps
             counts = Counter(ranked["verdict"].tolist())
             engines = ranked[(ranked["left"] != PUBLISHED) & (ranked["right"] != PUBLISHED)]
             row |= {"compared": len(ranked), "tolerance_used": engines["share"].max()}

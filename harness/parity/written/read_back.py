@@ -115,7 +115,7 @@ def _with_rows(comparison: Comparison, rows: list[Row]) -> Comparison:
     """New rows go last, and a gap among them gives its pair a new outcome."""
     if not rows:
         return comparison
-    old = [Row(*values) for values in comparison.table.itertuples(index=False)]
+    old = [Row(*values) for values in comparison.table.to_numpy(dtype=object).tolist()]
     outcomes = {(each.left, each.right): each for each in comparison.pairs}
     for sides in dict.fromkeys((row.left, row.right) for row in rows if row.is_gap):
         own = [row for row in (*old, *rows) if (row.left, row.right) == sides]

@@ -61,17 +61,14 @@ def _covered(
     comparison: Comparison, engines: Mapping[str, EngineResult]
 ) -> dict[str, set[tuple[str, str]]]:
     """For each engine, each quantity and part of which it gave every figure."""
-    covered = {}
-    for name in engines:
-        table = comparison.table
-        rows = table[(table["left"] == NATIVE) & (table["right"] == name)]
-        left_out = rows["verdict"].isin([NOT_COMPARABLE, NOT_RUN])
-        given, lacking = (
-            set(zip(own["quantity"], own["part"], strict=True))
-            for own in (rows[~left_out], rows[left_out])
-        )
-        covered[name] = given - lacking
-    return covered
+    table = comparison.table
+    columns = (table[name].tolist() for name in ("left", "right", "verdict", "quantity", "part"))
+    given, lacking = set[tuple[str, str, str]](), set[tuple[str, str, str]]()
+    for left, right, verdict, quantity, part in zip(*columns, strict=True):
+        if left == NATIVE:
+            left_out = verdict in (NOT_COMPARABLE, NOT_RUN)
+            (lacking if left_out else given).add((right, quantity, part))
+    return {name: {each[1:] for each in given - lacking if each[0] == name} for name in engines}
 
 
 def _needed(file: str, native: EngineResult) -> dict[tuple[str, str], str]:

@@ -29,7 +29,6 @@ from harness.report.render.wording import (
     whole,
 )
 from harness.report.run import Run
-from harness.report.tables import gaps
 
 INFLUENTIAL_COLUMNS = ["file", "row", "year", "multiplier", "check"]
 _INFLUENTIAL_SHOWN = 10
@@ -68,7 +67,7 @@ def diagnostic_blocks(run: Run, tables: dict[str, pd.DataFrame]) -> dict[str, li
     for part in fitted:
         extra[part] = [_type3_table(type3[type3["part"] == part], part, fitted[part])]
     if run.comparison is not None:
-        extra["agreement"] = [*gap_plot(gaps.ranked(run.comparison.table), simulated)]
+        extra["agreement"] = [*gap_plot(run.gaps, simulated)]
     return extra
 
 

@@ -17,7 +17,6 @@ from harness.report.render.blocks import Block, Check, Facts, Folded, Page, Sect
 from harness.report.render.csv_files import field
 from harness.report.render.wording import counted, listed, sentence
 from harness.report.run import Run
-from harness.report.tables import gaps
 from harness.report.tables import index as index_tables
 from harness.report.tables import models as model_tables
 from harness.report.tables import records as record_tables
@@ -36,7 +35,7 @@ def run_page(run: Run, frequencies: pd.DataFrame, extra: Mapping[str, Sequence[B
     sections = [_index_section(run, extra.get("index", ()))]
     endings = model_tables.optimizer_table(run)
     if run.comparison is not None:
-        rows = gaps.ranked(run.comparison.table)
+        rows = run.gaps
         opening.insert(0, pair_table(run.comparison, rows))
         sections.append(
             agreement_section(run.comparison, rows, extra.get("agreement", ()), endings)

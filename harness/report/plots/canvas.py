@@ -100,12 +100,13 @@ def _sample(mark: Mark, x: float, y: float) -> list[Mark]:
 
 def _png(image: Image.Image) -> bytes:
     """Pillow tries five filters on each row. A plot's flat colours pack as well with none."""
-    rows = np.asarray(image).reshape(image.height, -1)
+    # Each row starts with its filter, 0, which is here the padding of the row before it.
+    rows = b"\0" + image.tobytes("raw", "RGB", 3 * image.width + 1)
     per_metre = round(DPI / 0.0254)
     chunks = (
         b"IHDR" + struct.pack(">2I5B", *image.size, 8, 2, 0, 0, 0),
         b"pHYs" + struct.pack(">2IB", per_metre, per_metre, 1),
-        b"IDAT" + zlib.compress(np.pad(rows, [(0, 0), (1, 0)]).data, 3),
+        b"IDAT" + zlib.compress(memoryview(rows)[:-1], 3),
         b"IEND",
     )
     return b"\x89PNG\r\n\x1a\n" + b"".join(

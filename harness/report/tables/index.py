@@ -140,8 +140,10 @@ def published_table(run: Run) -> Table | None:
     )
     table = run.comparison.table
     rows = table[(table["left"] == PUBLISHED) | (table["right"] == PUBLISHED)]
-    by_term = rows.groupby(rows["term"].map(as_text))["verdict"]
-    verdicts = {term: overall(own) for term, own in by_term}
+    by_term: dict[str, list[str]] = {}
+    for term, verdict in zip(rows["term"].tolist(), rows["verdict"].tolist(), strict=True):
+        by_term.setdefault(as_text(term), []).append(verdict)
+    verdicts = {term: overall(own) for term, own in by_term.items()}
     both["verdict"] = [verdicts.get(run.records.calendar.label(step), "") for step in both["year"]]
     both, columns = run.records.calendar.shown(both), [*WHEN]
     for name in names:
