@@ -16,7 +16,6 @@ from harness.index.standardize import standardize_in_full
 from harness.records.clean.load import load_records
 from harness.report.pages.diagnostics import influential_table
 from harness.screen import run as screen_run
-from harness.screen import suspicion
 from support.command import run
 from support.screening import FAULTS, by_length, by_species, faulty_survey, raised
 from support.sound_surveys import sound_survey
@@ -182,13 +181,6 @@ def test_a_row_for_each_fish_is_no_duplicate():
     fish = frame.loc[frame.index.repeat(np.maximum(frame["catch"] // 10, 1))]
     study["data"]["record"] = "haul"
     index_with(fish.assign(catch=1 * (fish["catch"] >= 10)), study)
-
-
-def test_a_long_table_is_screened_from_the_columns_in_use(monkeypatch):
-    monkeypatch.setattr(suspicion, "LONG", 100)
-    frame, study = tows()
-    _, notice = only_warning(pd.concat([frame, frame[20:40]]), study)
-    assert "in every column in use" in notice.message
 
 
 def test_a_code_is_added_to_those_that_the_study_lists():

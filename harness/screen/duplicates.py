@@ -1,6 +1,7 @@
 """Rows that were entered twice. With few columns, identical rows are natural, and are let be."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from scipy.special import pdtrc
 from harness.models.arrays import Codes, Floats, Mask
 from harness.models.design.variables import representatives
 from harness.records.read.columns import Coded
-from harness.screen.suspicion import Evidence, Suspicion, coded_columns
+from harness.screen.suspicion import Evidence, Suspicion, coded_columns, in_whole_years
 
 #: Columns depend on each other, so chance is allowed this many times the estimated repeats.
 _MARGIN, _UNLIKELY = 3, 1e-3
@@ -20,24 +21,31 @@ _FEWEST_DOUBLED = 3
 
 
 def duplicated_rows(evidence: Evidence, clear: Mask) -> Iterator[Suspicion]:
-    rows, record_of = evidence.rows, evidence.record_of
-    caught = evidence.records.catch > 0
-    if evidence.is_long:  # Its zeros are searched only if its catches give cause.
-        chosen = evidence.of_rows(caught)
-        columns, record = coded_columns(rows.subset(chosen)), record_of[chosen]
-        if not _repeats(evidence, columns, record).any():
+    if evidence.is_long:
+        if not _catches_repeat(evidence):
             return
-    repeats = _repeats(evidence, evidence.columns, record_of)
+        # A column that is not in use, such as a date, may yet tell the rows apart.
+        evidence = replace(evidence, reads_others=True)
+    repeats = _repeats(evidence, evidence.columns, evidence.record_of)
     if repeats.any():
         remedy = "If they were entered twice, delete them from the file."
         if _is_by_fish(evidence) and not (evidence.spec.record or evidence.is_of_catches):
             remedy += " If each row is one fish, name its set in [data] record."
         yield Suspicion(
             evidence.places[repeats],
-            f"each is the same as an earlier row in every column{' in use' * evidence.is_long}, "
-            "which chance does not explain.",
+            "each is the same as an earlier row in every column, which chance does not explain.",
             remedy,
         )
+
+
+def _catches_repeat(evidence: Evidence) -> bool:
+    """A quick look at a long table, which leaves out its zeros."""
+    years, caught = map(evidence.of_rows, (evidence.records.year.codes, evidence.records.catch > 0))
+    for at in in_whole_years(years, caught):
+        columns = coded_columns(replace(evidence.rows, index=evidence.places[at]))
+        if _repeats(evidence, columns, evidence.record_of[at]).any():
+            return True
+    return False
 
 
 def _is_by_fish(evidence: Evidence) -> bool:
@@ -65,7 +73,7 @@ def _repeats(evidence: Evidence, columns: Mapping[str, Coded], record: Codes) ->
         allowed[:] = 1
     elif is_by_set:
         # Zeros may be alike by chance where catches are not.
-        for own in (counts > 0, caught):
+        for own in [caught] if caught.all() else [counts > 0, caught]:
             codes = ((x.codes[row[own]], salt) for x, salt in pairs)
             lacking = ((x, hashes[own] - x.astype(np.uint64) * salt) for x, salt in codes)
             if _beyond_chance(allowed[own], year[own], lacking):
@@ -128,4 +136,5 @@ def _pairs(counts: Codes | Floats) -> float:
 
 
 def _pairs_alike(keys: np.ndarray, counts: Codes) -> float:
-    return _pairs(np.bincount(pd.factorize(keys)[0], counts))
+    # With millions of keys, sorting is several times as fast as hashing.
+    return _pairs(np.unique(np.repeat(keys, counts), return_counts=True)[1])

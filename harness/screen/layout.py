@@ -82,7 +82,7 @@ def zeros_filtered(evidence: Evidence, clear: Mask) -> Iterator[Suspicion]:
     spec, index = evidence.spec, evidence.source.rows.index
     if spec.where is None or index is None or not evidence.records.catch.all():
         return
-    removed = np.setdiff1d(np.arange(len(evidence.rows.sheet.row_numbers)), index)
+    removed = np.delete(np.arange(len(evidence.rows.sheet.row_numbers)), index)
     of_catch, zeros = evidence.columns_in(spec.catch), removed[:0]
     if of_catch:
         with suppress(InputError):

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,8 @@ from harness.screen.totals import repeated_totals, subtotal_rows
 from harness.screen.units import catch_units, effort_units
 
 SUSPECT_COLUMNS = ["check", "file", "row"]
+#: To say how far the index moves, at most so many records are cleaned and fitted again in all.
+_MOST_REFITTED = 2_000_000
 
 
 class Kind(NamedTuple):
@@ -120,13 +122,20 @@ def screen(evidence: Evidence, index: pd.Series, reload: Reload) -> Screen:
     """`index` has a value for each step. `reload` cleans the same data under another study."""
     with one_thread(), np.errstate(all="ignore"):
         found = list(suspicions(evidence))
-        notices = tuple(_notice(*each, index, reload) for each in found)
+        notices, refits = [], _MOST_REFITTED // len(evidence.records)
+        for code, table, suspicion in found:
+            refits -= suspicion.refit
+            afforded = replace(suspicion, refit=suspicion.refit and refits >= 0)
+            notices.append(_notice(code, table, afforded, index, reload))
     raised = {code for code, *_ in found}
     passed = (x.passed for code, x in KINDS.items() if code not in raised and _tables(evidence, x))
     tables = [own.rows.sheet.addresses(x.rows).assign(check=code) for code, own, x in found]
-    suspects = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+    suspects = (
+        pd.concat(tables, ignore_index=True).astype({"row": "int64"}) if tables else pd.DataFrame()
+    )
     addresses = evidence.rows.sheet.addresses(evidence.places[evidence.is_first])
-    return Screen(notices, tuple(passed), suspects.reindex(columns=SUSPECT_COLUMNS), addresses)
+    suspects = suspects.reindex(columns=SUSPECT_COLUMNS)
+    return Screen(tuple(notices), tuple(passed), suspects, addresses)
 
 
 def _notice(

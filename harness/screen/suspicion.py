@@ -16,6 +16,7 @@ from harness.records.clean.source_rows import SourceRows
 from harness.records.cleaned import Records
 from harness.records.fields import Field, label_of
 from harness.records.read.columns import Coded, coded
+from harness.records.read.header import loose
 from harness.records.values.evaluate import tree_of, truth
 from harness.records.values.rows import Rows
 from harness.study.data import DataSpec
@@ -51,12 +52,16 @@ class Suspicion:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """A study's records, the rows that they were made from, and each part's final formula."""
+    """A study's records, the rows that they were made from, and each part's final formula.
+
+    With `reads_others`, even a long table is read again for the columns that are not in use.
+    """
 
     study: Study
     records: Records
     source: SourceRows
     formulas: Mapping[str, Formula]
+    reads_others: bool = False
 
     @property
     def spec(self) -> DataSpec:
@@ -82,7 +87,8 @@ class Evidence:
         rows, spec = self.source.rows, self.spec
         sheet = rows.sheet
         may_repeat = (spec.catch_where or spec.length) and not spec.record
-        if may_repeat or not self.is_long:
+        has_others = not {*map(loose, sheet.headings)} <= {*map(loose, sheet.columns)}
+        if may_repeat or not self.is_long or (self.reads_others and has_others):
             with suppress(InputError):
                 whole = self.source.read_all()
                 if np.array_equal(whole.row_numbers, sheet.row_numbers):
@@ -195,6 +201,19 @@ class Evidence:
 def coded_columns(rows: Rows) -> dict[str, Coded]:
     """Each column, as a number for each distinct value."""
     return {name: coded(rows.column(name)).in_use()[0] for name in rows.sheet.columns}
+
+
+def in_whole_years(years: Codes, chosen: Mask) -> list[Codes]:
+    """The places of the chosen, in blocks of whole years. Only a long table has more than one.
+
+    A check that compares records within their year takes less time and memory block by block.
+    """
+    at = np.flatnonzero(chosen)
+    years = years[at]
+    counts = np.bincount(years)
+    block = ((np.cumsum(counts) - counts) // LONG).astype(np.uint16)[years]
+    blocks = np.split(at[np.argsort(block, kind="stable")], np.cumsum(np.bincount(block)))
+    return [each for each in blocks if len(each)]
 
 
 def numbered(columns: Iterable[Codes]) -> tuple[Codes, int]:

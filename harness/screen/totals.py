@@ -1,12 +1,14 @@
 """Totals that are counted as catches: on each row of a haul, or in rows of their own."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import pdtr, pdtrc
 
 from harness.models.arrays import Codes, Floats, Mask
-from harness.screen.suspicion import Evidence, Suspicion, between, numbered
+from harness.records.cleaned import Records
+from harness.screen.suspicion import Evidence, Suspicion, between, in_whole_years, numbered
 
 #: Chance is allowed this many times the estimated coincidences.
 _MARGIN, _UNLIKELY = 2, 1e-4
@@ -47,38 +49,14 @@ def subtotal_rows(evidence: Evidence, clear: Mask) -> Iterator[Suspicion]:
     records, flagged = evidence.records, np.zeros(len(clear), dtype=bool)
     every = [factor.codes for factor in evidence.factors.values()]
     nestings = [*[every] * (len(every) > 1), *([each] for each in evidence.groupings), []]
-    positive = np.flatnonzero(clear & (records.catch > 0))
-    values = np.unique(records.catch[positive])
+    values = np.unique(records.catch[clear & (records.catch > 0)])
     step = np.diff(values, prepend=0).min(initial=np.inf)
     rounding = _ROUNDING if (values % 1).any() else 0.0
-
-    def groups(within: list[Codes], at: Codes) -> Codes:
-        return numbered(codes[at] for codes in (records.year.codes, *within))[0]
-
+    blocks = in_whole_years(records.year.codes, clear)
     for within in nestings:
-        at = positive[~flagged[positive]]
-        group, catch = groups(within, at), records.catch[at]
-        enough = np.bincount(group) > 2
-        is_sum = _is_sum(catch, group, rounding) & enough[group]
-        sums, effort = at[is_sum], records.effort[at]
-        in_most = len(sums) >= max(_MOST_GROUPS * enough.sum(), 1)
-        # A subtotal's effort is at least that of the others that have a catch.
-        has_effort = np.bincount(group, effort)[group[is_sum]] <= (2 + _ROUNDING) * effort[is_sum]
-        if not (in_most or has_effort.any()):
-            continue
-        chance = np.minimum(2 * step / np.bincount(group, catch)[enough] + 2 * rounding, 0.3).sum()
-        # Catches that are heaped on round numbers add up to each other more often than that.
-        shuffled = np.random.default_rng(0).permutation(catch)
-        chance += (_is_sum(shuffled, group, rounding) & enough[group]).sum()
-        at = np.flatnonzero(clear & ~flagged)
-        group = groups(within, at)
-        of_effort = _is_sum(records.effort[at], group, _ROUNDING) & (np.bincount(group) > 2)[group]
-        both = at[of_effort & _is_sum(records.catch[at], group, rounding)]
-        effort_too = (of_effort.sum() - len(both) + 0.5) / len(at)
-        if _is_unlikely(int(np.isin(sums, both).sum()), chance * effort_too):
-            flagged[both] = True
-        elif _is_unlikely(len(sums), chance) and in_most:
-            flagged[sums] = True
+        codes = records.year.codes, *within
+        found = [_sums(records, at[~flagged[at]], codes, step, rounding) for at in blocks]
+        flagged[_unlikely_sums(found)] = True
     if flagged.any():
         own, others = records.effort[flagged].min(), records.effort[~flagged].max()
         text = evidence.operand(evidence.spec.effort)
@@ -89,6 +67,57 @@ def subtotal_rows(evidence: Evidence, clear: Mask) -> Iterator[Suspicion]:
             "If they are subtotals, delete them from the file, or leave them out.",
             evidence.without(flagged, *guesses),
         )
+
+
+class _Sums(NamedTuple):
+    """Of `size` records, those whose catch is the sum of the others' in their group.
+
+    `groups` counts those with three catches or more, and `chance` is the sums to expect of them.
+    `both` are the records, zeros included, whose catch and effort both add up, and `hits` counts
+    them among `of_catch`. In `of_effort` records only the effort does, and the catch of `near` of
+    these misses by a single step.
+    """
+
+    of_catch: Codes
+    both: Codes
+    size: int
+    groups: int
+    chance: float
+    hits: int
+    of_effort: int
+    near: int
+
+
+def _sums(
+    records: Records, at: Codes, codes: Iterable[Codes], step: float, rounding: float
+) -> _Sums:
+    """The sums among the records `at`, whose catches differ by multiples of `step`."""
+    group, catch, effort = numbered(x[at] for x in codes)[0], records.catch[at], records.effort[at]
+    totals, caught = np.bincount(group, catch), catch > 0
+    enough = np.bincount(group, caught) > 2
+    misses = np.abs(totals[group] - 2 * catch) - rounding * catch
+    of_catch = (misses <= 0) & caught & enough[group]
+    of_effort = _is_sum(effort, group, _ROUNDING) & (np.bincount(group) > 2)[group]
+    both = of_effort & (misses <= 0)
+    chance = np.minimum(2 * step / totals[enough] + 2 * rounding, 0.3).sum()
+    # Catches that are heaped on round numbers add up to each other more often than that.
+    shuffled, own = np.random.default_rng(0).permutation(catch[caught]), group[caught]
+    chance += (_is_sum(shuffled, own, rounding) & enough[own]).sum()
+    alone = of_effort & ~both
+    near = alone & caught & (misses < 1.5 * step)
+    counts = (int(each.sum()) for each in (of_catch & both, alone, near))
+    return _Sums(at[of_catch], at[both], len(at), enough.sum(), chance, *counts)
+
+
+def _unlikely_sums(found: list[_Sums]) -> Codes:
+    of_catch, both, *counts = zip(*found, strict=True)
+    sums, (size, groups, chance, hits, of_effort, near) = np.concatenate(of_catch), map(sum, counts)
+    # More effort catches more, so among millions of records many add up in both ways by chance.
+    # Twice as many then miss by a step.
+    if hits > _MARGIN * near and _is_unlikely(hits, chance * (of_effort + 0.5) / size):
+        return np.concatenate(both)
+    in_most = len(sums) >= _MOST_GROUPS * groups
+    return sums if in_most and _is_unlikely(len(sums), chance) else sums[:0]
 
 
 def _is_sum(values: Floats, group: Codes, rounding: float) -> Mask:

@@ -63,7 +63,7 @@ def catch_units(evidence: Evidence, clear: Mask) -> Iterator[Suspicion]:
     for flagged in chain(by_year, ((run[0] <= every) & (every <= run[-1]) for run in runs)):
         own, others = logs[flagged[at]], logs[~flagged[at]]
         # Traces are all alike, or lie among ordinary catches.
-        if min(len(own), len(others)) < _FEWEST_CATCHES or len(set(catch[flagged[at]])) < 3:
+        if min(len(own), len(others)) < _FEWEST_CATCHES or len(np.unique(catch[flagged[at]])) < 3:
             continue
         ratio = own.mean() - others.mean()
         if abs(ratio) >= np.log(_LEAST_OF_WEIGHTS) and own.std() <= _SPREAD * others.std():

@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from harness.errors import InputError
 from harness.limits import MAX_LEVELS
@@ -60,6 +61,9 @@ def code_variable(
 
 def identities(expression: Expression, rows: Rows) -> Indexes:
     """A number for each distinct record or vessel identifier, and `MISSING` where there is none."""
+    root = tree_of(expression, rows)
+    if isinstance(root, Name) and (serials := rows.whole_numbers(root.name)) is not None:
+        return pd.factorize(serials)[0]
     column = _fields(expression, rows)
     numbers: dict[str, int] = {}
     keys, _ = _keys(column, _codes(expression, rows))

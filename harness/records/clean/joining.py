@@ -1,13 +1,14 @@
 """Each set's catch from a separate table of catches, which has no row where there was none."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
 from harness.records.clean.measures import counted_catch, zeroed_columns
-from harness.records.fields import is_absent
+from harness.records.fields import Field, is_absent
 from harness.records.read.columns import Flags, Floats, Indexes, Sheet
 from harness.records.timeline import Calendar
 from harness.records.values.codes import code_of
@@ -92,20 +93,28 @@ def _keys(table: CatchTable, sets: Rows, catches: Rows) -> tuple[Indexes, Indexe
     keys = np.zeros(len(sets) + len(catches), dtype=np.intp)
     lacking = np.zeros(len(keys), dtype=bool)
     for of_sets, of_catches in table.keys:
-        numbers: dict[str, int] = {}
-        codes = np.append(_coded(of_sets, sets, numbers), _coded(of_catches, catches, numbers))
+        codes = _codes((of_sets, sets), (of_catches, catches))
         lacking |= codes == _NONE
-        keys = pd.factorize(keys * (len(numbers) + 1) + codes + 1)[0]
+        keys = pd.factorize(keys * (codes.max() + 2) + codes + 1)[0]
     keys[lacking] = _NONE
     return keys[: len(sets)], keys[len(sets) :]
 
 
-def _coded(key: Expression, rows: Rows, numbers: dict[str, int]) -> Indexes:
-    def number(code: str) -> int:
+def _codes(*keys: tuple[Expression, Rows]) -> Indexes:
+    """A number for each value of one key, in each of the tables in turn."""
+    named = [(columns_of(tree_of(key, rows))[0], rows) for key, rows in keys]
+    serials = [own for name, rows in named if (own := rows.whole_numbers(name)) is not None]
+    if len(serials) == len(named):
+        return pd.factorize(np.concatenate(serials))[0]
+    numbers: dict[str, int] = {}
+
+    def number(field: Field, mark: str | None) -> int:
+        code = code_of(field, mark)
         return _NONE if is_absent(code) else numbers.setdefault(code, len(numbers))
 
-    [name] = columns_of(tree_of(key, rows))
-    return rows.fields(name).by_row(lambda field: number(code_of(field, rows.sheet.decimal)), int)
+    return np.concatenate(
+        [own.fields(x).by_row(partial(number, mark=own.sheet.decimal), int) for x, own in named]
+    )
 
 
 def _refuse_repeats(table: CatchTable, sets: Rows, keys: Indexes, kept: Indexes) -> None:

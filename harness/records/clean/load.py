@@ -131,7 +131,7 @@ def clean(
         calendar=calendar,
     )
     check_records(study, records, sheet.name, tally.summary())
-    record_of = merger.of_rows(np.where(keep, np.cumsum(keep) - 1, -1))
+    record_of = merger.of_rows(np.where(keep, np.cumsum(keep, dtype=np.int32) - 1, -1))
     read_all = partial(read_sheet, tables.sets, replace(request, with_others=True))
     catches = None
     if joined:
@@ -227,7 +227,7 @@ def _year_factor(steps: Floats, calendar: Calendar) -> Factor:
 def _factor(codes: Indexes, labels: Sequence[str | int]) -> Factor:
     """A factor without the levels that have lost all their records."""
     column, _ = Coded(codes, [*labels]).in_use()
-    return Factor(column.codes, tuple(map(str, column.fields)))
+    return Factor(column.codes.astype(np.intp, copy=False), tuple(map(str, column.fields)))
 
 
 def _model_variable(

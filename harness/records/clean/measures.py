@@ -95,6 +95,8 @@ def counted_catch(data: DataSpec, rows: Rows, record_of: Indexes) -> Floats:
         )
     # A table of catches has no zeros, so that is no sign that its blanks stand for them.
     catch = catches(data.catch, data.blank_catch or ("missing" if data.catches else None), rows)
+    if data.catch_where is None and data.catch_once is None:
+        return catch
     selected = truth(data.catch_where, rows) if data.catch_where else np.ones(len(rows))
     if data.catch_once is not None:
         catch = _once(catch, data.catch_once, rows, selected == 1, record_of)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,8 @@ from harness.study.names import listed
 Floats = NDArray[np.float64]
 Indexes = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+#: Whole numbers that are kept for every row of a file, and so may have only 32 bits.
+Narrow = NDArray[np.signedinteger[Any]]
 
 
 class NotTheTable(InputError):
@@ -29,7 +31,7 @@ class NotTheTable(InputError):
 class Coded:
     """A column as its distinct fields and each row's position among them, so each is read once."""
 
-    codes: Indexes
+    codes: Narrow
     fields: list[Field]
 
     def by_row(self, function: Callable[[Field], object], dtype: type = bool) -> np.ndarray:
@@ -39,7 +41,9 @@ class Coded:
         """The column without the fields that no row has, and how many rows have each other one."""
         counts = np.bincount(self.codes, minlength=len(self.fields))
         occurs = counts > 0
-        codes = self.codes if occurs.all() else (np.cumsum(occurs) - 1)[self.codes]
+        if occurs.all():
+            return self, counts
+        codes = (np.cumsum(occurs) - 1)[self.codes]
         return Coded(codes, [self.fields[at] for at in np.flatnonzero(occurs)]), counts[occurs]
 
 
@@ -69,7 +73,7 @@ class Sheet:
 
     name: str
     columns: Mapping[str, Column]
-    row_numbers: Indexes
+    row_numbers: Narrow
     decimal: str | None = "."
     encoding_problem: str = ""
     notices: tuple[Notice, ...] = ()
@@ -109,7 +113,11 @@ class Sheet:
         return "; ".join(places + [f"and {rest:,} more in other tables"] * bool(rest)) or self.name
 
 
-def rows_named(numbers: Sequence[int] | Indexes) -> str:
+def numbered_from(first: int, count: int) -> Narrow:
+    return np.arange(first, first + count, dtype=np.int32)
+
+
+def rows_named(numbers: Sequence[int] | Narrow) -> str:
     """`row 7`, or `rows 7, 9, 12 and 40 more`."""
     shown = listed(numbers[:5])
     more = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
@@ -124,21 +132,13 @@ def coded(column: Column) -> Coded:
     return Coded(codes, [*values.tolist(), ""])
 
 
-def column_of_fields(values: Sequence[object]) -> Coded:
-    """In Python 1 equals True, so values are told apart by their type as well."""
-    seen: dict[tuple[type, object], int] = {}
-    codes = [seen.setdefault((type(value), value), len(seen)) for value in values]
-    return Coded(np.array(codes, dtype=np.intp), [as_field(value) for _, value in seen])
-
-
 def column_of_series(series: pd.Series) -> Column:
     kind = series.dtype
     if isinstance(kind, pd.CategoricalDtype):
         return _with_blank(series.cat.codes.to_numpy(), kind.categories.tolist())
     if pd.api.types.is_float_dtype(kind):
         if getattr(kind, "itemsize", 8) < 8:
-            # Convert by way of text, or a single-precision 19.9 would fall below a break at 19.9.
-            return series.to_numpy(np.float32, na_value=np.nan).astype(str).astype(np.float64)
+            return as_written(series.to_numpy(np.float32, na_value=np.nan))
         return series.to_numpy(np.float64, na_value=np.nan, copy=True)
     if pd.api.types.is_integer_dtype(kind):
         values = series.to_numpy(np.float64, na_value=np.nan)
@@ -151,7 +151,15 @@ def column_of_series(series: pd.Series) -> Column:
     return _with_blank(codes, distinct.tolist())
 
 
+def as_written(singles: NDArray[np.float32]) -> Floats:
+    """Convert by way of text, or a single-precision 19.9 would fall below a break at 19.9."""
+    codes, bits = pd.factorize(singles.view(np.int32))
+    # NumPy spends 128 bytes on each text.
+    blocks = np.array_split(bits.view(np.float32), len(bits) // 100_000 + 1)
+    return np.concatenate([block.astype(str).astype(np.float64) for block in blocks])[codes]
+
+
 def _with_blank(codes: NDArray[np.integer], values: list[object]) -> Coded:
     """Give the blanks, which pandas codes as -1, an empty field of their own."""
     fields = [as_field(value) for value in values]
-    return Coded(np.where(codes < 0, len(fields), codes.astype(np.intp)), [*fields, ""])
+    return Coded(np.where(codes < 0, len(fields), codes.astype(np.int32)), [*fields, ""])

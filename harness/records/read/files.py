@@ -14,6 +14,7 @@ from harness.decoding import read_bytes
 from harness.errors import InputError
 from harness.limits import MAX_DATA_BYTES
 from harness.records.read.columns import NotTheTable, Sheet
+from harness.records.read.formats.arrow_csv import release_arrow_memory
 from harness.records.read.formats.delimited import read_delimited
 from harness.records.read.formats.packed import files_in, opened_zip, unpacked
 from harness.records.read.formats.r_data import read_r
@@ -66,6 +67,8 @@ def read_sheet(
             )
             for own in _read(unpacked(content, name, limit), name, request)
         ]
+        del content
+        release_arrow_memory()
     if not (request.keeps_totals or request.is_printed):
         named = (name for own in request.expressions for name in (*own.columns, whole_heading(own)))
         in_use = {name for name in named if folded(name) not in SOURCE_COLUMNS}

@@ -88,6 +88,13 @@ class Rows:
             )
         return Coded(column.codes, self._blanked(name, column.fields))
 
+    def whole_numbers(self, name: str) -> Floats | None:
+        """A column that was read as whole numbers. Each is its own code, and needs no label."""
+        column = self.column(name)
+        if isinstance(column, Coded) or np.isinf(column).any() or (column % 1 > 0).any():
+            return None
+        return self.numbers(name)
+
     def codes(self, name: str) -> Codebook:
         """How a column's fields are told apart. All its rows decide that, whatever the filter."""
         column = self.sheet.columns[name]

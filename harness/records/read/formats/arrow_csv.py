@@ -6,20 +6,26 @@ distinct values. A file that it cannot take is read row by row instead.
 
 import csv
 import re
+import sys
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
 
+from harness.limits import MAX_LEVELS
 from harness.records.fields import Field
-from harness.records.read.columns import Coded, Column, Indexes, Labelled, Sheet
+from harness.records.read.columns import Coded, Column, Labelled, Sheet, numbered_from
 from harness.records.read.formats.row_by_row import TOTAL
 from harness.records.read.header import Header, Request, loose
 from harness.records.read.totals import TOTAL_HINTS, is_total_label
 from harness.study.names import tidy
 
 _CLEAN_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,13})(?:\.[0-9]+)?(?:[eE][+-][0-9]+)?")
+#: A whole number that has no other spelling as a number.
+_SERIAL = "^(?:0|[1-9][0-9]{0,13})$"
+#: A file is worked through in blocks of about so many bytes, so that it is never copied whole.
+_BLOCK = 1 << 23
 
 
 def numeric_columns(sample: list[list[Field]], header: Header, request: Request) -> set[int]:
@@ -60,13 +66,11 @@ def read_with_arrow(
     last = content[content.rfind(b"\n", 0, end) + 1 : end].decode()
     if TOTAL.fullmatch(last.split(separator)[0].strip('"')):
         return None
-    body = memoryview(content)[start:end]
-    line_ends = np.flatnonzero(np.frombuffer(body, np.uint8) == ord("\n"))
-    count = len(line_ends) + 1
-    table = _parse(body, separator, header, numeric, request)
+    count = content.count(b"\n", start, end) + 1
+    table = _parse(_blocks(content, start, end), separator, header, numeric, request)
     if table is None and numeric:
         # A column that started with numbers may hold text further down.
-        table = _parse(body, separator, header, (), request)
+        table = _parse(_blocks(content, start, end), separator, header, (), request)
     if table is None or table.num_rows != count:
         return None
     found = {int(name): _column(table[name]) for name in table.column_names}
@@ -75,15 +79,22 @@ def read_with_arrow(
     if _has_headings(found, header):
         return None
     columns = {name: found[at] for name, at in header.positions.items()}
-    numbers = np.arange(header.first_data + 1, header.first_data + 1 + count)
     return Sheet(
         header.source,
         columns,
-        numbers,
+        numbered_from(header.first_data + 1, count),
         notices=header.notices,
         headings=header.names,
-        labelled_totals=_labelled_totals(body, line_ends, separator, header),
+        labelled_totals=_labelled_totals(_blocks(content, start, end), count, separator, header),
     )
+
+
+def _blocks(content: bytes, start: int, end: int) -> Iterator[bytes]:
+    """The lines from `start` to `end`, in blocks that lack their last line end."""
+    while (stop := content.find(b"\n", start + _BLOCK, end)) >= 0:
+        yield content[start:stop]
+        start = stop + 1
+    yield content[start:end]
 
 
 def _has_headings(columns: dict[int, Column], header: Header) -> bool:
@@ -97,25 +108,30 @@ def _has_headings(columns: dict[int, Column], header: Header) -> bool:
 
 
 def _labelled_totals(
-    body: memoryview, line_ends: Indexes, separator: str, header: Header
+    blocks: Iterator[bytes], count: int, separator: str, header: Header
 ) -> list[Labelled]:
-    """For each column, in use or not, the rows that are labelled like a total."""
-    lower = bytes(body).lower()
-    hints = [hit.start() for hint in TOTAL_HINTS for hit in re.finditer(hint, lower)]
-    rows = np.unique(np.searchsorted(line_ends, hints))
-    if len(rows) > len(line_ends) / 2 + 1:  # So many are no totals of the others.
-        return []
-    edges = np.concatenate([[-1], line_ends, [len(body)]])
+    """For each column, in use or not, those of the `count` rows that are labelled like a total."""
+    hinted: dict[int, bytes] = {}
+    above = 0
+    for block in blocks:
+        lower = block.lower()
+        if hints := [hit.start() for hint in TOTAL_HINTS for hit in re.finditer(hint, lower)]:
+            lines, ends = block.split(b"\n"), np.frombuffer(block, np.uint8) == ord("\n")
+            rows = sorted(set(np.searchsorted(np.flatnonzero(ends), hints).tolist()))
+            hinted |= {above + row: lines[row] for row in rows}
+        if len(hinted) > (count + 1) / 2:  # So many are no totals of the others.
+            return []
+        above += block.count(b"\n") + 1
     labelled: dict[int, dict[int, str]] = defaultdict(dict)
-    for row in rows.tolist():
-        line = str(body[edges[row] + 1 : edges[row + 1]][:100_000], "utf-8", "ignore")
+    for row, text in hinted.items():
+        line = str(text[:100_000], "utf-8", "ignore")
         for at, field in enumerate(next(csv.reader([line], delimiter=separator))):
             if is_total_label(field):
                 labelled[at][row] = field
     return [header.labelled(at, np.array([*own]), own.values()) for at, own in labelled.items()]
 
 
-def arrow_stream(content: bytes | memoryview) -> Any:
+def arrow_stream(content: bytes) -> Any:
     """Copy into Arrow's memory: its reading thread can crash Python by freeing ours at exit."""
     import pyarrow
 
@@ -124,8 +140,18 @@ def arrow_stream(content: bytes | memoryview) -> Any:
     return pyarrow.BufferReader(buffer)
 
 
+def release_arrow_memory() -> None:
+    """Arrow keeps what it has freed for itself, where a fit could not use it."""
+    if pyarrow := sys.modules.get("pyarrow"):
+        pyarrow.default_memory_pool().release_unused()
+
+
 def _parse(
-    body: memoryview, separator: str, header: Header, numeric: Collection[int], request: Request
+    blocks: Iterator[bytes],
+    separator: str,
+    header: Header,
+    numeric: Collection[int],
+    request: Request,
 ) -> Any:
     import pyarrow
     import pyarrow.csv
@@ -133,25 +159,38 @@ def _parse(
     text = pyarrow.dictionary(pyarrow.int32(), pyarrow.string())
     wanted, names = header.positions.values(), list(map(str, range(len(header.names))))
     types = {names[at]: pyarrow.float64() if at in numeric else text for at in wanted}
+    options = (
+        pyarrow.csv.ReadOptions(use_threads=False, column_names=names),
+        pyarrow.csv.ParseOptions(delimiter=separator),
+        pyarrow.csv.ConvertOptions(
+            column_types=types, include_columns=list(types), null_values=_blanks(request)
+        ),
+    )
     try:
-        return pyarrow.csv.read_csv(
-            arrow_stream(body),
-            pyarrow.csv.ReadOptions(use_threads=False, column_names=names),
-            pyarrow.csv.ParseOptions(delimiter=separator),
-            pyarrow.csv.ConvertOptions(
-                column_types=types, include_columns=list(types), null_values=_blanks(request)
-            ),
+        return pyarrow.concat_tables(
+            pyarrow.csv.read_csv(arrow_stream(block), *options) for block in blocks
         )
     except pyarrow.ArrowInvalid:
         return None
 
 
 def _column(chunks: Any) -> Column:
+    """A copy, which holds on to none of Arrow's memory."""
     if chunks.type == "float64":
-        return np.require(chunks.to_numpy(), requirements="W")
+        return np.concatenate([chunk.to_numpy(zero_copy_only=False) for chunk in chunks.chunks])
     whole = chunks.combine_chunks()
-    fields: list[Field] = [tidy(text) for text in whole.dictionary.to_pylist()]
-    return Coded(whole.indices.to_numpy().astype(np.intp), fields)
+    codes, texts = whole.indices.to_numpy(), whole.dictionary
+    if len(texts) > MAX_LEVELS and _are_serials(texts):
+        return texts.cast("float64").to_numpy()[codes]
+    fields: list[Field] = [tidy(text) for text in texts.to_pylist()]
+    return Coded(codes.copy(), fields)
+
+
+def _are_serials(texts: Any) -> bool:
+    """Whether they lose nothing as numbers, which spares making text of each set's identifier."""
+    import pyarrow.compute
+
+    return not pyarrow.compute.match_substring_regex(texts, _SERIAL).false_count
 
 
 def _has_blank_row(columns: list[Column]) -> bool:

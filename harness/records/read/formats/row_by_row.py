@@ -2,6 +2,7 @@
 
 import re
 import sys
+from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
@@ -10,7 +11,7 @@ import numpy as np
 
 from harness.errors import InputError, Notice
 from harness.records.fields import as_field, is_number, label_of
-from harness.records.read.columns import Sheet, column_of_fields, rows_named
+from harness.records.read.columns import Coded, Sheet, rows_named
 from harness.records.read.header import Header, Request, loose
 from harness.records.read.totals import is_total_label
 
@@ -30,8 +31,7 @@ def read_row_by_row(rows: Iterable[Row], header: Header, request: Request) -> Sh
     A short last row suggests a file cut short, except in a printed table: a year may have no index.
     """
     source, layout, words = header.source, _Layout(header.names, header.positions), _Words(header)
-    kept: list[list[object]] = []
-    numbers: list[int] = []
+    kept, numbers = [_Column() for _ in header.positions], array("i")
     short: list[int] = []
     remarks: list[int] = []
     repeats: list[int] = []
@@ -61,24 +61,20 @@ def read_row_by_row(rows: Iterable[Row], header: Header, request: Request) -> Sh
             totals.append(number)
         elif len(row) < layout.named:
             short.append(number)
-        kept.append([row[at] if at < len(row) else "" for at in layout.positions.values()])
+        for column, at in zip(kept, layout.positions.values(), strict=True):
+            column.append(row[at] if at < len(row) else "")
         numbers.append(number)
-    if totals == numbers[-1:] and len(numbers) > 1:
+    if totals == [*numbers[-1:]] and len(numbers) > 1:
         remarks.append(numbers.pop())
-        kept.pop()
-    if short == numbers[-1:] and len(numbers) > 1 and not request.is_printed:
+    if short == [*numbers[-1:]] and len(numbers) > 1 and not request.is_printed:
         raise InputError(
             f"{source}, row {short[0]}: the last row has fewer fields than the header, so the file "
             "may have been cut short. Export it again, or complete that row."
         )
-    columns = {
-        name: column_of_fields([row[at] for row in kept])
-        for at, name in enumerate(header.positions)
-    }
     return Sheet(
         source,
-        columns,
-        np.array(numbers, dtype=np.intp),
+        {name: own.first(len(numbers)) for name, own in zip(header.positions, kept, strict=True)},
+        np.array(numbers),
         notices=(*header.notices, *_notices(source, short, remarks, repeats)),
         headings=header.names,
         labelled_totals=[
@@ -100,6 +96,21 @@ def _notices(
     ):
         if numbers:
             yield Notice(code, f"{source}, {rows_named(numbers)}: {said}.", remedy)
+
+
+class _Column:
+    """Keeps each distinct value once. In Python 1 equals True, so the type tells them apart too."""
+
+    def __init__(self) -> None:
+        self._seen: dict[tuple[type, object], int] = {}
+        self._codes = array("i")
+
+    def append(self, value: object) -> None:
+        self._codes.append(self._seen.setdefault((type(value), value), len(self._seen)))
+
+    def first(self, count: int) -> Coded:
+        fields = [as_field(value) for _, value in self._seen]
+        return Coded(np.array(self._codes)[:count], fields).in_use()[0]
 
 
 class _Layout:

@@ -12,7 +12,14 @@ import pandas as pd
 
 from harness.errors import InputError
 from harness.records.fields import UNKNOWN, as_field, label_of
-from harness.records.read.columns import Flags, Labelled, Sheet, column_of_series
+from harness.records.read.columns import (
+    Flags,
+    Labelled,
+    Sheet,
+    as_written,
+    column_of_series,
+    numbered_from,
+)
 from harness.records.read.formats.arrow_csv import arrow_stream
 from harness.records.read.header import Request
 from harness.records.read.totals import are_figures, is_total_label
@@ -28,7 +35,7 @@ def sheet_of_frame(frame: pd.DataFrame, name: str, request: Request) -> Sheet:
     columns = {key: column_of_series(frame.iloc[:, at]) for key, at in positions.items()}
     kinds = zip(header, frame.dtypes, strict=True)
     orders = {h: [*kind.categories] for h, kind in kinds if isinstance(kind, pd.CategoricalDtype)}
-    numbers, decimal = np.arange(1, len(frame) + 1), request.reading.decimal or "."
+    numbers, decimal = numbered_from(1, len(frame)), request.reading.decimal or "."
     sheet = Sheet(name, columns, numbers, decimal, level_orders=orders, headings=header)
     return replace(sheet, labelled_totals=list(_labelled_totals(frame)))
 
@@ -36,8 +43,9 @@ def sheet_of_frame(frame: pd.DataFrame, name: str, request: Request) -> Sheet:
 def _labelled_totals(frame: pd.DataFrame) -> Iterator[Labelled]:
     for _, column in frame.select_dtypes(exclude=["number", "bool", "datetime"]).items():
         with suppress(TypeError, NotImplementedError):  # A column of lists has no distinct values.
-            if labels := list(filter(is_total_label, column.unique())):
-                yield Labelled(np.flatnonzero(column.isin(labels)), are_figures(column.dropna()))
+            distinct = column.dropna().unique()
+            if labels := list(filter(is_total_label, distinct)):
+                yield Labelled(np.flatnonzero(column.isin(labels)), are_figures(distinct))
 
 
 def read_parquet(content: bytes, name: str, request: Request) -> Sheet:
@@ -101,7 +109,8 @@ def _as_meant(column: pd.Series, about: Any) -> pd.Series:
     if about.readstat_variable_types.get(column.name) == "float":
         # Stata's usual type has single precision, in which 27.1 would be 27.100000381.
         with suppress(TypeError):  # It may hold dates.
-            column = column.mask(unknown).astype(np.float32).astype(str).astype(float)
+            singles = column.mask(unknown).astype(np.float32).to_numpy()
+            column = pd.Series(as_written(singles), column.index)
     return with_unknown(column, unknown)
 
 
