@@ -8,7 +8,7 @@
 cpue_load <- function(dir) {
   scripts_in <- function(folders) list.files(file.path(dir, folders), "[.]R$", full.names = TRUE)
   files <- c(scripts_in(c("syntax", "study", "records", "estimators", "engines", "index", "predict",
-                          "uncertainty", "diagnostics")),
+                          "uncertainty", "diagnostics", "gradient")),
              file.path(dir, c("prepare.R", "standardize.R", "score.R", "doctor.R")))
   for (file in files) sys.source(file, envir = globalenv())
   assign("FAMILIES", read_families(scripts_in("families")), envir = globalenv())

@@ -8,20 +8,21 @@ point_sd <- function(point) sqrt(utils::head(point$variances, -1))
 
 # The model with the family's own parameters as the point has them. Pearson's dispersion is not
 # the one at which a likelihood is reported, so the best one for `beta` takes its place.
-at_point_own <- function(engine, model, method, point, beta) {
+# `likelihood_of` makes a package's likelihood from a model.
+at_point_own <- function(likelihood_of, model, method, point, beta) {
   estimated <- names(model$family$own_scales(model))
   given <- c(dispersion = utils::tail(point$variances, 1), power = point[["power"]])
   if (!all(estimated %in% names(given))) refuse("The point must give the Tweedie's power.")
   model$own[estimated] <- given[estimated]
   if (length(estimated) > 0 && model$family$takes_pearson && covariance_kind(model, method) == "expected") {
-    model$own <- with_best_dispersion(engine$package$laplace(model), model, beta)
+    model$own <- with_best_dispersion(likelihood_of(model), model, beta)
   }
   model
 }
 
 score_laplace <- function(engine, plan, model, method, point) {
   beta <- as.vector(plan$unit_change %*% point$coefficients)
-  own <- at_point_own(engine, model, method, point, beta)$own
+  own <- at_point_own(engine$package$laplace, model, method, point, beta)$own
   if (all(point_sd(point) == 0)) model$groups <- list()
   engine$package$laplace(model)$deviance(beta, point_sd(point)[seq_along(model$groups)], own)
 }
@@ -47,9 +48,8 @@ score_pseudo <- function(engine, plan, model, method, point) {
   score_ratios(objective_at, plan, model, point, TRUE, held)
 }
 
-# The objective on the pseudo-data that these variance ratios lead to.
-settled_objective <- function(objective_for, model, theta) {
-  eta <- model$family$observed_predictor(model)
+# The objective on the pseudo-data that these variance ratios lead to, from the predictor `eta`.
+settled_objective <- function(objective_for, model, theta, eta = model$family$observed_predictor(model)) {
   change <- Inf
   for (pass in seq_len(MOST_PASSES)) {
     data <- pseudo_data(model, eta)

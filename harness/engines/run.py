@@ -1,6 +1,9 @@
 """Run any engine by name. Each gives the same result type, or says why it could not."""
 
+from collections.abc import Callable
+
 from harness.engines.r.bridge import standardize_in_r
+from harness.engines.r.gradient import R_GRADIENT, Check, check_in_r
 from harness.engines.r.request import RInput
 from harness.errors import EngineError, InputError
 from harness.index.results import EngineFailure, EngineResult
@@ -9,6 +12,8 @@ from harness.study.analysis import Analysis
 
 ENGINES = ("native", "lme4", "glmmtmb", "statsmodels")
 R_ENGINES = ("lme4", "glmmtmb")
+#: The sides that work from R's own records.
+R_SIDES = (*R_ENGINES, R_GRADIENT)
 
 
 def require_engine(name: str) -> None:
@@ -34,11 +39,30 @@ def run_engine(
     require_engine(name)
     if not timeout > 0:
         raise InputError(f"The time limit must be a positive number of seconds, not {timeout}.")
+
+    def standardize() -> EngineResult:
+        if name not in R_ENGINES:
+            return _standardize_in_python(name, records, analysis)
+        own = given or RInput.of(records, analysis)
+        return standardize_in_r(name, records, analysis, own, timeout=timeout, tight=tight)
+
+    return _or_failure(name, standardize)
+
+
+def run_check(
+    records: Records, analysis: Analysis, check: Check, *, timeout: float = 600
+) -> EngineResult | EngineFailure:
+    """R's check of the native estimates, which takes the place of its fits for a large model."""
+    found = _or_failure(R_GRADIENT, lambda: check_in_r(records, analysis, check, timeout))
+    if isinstance(found, EngineResult):
+        return found
+    said = f"{check.reason} So R was only to check the native estimates. {found.cause}"
+    return EngineFailure(R_GRADIENT, said)
+
+
+def _or_failure(name: str, run: Callable[[], EngineResult]) -> EngineResult | EngineFailure:
     try:
-        if name in R_ENGINES:
-            given = given or RInput.of(records, analysis)
-            return standardize_in_r(name, records, analysis, given, timeout=timeout, tight=tight)
-        return _standardize_in_python(name, records, analysis)
+        return run()
     except InputError:
         raise
     except EngineError as error:

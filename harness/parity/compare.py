@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from harness.engines.r.cleaning import NOT_ASKED, Cleaning, NoCleaning
+from harness.engines.r.gradient import R_GRADIENT, Checked
 from harness.errors import Notice
 from harness.index.results import BROKEN, NATIVE, EngineFailure, EngineResult
 from harness.index.standardize import Standardization
@@ -98,6 +99,12 @@ def _engine_rows(pair: Pair, references: References) -> _Sides:
                 sheet.note("engine", name, NOT_RUN, f"{name} did not run: {result.cause}")
         compare_cleaning(sheet, pair)
         sides[left, right] = sheet.rows
+    if isinstance(checked := references.get(R_GRADIENT), Checked):
+        for name in checked.in_place_of:
+            cause = f"{name} is not run on a model of this size"
+            Sheet(NATIVE, name, rows=sides.setdefault((NATIVE, name), [])).note(
+                "engine", name, NOT_COMPARABLE, cause
+            )
     return sides
 
 
@@ -117,17 +124,20 @@ def _assembled(pair: Pair, sides: _Sides, notices: Sequence[Notice] = ()) -> Com
             "cleaning_not_compared", message, "Check the records' counts and levels."
         )
         comparison = replace(comparison, notices=(*comparison.notices, unchecked))
+    advice = "Verify with lme4 or glmmtmb"
+    if (NATIVE, R_GRADIENT) in sides:
+        advice = "Verify a share of the records that R can fit"
     errors = comparison.table[comparison.table["quantity"].isin(["se", "cv"])]
     if set(errors["verdict"]) == {NOT_COMPARABLE}:
         message = "The index's SEs, CVs and limits were not compared, so nothing vouches for them."
-        unchecked = Notice("error_not_compared", message, "Verify with lme4 or glmmtmb.")
+        unchecked = Notice("error_not_compared", message, f"{advice}.")
         comparison = replace(comparison, notices=(*comparison.notices, unchecked))
     if comparison.verdict != NOT_COMPARABLE:
         return comparison
     unchecked = Notice(
         "nothing_compared",
         "The index was not compared with any other, so this run does not vouch for it.",
-        "Verify with lme4 or glmmtmb, or give a [published] table and the records behind it.",
+        f"{advice}, or give a [published] table and the records behind it.",
     )
     return replace(comparison, notices=(*comparison.notices, unchecked))
 

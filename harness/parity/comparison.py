@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import pandas as pd
 
@@ -64,7 +65,7 @@ class Comparison:
     cleaning: Cleaning | NoCleaning = NOT_ASKED
     witnessed: tuple[Witnessed, ...] = ()
 
-    @property
+    @cached_property
     def verdict(self) -> str:
         columns = ("verdict", "quantity", "right", "left_value")
         return verdict_of(zip(*(self.table[column].tolist() for column in columns), strict=True))

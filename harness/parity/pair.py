@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from harness.engines.r.cleaning import NOT_ASKED, Cleaning, NoCleaning
+from harness.engines.r.gradient import R_GRADIENT
 from harness.index.results import NATIVE, EngineResult, PartResult
 from harness.models.families import family_of
 from harness.models.families.base import Family
@@ -45,6 +46,11 @@ class Pair:
     @property
     def sides(self) -> tuple[EngineResult, EngineResult]:
         return self.left, self.right
+
+    @property
+    def is_check(self) -> bool:
+        """Whether the right side is R's step from the native estimates, and no fit of its own."""
+        return self.right.engine == R_GRADIENT
 
     def parts(self, part: str) -> tuple[PartResult, PartResult]:
         return self.left.parts[part], self.right.parts[part]

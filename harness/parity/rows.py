@@ -34,7 +34,7 @@ STAGES = {
     "status": ("status",),
     "design": ("n_rows", "rank", "variance_order"),
     "log-likelihood": ("loglik",),
-    "variances": ("sd", "power", "boundary"),
+    "variances": ("sd", "power", "boundary", "variance_distance"),
     "coefficients": ("coefficient",),
     "coefficient SEs": ("coefficient_se", "coefficient_lcl", "coefficient_ucl"),
     "LS-means": ("lsmean",),

@@ -6,9 +6,11 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import TypeVar
 
 from harness.engines.r.cleaning import NOT_ASKED, Cleaning, NoCleaning, clean_in_r
+from harness.engines.r.gradient import R_GRADIENT, Check
 from harness.engines.r.pool import stop_workers
 from harness.engines.r.request import RInput
-from harness.engines.run import ENGINES, R_ENGINES, require_engine, run_engine
+from harness.engines.r.size import why_too_large
+from harness.engines.run import ENGINES, R_ENGINES, require_engine, run_check, run_engine
 from harness.errors import InputError
 from harness.executors import open_executor, require_jobs
 from harness.index.results import NATIVE, EngineFailure, EngineResult
@@ -19,7 +21,8 @@ from harness.workflow.options import Options
 from harness.workflow.prepare import Prepared
 
 References = dict[str, EngineResult | EngineFailure]
-Task = tuple[str, Records, Analysis, Options, RInput | EngineFailure | None]
+Given = RInput | Check | EngineFailure | None
+Task = tuple[str, Records, Analysis, Options, Given]
 TimedResult = tuple[EngineResult | EngineFailure, float]
 T = TypeVar("T")
 R = TypeVar("R")
@@ -49,39 +52,41 @@ def _cleaning(study: Prepared) -> Cleaning | NoCleaning:
     return clean_in_r(study.raw, study.records, study.options.timeout)
 
 
-def _r_input(
-    engine: str, study: Prepared, cleaning: Cleaning | NoCleaning
-) -> RInput | EngineFailure | None:
-    """The diagnostics take several fits, so a second engine gives them only if the first cannot."""
-    options = study.options
-    if engine not in R_ENGINES:
-        return None
+def _sides(
+    study: Prepared, native: EngineResult, cleaning: Cleaning | NoCleaning
+) -> dict[str, Given]:
+    """Each side that is to run, with what R is given for it."""
+    options, analysis = study.options, study.study.analysis
+    sides: dict[str, Given] = dict.fromkeys(reference_engines(options))
+    in_r = tuple(name for name in sides if name in R_ENGINES)
+    if not in_r:
+        return sides
     if isinstance(cleaning, NoCleaning) and cleaning.failed:
-        return EngineFailure(engine, cleaning.reason)
-    given = (
-        cleaning.made
-        if isinstance(cleaning, Cleaning)
-        else RInput.of(study.records, study.study.analysis)
-    )
+        return sides | {name: EngineFailure(name, cleaning.reason) for name in in_r}
+    given = cleaning.made if isinstance(cleaning, Cleaning) else RInput.of(study.records, analysis)
+    if reason := why_too_large(study.records, analysis, native, options.timeout):
+        # statsmodels is as dense as R, and has no time limit to stop it.
+        return {R_GRADIENT: Check(given, native, tuple(sides), reason)}
     if options.tables_only or options.r_defaults:
-        return given
-    is_first = engine == next(name for name in reference_engines(options) if name in R_ENGINES)
-    return given.asking(diagnostics=is_first or "fallback")
+        return sides | dict.fromkeys(in_r, given)
+    # The diagnostics take several fits, so a second engine gives them only if the first cannot.
+    return sides | {name: given.asking(diagnostics=name == in_r[0] or "fallback") for name in in_r}
 
 
 def run_references(
     studies: Sequence[Prepared],
+    natives: Sequence[EngineResult],
     cleanings: Sequence[Cleaning | NoCleaning],
     jobs: int,
     scheduler: str | None,
 ) -> Iterator[tuple[int, References]]:
     """Yield each study's position in `studies` and its engines' results, once all are in."""
-    wanted = [reference_engines(study.options) for study in studies]
+    wanted = [_sides(*each) for each in zip(studies, natives, cleanings, strict=True)]
     places = [place for place, engines in enumerate(wanted) for _ in engines]
     tasks = [
-        (engine, study.records, study.study.analysis, study.options, _r_input(engine, study, own))
-        for study, engines, own in zip(studies, wanted, cleanings, strict=True)
-        for engine in engines
+        (engine, study.records, study.study.analysis, study.options, given)
+        for study, engines in zip(studies, wanted, strict=True)
+        for engine, given in engines.items()
     ]
     found: list[References] = [{} for _ in studies]
     yield from ((place, {}) for place, engines in enumerate(wanted) if not engines)
@@ -106,10 +111,11 @@ def _timed_run(task: Task) -> TimedResult:
     if isinstance(given, EngineFailure):
         return given, 0.0
     started = time.perf_counter()
-    tight = not options.r_defaults
-    result = run_engine(
-        engine, records, analysis, timeout=options.timeout, tight=tight, given=given
-    )
+    tight, timeout = not options.r_defaults, options.timeout
+    if isinstance(given, Check):
+        result = run_check(records, analysis, given, timeout=timeout)
+    else:
+        result = run_engine(engine, records, analysis, timeout=timeout, tight=tight, given=given)
     return result, time.perf_counter() - started
 
 

@@ -68,7 +68,8 @@ def verified(
 
     inputs = [prepared for prepared, _ in studies]
     cleanings = run_cleanings(inputs, jobs)
-    for place, references in run_references(inputs, cleanings, jobs, scheduler):
+    natives = [run.native.result for _, run in studies]
+    for place, references in run_references(inputs, natives, cleanings, jobs, scheduler):
         prepared, run = studies[place]
         tight, timeout = not prepared.options.r_defaults, prepared.options.timeout
         with stage("comparing the engines"):

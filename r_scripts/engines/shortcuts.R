@@ -37,7 +37,8 @@ tmb_shortcuts <- function(model, point, sd) {
 
 laplace_shortcuts <- function(engine, plan, model, method, point) {
   if (engine$tight) return(list())
-  model <- at_point_own(engine, in_own_units(model, plan$unit_change), method, point, point$coefficients)
+  model <- in_own_units(model, plan$unit_change)
+  model <- at_point_own(engine$package$laplace, model, method, point, point$coefficients)
   engine$package$shortcuts(model, point, point_sd(point))
 }
 

@@ -145,5 +145,5 @@ laplace_estimator <- function() {
     c(with_covariance(engine$laplace(model), model, method), restricted = FALSE, n_dispersions = estimated)
   }
   list(fit = fit, limit = glm_limit, counts_records = TRUE,
-       score = score_laplace, shortcuts = laplace_shortcuts)
+       score = score_laplace, shortcuts = laplace_shortcuts, check = check_laplace)
 }

@@ -147,5 +147,5 @@ normal_estimator <- function() {
     c(found, restricted = method$reml, n_dispersions = 1)
   }
   list(fit = fit, limit = least_squares, counts_records = FALSE,
-       score = score_normal, shortcuts = function(...) list())
+       score = score_normal, shortcuts = function(...) list(), check = check_normal)
 }

@@ -71,5 +71,5 @@ pseudo_estimator <- function() {
     c(pseudo_fit(engine, model, held), restricted = TRUE, n_dispersions = as.numeric(!held))
   }
   list(fit = fit, limit = glm_limit, counts_records = FALSE, score = score_pseudo,
-       shortcuts = pseudo_shortcuts)
+       shortcuts = pseudo_shortcuts, check = check_pseudo)
 }

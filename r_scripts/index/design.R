@@ -112,6 +112,7 @@ unit_change <- function(frame, design) {
 # The containment DF of one random intercept, rank [X Z] - rank X. Z has one independent column
 # for each group, and X adds to those whatever varies within the groups.
 containment_df <- function(frame, design, term) {
+  if (isTRUE(design$is_sparse)) return(sparse_containment_df(frame, design, term))
   rows <- !duplicated(cell_numbers(frame$data, c(unlist(design$terms), term)))
   X <- design$X[design$cell[rows], , drop = FALSE]
   group <- cell_numbers(frame$data, term)[rows]

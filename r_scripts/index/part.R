@@ -9,7 +9,7 @@ blocked <- function(plan, status, message) c(plan, list(obstacle = without_estim
 # Everything that is settled before a mixed-model package is called: the fixed terms, the records
 # that are fitted, and the design. `obstacle` is set if there is nothing that can be fitted.
 # `levels` has the levels of each factor in the part's records, separated ones included.
-plan_part <- function(part, study) {
+plan_part <- function(part, study, add_design = with_design) {
   records <- part_records(part, study)
   part$family$check_records(records)
   variables <- fix_bases(study$variables, records, if (nrow(records) > 0) c(part$fixed, part$candidates))
@@ -30,7 +30,7 @@ plan_part <- function(part, study) {
   # A later round finds a limit only because the earlier ones were left out.
   plan$limits <- left$limits[drops | left$limits$round == 1, ]
   if (drops && nrow(plan$limits) > 0) plan$frame <- model_frame(left$records, variables)
-  if (nrow(plan$frame$data) == 0) blocked(plan, "empty", "") else with_design(plan)
+  if (nrow(plan$frame$data) == 0) blocked(plan, "empty", "") else add_design(plan)
 }
 
 with_design <- function(plan) {

@@ -1,9 +1,12 @@
 # A fitted part as the reply shows it, with the user's labels and the covariates' own units.
 
+coefficient_labels <- function(plan) {
+  c("(Intercept)", unlist(lapply(plan$fixed, column_labels, plan$frame)))[plan$design$kept]
+}
+
 coefficient_table <- function(part, vcov) {
-  labels <- c("(Intercept)", unlist(lapply(part$fixed, column_labels, part$frame)))
   change <- part$fit$to_units
-  data.frame(term = labels[part$design$kept], estimate = as.vector(change %*% part$fit$coef),
+  data.frame(term = coefficient_labels(part), estimate = as.vector(change %*% part$fit$coef),
              se = sqrt(rowSums((change %*% vcov) * change)))
 }
 
@@ -26,7 +29,8 @@ alternative_se <- function(part) {
   rbind(rows("coefficient", coefficients$term, coefficients$se), rows("lsmean", lsmeans$label, lsmeans$se))
 }
 
-part_reply <- function(part, study) {
+part_reply <- function(part, study, coefficients = coefficient_table(part, part$fit$vcov),
+                       lsmeans = part_lsmeans(part, part$fit$vcov)) {
   fit <- part$fit
   named <- function(terms) lapply(terms, function(term) as.list(term_names(term, study$variables)))
   no_optimizer <- list(name = "", message = fit$message, iterations = 0, max_gradient = NA, se_kind = "")
@@ -42,8 +46,7 @@ part_reply <- function(part, study) {
     alternative_se = alternative_se(part)
   )
   if (is.null(fit$coef)) return(reply)
-  reply$coefficients <- coefficient_table(part, fit$vcov)
-  lsmeans <- part_lsmeans(part, fit$vcov)
+  reply$coefficients <- coefficients
   year <- study$time$year[match(lsmeans$label, study$time$label)]
   reply$lsmeans <- data.frame(year, lsmeans[c("estimate", "se")])
   reply$lsmean_covariance <- lsmeans$covariance

@@ -7,15 +7,19 @@ random_choices <- function(plan) {
   c(list(list()), lapply(factors, function(column) list(c("year", column))))
 }
 
-# The fit with the lowest criterion, and the table of all that were tried.
-search_random_terms <- function(engine, plan, method) {
-  fits <- lapply(random_choices(plan), fit_model, engine = engine, plan = plan, method = method)
-  table <- do.call(rbind, lapply(fits, function(fit) {
+model_table <- function(plan, fits) {
+  do.call(rbind, lapply(fits, function(fit) {
     data.frame(
       formula = formula_label(plan$fixed, fit$random, plan$frame$variables),
       fit[c("status", "minus_2_loglik", "aic", "bic", "sas_aic", "sas_bic")]
     )
   }))
+}
+
+# The fit with the lowest criterion, and the table of all that were tried.
+search_random_terms <- function(engine, plan, method) {
+  fits <- lapply(random_choices(plan), fit_model, engine = engine, plan = plan, method = method)
+  table <- model_table(plan, fits)
   # SAS's criteria exist only for fits on the REML scale.
   by_sas <- method$estimator == "pseudo" && !all(is.na(table$sas_aic))
   score <- table[[paste0(if (by_sas) "sas_", method$criterion)]]

@@ -36,20 +36,20 @@ factor_average <- remembered(function(sizes, shares) {
   means[, seq(to = ncol(means), length.out = prod(sizes - 1)), drop = FALSE]
 })
 
-# The multipliers of one term's coefficients: a row for each year.
-term_average <- function(term, frame, blocks) {
+# The multipliers of one term's coefficients: a row for each year. `of_factors` is factor_average or its like.
+term_average <- function(term, frame, blocks, of_factors = factor_average) {
   if (!has_columns(term, frame$data)) return(NULL)
   each_year <- function(rows) rows[rep_len(seq_len(nrow(rows)), nlevels(frame$data$year)), , drop = FALSE]
   sizes <- vapply(frame$data[term], nlevels, 0)
   if (all(sizes > 0)) {
     averaged <- setdiff(term, "year")
     shares <- if (length(averaged) > 0) joint_shares(blocks, averaged) else "equal"
-    return(each_year(factor_average(sizes, shares)))
+    return(each_year(of_factors(sizes, shares)))
   }
   if (length(term) == 1) return(each_year(frame$coding[[term]](frame$at[[term]])))
   # A covariate is at one value, so the average of its product with another variable factorizes.
-  first <- term_average(term[1], frame, blocks)
-  second <- term_average(term[2], frame, blocks)
+  first <- term_average(term[1], frame, blocks, of_factors)
+  second <- term_average(term[2], frame, blocks, of_factors)
   first[, rep(seq_len(ncol(first)), ncol(second)), drop = FALSE] *
     second[, rep(seq_len(ncol(second)), each = ncol(first)), drop = FALSE]
 }
@@ -59,7 +59,8 @@ term_average <- function(term, frame, blocks) {
 is_estimable <- function(multipliers, design) {
   finite <- is.finite(rowSums(multipliers))
   if (design$rank == design$width) return(finite)
-  undetermined <- multipliers %*% estimability::nonest.basis(design$qr)
+  null <- if (isTRUE(design$is_sparse)) design$null else estimability::nonest.basis(design$qr)
+  undetermined <- as.matrix(multipliers %*% null)
   finite & rowSums(undetermined^2) <= 1e-14 * rowSums(multipliers^2)
 }
 
@@ -69,7 +70,8 @@ lsmean_multipliers <- function(frame, design, rule, nesting = TRUE) {
   years <- nlevels(frame$data$year)
   blocks <- weight_blocks(frame$data, design$terms, frame$variables, rule, nesting)
   if (!has_weight(blocks)) return(matrix(NA_real_, years, design$rank))
-  multipliers <- do.call(cbind, c(list(matrix(1, years)), lapply(design$terms, term_average, frame, blocks)))
+  of_factors <- if (isTRUE(design$is_sparse)) share_average else factor_average
+  multipliers <- do.call(cbind, c(list(matrix(1, years)), lapply(design$terms, term_average, frame, blocks, of_factors)))
   multipliers[!is_estimable(multipliers, design), ] <- NA
   unname(multipliers[, design$kept, drop = FALSE])
 }

@@ -33,7 +33,7 @@ USUAL_PARTS <- list(
 # A part's name is a key of the request and of the reply, so it cannot be one of their other keys.
 RESERVED_KEYS <- c("format", "engine", "tight", "dropped_years", "variables", "method", "parts",
                    "simulated", "versions", "index", "bases", "time_labels", "monte_carlo",
-                   "export", "exports", "diagnostics")
+                   "export", "exports", "diagnostics", "estimates", "uncomputed")
 
 refuse <- function(...) stop(errorCondition(.makeMessage(...), class = "cpue_refusal"))
 

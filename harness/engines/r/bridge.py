@@ -16,7 +16,7 @@ from harness.bundled import R_SCRIPTS
 from harness.engines.r.installed import find_rscript
 from harness.engines.r.pool import POOL, Rpy2Unavailable
 from harness.engines.r.process import RProcess
-from harness.engines.r.reply import read_reply
+from harness.engines.r.reply import RResult, read_reply
 from harness.engines.r.request import RInput, write_r_columns
 from harness.errors import EngineError, Notice
 from harness.index.results import EngineResult
@@ -67,7 +67,11 @@ def standardize_in_r(
         return [R_SCRIPTS / "run.R", "request.json", "records.csv", _OUTPUT]
 
     answer = _ask("cpue_run_json", (request, _arrays(given.columns)), prepare, timeout)
-    result = read_reply(answer.text, engine, records, analysis)
+    return bridged(read_reply(answer.text, engine, records, analysis), answer)
+
+
+def bridged(result: RResult, answer: Answer) -> RResult:
+    """The result, with what it should say of the bridge that carried it."""
     return replace(
         result,
         versions={**result.versions, "bridge": answer.bridge},

@@ -97,10 +97,12 @@ def read_reply(text: str, engine: str, records: Records, analysis: Analysis) -> 
         raise Malformed(f"it comes from {reply['engine']}, not {engine}")
     is_bootstrap = analysis.method.uncertainty == "bootstrap" and reply.get("monte_carlo")
     unmade = field(reply["diagnostics"], "failed", dict) if reply.get("diagnostics") else {}
+    uncomputed = field(reply, "uncomputed", dict) if "uncomputed" in reply else {}
     return RResult(
         engine=engine,
         parts={p.name: _part(field(reply, p.name, dict), p.name, records) for p in analysis.parts},
-        index=_index(reply, records),
+        index=None if "index" in uncomputed else _index(reply, records),
+        uncomputed=uncomputed,
         versions=_versions(field(reply, "versions", dict)),
         monte_carlo=_table(reply, "monte_carlo", MONTE_CARLO_COLUMNS) if is_bootstrap else None,
         tables={

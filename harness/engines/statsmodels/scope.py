@@ -28,6 +28,8 @@ _IMPLEMENTED = {
     "uncertainty": "delta jackknife bootstrap calibrated",
     "limits": "lognormal normal log percentile t",
 }
+#: Entries of a dense design matrix. These are 0.8 GB, and a fit holds about five copies.
+MOST_ENTRIES = 100_000_000
 
 
 class Unfitted(Exception):
@@ -47,3 +49,12 @@ def require_implemented(method: Method) -> None:
         value, known = getattr(method, setting.name), _IMPLEMENTED.get(setting.name)
         if value != setting.default and known != "" and value not in (known or "").split():
             raise Declined(f"statsmodels is not set up for {setting.name} = {value}.")
+
+
+def require_room(rows: int, columns: int) -> None:
+    """Decline a design before it is built, since this engine has no time or memory limit."""
+    if rows * columns > MOST_ENTRIES:
+        raise Declined(
+            f"statsmodels needs a dense design matrix, and one of {rows:,} rows and {columns:,} "
+            f"columns takes {8 * rows * columns / 1e9:,.1f} GB for each copy."
+        )

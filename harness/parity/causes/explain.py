@@ -29,7 +29,8 @@ def judged_rows(pair: Pair) -> list[Row]:
     if not any(row.is_gap for row in rows):
         return rows
     yearly = [row for row in rows if not row.part]
-    if _has_gap(yearly, before="selection"):
+    # A check starts from the native estimates, so no second optimizer can account for its gaps.
+    if pair.is_check or _has_gap(yearly, before="selection"):
         return _with_origins(pair, rows)
     by_part = {part: [row for row in rows if row.part == part] for part in pair.part_names}
     rows = [row for part, own in by_part.items() for row in _explain_part(pair, part, own)] + yearly

@@ -9,6 +9,7 @@ from harness.parity.tolerances import smaller
 from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE, NOT_RUN
 
 NO_ESTIMATOR = f"{FIXED_ONLY} has no estimator for random terms"
+NOT_CHOSEN = "at this size R takes the terms as they were chosen, and checks only their fit"
 CRITERIA = ("aic", "bic", "sas_aic", "sas_bic")
 
 
@@ -23,6 +24,9 @@ def has_random_term(formula: str) -> bool:
 def compare_selection(sheet: Sheet, pair: Pair) -> None:
     """Compare every candidate at every step. These models have no random term."""
     if pair.analysis.part(sheet.part).formula or pair.neither_could_select(sheet.part):
+        return
+    if pair.is_check:
+        sheet.note("selection_row", "", NOT_COMPARABLE, NOT_CHOSEN)
         return
     tables = (rows_of(side.selection) for side in pair.parts(sheet.part))
     left, right = ([(trial_label(row), row) for row in table] for table in tables)
@@ -62,6 +66,9 @@ def compare_search(sheet: Sheet, pair: Pair) -> None:
     if spec.formula or not spec.search_random or pair.neither_could_select(sheet.part):
         return
     if all(side.status == "empty" for side in pair.parts(sheet.part)):
+        return
+    if pair.is_check:
+        sheet.note("search_row", "", NOT_COMPARABLE, NOT_CHOSEN)
         return
     left, right = (labelled(side.mixed_models, "formula") for side in pair.parts(sheet.part))
     if not left and not right:

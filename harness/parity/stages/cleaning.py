@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from harness.engines.r.cleaning import Cleaning
 from harness.engines.r.request import RInput
-from harness.engines.run import R_ENGINES
+from harness.engines.run import R_SIDES
 from harness.index.results import NATIVE
 from harness.parity.pair import Pair
 from harness.parity.rows import Sheet, rows_of
@@ -28,7 +28,7 @@ _MOST_SHOWN = 3
 def compare_cleaning(sheet: Sheet, pair: Pair) -> None:
     """Add nothing unless the sides are the native engine and one that fits R's own records."""
     theirs = pair.cleaning
-    if sheet.left != NATIVE or sheet.right not in R_ENGINES:
+    if sheet.left != NATIVE or sheet.right not in R_SIDES:
         return
     if not isinstance(theirs, Cleaning):
         if theirs.is_unread:

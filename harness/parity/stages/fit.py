@@ -16,11 +16,15 @@ def compare_fit(sheet: Sheet, pair: Pair) -> None:
     beyond = pair.right_cannot_fit_random(sheet.part)
     if (right.status != NOT_COMPARABLE or not beyond) and not pair.neither_could_select(sheet.part):
         _compare_records(sheet, pair)
-    sheet.members("fixed_term", *([*map(term_label, x.formula.fixed)] for x in (left, right)))
+    # A check is told the terms that were chosen, so their agreement would show nothing.
+    is_told = pair.is_check and pair.analysis.part(sheet.part).formula is None
+    if not is_told:
+        sheet.members("fixed_term", *([*map(term_label, x.formula.fixed)] for x in (left, right)))
     if beyond:
         sheet.note("status", "", NOT_COMPARABLE, NO_ESTIMATOR)
         return
-    sheet.members("random_term", *([*map(term_label, x.formula.random)] for x in (left, right)))
+    if not is_told:
+        sheet.members("random_term", *([*map(term_label, x.formula.random)] for x in (left, right)))
     verdict, cause = status_verdict(sheet, left.status, right.status)
     if verdict == AGREE and left.status in BROKEN:
         verdict = NOT_RUN
@@ -47,6 +51,12 @@ def _compare_estimates(sheet: Sheet, pair: Pair) -> None:
     tolerance = pair.tolerances.of("loglik", pair.is_mixed(sheet.part))
     logliks = -left.minus_2_loglik / 2, -right.minus_2_loglik / 2
     sheet.number("loglik", "", *logliks, tolerance, needed=not exact)
+    if pair.is_check:
+        # A fit at this distance from the optimum has a log L that is short by the tolerance.
+        distance = right.optimizer.get("variance_distance")
+        distance = math.inf if distance is None else distance
+        if len(right.variances) > 1 or distance != 0:
+            sheet.number("variance_distance", "", 0.0, distance, math.sqrt(2 * tolerance))
     _compare_sds(sheet, pair)
     _compare_table(sheet, pair, "coefficient")
     _compare_table(sheet, pair, "lsmean")
@@ -92,10 +102,14 @@ def _compare_table(sheet: Sheet, pair: Pair, quantity: str) -> None:
     left, right = (estimates_of(side, quantity) for side in pair.parts(sheet.part))
     if not left and not right:
         sheet.note(quantity, "", DISCREPANCY, "both sides' tables are empty")
+    # A check's approximate SEs are only the unit in which its step is measured.
+    if no_se := pair.right.parts[sheet.part].optimizer.get("no_se"):
+        sheet.note(f"{quantity}_se", "", NOT_COMPARABLE, no_se)
     for label, first, second in sheet.matched(quantity, left, right):
         estimates, ses = (first["estimate"], second["estimate"]), (first["se"], second["se"])
         needed = quantity == "coefficient" or any(map(math.isfinite, estimates))
         tolerance = tolerances.in_ses(quantity, mixed, estimates[0], *ses)
         sheet.number(quantity, label, *estimates, tolerance, needed=needed)
-        tolerance = tolerances.relative("se", mixed, *ses)
-        sheet.number(f"{quantity}_se", label, *ses, tolerance, needed=needed)
+        if not no_se:
+            tolerance = tolerances.relative("se", mixed, *ses)
+            sheet.number(f"{quantity}_se", label, *ses, tolerance, needed=needed)
