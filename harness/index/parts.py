@@ -1,8 +1,8 @@
 """Fit one model to one part of the records."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from harness.models.arrays import Codes
 from harness.models.design.cells import Cells
 from harness.models.design.fixed import Design, build_design
 from harness.models.design.random import RandomDesign
-from harness.models.design.separation import End, Levels, drop_separated, fixed_factors, separate
+from harness.models.design.separation import End, Levels, fixed_factors, separate
 from harness.models.design.variables import (
     Covariate,
     Factor,
@@ -85,14 +85,15 @@ def _stacked(of_cells: Variable, of_records: Variable) -> Variable:
 class PartFit:
     """A model and its estimates. `fit` is None unless the status is converged or boundary.
 
-    `design` is None if no record is left to fit.
+    `ends` says how each (factor, level) that left the fit was separated. `design` is None if no
+    record is left.
     """
 
     part: Part
     formula: Formula
     status: str
     message: str = ""
-    separated: Levels = ()
+    ends: Mapping[tuple[str, str], End] = field(default_factory=dict)
     design: Design | None = None
     random: RandomDesign | None = None
     fit: Fit | None = None
@@ -100,6 +101,10 @@ class PartFit:
     @property
     def family(self) -> Family:
         return family_of(self.part)
+
+    @property
+    def separated(self) -> Levels:
+        return tuple(self.ends)
 
     @cached_property
     def scatter(self) -> Scatter | None:
@@ -125,9 +130,9 @@ class FixedModel:
         family = family_of(part)
         self.part, self.terms, self.estimator = part, formula.fixed, family.estimator(method)
         cells = cells.merged(formula.variables)
-        cells, self.separated = drop_separated(cells, self.terms, family.limits)
-        if self.separated and method.separation == "error":
-            levels = ", ".join(f"{name} {level}" for name, level in self.separated)
+        cells, self.ends = separate(cells, self.terms, family.limits)
+        if self.ends and method.separation == "error":
+            levels = ", ".join(f"{name} {level}" for name, level in self.ends)
             raise InputError(
                 f"The records are {family.at_limits} at {levels}. Merge these levels with "
                 f'others under [factors], or set separation = "drop" under [method].'
@@ -136,7 +141,7 @@ class FixedModel:
 
     def with_random(self, terms: tuple[Term, ...]) -> PartFit:
         """Fit with these random intercepts, whose factors the first formula must have named."""
-        outcome = PartFit(self.part, Formula(self.terms, terms), "empty", separated=self.separated)
+        outcome = PartFit(self.part, Formula(self.terms, terms), "empty", ends=self.ends)
         if self.design is None:
             return replace(outcome, message="no level has both zeros and positives")
         random = RandomDesign.of(self.design.cells, terms) if terms else None

@@ -30,6 +30,8 @@ def rising_sums(y: Floats, x: Floats, powers: tuple[int, ...]) -> Floats:
     sums = np.outer(np.array(powers) > 0, np.ones(len(y)))
     for j in range(1, _DIRECT):
         rest = slice(np.searchsorted(y, j, "right"), None)
+        if rest.start == len(y):
+            return sums
         u = 1 / (1 + j * x[rest])
         for row, k in zip(sums, powers, strict=True):
             row[rest] += u**k if k else -np.log(u)

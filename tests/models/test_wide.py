@@ -78,7 +78,6 @@ def test_a_wide_model_keeps_a_familys_own_parameter(monkeypatch, records, random
 
 def test_both_ways_of_squaring_the_spread_give_one_fit(monkeypatch, records):
     study, fits = analysis("year x", "vessel year:area season"), []
-    monkeypatch.setattr(spread, "_CHUNK", 50_000)
     for cost in (0, np.inf):
         monkeypatch.setattr(spread, "_ELEMENT", cost)
         fits.append(standardize_in_full(records, study))

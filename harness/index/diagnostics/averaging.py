@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import Notice
-from harness.index.parts import PartFit, separation_of
+from harness.index.parts import PartFit
 from harness.index.results import USABLE
 from harness.models.design.shares import shares_of
 from harness.models.design.variables import Factor
@@ -101,8 +101,7 @@ def _distortion_notices(
 
     Levels that never have one would only multiply every year's by the same number.
     """
-    ends = separation_of(records, model.part, model.formula).ends
-    certain = [level for level, end in ends.items() if end.upper and level[0] != YEAR]
+    certain = [level for level, end in model.ends.items() if end.upper and level[0] != YEAR]
     mains = ((term[0], records.variables[term[0]]) for term in model.formula.fixed)
     factors = {name: own for name, own in mains if isinstance(own, Factor) and name != YEAR}
     if not certain:

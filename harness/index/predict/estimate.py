@@ -57,6 +57,7 @@ def product_variance(p: Floats, vp: Floats, c: Floats, vc: Floats, r: float, kin
 
 def _product(first: Mean, second: Mean, kind: str) -> Mean:
     given = np.isfinite(value := first.value * second.value)
-    r = trend_correlation(first.trend[given], second.trend[given])
+    is_used = kind in ("correlated", "legacy")
+    r = trend_correlation(first.trend[given], second.trend[given]) if is_used else 0.0
     variance = product_variance(first.value, first.variance, second.value, second.variance, r, kind)
     return Mean(value, variance, first.trend * second.trend)

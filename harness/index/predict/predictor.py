@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from harness.index.parts import PartFit, separation_of
+from harness.index.parts import PartFit
 from harness.index.predict.points import Points
 from harness.models.arrays import Codes, Floats, Mask
 from harness.models.design.fixed import Design
 from harness.models.design.lsmeans import CANCELS
-from harness.models.design.separation import End
 from harness.models.design.sparse import ModelMatrix
 from harness.models.design.variables import Factor
 from harness.models.lowrank import Covariance, elements
@@ -75,9 +74,6 @@ class Predictor:
     def __init__(self, records: Records, model: PartFit) -> None:
         self.model, self.family = model, model.family
         self.design = model.design if model.fit else None
-        self.ends: dict[tuple[str, str], End] = {}
-        if model.separated:
-            self.ends = separation_of(records, model.part, model.formula).ends
         mains = ((term[0], records.variables[term[0]]) for term in model.formula.fixed)
         self.factors = {name: own for name, own in mains if isinstance(own, Factor)}
         #: Each level's number in the fit, or -1.
@@ -87,9 +83,9 @@ class Predictor:
             if self.design
         }
         self._ranks = {name: np.full(len(own.levels), _FREE) for name, own in self.factors.items()}
-        for name, own in self.factors.items() if self.ends else ():
+        for name, own in self.factors.items() if model.ends else ():
             for code, level in enumerate(own.levels):
-                if end := self.ends.get((name, level)):
+                if end := model.ends.get((name, level)):
                     self._ranks[name][code] = 2 * end.round + end.upper
 
     def at_zero(self, name: str) -> Mask | bool:

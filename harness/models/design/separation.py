@@ -30,16 +30,13 @@ def fixed_factors(cells: Cells, terms: tuple[Term, ...]) -> list[str]:
     return [name for name in mains if isinstance(cells.variables[name], Factor)]
 
 
-def drop_separated(cells: Cells, terms: tuple[Term, ...], limits: Limits) -> tuple[Cells, Levels]:
-    """Leave out each level whose mean response is at a limit, and repeat until none is left."""
-    cells, ends = separate(cells, terms, limits)
-    return cells, tuple(ends)
-
-
 def separate(
     cells: Cells, terms: tuple[Term, ...], limits: Limits
 ) -> tuple[Cells, dict[tuple[str, str], End]]:
-    """The cells that remain, and how each (factor, level) that left was separated."""
+    """Leave out each level whose mean response is at a limit, and repeat until none is left.
+
+    It gives the cells that remain, and how each (factor, level) that left was separated.
+    """
     names = fixed_factors(cells, terms) if np.isfinite(limits).any() else []
     ends, turn = {}, 0
     while len(cells):

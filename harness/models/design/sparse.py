@@ -1,5 +1,6 @@
 """Model matrices in which each row has the same few entries, and their weighted cross-products."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from harness.models.lowrank import LowRank
 _LARGE, _SPARSE = 200_000, 0.03
 #: The products of a matrix's entries are kept if there are at most this many. Otherwise they are
 #: worked out each time, for so many rows at once.
-_KEPT, _ROWS = 5_000_000, 8192
+_KEPT, _ROWS = 5_000_000, 4096
 
 
 def _compressed(places: Codes, values: Floats) -> tuple[Floats, Codes, Codes]:
@@ -63,9 +64,8 @@ class ModelMatrix:
             half = self._map @ weights
         else:
             half = np.zeros(self.width * self._n_slots)
-            for start in range(0, len(self), _ROWS):
-                places, values = self._products(rows := slice(start, start + _ROWS))
-                np.add.at(half, places.ravel(), (values * weights[rows]).ravel())
+            for rows, places, products in self._products():
+                np.add.at(half, places.ravel(), (products * weights[rows, None]).ravel())
         half = half.reshape(self.width, self._n_slots)
         if self.wide is None:
             return half + half.T
@@ -94,24 +94,26 @@ class ModelMatrix:
         left, right = np.tri(len(entries), dtype=bool).nonzero()
         return entries[left], entries[right]
 
-    def _products(self, rows: slice) -> tuple[Codes, Floats]:
-        """(pairs, rows): what some rows add to one triangle of X'X, with the diagonal halved."""
+    def _products(self) -> Iterator[tuple[slice, Codes, Floats]]:
+        """Some rows, and where and what each adds to a triangle of X'X with its diagonal halved."""
         left, right = self._pairs
-        columns = np.ascontiguousarray(self.columns[rows].T, dtype=np.intp)
-        values = np.ascontiguousarray(self.values[rows].T)
-        places = (columns * self._n_slots)[left]
-        places += (self._slots[columns] if self.wide else columns)[right]
-        products = values[left]
-        products *= values[right]
-        products[left == right] /= 2
-        return places, products
+        for start in range(0, len(self), _ROWS):
+            columns, values = self.columns[rows := slice(start, start + _ROWS)], self.values[rows]
+            places = (columns * self._n_slots).take(left, axis=1)
+            places += (self._slots[columns] if self.wide else columns).take(right, axis=1)
+            products = values.take(left, axis=1)
+            products *= values.take(right, axis=1)
+            products *= np.where(left == right, 0.5, 1.0)
+            yield rows, places, products
 
     @cached_property
     def _map(self) -> csc_array:
         """The linear map from the weights to that triangle."""
-        places, values = self._products(slice(None))
-        shape = (self.width * self._n_slots, len(self))
-        return csc_array(_compressed(places.T, values.T), shape=shape)
+        values = np.empty((len(self), len(self._pairs[0])))
+        places = np.empty(values.shape, dtype=self.columns.dtype)
+        for rows, *found in self._products():
+            places[rows], values[rows] = found
+        return csc_array(_compressed(places, values), shape=(self.width * self._n_slots, len(self)))
 
     def keeping(self, kept: Codes) -> "ModelMatrix":
         """The matrix with only these columns."""

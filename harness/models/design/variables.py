@@ -98,8 +98,7 @@ def number_combinations(columns: Iterable[tuple[Codes, int]], length: int) -> tu
 
 def _compact(key: Codes, span: int) -> tuple[Codes, int]:
     if span > _KEYS_PER_ROW * len(key) + 4096:
-        occupied, codes = np.unique(key, return_inverse=True)
-        return codes, len(occupied)
+        return _by_sorting(key, span)
     seen = np.zeros(span, dtype=bool)
     seen[key] = True
     occupied = np.flatnonzero(seen)
@@ -108,6 +107,17 @@ def _compact(key: Codes, span: int) -> tuple[Codes, int]:
     number = np.empty(span, dtype=np.intp)
     number[occupied] = np.arange(len(occupied))
     return number[key], len(occupied)
+
+
+def _by_sorting(key: Codes, span: int) -> tuple[Codes, int]:
+    """Sorting keys that carry their row in their last bits is far quicker than `argsort`."""
+    rows, bits = np.arange(len(key)), len(key).bit_length()
+    if (key[1:] > key[:-1]).all():  # Cells that were merged before are in order.
+        return rows, len(key)
+    order = np.sort(key << bits | rows) % 2**bits if span < 2 ** (63 - bits) else key.argsort()
+    key, codes = key[order], rows
+    codes[order[0]], codes[order[1:]] = 0, np.cumsum(key[1:] != key[:-1])
+    return codes, int(codes[order[-1]]) + 1
 
 
 def representatives(codes: Codes, size: int) -> Codes:

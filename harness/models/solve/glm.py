@@ -12,7 +12,7 @@ from harness.models.bordered import decomposed
 from harness.models.design.cells import Cells
 from harness.models.design.fixed import Design, build_design
 from harness.models.design.random import RandomDesign
-from harness.models.design.separation import Limits, drop_separated
+from harness.models.design.separation import Limits, separate
 from harness.models.fit import Ending, FitFailed, Separated
 from harness.models.solve.own import Parameter
 from harness.study.model import Term
@@ -166,7 +166,7 @@ def solve_unseparated(
 ) -> GlmSolution | None:
     """The fit to the records that are not separated, if any. The others are fitted perfectly."""
     cells = design.cells
-    while len(cells := drop_separated(cells, terms, likelihood.limits)[0]):
+    while len(cells := separate(cells, terms, likelihood.limits)[0]):
         if cells is not design.cells:
             design = build_design(cells, terms)
         try:

@@ -74,7 +74,7 @@ def solve_joint(start: GlmSolution) -> tuple[GlmSolution, Symmetric | None]:
     optima = newton.from_each(starts([first]))
     is_inside = optima and len(optima[0].hessian) == design.rank + len(own)
     if not is_inside or design.cells.n_records <= FEW_RECORDS:
-        optima += newton.from_each(starts(others))
+        optima = newton.from_each(starts(others), optima)
     if not optima:
         raise FitFailed("Newton's method found no optimum")
     optimum = newton.best(optima)

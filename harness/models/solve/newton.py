@@ -28,6 +28,8 @@ _TRUSTED = 1e-3
 _LONGEST_LOG_STEP = 2.5
 #: Curvature in t below this is no information on a variance.
 _FLAT = 1e-7
+#: A descent that comes this near in t to a minimum that is known, from above, would end there.
+_SAME = 0.05
 #: Objectives closer than this are equal.
 _TIE = 1e-9
 #: The variances at which to look for another minimum, in units of c.
@@ -68,14 +70,18 @@ class Newton(Generic[P]):
     shifts: Floats
     ceiling: Floats | float
     floor: Floats | float = 0.0
+    close: float = _CLOSE
 
-    def descend(self, point: P) -> Optimum[P]:
-        """The local minimum that lies downhill of a point."""
+    def descend(self, point: P, known: Sequence[Optimum[P]] = ()) -> Optimum[P]:
+        """The local minimum that lies downhill of a point, which may be one that is `known`."""
         previous = np.inf
         for iteration in range(_MAX_ITERATIONS):
+            for optimum in known:
+                if self._leads_to(point, optimum.point):
+                    return optimum
             gradient, hessian, free = self._in_log_scale(point)
             step, distance = _step(gradient, hessian, free)
-            if distance < _CLOSE or previous / 2 < distance < _STALLED:
+            if distance < self.close or previous / 2 < distance < _STALLED:
                 largest = float(np.abs(gradient[free]).max(initial=0))
                 ending = Ending("newton", iteration, distance, largest, self._is_flat(hessian))
                 runaway = bool((self._variances(point) >= self.ceiling).any())
@@ -88,12 +94,14 @@ class Newton(Generic[P]):
         step, distance = _step(*self._in_log_scale(point))
         return self._advance(point, step, distance) if distance else point
 
-    def from_each(self, starts: Iterable[Floats]) -> list[Optimum[P]]:
-        """The minimum below each start from which one can be reached."""
-        optima = []
+    def from_each(
+        self, starts: Iterable[Floats], known: Sequence[Optimum[P]] = ()
+    ) -> list[Optimum[P]]:
+        """The `known` minima, and the one below each start from which one can be reached."""
+        optima = list(known)
         for start in starts:
             with suppress(FitFailed, np.linalg.LinAlgError):
-                optima.append(self.descend(self.evaluate(start, None)))
+                optima.append(self.descend(self.evaluate(start, None), optima))
         return optima
 
     def best(self, optima: Sequence[Optimum[P]]) -> Optimum[P]:
@@ -134,6 +142,10 @@ class Newton(Generic[P]):
 
     def _variances(self, point: P) -> Floats:
         return point.parameters[-len(self.shifts) :]
+
+    def _leads_to(self, point: P, minimum: P) -> bool:
+        here, there = (self._variances(each) + self.shifts for each in (point, minimum))
+        return point.value >= minimum.value and np.abs(np.log(here / there)).max() < _SAME
 
     def _in_log_scale(self, point: P) -> tuple[Floats, Symmetric, Mask]:
         gradient, hessian = point.derivatives()

@@ -142,7 +142,7 @@ class MixedModel:
     def best(self, optimum: "Optimum[MixedPoint]") -> "Optimum[MixedPoint]":
         """The lowest of this optimum and any others: a small, unbalanced design has several."""
         newton = self._newton
-        return newton.best([optimum, *newton.from_each(newton.dips(optimum.point))])
+        return newton.best(newton.from_each(newton.dips(optimum.point), [optimum]))
 
 
 class MixedPoint:

@@ -89,13 +89,15 @@ class Shrinkage:
     @cached_property
     def n(self) -> Floats:
         """N = I - T A, the other terms' block of R."""
-        transposed = -self._reduced(self.t)
+        transposed = -self._reduced(self.t, self.rbt)
         transposed[np.diag_indices(len(transposed))] += 1
         return np.ascontiguousarray(transposed.T)
 
-    def _reduced(self, right: Floats) -> Floats:
-        """A Y, from factors that may be sparse where A is not."""
-        return self.information.corner @ right - self.information.border.T @ (self.k @ right)
+    def _reduced(self, right: Floats, by_rb: Floats) -> Floats:
+        """A Y, given r B Y. Its factors may be sparse where A is not."""
+        product = self.information.corner @ right
+        product -= (self.prior[0] * self.information.border).T @ by_rb
+        return product
 
     def precision_sums(self) -> tuple[Floats, Floats]:
         """The trace of each term's block of P, and the sum of squares of each pair's block.
@@ -108,7 +110,7 @@ class Shrinkage:
         largest, others = member[0], member[self.random.n_first :]
         lengths, square = row_products(self.rb, self.rbt), self.rb.T @ self.rbt
         size = own @ own - 2 * own @ lengths + np.einsum("ij,ji->", square, square)
-        border, corner = self.rb @ self.n, self._reduced(self.n)
+        corner = self._reduced(self.n, border := self.rb @ self.n)
         crossed = np.outer(largest, np.einsum("ij,ij->j", border, border) @ others)
         traces = largest * (own - lengths).sum() + corner.diagonal() @ others
         squares = np.outer(largest, largest) * size + crossed + crossed.T

@@ -10,8 +10,8 @@ import numpy as np
 from harness.models.arrays import Floats, Matrix, dense, row_products, scaled
 from harness.models.solve.shrinkage import Shrinkage
 
-#: The elements of Q that are worked out at once. So many stay in the processor's cache.
-_CHUNK = 250_000
+#: The columns and the rows of Q that are worked out at once. So many stay in the processor's cache.
+_STRIP, _TILE = 48, 512
 #: What it costs, in multiplications within a matrix product, to work out an element of Q, to pass
 #: over a group, and to call NumPy a few dozen times.
 _ELEMENT, _GROUP, _CALLS = 100, 1000, 3e6
@@ -42,31 +42,39 @@ class Spread:
                 slopes.append(r**2 - 2 * r * self._against(of.rbt) + squares)
         return np.array(slopes)
 
-    def squared(self, right: Matrix) -> Matrix:
-        """Q with each element squared, times Y of shape (groups, columns)."""
+    def squared(self, *blocks: Matrix) -> list[Matrix]:
+        """Q with each element squared, times each of some matrices of shape (groups, columns)."""
         if self._random.single:
-            return scaled(self._of.d**2, right)
+            return [scaled(self._of.d**2, each) for each in blocks]
+        right = np.hstack([dense(each) for each in blocks])
         (groups, columns), (first, rest) = right.shape, self._of.k.shape
         by_levels = columns * (2 * rest**3 + 4 * first * rest**2 + _GROUP * groups + _CALLS)
         if groups**2 * (_ELEMENT + columns) < by_levels:
-            return self._by_elements(dense(right))
-        return np.column_stack([self._by_levels(column) for column in dense(right).T])
+            product = self._by_elements(right)
+        else:
+            product = np.column_stack([self._by_levels(column) for column in right.T])
+        return np.hsplit(product, np.cumsum([each.shape[1] for each in blocks[:-1]]))
 
     def _by_elements(self, right: Floats) -> Floats:
         """Where groups are few beside the levels. Q is symmetric, so one triangle is worked out."""
         of, level, rest = self._of, self._level, self._random.rest.columns
-        kt, product, step = of.k @ of.t, np.zeros(right.shape), 1 + _CHUNK // len(level)
-        for start in range(0, len(level), step):
-            rows, stop = slice(start, start + step), start + step
-            low = np.ascontiguousarray((of.t[rest[rows]].sum(axis=1) - kt[level[rows]]).T)
+        kt, product, size = of.k @ of.t, np.zeros(right.shape), len(level)
+        for start in range(0, size, _STRIP):
+            strip = slice(start, start + _STRIP)
+            # These are the other terms' rows of S Z', and then the largest term's.
+            low = np.ascontiguousarray((of.t[rest[strip]].sum(axis=1) - kt[level[strip]]).T)
             high = -(of.k @ low)
-            high[level[rows], np.arange(high.shape[1])] += of.d[level[rows]]
-            squares = high[level[start:]]
-            for columns in rest[start:].T:
-                squares += low[columns]
-            np.square(squares, out=squares)
-            product[rows] += squares.T @ right[start:]
-            product[stop:] += squares[step:] @ right[rows]
+            high[level[strip], np.arange(high.shape[1])] += of.d[level[strip]]
+            for first in range(start, size, _TILE):
+                rows = slice(first, first + _TILE)
+                squares = high.take(level[rows], axis=0)
+                for columns in rest[rows].T:
+                    squares += low.take(columns, axis=0)
+                np.square(squares, out=squares)
+                if first == start:
+                    squares[:_STRIP] /= 2
+                product[strip] += squares.T @ right[rows]
+                product[rows] += squares @ right[strip]
         return product
 
     def _by_levels(self, column: Floats) -> Floats:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from harness.errors import EngineError, InputError
-from harness.index.parts import PartFit, catches_of, separation_of
+from harness.index.parts import PartFit, catches_of
 from harness.index.results import USABLE
 from harness.index.standardize import Standardization
 from harness.index.uncertainty.bootstrap import within_years
@@ -63,8 +63,7 @@ class PartPopulation:
         cell, _ = combinations((take(records.variables[name], rows) for name in names), len(rows))
         mains = (term[0] for term in model.formula.fixed if len(term) == 1 and term != (YEAR,))
         factors = tuple(name for name in mains if isinstance(records.variables[name], Factor))
-        ends = separation_of(records, model.part, model.formula).ends if model.separated else {}
-        shares = chance[rows] / chance[rows].sum()
+        shares, ends = chance[rows] / chance[rows].sum(), model.ends
         return cls(model.fitted_part, effects, scale, cell, shares, chance, factors, ends, sd)
 
     def true(self, records: Records, drawn: tuple[Effect, ...]) -> TruePart:
