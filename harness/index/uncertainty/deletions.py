@@ -1,18 +1,21 @@
 """One part's estimates without one record, for many records at once and with few refits."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from harness.index.parts import PartFit, catches_of, cell_of
 from harness.models.arrays import Codes, Floats, Mask
-from harness.models.cholesky import Cholesky
+from harness.models.bordered import decomposed
 from harness.models.design.cells import Cells
 from harness.models.design.rank import dependencies
 from harness.models.design.separation import fixed_factors, separate
 from harness.models.design.variables import Covariate, Factor, combinations, take
 from harness.models.families.likelihood import LikelihoodFamily
 from harness.models.fit import FitFailed
+from harness.models.lowrank import LowRank
 from harness.records.cleaned import Records
 from harness.study.method import Method
 
@@ -60,7 +63,7 @@ class Deletions:
         self._weights = self.design.cells.weight
         if isinstance(self.family, LikelihoodFamily) and not self.needs_refits:
             self._weights = self.family.slopes(self.design.cells, self._predictor)[1]
-        self.inverse = Cholesky.of(np.asarray(self.design.matrix.gram(self._weights))).inverse()
+        self._inverse = decomposed(self.design.matrix.gram(self._weights)).inverse()
 
     @property
     def needs_refits(self) -> bool:
@@ -74,13 +77,19 @@ class Deletions:
             return True
         return bool(set(self.fit.own) - ({"scale"} if self.family.scaled else set()))
 
+    def pulled(self, rows: Any) -> Floats:
+        """Rows, dense or sparse, times the inverse of X'WX. That of a wide term is never formed."""
+        if issparse(rows) and isinstance(self._inverse, LowRank):
+            rows = rows.toarray()
+        return rows @ self._inverse
+
     def _of_records(self, rows: Codes) -> Cells:
         return self.family.cells({}, catches_of(self.records, rows))
 
     def without(self, rows: Codes) -> Deleted:
         """`rows` are records in the fit."""
         own, x = self._of_records(rows), self.design.matrix.sparse[self.cell[rows]]
-        pull = x @ self.inverse
+        pull = self.pulled(x)
         reach = np.asarray(x.multiply(pull).sum(axis=1)).ravel()
         if not isinstance(self.family, LikelihoodFamily):
             return self._by_least_squares(own, self._predictor[self.cell[rows]], pull, reach)
@@ -126,7 +135,7 @@ class Deletions:
             scores[np.arange(len(active)), cell[active]] -= lost[active]
             gradient = (matrix.transposed @ scores.T).T
             along = share[active] * np.einsum("ij,ij->i", gradient, pull[active])
-            step = gradient @ self.inverse + pull[active] * along[:, None]
+            step = self.pulled(gradient) + pull[active] * along[:, None]
             move = (matrix.sparse @ step.T).T
             coefficients[active] += step
             predictor[active] += move

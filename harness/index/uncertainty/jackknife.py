@@ -55,7 +55,7 @@ class _PartBatch:
         unit = np.zeros(rows.shape[0])
         lifted: Floats | float = 0.0
         if family.reads_variance(method):
-            unit = _quadratic(rows, own.inverse)
+            unit = _quadratic(rows, own)
             lifted = (rows @ deleted.lift.T).T ** 2
         scale, means = deleted.scale[:, None], []
         for coefficients, variance, residual, df in (
@@ -71,11 +71,11 @@ class _PartBatch:
         return np.concatenate(means)[self.which]
 
 
-def _quadratic(rows: Any, matrix: Floats) -> Floats:
-    """x'Mx for each row x."""
-    step = max(_BATCH // len(matrix), 1)
+def _quadratic(rows: Any, own: Deletions) -> Floats:
+    """x'Ux for each row x, where U is the inverse of X'WX."""
+    step = max(_BATCH // own.design.rank, 1)
     blocks = (rows[start : start + step] for start in range(0, rows.shape[0], step))
-    return np.concatenate([np.asarray((x * (x @ matrix)).sum(axis=1)).ravel() for x in blocks])
+    return np.concatenate([np.asarray((x * own.pulled(x)).sum(axis=1)).ravel() for x in blocks])
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,9 @@ class _Jackknife:
         kind, size = combinations(keys, len(plain))
         rows, counts = plain[representatives(kind, size)], np.bincount(kind).astype(float)
         points = sum(average.grid.size for average in self.averages) or len(self.given)
-        self._refuse_endless(size * points, int(anew.sum()))
+        # Each deletion moves every level of a wide term, at about the cost of a prediction.
+        levels = sum(each.design.rank for each in own if each.design.matrix.wide)
+        self._refuse_endless(size * (points + levels), int(anew.sum()))
         widths = [min(points, 2**16), *(each.design.rank for each in own)]
         widths += [len(each.design.cells) for each in own if not each.family.normal]
         step = max(_BATCH // max(widths), 1)

@@ -52,8 +52,11 @@ def _of_records(run: Run, found: Residuals, family: Family) -> tuple[str, bytes]
             ("Spread against fitted", across, "Absolute residual", places, np.abs(residuals)),
             ("Response", f"Fitted {response}", f"Observed {response}", fitted, found.observed),
         )
+        bins = _bins(places, np.ones(len(places)), int(np.clip(len(places) // 50, 2, 12)))
         for place, (title, x_label, y_label, x, y) in enumerate(panels, 3):
             _scatter(panel := canvas.panel(place, title, x_label, y_label), x, y)
+            means = (np.bincount(bins, each) / np.bincount(bins) for each in (x, y))
+            panel.line(*means, color=VERMILION, lw=1.5)
             # The three panels' expected means: 0, a half-normal's mean, and the fitted value.
             ends = np.array([x.min(), x.max()])
             expected = (0 * ends, 0 * ends + np.sqrt(2 / np.pi), ends)[place - 3]
@@ -135,20 +138,14 @@ def _scatter(panel: Panel, x: Floats, y: Floats) -> None:
         counts, across, up = np.histogram2d(x, y, (56, 48))
         shades = np.ma.masked_where(counts.T == 0, np.sqrt(counts.T))
         panel.cells(across, up, _DENSITY((shades - 1) / max(shades.max() - 1, 1), bytes=True))
-    centres, means, _ = _binned(x, y, np.ones(len(x)), int(np.clip(len(x) // 50, 2, 12)))
-    panel.line(centres, means, color=VERMILION, lw=1.5)
 
 
-def _binned(x: Floats, y: Floats, weights: Floats, bins: int) -> tuple[Floats, Floats, Floats]:
-    """The means of x and y, and the weight, in bins of about equal weight. Ties share a bin."""
+def _bins(x: Floats, weights: Floats, most: int) -> Codes:
+    """Each value's place among bins of about equal weight. Ties share a bin."""
     _, ties = np.unique(x.round(10), return_inverse=True)
     tied = np.bincount(ties, weights)
-    _, group = np.unique(
-        ((np.cumsum(tied) - tied / 2) / tied.sum() * bins).astype(int), return_inverse=True
-    )
-    group = group[ties]
-    total = np.bincount(group, weights).astype(float)
-    return np.bincount(group, weights * x) / total, np.bincount(group, weights * y) / total, total
+    shares = (np.cumsum(tied) - tied / 2) / tied.sum()
+    return np.unique((shares * most).astype(int), return_inverse=True)[1][ties]
 
 
 def _shares(panel: Panel, found: Residuals, run: Run) -> list[tuple[Mark, str]]:
@@ -168,8 +165,11 @@ def _shares(panel: Panel, found: Residuals, run: Run) -> list[tuple[Mark, str]]:
 
 
 def _calibration(panel: Panel, found: Residuals) -> None:
-    bins = int(np.clip(found.count.sum() // 80, 3, 20))
-    fitted, observed, count = _binned(found.fitted, found.observed, found.count, bins)
+    bins = _bins(found.fitted, found.count, int(np.clip(found.count.sum() // 80, 3, 20)))
+    count = np.bincount(bins, found.count)
+    fitted, observed = (
+        np.bincount(bins, found.count * each) / count for each in (found.fitted, found.observed)
+    )
     reach = 2 * np.sqrt(fitted * (1 - fitted).clip(0) / count)
     low, high = (observed - reach).clip(0, 1), (observed + reach).clip(0, 1)
     panel.spans(fitted, low, high, color=SKY)
