@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from harness.engines.r.gradient import R_GRADIENT
 from harness.engines.remedies import command_line, system_kind
 from harness.index.results import BROKEN, NATIVE, USABLE
 from harness.parity.comparison import PUBLISHED, WRITTEN, PairOutcome
@@ -35,7 +36,11 @@ _CLAUSES = {
     NOT_COMPARABLE: "Its index cannot be compared with {}.",
 }
 
-_SIDES = {PUBLISHED: "the published figures", WRITTEN: "the files as they were written"}
+_SIDES = {
+    PUBLISHED: "the published figures",
+    WRITTEN: "the files as they were written",
+    R_GRADIENT: "R's gradient check",
+}
 _R_PACKAGES = {"lme4": "lme4", "glmmtmb": "glmmTMB"}
 
 _DECLARED = {
@@ -89,7 +94,17 @@ def no_index(run: Run) -> list[str]:
 
 
 def optimizer_line(runs: Sequence[Run]) -> str:
-    """What `lme4` and `glmmtmb` stand for, in those runs in which either gave a result."""
+    """What the sides in R stand for, in those runs in which any gave a result."""
+    checked = [run.study.name for run in runs if R_GRADIENT in run.engines]
+    check = (
+        f"Too large for R to fit: {listed(checked) if len(runs) > 1 else 'this study'}. So "
+        f"{R_GRADIENT} is no independent fit, but one Newton step from the native estimates by R's "
+        "own likelihood."
+    )
+    return " ".join(filter(None, [_packages_line(runs), check * bool(checked)]))
+
+
+def _packages_line(runs: Sequence[Run]) -> str:
     ran = [(run, engine) for run in runs for engine in _R_PACKAGES if engine in run.engines]
     if not ran:
         return ""

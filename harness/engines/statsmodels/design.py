@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
 from harness.engines.statsmodels.sample import Cells, Sample
+from harness.engines.statsmodels.scope import require_room
 from harness.models.arrays import Floats, Mask
 from harness.models.design.variables import Factor
 from harness.study.model import Term, variables_of
@@ -74,6 +75,7 @@ class Design:
 def design_of(sample: Sample, terms: Sequence[Term]) -> Design:
     names = variables_of(terms)
     cells = sample.cells(names)
+    require_room(len(cells), 1 + sum(len(_labels(sample, term)) for term in terms))
     points = {name: sample.column(name)[cells.first] for name in names}
     matrix = rows_at(sample, terms, points, len(cells))
     return Design(sample, tuple(terms), cells, matrix, span_of(matrix))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from harness.engines.r.cleaning import Cleaning
 from harness.engines.r.reply import RResult
-from harness.engines.run import R_ENGINES
+from harness.engines.run import R_SIDES
 from harness.index.results import NATIVE, EngineResult
 from harness.parity.comparison import WRITTEN, Comparison
 from harness.parity.pair import Pair
@@ -62,7 +62,7 @@ def read_back(
     rows = [row for each in grids.items() for row in judged(WRITTEN, NATIVE, *each) if row.is_gap]
     native, seen = engines[NATIVE], dict[str, list[str]]()
     for outcome in comparison.pairs:
-        if outcome.left != NATIVE or outcome.right not in R_ENGINES or outcome.right not in engines:
+        if outcome.left != NATIVE or outcome.right not in R_SIDES or outcome.right not in engines:
             continue
         tolerances = Tolerances(study.tolerances)
         pair = Pair(records, study.analysis, native, engines[outcome.right], tolerances)
@@ -91,7 +91,8 @@ def _due(pair: Pair, verdict: str, study: str) -> Iterator[_Due]:
         return
     tables = pair.right.tables
     excuse = "the fits behind it differ, for a known cause" * (verdict == EXPLAINED)
-    yield _Due("mixed_models.csv", criteria_grid(pair), excuse)
+    if not pair.is_check or all(part.formula for part in pair.analysis.parts):
+        yield _Due("mixed_models.csv", criteria_grid(pair), excuse)
     for name in filter(tables.__contains__, DIAGNOSTICS):
         yield _Due(f"{name}.csv", diagnostic_grid(pair, name, tables[name]), excuse)
     if not isinstance(pair.cleaning, Cleaning) or "bam" not in tables or pair.right.index is None:

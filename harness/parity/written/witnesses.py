@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from harness.engines.r.cleaning import Cleaning
+from harness.engines.r.gradient import R_GRADIENT
 from harness.engines.r.reply import RResult
 from harness.engines.run import R_ENGINES
 from harness.index.results import NATIVE, EngineResult
@@ -88,6 +89,8 @@ def _why_unseen(file: str, engines: Mapping[str, EngineResult], comparison: Comp
     table = file.removesuffix(".csv")
     if table in ("cv_ratios", "sensitivity"):
         return "No other engine computes it, and it takes no part in the verdict."
+    if R_GRADIENT in engines:
+        return "The model is too large for R to compute it."
     if set(R_ENGINES).isdisjoint(engines):
         return _NO_R
     if reason := next((own.unmade[table] for own in in_r if table in own.unmade), ""):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from harness.engines.r.gradient import R_GRADIENT
 from harness.parity.comparison import Comparison
 from harness.report.headlines import pair_detail
 from harness.report.render.blocks import Block, Folded, Section, Text
@@ -58,6 +59,11 @@ def agreement_section(
         "gap counts against a tolerance set beforehand: 100% used is the limit. A printed figure "
         "is allowed half of its last digit as well, so rounding alone can use nearly all of it."
     )
+    if any(pair.right == R_GRADIENT for pair in comparison.pairs):
+        text += (
+            f" {R_GRADIENT} is not an engine, and fitted nothing: its gaps are how far one Newton "
+            "step in R moves each native figure."
+        )
     blocks: list[Block] = [Text(text), *plots]
     if len(rows):
         worst = gaps.worst(rows, _WORST_ROWS)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from harness.engines.r.gradient import R_GRADIENT
 from harness.parity.comparison import Witnessed
 from harness.report.render.blocks import Section, Text
 from harness.report.render.table import LABEL, TEXT, Column, Table
@@ -16,6 +17,8 @@ def witness_section(witnessed: Sequence[Witnessed]) -> Section:
         "file was read back from the disk for it. The verdict says nothing of what had no witness, "
         "and none ever checks the warnings, the residuals, the plots, or this page's own rounding."
     )
+    if any(R_GRADIENT in each.witnesses for each in witnessed):
+        text += f" The witness {R_GRADIENT} started from the native estimates."
     columns = [Column("Stage or file", TEXT), Column("Witnesses", TEXT), Column("Lacking", LABEL)]
     rows = [(each.subject, listed(each.witnesses) or "none", each.lacking) for each in witnessed]
     table = Table("", columns, rows)
