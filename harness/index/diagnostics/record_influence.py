@@ -10,16 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csc_array, diags_array
-from scipy.sparse.linalg import splu
 
 from harness.index.parts import PartFit, catches_of, cell_of
 from harness.models.arrays import Codes, Floats, Mask
+from harness.models.bordered import decomposed
 from harness.models.design.cells import Cells
 from harness.models.design.lsmeans import lsmean_contrasts
-from harness.models.design.sparse import ModelMatrix
+from harness.models.design.random import MixedDesign
 from harness.models.families import family_of
 from harness.models.families.likelihood import LikelihoodFamily
+from harness.models.solve.normal import MixedModel, Response
 from harness.records.cleaned import Records
 from harness.study.method import Method, weights_of
 from harness.study.model import YEAR
@@ -28,8 +28,6 @@ from harness.study.model import YEAR
 _LISTED, _CANDIDATES = 50, 150
 #: A record whose leverage is this near to 1 holds up a column of its own, and moves nothing else.
 _ALONE = 1e-6
-#: A variance of 0 is taken as this.
-_TINY = 1e-12
 
 
 def record_influences(
@@ -66,10 +64,8 @@ class _Part:
         if isinstance(self.family, LikelihoodFamily) and self.family.mixture:
             self.family = replace(self.family, scale=fit.scale)
         self.predictor = design.predictor(fit)
-        self.matrix, precision = _with_random(model, 1.0 if self.family.mixture else fit.scale)
-        weights = diags_array(self._weights(design.cells, self.predictor))
-        information = self.matrix.transposed @ weights @ self.matrix.sparse + diags_array(precision)
-        self.solver = splu(csc_array(information), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+        weights = self._weights(design.cells, self.predictor)
+        self.equations = _Equations(model, weights, 1.0 if self.family.mixture else fit.scale)
 
         year = design.cells.factor(YEAR)
         steps = records.time.places(year.levels)
@@ -77,11 +73,10 @@ class _Part:
         lsmeans = rows @ fit.coefficients + self.family.predicted_offset(design.cells)
         means = self.family.expected(lsmeans, fit.scale)
         slopes = np.nan_to_num(self.family.slope(lsmeans, means) / means) * usable[steps]
-        gradients = np.zeros((len(rows), self.matrix.width))
-        gradients[:, : design.rank] = rows * slopes[:, None]
+        gradients = rows * slopes[:, None]
         others = (gradients.sum(axis=0) - gradients) / max(int(usable.sum()) - 1, 1)
-        pulls = self.solver.solve((gradients - others).T) * usable[steps]
-        lever = (self.matrix.values * pulls[self.matrix.columns, year.codes[:, None]]).sum(axis=1)
+        pulls = self.equations.solve((gradients - others).T * usable[steps])
+        lever = self.equations.times(pulls, slice(None), year.codes)
 
         self.cell = cell_of(records, design.cells)
         if model.part.positive_only:
@@ -108,24 +103,47 @@ class _Part:
         inside, change = self.cell[chosen] >= 0, np.zeros(len(chosen))
         if inside.any():
             rows, cell = chosen[inside], self.cell[chosen[inside]]
-            own = self.matrix.sparse[cell].toarray().T
-            reach = (own * self.solver.solve(own)).sum(axis=0)
+            reach = self.equations.reach(cell)
             rest = 1 - self._weights(self._own(rows), self.predictor[cell]) * reach
             first = self.change[np.searchsorted(self.rows, rows)]
             change[inside] = first / np.where(rest > _ALONE, rest, np.inf)
         return change
 
 
-def _with_random(model: PartFit, scale: float) -> tuple[ModelMatrix, Floats]:
-    """[X Z], and what the random terms add to the diagonal of its information."""
-    assert model.design is not None and model.fit is not None
-    fixed, random = model.design.matrix, model.random
-    if random is None:
-        return fixed, np.zeros(fixed.width)
-    levels, precision = random.levels[random.group], np.zeros(random.n_levels)
-    for span, variance in zip(random.spans, model.fit.variances, strict=True):
-        precision[span] = max(scale, _TINY) / max(variance, _TINY * max(scale, _TINY))
-    columns = np.hstack([fixed.columns, levels + fixed.width])
-    values = np.hstack([fixed.values, np.ones(levels.shape)])
-    matrix = ModelMatrix(columns, values, fixed.width + random.n_levels)
-    return matrix, np.append(np.zeros(fixed.width), precision)
+class _Equations:
+    """H, solved by eliminating the random effects. A solution has their rows after the others."""
+
+    def __init__(self, model: PartFit, weights: Floats, scale: float) -> None:
+        design, fit, self._random = model.design, model.fit, model.random
+        assert design is not None and fit is not None
+        self._matrix = design.matrix
+        if self._random is None:
+            self._fixed = decomposed(design.matrix.gram(weights))
+            return
+        blank = Response(np.zeros(len(weights)), weights, len(weights), scale=1.0)
+        mixed = MixedModel(MixedDesign(design, self._random), blank, restricted=True)
+        point = mixed.at(fit.variances / (scale or 1))
+        self._fixed, self._shrinkage, self._sums = point.cholesky, point.shrinkage, mixed.sums
+
+    def solve(self, fixed: Floats, random: Floats | None = None) -> Floats:
+        if self._random is None:
+            return self._fixed.solve(fixed)
+        if random is None:
+            random = np.zeros((self._random.n_levels, fixed.shape[1]))
+        fixed = self._fixed.solve(fixed - self._sums.T @ self._shrinkage.solve(random))
+        return np.vstack([fixed, self._shrinkage.solve(random - self._sums @ fixed)])
+
+    def times(self, solution: Floats, cells: Codes | slice, column: Codes) -> Floats:
+        """Each of some cells' rows of M, times its own column of a solution."""
+        entries = [*zip(self._matrix.columns[cells].T, self._matrix.values[cells].T, strict=True)]
+        if random := self._random:
+            entries += [(self._matrix.width + x[random.group[cells]], 1) for x in random.levels.T]
+        return sum((values * solution[rows, column] for rows, values in entries), np.zeros(1))
+
+    def reach(self, cells: Codes) -> Floats:
+        """m'H^-1 m for each of some cells' rows m."""
+        columns, own = np.arange(len(cells)), None
+        if random := self._random:
+            own = np.zeros((random.n_levels, len(cells)))
+            own[random.levels[random.group[cells]].T, columns] = 1
+        return self.times(self.solve(self._matrix.sparse[cells].toarray().T, own), cells, columns)

@@ -12,7 +12,7 @@ from harness.models.links import Link
 from harness.models.solve.glm import GlmSolution
 from harness.models.solve.normal import NO_RESIDUAL, LeastSquares, MixedModel, MixedPoint, Response
 
-_MAX_PASSES = 500
+_MAX_PASSES, _LONGEST_CYCLE = 500, 20
 #: Stop when no linear predictor moves by more than this. The -2RLL is not stationary in the
 #: pseudo-data: it moves by about the number of rows times as much.
 _SETTLED = 1e-10
@@ -123,6 +123,7 @@ def fit_pseudo(data: PseudoData, random: RandomDesign) -> Fit:
     """Repeat the passes until the predictor settles, and then once more to confirm the optimum."""
     mixed, search = MixedDesign(data.design, random), _VarianceSearch()
     response, previous, move, confirming = data.first(), np.full(1, np.inf), np.inf, False
+    landmark = previous
     for passes in range(1, _MAX_PASSES + 1):
         point = search.point(MixedModel(mixed, response, restricted=True), move, confirming)
         predictor = data.design.matrix.sparse @ point.coefficients + point.effects
@@ -134,6 +135,10 @@ def fit_pseudo(data: PseudoData, random: RandomDesign) -> Fit:
             raise FitFailed(NO_RESIDUAL)
         if done:
             return point.fit(replace(search.ending, name="pseudo-likelihood", iterations=passes))
+        if move > _NOISE * 100 and np.abs(predictor - landmark).max() < _NOISE * move:
+            raise FitFailed("the pseudo-likelihood passes go round in a cycle")
+        if passes % _LONGEST_CYCLE == 0:
+            landmark = predictor
         confirming = move < _SETTLED or last <= move < _NOISE
         response, previous = data.at(predictor), predictor
     raise FitFailed(f"no convergence in {_MAX_PASSES} pseudo-likelihood passes")
