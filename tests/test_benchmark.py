@@ -44,7 +44,7 @@ def test_no_other_peer_is_counted_and_each_says_why(fitted):
     peers = {
         "not installed": replace(same, is_installed=lambda: False),
         "no such model": replace(same, families=["poisson"]),
-        "over 120 s": replace(same, attempts=(lambda problem, limit: None,)),
+        "over 300 s": replace(same, attempts=(lambda problem, limit: None,)),
         "failed": replace(same, attempts=(crash,)),
         "approximate": replace(same, is_exact=False),
         "not counted: -2 log L +0.5": peer_that(native, likelihood=0.5),

@@ -1,7 +1,8 @@
-# Rscript glmm.R ROWS.csv FORMULA FAMILY REPLY.json
+# Rscript glmm.R ROWS.csv FORMULA FAMILY REPLY.json default|profile
 #
 # Time one GLMM with its covariance, by lmer if it is normal and otherwise by glmmTMB. A line is
-# printed when the clock starts, so that the caller can stop a slow fit.
+# printed when the clock starts, so that the caller can stop a slow fit. With `profile`, glmmTMB
+# solves for the fixed effects beside the random ones, which is usually quicker than its default.
 
 arguments <- commandArgs(trailingOnly = TRUE)
 family <- arguments[3]
@@ -21,7 +22,8 @@ fit_once <- function(model, rows, family) {
     return(list(fit = fit, estimate = fixef(fit), covariance = as.matrix(vcov(fit))))
   }
   errors <- if (family == "gamma") Gamma("log") else get(family)()
-  fit <- glmmTMB(model, rows, errors, weights = weight)
+  control <- glmmTMBControl(profile = arguments[5] == "profile")
+  fit <- glmmTMB(model, rows, errors, weights = weight, control = control)
   list(fit = fit, estimate = fixef(fit)$cond, covariance = vcov(fit)$cond)
 }
 

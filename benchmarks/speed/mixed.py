@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from itertools import product
 
 from speed.fleets import Crossed
-from speed.peers import GLMM, GPBOOST, GPBOOST_ITERATIVE, R, quickest, race
+from speed.peers import GLMM, GPBOOST, GPBOOST_ITERATIVE, R_DEFAULT, R, quickest, race
 from speed.problem import DELTA_PARTS, FAMILIES, Problem
 from speed.shapes import SHAPES
 from speed.tables import Row, seconds, times
+
+_REML = "lognormal, REML"
 
 
 def one_glmm(only: str) -> Iterator[Row]:
@@ -35,20 +37,22 @@ def one_glmm(only: str) -> Iterator[Row]:
 def crossed(survey: Crossed) -> Iterator[Row]:
     """GPBoost has no REML, so the positive part is also fitted by maximum likelihood."""
     yield ["part", "native", "peer", "its time", "times faster"]
-    table, against_r = survey.table(), []
+    table, ours, theirs = survey.table(), {}, {}
     for family, peers in {
-        "binomial": (R, GPBOOST, GLMM, GPBOOST_ITERATIVE),
-        "lognormal, REML": (R, GLMM),
+        "binomial": (R_DEFAULT, R, GPBOOST, GLMM, GPBOOST_ITERATIVE),
+        _REML: (R, GLMM),
         "lognormal, ML": (GPBOOST, GPBOOST_ITERATIVE),
     }.items():
         problem = Problem(table, survey.formula, family)
         native = problem.natively()
+        ours[family] = native.seconds
         for peer, outcome in zip(peers, race(peers, native, problem), strict=True):
+            theirs[family, peer.name] = outcome.seconds
             ratio = times(outcome.seconds / native.seconds) if outcome.seconds else ""
             yield [family, seconds(native.seconds), peer.name, outcome.shown, ratio]
-            if peer is R and outcome.seconds:
-                against_r.append((native.seconds, outcome.seconds))
-    if len(against_r) == 2:
-        ours, theirs = map(sum, zip(*against_r, strict=True))
-        label = "binomial and REML"
-        yield [label, seconds(ours), "glmmTMB with lmer", seconds(theirs), times(theirs / ours)]
+    both = ours["binomial"] + ours[_REML]
+    for name, peer in (("glmmTMB with lmer", R), ("the same, default settings", R_DEFAULT)):
+        in_r = theirs["binomial", peer.name], theirs[_REML, R.name]
+        if all(in_r):
+            total = sum(in_r)
+            yield ["binomial and REML", seconds(both), name, seconds(total), times(total / both)]

@@ -7,7 +7,6 @@ import json
 import os
 import subprocess
 import tempfile
-import time
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,16 +16,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 
 from speed.answers import Answer, Gap, coefficients
 from speed.machine import r_versions
 from speed.problem import FAMILIES, Problem
 from speed.tables import seconds
-from speed.timing import best_of, within
+from speed.timing import best_of, ends_within, within
 
 #: The CPU seconds after which any peer is stopped, and before which none is.
-_LIMIT, _PATIENCE = 120.0, 3.0
+_LIMIT, _PATIENCE = 300.0, 3.0
 
 #: Fit a problem within so many CPU seconds, or else return None.
 Attempt = Callable[[Problem, float], Answer | None]
@@ -42,7 +40,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Peer:
-    """`attempts` are ever tighter settings, of which the first to reach the optimum is timed."""
+    """`attempts` are ever safer settings, of which the first to reach the optimum is timed."""
 
     name: str
     is_installed: Callable[[], bool]
@@ -60,7 +58,8 @@ class Peer:
             try:
                 answer = attempt(problem, limit)
             except ChildProcessError:
-                return Outcome("failed")
+                outcome = Outcome("failed")
+                continue
             if answer is None:
                 break
             on_records = answer.minus_2_loglik + problem.merging_constant
@@ -164,20 +163,16 @@ def _glmm(problem: Problem, limit: float) -> Answer | None:
     return within(limit, timed)
 
 
-def _r(problem: Problem, limit: float) -> Answer | None:
+def _r(control: str, problem: Problem, limit: float) -> Answer | None:
     with tempfile.TemporaryDirectory() as folder:
         rows, reply = Path(folder, "rows.csv"), Path(folder, "reply.json")
         problem.rows.to_csv(rows, index=False)
         script = Path(__file__).with_name("glmm.R")
-        command = ["Rscript", script, rows, problem.peer_formula, problem.family, reply]
-        with psutil.Popen(command, stdout=subprocess.PIPE) as child:
+        command = ["Rscript", script, rows, problem.peer_formula, problem.family, reply, control]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as child:
             child.stdout.readline()  # R has warmed up.
-            deadline = sum(child.cpu_times()[:2]) + limit
-            while child.poll() is None:
-                if sum(child.cpu_times()[:2]) > deadline:
-                    child.kill()
-                    return None
-                time.sleep(0.1)
+            if not ends_within(limit, child.pid, lambda: child.poll() is not None):
+                return None
         if child.returncode:
             raise ChildProcessError
         answer = json.loads(reply.read_text())
@@ -202,4 +197,10 @@ GPBOOST_ITERATIVE = replace(
     is_exact=False,
 )
 GLMM = Peer("glmm", _has("glmm"), _IN_GLMM, (_glmm,))
-R = Peer("glmmTMB or lmer", lambda: bool(r_versions()), FAMILIES, (_r,))
+R = Peer(
+    "glmmTMB or lmer",
+    lambda: bool(r_versions()),
+    FAMILIES,
+    (partial(_r, "profile"), partial(_r, "default")),
+)
+R_DEFAULT = replace(R, name="glmmTMB, default settings", attempts=R.attempts[1:])

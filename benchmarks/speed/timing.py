@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -10,6 +9,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
+
+import psutil
 
 T = TypeVar("T")
 
@@ -37,25 +38,30 @@ def within(limit: float, action: Callable[[], T]) -> T | None:
     """
     context = multiprocessing.get_context("fork")
     reader, writer = context.Pipe(duplex=False)
-
-    def act() -> None:
-        signal.setitimer(signal.ITIMER_PROF, limit)
-        result = action()
-        signal.setitimer(signal.ITIMER_PROF, 0)
-        writer.send(result)
-
-    child = context.Process(target=act, daemon=True)
+    child = context.Process(target=lambda: writer.send(action()), daemon=True)
     child.start()
     writer.close()
     try:
-        return reader.recv()
+        return reader.recv() if ends_within(limit, child.pid, reader.poll) else None
     except EOFError:
-        child.join()
-        if child.exitcode != -signal.SIGPROF:
-            raise ChildProcessError from None
-        return None
+        raise ChildProcessError from None
     finally:
         child.join()
+
+
+def ends_within(limit: float, process_id: int, has_ended: Callable[[], bool]) -> bool:
+    """Wait for a child, and kill it if it uses so many more CPU seconds.
+
+    A timer in the child would not do: it makes Linux's CPU clock move in steps of 4 ms.
+    """
+    child = psutil.Process(process_id)
+    deadline = sum(child.cpu_times()[:2]) + limit
+    while not has_ended():
+        if sum(child.cpu_times()[:2]) > deadline:
+            child.kill()
+            return False
+        time.sleep(0.1)
+    return True
 
 
 @dataclass(frozen=True)
