@@ -72,6 +72,9 @@ CASES = {
         "crossed": Case(15_000, {"a": 1500, "b": 1500}, "year + (1 | a) + (1 | b)"),
         "mixed": Case(200_000, {"a": 1500, "b": 10}, "year + a + b + (1 | year:b)"),
         "many_levels": Case(200_000, {"a": 1000, "b": 10}, "year + a + b + (1 | year:a)"),
+        "dense_mixed": Case(100_000, {"a": 1500, "b": 100}, "year + a + b + (1 | year:b)"),
+        "low_rank": Case(200_000, {"a": 4000, "b": 25}, "year + a + b + (1 | year:b)"),
+        "wide_random": Case(300_000, {"a": 8000, "b": 500}, "year + b + (1 | a)"),
         "counts": Case(200_000, {"a": 300, "b": 10}, "year + a + b", "nbinom2"),
         "tweedie": Case(50_000, {"a": 30, "b": 10}, "year + a + (1 | year:b)", "tweedie"),
         "grid": Case(

@@ -79,4 +79,5 @@ def _set_up_process() -> None:
     gc.disable()
     import_module("harness.workflow.commands")
     gc.freeze()
+    gc.set_threshold(50_000)
     gc.enable()

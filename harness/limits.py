@@ -8,11 +8,11 @@ MAX_TEXT_BYTES = 5_000_000
 MAX_WORKSHEET_FIELDS = 100_000_000
 #: The same, if nine in ten are empty. A stray value must not cost gigabytes of memory.
 MAX_SPARSE_FIELDS = 30_000_000
-#: Levels of one factor, and columns of a part's widest fixed term if that is made of factors.
+#: Levels of one factor.
 MAX_LEVELS = 50_000
 #: Levels of a factor that are fractional numbers. With more, the column must be a measurement.
 MAX_FRACTIONAL_LEVELS = 200
-#: The other fixed-effect columns of one part, with every candidate included.
+#: Fixed-effect columns of one part, with every candidate in, other than its widest factor's.
 MAX_MODEL_COLUMNS = 5_000
 #: Levels of a part's random terms, other than the term that has the most.
 MAX_CROSSED_LEVELS = 10_000

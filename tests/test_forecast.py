@@ -82,6 +82,9 @@ def test_only_work_that_is_certain_is_refused(cost, limit):
         ("year + a + b", {"a": 9000, "b": 5100}, "5,109 columns besides those of a.*b alone"),
         (["a", "b"], {"a": 9000, "b": 5100}, "candidates: .* the limit is 5,000"),
         ("year + a + b + a:b", {"a": 300, "b": 300}, "a:b alone has 89,401"),
+        ("year + a + (1|b)", {"a": 6000, "b": 1100}, "6,009 columns.*Make a a random term"),
+        (["a", "b"], {"a": 6000, "b": 200}, r"\(1 \| year:b\).*Set random = false"),
+        ("year + a", {"a": 6000, "method": {"uncertainty": "jackknife"}}, "for a jackknife"),
         ("year + (1|a) + (1|b)", {"a": 10_001, "b": 11_000}, r"10,001 levels.*\(1 \| a\) alone"),
     ],
 )
@@ -90,10 +93,12 @@ def test_too_many_dense_columns_or_levels_are_refused(terms, levels, message):
         load_records(*study(terms, **levels))
 
 
-@pytest.mark.parametrize("terms", ["year + a + b", "year + (1 | a) + (1 | b)"])
+@pytest.mark.parametrize(
+    "terms", ["year + a + b", "year + (1|a) + (1|b)", "year + a + (1|year:a)", "year + a + (1|b)"]
+)
 def test_the_largest_term_is_not_counted_and_costs_little(terms, no_fits, capsys):
     with pytest.raises(FitStarted):
-        harness.standardize(*study(terms, a=20_000, b=20))
+        harness.standardize(*study(terms, a=6000, b=20))
     assert "may take" not in capsys.readouterr().err
 
 
@@ -102,7 +107,7 @@ def test_the_largest_term_is_not_counted_and_costs_little(terms, no_fits, capsys
     [
         (study("year + (1|a) + (1|b)", a=7000, b=6000), False, "leave out (1 | "),
         (study("year + (1|a) + (1|b)", a=1200, b=1200), True, "leave out --sensitivity"),
-        (study([*"abc"], a=2500, b=2000, c=2000), False, "give a formula"),
+        (study([*"abc"], a=2000, b=1500, c=1400), False, "give a formula"),
         (
             study("year + a", method={"uncertainty": "bootstrap", "resamples": 50_000}, a=9),
             False,

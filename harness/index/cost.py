@@ -12,39 +12,73 @@ import numpy as np
 from harness.forecast import Cost, Work, cost_of, total
 from harness.index.parts import PartFit
 from harness.index.predict.points import grid_of
-from harness.models.design.variables import Factor, width_of
+from harness.models.design.variables import Factor
 from harness.models.families import family_of
-from harness.records.clean.sizes import fixed_block, random_block
+from harness.records.clean.sizes import (
+    coupling,
+    fixed_block,
+    is_laplace,
+    n_entries,
+    n_occupied,
+    random_block,
+)
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
+from harness.study.method import Method
 from harness.study.model import YEAR, Formula, Part, Term, model_of, term_label, variables_of
 
-#: Seconds for a step however small, for each variable of a record as it joins its cell, for each
-#: product of two entries in a cell's row, for an operation on dense matrices, and for a prediction.
-_STEP, _RECORD, _ENTRY, _OPERATION, _PREDICTION = 4e-4, 3e-8, 1e-8, 5e-11, 5e-8
+#: Seconds for a part however small, and for each further step of its fit.
+_PART, _STEP = 5e-3, 4e-4
+#: Seconds for each variable of a record as it joins its cell, and for a prediction.
+_RECORD, _PREDICTION = 1e-7, 8e-8
+#: Seconds for a product of two entries in a cell's row, and for an operation on dense matrices.
+_ENTRY, _OPERATION = 1e-8, 5e-11
 #: Bytes for the program itself, and for each record as it is read and kept.
-_PROGRAM, _RECORD_BYTES = 1.5e8, 150
+_PROGRAM, _RECORD_BYTES = 1.6e8, 250
 #: A selection is taken to add at most so many terms.
 _SELECTED = 6
 
 
-def fit_cost(records: Records, part: Part, formula: Formula) -> Cost:
-    """One fit, with `big` fixed columns eliminated and c dense, and likewise q and m levels."""
+def fit_cost(records: Records, part: Part, formula: Formula, method: Method) -> Cost:
+    """With `wide` columns eliminated and c dense, a step takes wide c^2 + c^3 operations."""
     family, n = family_of(part), _n_records(records, part)
-    fixed, random = fixed_block(records, formula.fixed), random_block(records, part, formula.random)
     merges = family.normal or (family.binary and not part.offset)
     cells = _n_cells(records, formula.variables, n) if merges else n
-    entries = 1 + sum(_n_entries(records, term) for term in formula.fixed + formula.random)
-    big, c, q, m = fixed.n_eliminated, fixed.n_dense, random.n_eliminated, random.n_dense
-    steps = 1 if family.normal else 7
-    operations, numbers = big * c**2 + c**3, 4 * big * c + 4 * c**2
+    entries = 1 + sum(n_entries(records, term) for term in formula.fixed)
+    fixed = fixed_block(records, formula.fixed)
+    wide, c = fixed.n_eliminated, fixed.n_dense
+    # Two passes go to the rank and the covariance. A mixture or a power has its own search.
+    steps = 3 if family.normal else 20 if family.mixture or family.has_power else 9
+    passes = steps + (10 if family.normal else 2 * steps) * bool(formula.random)
+    seconds = _PART + _RECORD * n * len(formula.variables)
+    seconds += passes * (_STEP + _ENTRY * cells * entries**2)
+    cost = _dense(steps * (wide * c**2 + c**3), 4 * wide * c + 4 * c**2)
     if formula.random:
-        p = fixed.size
-        steps += 15
-        operations, numbers = p**3 + q * p + 4 * m**3, 6 * p**2 + 4 * (q + m) * p + 10 * m**2
-    step = _STEP + _ENTRY * cells * entries**2 + _OPERATION * operations
-    seconds = _RECORD * n * len(formula.variables) + (steps + 2) * step
-    return Cost(seconds, _PROGRAM + _RECORD_BYTES * len(records) + 8 * (12 * cells + numbers))
+        cost += _random_cost(records, part, formula, method)
+    held = _PROGRAM + _RECORD_BYTES * len(records) + 8 * cells * (12 + 2 * entries)
+    return Cost(seconds + cost.seconds, held + cost.memory)
+
+
+def _random_cost(records: Records, part: Part, formula: Formula, method: Method) -> Cost:
+    """Of the p fixed columns c are dense, and of the random levels q are eliminated and m dense."""
+    fixed, random = fixed_block(records, formula.fixed), random_block(records, part, formula.random)
+    p, c, q, m = fixed.size, fixed.n_dense, random.n_eliminated, random.n_dense
+    if (rank := coupling(records, part, formula, method)) is None:
+        operations, numbers = 10 * (p**3 + min(q, 100 * p) * p**2 / 10), 6 * p**2
+    else:
+        operations, numbers = 30 * p * (rank + c) ** 2, 10 * p * (rank + c) + 6 * q * c
+    if m:
+        groups = n_occupied(records, part, variables_of(formula.random))
+        operations += 40 * m**3
+        numbers += 12 * m**2 + 8 * q * m + 4 * groups * p
+        if is_laplace(part, method):
+            by_levels = p * (2 * m**3 + 4 * q * m**2 + 1000 * groups)
+            operations += 5 * min(groups**2 * (100 + p), by_levels)
+    return _dense(operations, numbers)
+
+
+def _dense(operations: float, numbers: float) -> Cost:
+    return Cost(_OPERATION * operations, 8 * numbers)
 
 
 def _n_records(records: Records, part: Part) -> int:
@@ -57,32 +91,28 @@ def _n_cells(records: Records, names: Iterable[str], n: int) -> int:
     return min(n, math.prod(len(x.levels) if isinstance(x, Factor) else n for x in variables))
 
 
-def _n_entries(records: Records, term: Term) -> int:
-    variables = (records.variables[name] for name in term)
-    return math.prod(1 if isinstance(own, Factor) else width_of(own) for own in variables)
-
-
 def fit_works(records: Records, analysis: Analysis) -> list[Work]:
     """For each part, the fit of its formula or the selection of one."""
+    method = analysis.method
     return [
-        _fit_work(records, part, part.formula) if part.formula else _selection_work(records, part)
+        (_fit_work if part.formula else _selection_work)(records, part, method)
         for part in analysis.parts
     ]
 
 
-def _fit_work(records: Records, part: Part, formula: Formula) -> Work:
-    """The remedy names the term without which the fit would cost least."""
+def _fit_work(records: Records, part: Part, method: Method) -> Work:
+    """The remedy names a term without which the fit would take under half as long."""
 
     def without(term: Term) -> float:
-        fixed, random = (tuple(x for x in own if x != term) for own in vars(formula).values())
-        return fit_cost(records, part, Formula(fixed, random)).seconds
+        fixed, random = ([x for x in own if x != term] for own in (formula.fixed, formula.random))
+        return fit_cost(records, part, Formula(tuple(fixed), tuple(random)), method).seconds
 
-    cost, remedy = fit_cost(records, part, formula), "fit fewer records"
-    if terms := [term for term in formula.fixed + formula.random if term != (YEAR,)]:
-        term = min(terms, key=without)
+    formula = fullest(records, part)
+    cost, remedy = fit_cost(records, part, formula, method), "fit fewer records or terms"
+    terms = formula.random + formula.fixed[1:] if cost.seconds > 1 else ()
+    if terms and without(term := min(terms, key=without)) < cost.seconds / 2:
         label = f"(1 | {term_label(term)})" if term in formula.random else term_label(term)
-        if without(term) < cost.seconds / 2:
-            remedy = f"leave out {label} or give it fewer levels"
+        remedy = f"leave out {label} or give it fewer levels"
     return Work(f"fitting the {model_of(part.name)}", cost, remedy)
 
 
@@ -93,14 +123,14 @@ def fullest(records: Records, part: Part) -> Formula:
     return part.formula or Formula(tuple(terms))
 
 
-def _selection_work(records: Records, part: Part) -> Work:
+def _selection_work(records: Records, part: Part, method: Method) -> Work:
     """On average, a trial is taken to cost half of what the fullest model does."""
     fixed, count = fullest(records, part).fixed, len(part.candidates)
     trials = 4 + sum(range(count, max(count - _SELECTED - 1, 0), -1))
-    trying = fit_cost(records, part, Formula(fixed)) * (trials / 2)
+    trying = fit_cost(records, part, Formula(fixed), method) * (trials / 2)
     factors = [x for x in variables_of(fixed)[1:] if isinstance(records.variables[x], Factor)]
     mixed = (Formula(fixed, ((YEAR, name),)) for name in factors if part.search_random)
-    searching = total(fit_cost(records, part, formula) for formula in mixed)
+    searching = total(fit_cost(records, part, formula, method) for formula in mixed)
     what, remedy = "selecting the terms", "give a formula or fewer candidates"
     if searching.seconds > trying.seconds:
         what, remedy = "the search over random terms", "give a formula or set random = false"

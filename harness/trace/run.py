@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError, Notice
-from harness.forecast import Work, foretell, total
+from harness.forecast import Cost, Work, foretell
 from harness.index.cost import fit_cost, fullest
+from harness.limits import MAX_MODEL_COLUMNS
 from harness.models.threads import one_thread
 from harness.parity.tolerances import INDEX_KEYS
 from harness.progress import counted, stage
 from harness.published.tables import PublishedTables, load_published
 from harness.records.clean.masking import masked_names
+from harness.records.clean.sizes import fixed_block
 from harness.records.cleaned import Records
 from harness.study.study import Study
 from harness.trace.confirm import Confirmations
@@ -28,7 +30,7 @@ from harness.trace.trials import Trials
 from harness.verdicts import AGREE, DISCREPANCY, NOT_COMPARABLE
 
 #: A search that finds nothing takes about as long as so many fits of the study.
-_MOST_FITS = 500
+_MOST_FITS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,8 +108,16 @@ def trace(
 
 
 def _search_work(study: Study, records: Records) -> Work:
-    parts = study.analysis.parts
-    once = total(fit_cost(records, part, fullest(records, part)) for part in parts)
+    """The search tries random terms and jackknives, for which every column counts."""
+    once = Cost()
+    for part in study.analysis.parts:
+        formula = fullest(records, part)
+        if (size := fixed_block(records, formula.fixed).size) > MAX_MODEL_COLUMNS:
+            raise InputError(
+                f"[{part.name}] has {size:,} columns, and the limit for `trace` is "
+                f"{MAX_MODEL_COLUMNS:,}. Change one choice at a time, and run `verify` on each."
+            )
+        once += fit_cost(records, part, formula, study.analysis.method)
     remedy = "trace a study with fewer terms or records"
     return Work("the search for a recipe", once * _MOST_FITS, remedy, is_search=True)
 

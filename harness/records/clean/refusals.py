@@ -5,17 +5,17 @@ import re
 import numpy as np
 
 from harness.errors import InputError
-from harness.limits import MAX_CROSSED_LEVELS, MAX_FRACTIONAL_LEVELS, MAX_MODEL_COLUMNS
+from harness.limits import MAX_FRACTIONAL_LEVELS
 from harness.models.design.bases import Curve
 from harness.models.design.variables import Covariate, Factor
 from harness.models.families import family_of
 from harness.records.clean.coding import MEASUREMENT_REMEDY
 from harness.records.clean.merging import Merger
-from harness.records.clean.sizes import fixed_block, random_block
+from harness.records.clean.model_limits import check_size
 from harness.records.cleaned import Records
 from harness.records.read.columns import Flags, Floats
 from harness.records.values.rows import Rows
-from harness.study.model import YEAR, Basis, Part, Term, term_label
+from harness.study.model import Basis
 from harness.study.names import quoted
 from harness.study.study import Study
 
@@ -34,10 +34,7 @@ def check_records(study: Study, records: Records, source: str, drops: str) -> No
             f"Check [data] year = {quoted(study.data.year)} and any filter.{dropped}"
         )
     for part in study.analysis.parts:
-        if part.formula:
-            _check_width(part.formula.fixed, records, f"[{part.name}] formula")
-            _check_crossing(part, part.formula.random, records)
-        _check_width(((YEAR,), *part.keep, *part.candidates), records, f"[{part.name}] candidates")
+        check_size(records, part, study.analysis.method)
 
 
 def check_range(study: Study, catch: Floats, keep: Flags, merger: Merger) -> None:
@@ -77,28 +74,4 @@ def check_levels(name: str, factor: Factor) -> None:
         raise InputError(
             f"[factors] {name} has {len(factor.levels):,} levels that are measured numbers, and "
             f"the limit for such a factor is {MAX_FRACTIONAL_LEVELS}. {MEASUREMENT_REMEDY}"
-        )
-
-
-def _check_width(terms: tuple[Term, ...], records: Records, place: str) -> None:
-    block = fixed_block(records, terms)
-    if block.n_dense > MAX_MODEL_COLUMNS:
-        widest = max(block.dense, key=block.dense.__getitem__)
-        besides = f" besides those of {term_label(block.eliminated)}" if block.eliminated else ""
-        raise InputError(
-            f"{place}: the model would have {block.n_dense:,} columns{besides}, and the limit is "
-            f"{MAX_MODEL_COLUMNS:,}. {term_label(widest)} alone has {block.dense[widest]:,}: merge "
-            f"its levels or make it a random term. {MEASUREMENT_REMEDY}"
-        )
-
-
-def _check_crossing(part: Part, terms: tuple[Term, ...], records: Records) -> None:
-    block = random_block(records, part, terms if len(terms) > 1 else ())
-    if block.eliminated and block.n_dense > MAX_CROSSED_LEVELS:
-        largest = max(block.dense, key=block.dense.__getitem__)
-        raise InputError(
-            f"[{part.name}] formula: the random terms have {block.n_dense:,} levels besides those "
-            f"of (1 | {term_label(block.eliminated)}), and the limit is {MAX_CROSSED_LEVELS:,}. "
-            f"(1 | {term_label(largest)}) alone has {block.dense[largest]:,}: merge its levels or "
-            "leave it out."
         )
