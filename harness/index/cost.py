@@ -64,13 +64,17 @@ def _random_cost(records: Records, part: Part, formula: Formula, method: Method)
     fixed, random = fixed_block(records, formula.fixed), random_block(records, part, formula.random)
     p, c, q, m = fixed.size, fixed.n_dense, random.n_eliminated, random.n_dense
     if (rank := coupling(records, part, formula, method)) is None:
-        operations, numbers = 10 * (p**3 + min(q, 100 * p) * p**2 / 10), 6 * p**2
+        c, operations, numbers = p, 10.0 * p**3, 8.0 * p**2
     else:
-        operations, numbers = 30 * p * (rank + c) ** 2, 10 * p * (rank + c) + 6 * q * c
+        operations, numbers = 25 * p * (rank + c) ** 2, 14 * p * (rank + c)
+    # The levels' sums of the columns are sparse, unless each level meets many of those.
+    filled = min(1, 15 * _n_records(records, part) / max(q * c, 1))
+    operations += 40 * q * (c * filled) ** 2
+    numbers += 6 * q * c * filled
     if m:
         groups = n_occupied(records, part, variables_of(formula.random))
         operations += 40 * m**3
-        numbers += 12 * m**2 + 8 * q * m + 4 * groups * p
+        numbers += 16 * m**2 + 12 * q * m + 4 * groups * p
         if is_laplace(part, method):
             by_levels = p * (2 * m**3 + 4 * q * m**2 + 1000 * groups)
             operations += 5 * min(groups**2 * (100 + p), by_levels)
@@ -124,10 +128,10 @@ def fullest(records: Records, part: Part) -> Formula:
 
 
 def _selection_work(records: Records, part: Part, method: Method) -> Work:
-    """On average, a trial is taken to cost half of what the fullest model does."""
+    """On average, a trial is taken to cost a third of what the fullest model does."""
     fixed, count = fullest(records, part).fixed, len(part.candidates)
     trials = 4 + sum(range(count, max(count - _SELECTED - 1, 0), -1))
-    trying = fit_cost(records, part, Formula(fixed), method) * (trials / 2)
+    trying = fit_cost(records, part, Formula(fixed), method) * (trials / 3)
     factors = [x for x in variables_of(fixed)[1:] if isinstance(records.variables[x], Factor)]
     mixed = (Formula(fixed, ((YEAR, name),)) for name in factors if part.search_random)
     searching = total(fit_cost(records, part, formula, method) for formula in mixed)

@@ -120,7 +120,7 @@ def _pairs(run: Run) -> list[str]:
 
 def _worst_gaps(run: Run) -> list[str]:
     assert run.comparison is not None
-    rows = gaps.ranked(run.comparison.table)
+    rows = run.gaps
     worst = gaps.worst(rows, _WORST_ROWS)
     if worst.empty:
         return []

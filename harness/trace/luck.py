@@ -79,7 +79,7 @@ def level_luck(trial: Trial, trials: Sequence[Trial]) -> float:
     levels = {
         round(math.log(other.multiplier / trial.multiplier) / max(width, 1e-9))
         for other in trials
-        if len(other.recipe) <= len(trial.recipe) and not other.far[other.of_the_index].any()
+        if len(other.recipe) <= len(trial.recipe) and not other.misses_the_index
     }
     decimal = math.log10(trial.multiplier).is_integer()
     return min(width * max(len(levels), 1) * (1 if decimal else _UNITS), 1.0)

@@ -66,10 +66,14 @@ class Trial:
         """Whether it needs neither a mistake nor a multiplier that is no change of units."""
         return is_unit(self.multiplier) and not mistakes_in(self.recipe)
 
+    @cached_property
+    def misses_the_index(self) -> bool:
+        return bool(self.far[self.of_the_index].any())
+
     @property
     def has_index(self) -> bool:
         """Whether it gives every figure but perhaps the errors, in some units."""
-        return is_unit(self.multiplier) and not self.far[self.of_the_index].any()
+        return is_unit(self.multiplier) and not self.misses_the_index
 
     @property
     def changes(self) -> int:
