@@ -7,12 +7,14 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from harness.index.diagnostics.type3 import type3_tests
+from harness.index.fits import fit_part
 from harness.index.standardize import standardize_in_full
 from harness.models.design import fixed, sparse
 from harness.models.lowrank import LowRank
-from harness.models.solve import spread
+from harness.models.solve import perfect, spread
 from harness.study.method import PRESETS
-from support.build import analysis, records_of, survey, with_terms
+from harness.study.model import PARTS
+from support.build import analysis, formula, records_of, survey, with_terms
 
 LIKELIHOOD = PRESETS["likelihood"]
 OBSERVED = replace(LIKELIHOOD, covariance="observed")
@@ -92,3 +94,17 @@ def test_a_low_rank_matrix_that_is_not_positive_definite_is_refused():
     assert log_determinant == pytest.approx(np.log(16))
     with pytest.raises(np.linalg.LinAlgError):
         LowRank(np.full(3, 2.0), column, -column).inverted()
+
+
+@pytest.mark.parametrize("terms", ["year area year:area vessel", "year vessel x"])
+def test_separation_is_found_among_the_cells_that_still_move(monkeypatch, terms):
+    frame = survey(1, n=900)
+    empty = (frame["year"] == 2001) & (frame["area"] == "B")
+    if "x" in terms:
+        frame["x"] = np.where(empty, frame["x"], 0)
+    records, messages = records_of(frame.assign(catch=frame["catch"] * ~empty)), []
+    for many in (np.inf, 0):
+        monkeypatch.setattr(perfect, "_MANY_CELLS", many)
+        messages.append(fit_part(records, PARTS["binomial"], formula(terms), LIKELIHOOD).message)
+    assert messages[0] == messages[1]
+    assert f"predicts {empty.sum()} records perfectly" in messages[0]

@@ -7,14 +7,15 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from harness.models.arrays import Floats, Mask
+from harness.models.arrays import Floats
 from harness.models.bordered import decomposed
 from harness.models.design.cells import Cells
 from harness.models.design.fixed import Design, build_design
 from harness.models.design.random import RandomDesign
 from harness.models.design.separation import Limits, separate
-from harness.models.fit import Ending, FitFailed, Separated
+from harness.models.fit import Ending, FitFailed
 from harness.models.solve.own import Parameter
+from harness.models.solve.perfect import SeparatedCells, refuse_separation
 from harness.study.model import Term
 
 _MAX_ITERATIONS = 100
@@ -26,17 +27,6 @@ _SETTLED = 1e-9
 _SAME_WEIGHTS = 1e-4
 #: Newton's method needs no line search for a move this short.
 SAFE_MOVE = 0.5
-
-
-class SeparatedCells(Separated):
-    """`cells` marks those that the model can fit perfectly by sending coefficients to infinity."""
-
-    def __init__(self, cells: Mask, n_records: int) -> None:
-        super().__init__(
-            f"separation remains in an interaction, a covariate or a combination of levels: "
-            f"the model predicts {n_records} records perfectly, so a coefficient is infinite"
-        )
-        self.cells = cells
 
 
 class Likelihood(ABC):
@@ -130,17 +120,18 @@ def solve_glm(design: Design, likelihood: Likelihood) -> GlmSolution:
     working = matrix.transposed @ (weights * predictor + scores)
     coefficients = decomposed(matrix.gram(weights)).solve(working)
     predictor, largest = matrix.sparse @ coefficients, np.inf
+    move = np.full(len(cells), largest)
     for iteration in range(1, _MAX_ITERATIONS):
         if iteration == _PATIENCE:
-            _refuse_separation(design, likelihood.limits)
+            refuse_separation(design, likelihood.limits, move)
         scores, weights = likelihood.slopes(cells, predictor)
         gradient = matrix.transposed @ scores
         try:
             if not largest < _SAME_WEIGHTS:
                 information = decomposed(matrix.gram(weights))
         except np.linalg.LinAlgError:
-            _refuse_separation(design, likelihood.limits)
-            raise FitFailed("the information matrix is singular") from None
+            refuse_separation(design, likelihood.limits, move)
+            raise FitFailed("the information matrix is singular, as under separation") from None
         step = information.solve(gradient)
         move = matrix.sparse @ step
         largest = np.abs(move).max()
@@ -174,37 +165,3 @@ def solve_unseparated(
         except SeparatedCells as separated:
             cells = cells.where(~separated.cells)
     return None
-
-
-def _refuse_separation(design: Design, limits: Limits) -> None:
-    """Settle by linear programming whether any cells are separated.
-
-    A direction b separates if x'b = 0 in each cell whose mean is between the limits, x'b >= 0 in
-    each at the upper limit and x'b <= 0 in each at the lower. Maximizing the sum of the margins,
-    each counted up to 1, finds every cell that some direction separates.
-    """
-    from scipy import sparse
-    from scipy.optimize import linprog
-
-    cells = design.cells
-    sign = (cells.mean == limits[1]).astype(float) - (cells.mean == limits[0])
-    pure, n_pure = sign != 0, np.count_nonzero(sign)
-    if not n_pure:
-        return
-    matrix = design.matrix.sparse.copy()
-    matrix = matrix @ sparse.diags_array(1 / abs(matrix).max(axis=0).toarray().ravel())
-    margins = sparse.diags_array(-sign[pure]) @ matrix[pure]
-    solution = linprog(
-        np.concatenate([np.zeros(design.rank), -np.ones(n_pure)]),
-        A_ub=sparse.hstack([margins, sparse.eye_array(n_pure)]),
-        b_ub=np.zeros(n_pure),
-        A_eq=sparse.hstack([matrix[~pure], sparse.csr_array((len(cells) - n_pure, n_pure))]),
-        b_eq=np.zeros(len(cells) - n_pure),
-        bounds=[(None, None)] * design.rank + [(0, 1)] * int(n_pure),
-    )
-    if not solution.success:
-        raise FitFailed(f"separation could not be ruled out: {solution.message}")
-    separated = pure.copy()
-    separated[pure] = solution.x[design.rank :] > 0.5
-    if separated.any():
-        raise SeparatedCells(separated, int(cells.count[separated].sum()))
