@@ -37,8 +37,6 @@ class Yearly:
 
     def aligned(self, part: PartResult, column: str) -> Floats:
         """A column of a part's LS-means, with NaN for the steps that it lacks."""
-        values = np.full(len(self.time), np.nan)
-        values[self.time.places(part.lsmeans["year"].tolist())] = part.lsmeans[column].to_numpy(
-            float
-        )
+        values, lsmeans = np.full(len(self.time), np.nan), part.lsmean_lists
+        values[self.time.places(lsmeans["year"])] = lsmeans[column]
         return values

@@ -52,10 +52,11 @@ class Tally:
         return keep
 
     def table(self, calendar: Calendar) -> pd.DataFrame:
-        table = pd.DataFrame([(r, 0, n) for r, _, _, n in self._counts], columns=DROPPED_COLUMNS)
-        years, periods = ([count[at] for count in self._counts] for at in (1, 2))
-        table = calendar.dated(table.astype({"reason": str, "n": "int64"}), years, periods)
-        return table if calendar.seasons else table.astype({"year": "Int64"})
+        reasons, years, periods, counts = ([own[at] for own in self._counts] for at in range(4))
+        columns = pd.Series(reasons, dtype=str), 0, np.array(counts, dtype=np.int64)
+        table = pd.DataFrame(dict(zip(DROPPED_COLUMNS, columns, strict=True)))
+        table = calendar.dated(table, years, periods)
+        return table if calendar.seasons else table.assign(year=table["year"].astype("Int64"))
 
     def summary(self, when: When | None = None) -> str:
         """The reasons with their counts and columns. For one time step, the filter is left out."""

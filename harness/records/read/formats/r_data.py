@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from harness.records.read.header import Request
 from harness.study.names import folded, quoted
 
 _NO_ZONE = "no time zone"
+#: The objects in a file of up to so many bytes, unpacked, are kept for the next reading.
+_MOST_REMEMBERED = 1 << 24
 
 
 class _Frame(dict[str, Any]):
@@ -64,13 +67,18 @@ def _objects(content: bytes, encoding: str | None) -> object:
         return rdata.conversion.convert(parsed, classes, default_encoding=encoding)
 
 
+#: The library is slow, and a run reads its file again for the screen and for R.
+_remembered = lru_cache(maxsize=4)(_objects)
+
+
 def read_r(content: bytes, name: str, request: Request) -> list[Sheet]:
+    parse = _remembered if len(content) <= _MOST_REMEMBERED else _objects
     try:
-        objects = _objects(content, request.reading.encoding)
+        objects = parse(content, request.reading.encoding)
     except Exception:
         if (plain := data_alone(content)) is None:
             raise
-        objects = _objects(plain, request.reading.encoding)
+        objects = parse(plain, request.reading.encoding)
     frames = _frames(objects, name)
 
     def read(key: str) -> list[Sheet]:
