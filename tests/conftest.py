@@ -14,6 +14,7 @@ for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
 # R would spend as long compiling the scripts and growing its heap as running them.
 for name, value in {"R_ENABLE_JIT": "0", "R_NSIZE": "4M", "R_VSIZE": "128M"}.items():
     os.environ.setdefault(name, value)
+os.environ.setdefault("R_PROFILE", str(Path(__file__).resolve().parent / "support/profile.R"))
 
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402

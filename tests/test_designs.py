@@ -39,9 +39,8 @@ def test_statsmodels_agrees_on_every_family():
 
 
 def test_the_designs_draw_on_every_choice():
-    made = {name for place in range(150) for name in choices_in(drawn(3, place))}
     settings = ("weights", "bias_correction", "scale", "covariance", "average", "limits")
-    assert made >= {
+    unmade = {
         *MODELS,
         *(f"{key} = {value}" for key in settings for value in CHOICES[key]),
         *(*RESAMPLED, "resample_by", "relative_to"),
@@ -49,6 +48,10 @@ def test_the_designs_draw_on_every_choice():
         *("factor at", "factor weights", "covariate at", "candidates", "random terms"),
         *(f"{call}()" for call in ("factor", "offset", "log", "I", "poly", "ns", "bs")),
     }
+    for place in range(150):
+        if unmade:
+            unmade -= set(choices_in(drawn(3, place)))
+    assert not unmade
 
 
 HARD = {

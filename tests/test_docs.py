@@ -5,6 +5,7 @@ import inspect
 import re
 import shlex
 import shutil
+from contextlib import chdir
 from itertools import pairwise
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
@@ -44,10 +45,21 @@ def blocks(page, language):
     return [token.content for token in tokens(page) if token.info == language]
 
 
+@pytest.fixture(scope="module")
+def given_files(tmp_path_factory):
+    with chdir(folder := tmp_path_factory.mktemp("given")):
+        write_given_files()
+    return folder
+
+
 @pytest.fixture
-def workspace(tmp_path, monkeypatch):
-    """The files that examples take for granted, made from the quick start's records and study."""
+def workspace(given_files, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    return shutil.copytree(given_files, tmp_path, dirs_exist_ok=True)
+
+
+def write_given_files():
+    """The files that examples take for granted, made from the quick start's records and study."""
     exec(blocks(QUICK_START, "python")[0], {})
     Path("simulated.csv").rename("sets.csv")
     pd.read_csv("sets.csv").to_excel("sets.xlsx", index=False)
@@ -56,7 +68,6 @@ def workspace(tmp_path, monkeypatch):
     printed = harness.standardize("study.toml").index[["year", "index", "cv"]]
     printed.to_csv("printed.csv", index=False, float_format="%.4f")
     Path("study.toml").write_text(f'{study}[published]\ntable = "printed.csv"\n', encoding="utf-8")
-    return tmp_path
 
 
 def add_r_inputs():

@@ -42,7 +42,7 @@ cases <- alist(
   glmer_depth = glmer(present ~ year + area + depth + (1 | vessel), d, binomial),
   glmer_poisson = glmer(count ~ year + area + offset(log(hooks)) + (1 | vessel), d, poisson),
   glmer_cloglog = glmer(present ~ year + area + offset(log(hooks)) + (1 | vessel), d, binomial("cloglog")),
-  glmer_nb = lme4::glmer.nb(count ~ year + area + offset(log(hooks)) + (1 | vessel), d),
+  glmer_nb = lme4::glmer.nb(count ~ year + area + offset(log(hooks)) + (1 | vessel), droplevels(d[d$yr < 2004, ])),
   glmer_counts = glmer(cbind(s, f) ~ year + (1 | vessel),
                        aggregate(cbind(s = present, f = 1 - present) ~ year + vessel, d, sum), binomial),
   lmer_nested = lmer(log10(cpue) ~ 0 + year + (1 | area / vessel), p, weights = w),
@@ -135,7 +135,7 @@ own_table <- function(fit) {
 
 for (name in if (length(given) > 4) given[-(1:4)] else names(cases)) {
   fit <- suppressMessages(suppressWarnings(eval(cases[[name]])))
-  saveRDS(fit, paste0(name, ".rds"))
+  saveRDS(fit, paste0(name, ".rds"), compress = name %in% names(cases)[1:6])
   if (name %in% names(cases)[1:6]) saveRDS(altered(fit), paste0(name, "_altered.rds"))
   if (name == "deep") save(d, fit, n, altered, file = "workspace.RData", version = 2)
   write.csv(suppressWarnings(own_table(fit)), paste0(name, ".csv"))

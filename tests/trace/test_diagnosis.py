@@ -121,7 +121,7 @@ def test_when_nothing_fits_the_study_comes_back_as_it_was(traced):
 
 
 def test_a_table_of_few_digits_identifies_nothing(traced):
-    result = traced(document(), ["index"], digits=1)
+    result = traced(document("year + area"), ["index"], document("year + area"), digits=1)
     assert (result.kind, result.verdict, result.fits) == ("too_coarse", "not_comparable", False)
     assert result.summary[0] == "The table is too coarse to identify anything."
 

@@ -14,13 +14,7 @@ from support.mutants.outputs import differences, outputs_in
 #: What the process that each run is forked from has loaded already.
 PRELOADED = [
     *("numpy", "pandas", "pyarrow.csv", "pyarrow.compute", "scipy.stats", "scipy.sparse.linalg"),
-    *(
-        "statsmodels.api",
-        "matplotlib.figure",
-        "matplotlib.backends.backend_agg",
-        "jinja2",
-        __name__,
-    ),
+    *("statsmodels.api", "matplotlib.backends.backend_agg", "jinja2", __name__),
 ]
 _MOST_BYTES = 4 << 30
 
@@ -72,9 +66,7 @@ def run(pipe, copy, scratch, arguments, mutation, clean):
 
 
 def _isolate(copy, scratch):
-    """Use the copy alone, write only to `scratch`, and draw no pixels, which no one reads."""
-    from matplotlib.figure import Figure
-
+    """Use the copy alone, and write only to `scratch`."""
     gc.disable()  # Searching the preloaded libraries would double the time of so short a run.
     for name in [name for name in sys.modules if name.partition(".")[0] == "harness"]:
         del sys.modules[name]
@@ -84,7 +76,6 @@ def _isolate(copy, scratch):
     for stream in (1, 2):
         os.dup2(log, stream)
     resource.setrlimit(resource.RLIMIT_DATA, (_MOST_BYTES, _MOST_BYTES))
-    Figure.draw = lambda figure, renderer: None
 
 
 def _plant(path, mutation):
