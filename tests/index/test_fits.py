@@ -1,6 +1,7 @@
 """The cache of fits: it shares what it can, and never hands back a stale result."""
 
 from dataclasses import fields, replace
+from functools import cache
 from typing import get_args
 
 import pandas as pd
@@ -22,11 +23,17 @@ OTHER_VALUES = CHOICES | {
 }
 
 
+@cache
+def used_under(preset):
+    used = Fits(RECORDS)
+    used.results(delta(SELECTING, SELECTING, PRESETS[preset]))
+    return used
+
+
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize("setting", [each.name for each in fields(Method)])
 def test_a_changed_setting_gives_what_a_fresh_fit_gives(preset, setting):
-    used, yearly = Fits(RECORDS), Yearly.of(RECORDS)
-    used.results(delta(SELECTING, SELECTING, PRESETS[preset]))
+    used, yearly = used_under(preset), Yearly.of(RECORDS)
     for value in OTHER_VALUES[setting]:
         analysis = delta(SELECTING, SELECTING, replace(PRESETS[preset], **{setting: value}))
         cached, fresh = used.results(analysis), (new := Fits(RECORDS)).results(analysis)
@@ -39,7 +46,7 @@ def test_a_changed_setting_gives_what_a_fresh_fit_gives(preset, setting):
             pd.testing.assert_frame_equal(*tables)
         for part in PARTS:
             for table in PART_TABLES:
-                pd.testing.assert_frame_equal(*(getattr(x[part], table) for x in (cached, fresh)))
+                assert getattr(cached[part], table).equals(getattr(fresh[part], table)), table
 
 
 def test_every_setting_declares_a_stage():

@@ -17,45 +17,36 @@ from harness.study.model import PARTS
 from support.build import analysis, formula, records_of, survey
 from support.designs import cases
 
-quick = settings(max_examples=40)
+
+def assert_same(ours, theirs, change, factor=1):
+    assert ours["status"].tolist() == theirs["status"].tolist(), change
+    np.testing.assert_allclose(ours["index"], factor * theirs["index"], rtol=1e-6, err_msg=change)
+    np.testing.assert_allclose(ours["cv"], theirs["cv"], rtol=1e-6, err_msg=change)
 
 
-def index_of(case, frame):
-    return standardize_records(case.records(frame), case.study().analysis).index
-
-
-def assert_same(ours, theirs, factor=1):
-    assert ours["status"].tolist() == theirs["status"].tolist()
-    np.testing.assert_allclose(ours["index"], factor * theirs["index"], rtol=1e-6)
-    np.testing.assert_allclose(ours["cv"], theirs["cv"], rtol=1e-6)
-
-
-@quick
-@given(cases())
-def test_row_order_changes_nothing(case):
-    frame = case.frame()
-    assert_same(index_of(case, frame.sample(frac=1, random_state=0)), index_of(case, frame))
-
-
-@quick
-@given(cases())
-def test_labels_and_reference_levels_change_nothing(case):
-    frame = case.frame()
-    relabelled = frame.copy()
+def relabelled(frame):
+    """Each factor's levels have new labels, in the opposite order."""
+    frame = frame.copy()
     for name in ("area", "season", "region", "vessel"):
         backwards = sorted(set(frame[name]), reverse=True)
-        relabelled[name] = [f"level {backwards.index(label)}" for label in frame[name]]
-    assert_same(index_of(case, relabelled), index_of(case, frame))
+        frame[name] = [f"level {backwards.index(label)}" for label in frame[name]]
+    return frame
 
 
-@quick
+@settings(max_examples=40)
 @given(cases())
-def test_doubling_effort_halves_the_index_and_keeps_the_cv(case):
+def test_row_order_and_labels_change_nothing_and_twice_the_effort_halves_the_index(case):
+    def index_of(frame):
+        return standardize_records(case.records(frame), case.study().analysis).index
+
+    frame = case.frame()
+    plain = index_of(frame)
+    assert_same(index_of(frame.sample(frac=1, random_state=0)), plain, "row order")
+    assert_same(index_of(relabelled(frame)), plain, "labels and reference levels")
     if case.method.get("product_variance") == "legacy":
         case = case.with_method(product_variance="correlated")
-    frame = case.frame()
-    doubled = frame.assign(effort=2 * frame["effort"])
-    assert_same(index_of(case, doubled), index_of(case, frame), factor=0.5)
+        plain = index_of(frame)
+    assert_same(index_of(frame.assign(effort=2 * frame["effort"])), plain, "effort", factor=0.5)
 
 
 def test_the_legacy_cv_depends_on_the_unit_of_effort():

@@ -1,5 +1,6 @@
 """Where to predict, how to average and what to divide by, against dense arithmetic on a grid."""
 
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -32,18 +33,23 @@ LOGISTIC = sm.GLM(FRAME["catch"] > 0, design(FRAME), sm.families.Binomial()).fit
 NORMAL = sm.OLS(np.log(POSITIVES["catch"] / POSITIVES["effort"]), design(POSITIVES)).fit()
 
 
-def by_hand(average, coefficients):
-    """The index under Lo's correction, with the areas weighted and x at its median."""
-    a, b = np.split(coefficients, 2)
+@cache
+def points_of(average, year):
+    """The design, weights and variances of a year's points: areas weighted, x at its median."""
     grid = pd.DataFrame(product(AREAS, range(3)), columns=["area", "season"])
-    grid, index = grid.assign(w=grid["area"].map(AREAS)), []
+    grid, own = grid.assign(w=grid["area"].map(AREAS)), FRAME[FRAME["year"] == year]
+    at = {"records": FRAME.assign(w=1), "fitted": own.assign(w=1)}.get(average, grid)
+    x, w = design(at.assign(year=year, x=FRAME["x"].median())), (at["w"] / at["w"].sum()).values
+    if average == "link":
+        x, w = (w @ x)[None], np.ones(1)
+    return x, w, np.diag(x @ NORMAL.cov_params().values @ x.T)
+
+
+def by_hand(average, coefficients):
+    """The index under Lo's correction."""
+    (a, b), m, index = np.split(coefficients, 2), NORMAL.df_resid, []
     for year in YEARS:
-        own = FRAME[FRAME["year"] == year]
-        at = {"records": FRAME.assign(w=1), "fitted": own.assign(w=1)}.get(average, grid)
-        x, w = design(at.assign(year=year, x=FRAME["x"].median())), (at["w"] / at["w"].sum()).values
-        if average == "link":
-            x, w = (w @ x)[None], np.ones(1)
-        v, m = np.diag(x @ NORMAL.cov_params().values @ x.T), NORMAL.df_resid
+        x, w, v = points_of(average, year)
         p, c = expit(x @ a), np.exp(x @ b) * hyp0f1(m / 2, m * (NORMAL.scale - v) / 4)
         index.append((w @ p) * (w @ c) if average == "parts" else w @ (p * c))
     return np.array(index)
