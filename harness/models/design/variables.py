@@ -114,10 +114,16 @@ def _by_sorting(key: Codes, span: int) -> tuple[Codes, int]:
     rows, bits = np.arange(len(key)), len(key).bit_length()
     if (key[1:] > key[:-1]).all():  # Cells that were merged before are in order.
         return rows, len(key)
-    order = np.sort(key << bits | rows) % 2**bits if span < 2 ** (63 - bits) else key.argsort()
-    key, codes = key[order], rows
-    codes[order[0]], codes[order[1:]] = 0, np.cumsum(key[1:] != key[:-1])
-    return codes, int(codes[order[-1]]) + 1
+    if span < 2 ** (63 - bits):
+        rising = key << bits | rows
+        rising.sort()
+        order = rising & (2**bits - 1)
+        rising >>= bits
+    else:
+        rising = key[order := key.argsort()]
+    rising[0], rising[1:] = 0, rising[1:] != rising[:-1]
+    rows[order] = rising.cumsum(out=rising)
+    return rows, int(rising[-1]) + 1
 
 
 def representatives(codes: Codes, size: int) -> Codes:

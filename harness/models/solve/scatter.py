@@ -6,7 +6,7 @@ it takes no account of the year effects that were estimated beside them.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +62,9 @@ def scatter_of(design: Design, formula: Formula, fit: Fit, working: Working) -> 
     residuals = Cells(
         variables, design.cells.count, working.scores + weights * fit.effects, weights
     )
-    merged = build_design(residuals.merged(factors), terms)
+    cells = residuals.merged(factors)
+    is_same = len(cells) == len(residuals) and terms == formula.fixed
+    merged = replace(design, cells=cells) if is_same else build_design(cells, terms)
     dispersion, variances = _variances(merged, formula)
     ranks = (added_rank(merged, term) for term in formula.random)
     df = min(filter(None, ranks), default=len(merged.cells) - merged.rank)

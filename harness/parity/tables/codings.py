@@ -132,7 +132,7 @@ def _block(design: Design, codings: Mapping[str, Coding], to: Any, of: Any) -> A
     shape = tuple(design.spans[term].stop - design.spans[term].start for term in (to, of))
     if not set(to) <= set(of) or 0 in shape:
         return sparse.csr_array(shape)
-    factors = [sparse.eye_array(1)]
+    factors = [] if of else [sparse.eye_array(1).tocsr()]
     for name in reversed(of):
         size = len(_suffixes(design, codings, name)) + 1
         weights = codings[name].weights if name in codings else sparse.eye_array(size).tocsr()
