@@ -89,11 +89,13 @@ def influential_table(run: Run) -> pd.DataFrame:
 def influential_blocks(run: Run, table: pd.DataFrame) -> list[Block]:
     if table.empty:
         return []
+    # Among millions of records, none moves the index by a tenth of a percent.
+    digits = 1 if abs(table["multiplier"].iloc[0] - 1) >= 0.005 else 3
     columns = [
         Column("File", TEXT, "file"),
         Column("Row", NUMBER, "row", str),
         *WHEN,
-        Column("Change without it", NUMBER, "multiplier", lambda x: f"{x - 1:+z.1%}"),
+        Column("Change without it", NUMBER, "multiplier", lambda x: f"{x - 1:+z.{digits}%}"),
         Column("Named as", TEXT, "check", lambda x: "" if missing(x) else spoken(x)),
     ]
     rows = run.records.calendar.shown(table.head(_INFLUENTIAL_SHOWN))

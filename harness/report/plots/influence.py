@@ -1,6 +1,7 @@
 """What moves the index: the step plot, each term's influence by year, and single records'."""
 
 import math
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +11,7 @@ from harness.records.timeline import Calendar
 from harness.report.plots.canvas import drawing
 from harness.report.plots.colours import BLUE, EXPECTED, GREY, INK, VERMILION, series_style
 from harness.report.plots.lettering import Label, drawable
+from harness.report.plots.panel import Panel
 from harness.report.plots.scales import around, from_zero, largest, ratio_scale, year_scale
 from harness.report.render.blocks import Plot
 from harness.report.run import Run
@@ -88,13 +90,8 @@ def record_plot(run: Run, table: pd.DataFrame) -> Plot:
         year, change = table["year"].to_numpy(), table["change"].to_numpy()
         plain = panel.points(year[~named], change[~named], color=BLUE, alpha=0.75)
         suspect = panel.points(year[named], change[named], "D", color=VERMILION, ms=4.5)
-        placed: list[tuple[float, float]] = []
-        first = table["row"].head(_LABELLED)
-        for row, x, y in zip(first, panel.x.share(year), panel.y.share(change), strict=False):
-            if np.isfinite(y) and all(abs(x - u) > 0.11 or abs(y - v) > 0.06 for u, v in placed):
-                placed.append((x, y))
-                align, away = (1, -0.08) if x > 0.9 else (0, 0.08)
-                panel.write(Label(f"row {row:.0f}", 7.5, align), x, y, right=away)
+        rows = table["row"].head(_LABELLED)
+        _name_rows(panel, zip(rows, panel.x.share(year), panel.y.share(change), strict=False))
         if named.any():
             canvas.legend([(suspect, "Named in a warning"), (plain, "Other records")])
         caption = (
@@ -103,3 +100,17 @@ def record_plot(run: Run, table: pd.DataFrame) -> Plot:
             "with the variances held. Several alike can together matter much more than each does."
         )
         return Plot("records", "The records that move the index most", caption, canvas.png())
+
+
+def _name_rows(panel: Panel, points: Iterable[tuple[float, float, float]]) -> None:
+    """Write each row beside its point, unless an earlier one is in the way."""
+    taken: list[tuple[float, float, float]] = []
+    for row, x, y in points:
+        label, away = Label(f"row {row:.0f}", 7.5, align=0), 0.08
+        if x * panel.width + away + label.inches > panel.width:
+            away = -away - label.inches
+        start, up = x * panel.width + away, y * panel.height
+        end = start + label.inches + 0.1
+        if np.isfinite(y) and all(start > b or end < a or abs(up - c) > 0.13 for a, b, c in taken):
+            taken.append((start, end, up))
+            panel.write(label, x, y, right=away)
