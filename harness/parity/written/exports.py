@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from harness.models.arrays import Floats
 from harness.parity.pair import Pair
 from harness.parity.rows import Figures, rows_of
 from harness.parity.tolerances import ROUNDING
@@ -18,10 +19,11 @@ def export_grids(pair: Pair, tables: Mapping[str, pd.DataFrame], study: str) -> 
     assert left is not None and right is not None
     if not left["cv"].isna().equals(right["cv"].isna()):
         return {}
-    exported = (right["index"] > 0) & (right["cv"] > 0)
-    ratios = (left[["index", "cv"]] / right[["index", "cv"]])[exported]
+    ours, theirs = (np.array([side["index"], side["cv"]], dtype=float) for side in (left, right))
+    exported = (theirs > 0).all(axis=0)
+    ratios = ours[:, exported] / theirs[:, exported]
     synthesis, jabba, bam = (
-        _figures(_moved(tables[name], ratios, is_scaled=name == "bam"))
+        _figures(_moved(rows_of(tables[name]), ratios, is_scaled=name == "bam"))
         for name in ("stock_synthesis", "jabba", "bam")
     )
     header = ["year", _series_name(study, pair.records.simulated)]
@@ -37,27 +39,31 @@ def export_grids(pair: Pair, tables: Mapping[str, pd.DataFrame], study: str) -> 
     return {f"exports/{name}": Grid(lines if lines[1:] else []) for name, lines in files.items()}
 
 
-def _moved(table: pd.DataFrame, ratios: pd.DataFrame, *, is_scaled: bool) -> pd.DataFrame:
+@np.errstate(all="ignore")
+def _moved(rows: list[Figures], ratios: Floats, *, is_scaled: bool) -> list[Figures]:
     """R's export, moved by the ratio of the two sides' index and CV in each exported year.
 
     Those gaps have had their own verdict, and may be a bootstrap's. With them taken out, an export
-    must match to rounding.
+    must match to rounding. `ratios` is (2, years).
     """
-    given = table["index"].notna()
-    if given.sum() != len(ratios):
-        return table
-    ratios = ratios.set_axis(table.index[given])
-    moved = table.assign(index=table["index"] * ratios["index"])
-    if is_scaled:
-        moved["index"] *= table["index"].mean() / moved["index"].mean()
-        return moved.assign(cv=table["cv"] * ratios["cv"])
-    return moved.assign(se_log=np.log1p(np.expm1(table["se_log"] ** 2) * ratios["cv"] ** 2) ** 0.5)
+    given = [row for row in rows if not np.isnan(row["index"])]
+    if not given or len(given) != ratios.shape[1]:
+        return rows
+    index = np.array([row["index"] for row in given])
+    unit = index.mean() / np.mean(index * ratios[0]) if is_scaled else 1.0
+    for row, (of_index, of_cv) in zip(given, ratios.T, strict=True):
+        row["index"] *= of_index * unit
+        if is_scaled:
+            row["cv"] *= of_cv
+        else:
+            row["se_log"] = np.log1p(np.expm1(row["se_log"] ** 2) * of_cv**2) ** 0.5
+    return rows
 
 
-def _figures(table: pd.DataFrame) -> list[Figures]:
+def _figures(rows: list[Figures]) -> list[Figures]:
     return [
         {name: Figure(name, value, ROUNDING * abs(value)) for name, value in row.items()}
-        for row in rows_of(table)
+        for row in rows
     ]
 
 
