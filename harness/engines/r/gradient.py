@@ -69,5 +69,6 @@ def _notice(reason: str, analysis: Analysis) -> Notice:
         "measured their distance from the optimum by its own gradient there. That cannot show "
         "that there is no better optimum elsewhere"
         f"{', or that the right terms were chosen' * chooses}.",
-        "For independent fits, verify a share of the records, or give --timeout that limit.",
+        "For independent fits, verify a share of the records. With a --timeout that long R tries "
+        "them all, and may need many gigabytes.",
     )
