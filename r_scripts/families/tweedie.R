@@ -72,8 +72,11 @@ minus_2_loglik <- function(model, eta) {
   key <- toString(sprintf("%a", model$own))
   known <- model$saturated_at
   if (is.null(known[[key]])) {
-    caught <- model$y > 0
-    known[[key]] <- sum(saturated_density(model$y[caught], phi / model$weights[caught], model$own[["power"]]))
+    caught <- which(model$y > 0)
+    # Each record has dozens of terms, so a long table is taken a block at a time.
+    known[[key]] <- sum(vapply(split(caught, seq_along(caught) %/% 50000L), function(rows) {
+      sum(saturated_density(model$y[rows], phi / model$weights[rows], model$own[["power"]]))
+    }, 0))
   }
   glm_objective(model, eta) / phi - 2 * known[[key]]
 }

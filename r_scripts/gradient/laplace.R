@@ -24,12 +24,12 @@ laplace_surface <- function(model, beta) {
     last <- Inf
     for (iteration in 1:200) {
       slopes <- derivatives(model, known + times(Z, u))
-      newton_step <- function() as.vector(factored$solve(cross_times(Z, slopes$score) - u))
+      next_step <- function() as.vector(factored$solve(cross_times(Z, slopes$score) - u))
       # A factorization is the dear part, so the last one serves while its steps shrink fast.
-      step <- if (!is.null(factored)) newton_step()
+      step <- if (!is.null(factored)) next_step()
       if (is.null(step) || max(abs(step)) > max(last / 4, 1e-9)) {
         factored <<- factor_at(pmax(slopes$curvature, 0))
-        step <- newton_step()
+        step <- next_step()
       }
       size <- max(abs(step))
       if (size < 1e-12 || (size < 1e-9 && size > last / 2)) break
@@ -61,8 +61,8 @@ laplace_coordinates <- function(model, sd, scales, total_weight) {
   convert <- function(way, values) vapply(seq_along(scales), function(i) scales[[i]][[way]](values[[i]]), 0)
   x <- c(random$x, convert("to", model$own[names(scales)]) * root_n)
   may_be_zero <- c(rep(TRUE, length(sd)), vapply(scales, `[[`, TRUE, "can_be_zero"))
-  list(x = x, free = unname(which(x != 0 | !may_be_zero)), counts = c(group_sizes(model), rep(root_n^2, length(scales))),
-       sd = function(x) random$sd(x[seq_along(sd)]),
+  list(x = x, free = unname(which(x != 0 | !may_be_zero)), sd = function(x) random$sd(x[seq_along(sd)]),
+       counts = c(group_sizes(model), rep(root_n^2, length(scales))),
        own = function(x) replace(model$own, names(scales), convert("from", x[others] / root_n)))
 }
 
@@ -70,7 +70,8 @@ laplace_coordinates <- function(model, sd, scales, total_weight) {
 # too dear, that of the coefficients and the random effects together stands in for it.
 coefficient_derivatives <- function(state, model, is_exact) {
   if (is.null(state$Z)) {
-    return(list(score = laplace_score(state, model$X), factored = factorize(weighted_cross(model$X, state$w), model$owner)))
+    factored <- factorize(weighted_cross(model$X, state$w), model$owner)
+    return(list(score = laplace_score(state, model$X), factored = factored))
   }
   inverse <- left_inverse(state$factored)
   h <- leverages(state, inverse)

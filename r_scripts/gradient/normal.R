@@ -59,7 +59,8 @@ check_normal <- function(model, method, point, beta) {
   moved <- stepped_point(f, map$x, given$deviance, free, found, group_sizes(model))
   model$wants_observed <- identical(method[["covariance"]], "observed")
   observed <- model$wants_observed && length(map$x) > 0
-  c(normal_findings(if (length(map$x) > 0) at(moved$x) else given, map$sd(moved$x), variance_stretch(model, method$reml)),
+  solved <- if (length(map$x) > 0) at(moved$x) else given
+  c(normal_findings(solved, map$sd(moved$x), variance_stretch(model, method$reml)),
     list(added = if (observed) free_jacobian(function(x) at(x)$coef, map$x, free, length(beta)) %*% found$root,
          minus_2_loglik = given$deviance, distance = moved$distance, restricted = method$reml, n_dispersions = 1,
          se_kind = if (observed) "full_hessian" else "conditional"))

@@ -71,7 +71,8 @@ lsmean_multipliers <- function(frame, design, rule, nesting = TRUE) {
   blocks <- weight_blocks(frame$data, design$terms, frame$variables, rule, nesting)
   if (!has_weight(blocks)) return(matrix(NA_real_, years, design$rank))
   of_factors <- if (isTRUE(design$is_sparse)) share_average else factor_average
-  multipliers <- do.call(cbind, c(list(matrix(1, years)), lapply(design$terms, term_average, frame, blocks, of_factors)))
+  by_term <- lapply(design$terms, term_average, frame, blocks, of_factors)
+  multipliers <- do.call(cbind, c(list(matrix(1, years)), by_term))
   multipliers[!is_estimable(multipliers, design), ] <- NA
   unname(multipliers[, design$kept, drop = FALSE])
 }
