@@ -1,9 +1,8 @@
 """One plot: a grid of panels under a legend, laid out in inches and rendered to PNG."""
 
+import io
 import math
-import struct
 import warnings
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -85,7 +84,9 @@ class Canvas:
         image = Image.frombytes("RGB", size, renderer.buffer_rgba(), "raw", "RGBX")
         for label, x, y in [*labels, *self._labels]:
             label.write(image, x, y)
-        return _png(image)
+        content = io.BytesIO()
+        image.save(content, "png", dpi=(DPI, DPI), compress_level=2)
+        return content.getvalue()
 
 
 def _sample(mark: Mark, x: float, y: float) -> list[Mark]:
@@ -96,23 +97,6 @@ def _sample(mark: Mark, x: float, y: float) -> list[Mark]:
     assert isinstance(mark, Line)
     line = replace(mark, style=mark.style | {"marker": "none"})
     return [line.moved([start, end], [middle] * 2), mark.moved([(start + end) / 2], [middle])]
-
-
-def _png(image: Image.Image) -> bytes:
-    """Pillow tries five filters on each row. A plot's flat colours pack as well with none."""
-    # Each row starts with its filter, 0, which is here the padding of the row before it.
-    rows = b"\0" + image.tobytes("raw", "RGB", 3 * image.width + 1)
-    per_metre = round(DPI / 0.0254)
-    chunks = (
-        b"IHDR" + struct.pack(">2I5B", *image.size, 8, 2, 0, 0, 0),
-        b"pHYs" + struct.pack(">2IB", per_metre, per_metre, 1),
-        b"IDAT" + zlib.compress(memoryview(rows)[:-1], 3),
-        b"IEND",
-    )
-    return b"\x89PNG\r\n\x1a\n" + b"".join(
-        struct.pack(">I", len(each) - 4) + each + struct.pack(">I", zlib.crc32(each))
-        for each in chunks
-    )
 
 
 @contextmanager
