@@ -1,7 +1,7 @@
 """From a study and its data to cleaned records. Bad input is refused here, before any fit."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -34,8 +34,8 @@ _UNCHECKED_PIN = Notice(
 class Prepared:
     """`origin` says where the records came from: file, dataframe, example, simulated or stored.
 
-    `raw` is what they were cleaned from, for R to clean too, and `source` has the rows behind each
-    record. `reload` cleans the same data under another study. Stored records have none of these.
+    `raw` is what they were cleaned from, for R to clean too. `reload` cleans the same data under
+    another study. Stored records have neither, and no `source`.
     """
 
     study: Study
@@ -43,8 +43,15 @@ class Prepared:
     origin: str
     options: Options
     raw: Raw | None = None
-    source: SourceRows | None = None
     reload: Callable[[Study], Records] | None = None
+    _unused: list[SourceRows] = field(default_factory=list)
+
+    @property
+    def source(self) -> SourceRows | None:
+        """The rows behind each record. They are large, so they are given away and not kept."""
+        if self._unused:
+            return self._unused.pop()
+        return clean(self.study, self.raw.data, mask=self.options.mask)[1] if self.raw else None
 
 
 @stage("reading and cleaning the records")
@@ -99,4 +106,4 @@ def prepare(
         is_example=origin == "example",
     )
     reload = partial(load_records, data=tables, mask=options.mask)
-    return Prepared(study, records, origin, options, raw, rows, reload)
+    return Prepared(study, records, origin, options, raw, reload, [rows])

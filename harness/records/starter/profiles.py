@@ -142,7 +142,6 @@ def with_role(profiles: Iterable[Profile], *roles: Role) -> list[Profile]:
 
 
 def _profile(key: str, rows: Rows) -> Profile:
-    column = coded(rows.column(key))
     numbers, has_text = _numbers_or_none(key, rows)
     found: tuple[float, ...] = ()
     if numbers is not None:
@@ -150,7 +149,17 @@ def _profile(key: str, rows: Rows) -> Profile:
         least = np.nanmin(numbers[~np.isin(numbers, MISSING_CODES)], initial=0)
         found = tuple(code for code in MISSING_CODES if code < 3 * least and code in numbers)
         numbers = np.where(np.isin(numbers, found), np.nan, numbers)
-    absent = {key_of(code, ".") for code in found}
+    if numbers is not None and rows.whole_numbers(key) is not None:
+        codes, distinct = pd.factorize(numbers)  # A set's number may have millions of values.
+        labels = tuple(map(str, map(int, distinct)))
+    else:
+        codes, labels = _levels(key, rows, found)
+    name, repeats, _ = key.partition("`")
+    return Profile(name, codes, labels, numbers, found, has_text or bool(repeats))
+
+
+def _levels(key: str, rows: Rows, missing: Iterable[float]) -> tuple[Indexes, tuple[str, ...]]:
+    column, absent = coded(rows.column(key)), {key_of(code, ".") for code in missing}
     book = Codebook(column.fields, rows.sheet.decimal)
     levels: dict[str, tuple[int, str]] = {}
     numbering = []
@@ -160,9 +169,7 @@ def _profile(key: str, rows: Rows) -> Profile:
         else:
             numbering.append(levels.setdefault(book.of(field), (len(levels), label_of(field)))[0])
     labels = tuple(label for _, label in levels.values())
-    codes = np.array(numbering, dtype=np.intp)[column.codes]
-    name, repeats, _ = key.partition("`")
-    return Profile(name, codes, labels, numbers, found, has_text or bool(repeats))
+    return np.array(numbering, dtype=np.intp)[column.codes], labels
 
 
 def _numbers_or_none(name: str, rows: Rows) -> tuple[Floats | None, bool]:
