@@ -14,6 +14,8 @@ from harness.study.analysis import Analysis
 from harness.study.model import YEAR, Part
 
 FORMAT = 1
+#: Rows written at a time. As Python's numbers they take about 160 bytes each.
+_BLOCK = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +80,11 @@ def write_r_records(records: Records, path: Path | str) -> None:
 
 def write_r_columns(columns: Mapping[str, NDArray[Any]], path: Path | str) -> None:
     """Write the CSV that `run.R` reads: numbers only, each to full precision."""
-    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     with Path(path).open("w", encoding="ascii", newline="\n") as file:
         file.write(",".join(columns) + "\n")
-        file.writelines(",".join(map(repr, row)) + "\n" for row in rows)
+        for start in range(0, max(map(len, columns.values()), default=0), _BLOCK):
+            block = (column[start : start + _BLOCK].tolist() for column in columns.values())
+            file.writelines(",".join(map(repr, row)) + "\n" for row in zip(*block, strict=True))
 
 
 def _column_names(records: Records) -> dict[str, str]:
