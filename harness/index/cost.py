@@ -1,7 +1,7 @@
 """What the native engine's work will cost, from the sizes of the records and the formulas.
 
 The constants were fitted to timings of simulated studies, and follow the solver's arithmetic. They
-need to be fitted again if that changes: `python benchmarks/forecast.py` shows how far out they are.
+need to be fitted again if that changes: `benchmarks/forecast.py` shows how far out they are.
 """
 
 import math
@@ -113,6 +113,7 @@ def _fit_work(records: Records, part: Part, method: Method) -> Work:
 
     formula = fullest(records, part)
     cost, remedy = fit_cost(records, part, formula, method), "fit fewer records or terms"
+    # A quick fit is never announced, and a simulation must not pay for its remedy.
     terms = formula.random + formula.fixed[1:] if cost.seconds > 1 else ()
     if terms and without(term := min(terms, key=without)) < cost.seconds / 2:
         label = f"(1 | {term_label(term)})" if term in formula.random else term_label(term)
@@ -161,10 +162,10 @@ def index_works(records: Records, analysis: Analysis) -> list[Work]:
     return works
 
 
-def jackknife_work(predictions: float) -> Work:
-    """The jackknife counts all its work in predictions."""
-    remedy = 'set uncertainty = "delta" or "bootstrap"'
-    return Work("the jackknife", Cost(_PREDICTION * predictions), remedy)
+def jackknife_work(records: Records, final: Analysis, predictions: float, refits: int) -> Work:
+    """A deletion's predictions cost half as much as an average's, since they need no gradient."""
+    cost = Cost(_PREDICTION * predictions / 2) + cost_of(fit_works(records, final)) * refits
+    return Work("the jackknife", cost, 'set uncertainty = "delta" or "bootstrap"')
 
 
 def run_cost(records: Records, analysis: Analysis) -> Cost:

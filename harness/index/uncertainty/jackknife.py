@@ -128,13 +128,14 @@ class _Jackknife:
         own, n = self.deletions.values(), len(self.yearly.records)
         refits = reruns + sum(each.kind.max() + 1 for each in own if each.needs_refits)
         steps = sum((x.kind.max() + 1) * len(x.design.cells) for x in own if not x.family.normal)
-        if (work := predictions + 5 * steps + _REFIT_COST * n * refits) > self.most_work:
+        if predictions + 5 * steps + _REFIT_COST * n * refits > self.most_work:
             raise InputError(
                 f'[method] uncertainty = "jackknife" would take hours on these {n:,} records: it '
                 f"needs {refits:,} refits and {predictions + steps:.2g} predictions. Use "
                 '"delta" or "bootstrap".'
             )
-        foretell([jackknife_work(work)])
+        records = self.yearly.records
+        foretell([jackknife_work(records, self.analysis, predictions + 5 * steps, refits)])
 
     def _batch(self, rows: Codes) -> tuple[Floats, Mask]:
         """The index without each of some records, and those that need a whole new run instead."""
