@@ -50,8 +50,9 @@ def cost_of(works: Iterable[Work]) -> Cost:
     return total(work.cost for work in works)
 
 
-def foretell(works: Sequence[Work], subject: str = "This run") -> None:
+def foretell(works: Sequence[Work], study: str = "") -> None:
     """Raises `InputError` past a limit."""
+    subject = f"The run of {study}" if study else "This run"
     certain = [work for work in works if not work.is_search]
     cost = cost_of(certain)
     if cost.memory > MAX_MEMORY_BYTES:

@@ -10,7 +10,9 @@ from harness.forecast import Cost, Work, foretell
 from harness.index.parts import FixedModel
 from harness.progress import Listener, listening
 from harness.records.clean.load import load_records
+from harness.report.display import shown
 from harness.simulation.coverage.options import SimulationOptions
+from harness.trace.run import trace
 from harness.workflow.experiments import simulate_into
 from harness.workflow.options import Options
 from harness.workflow.prepare import prepare
@@ -28,13 +30,14 @@ def no_fits(monkeypatch):
     monkeypatch.setattr(FixedModel, "__init__", stop)
 
 
-def study(terms, n=24_000, method=None, **levels):
+def study(terms, n=24_000, method=None, published=None, **levels):
     """A study and its records, in which every level occurs. `terms` is a formula or candidates."""
     rng, sizes = np.random.default_rng(0), {"year": 10, **levels}
     frame = pd.DataFrame({name: rng.permutation(n) % size for name, size in sizes.items()})
     frame = frame.assign(year=frame["year"] + 2000, catch=rng.integers(3, size=n))
     part = {"formula": terms} if isinstance(terms, str) else {"candidates": terms}
     document = {"data": {"year": "year", "catch": "catch"}, "method": method or {}}
+    document |= {"published": published} if published else {}
     factors = {name: name for name in levels}
     return harness.load_study(
         {**document, "factors": factors, "binomial": part, "positive": part}
@@ -60,7 +63,7 @@ def said(*works):
 def test_a_forecast_is_rough_and_gives_the_remedy_for_the_main_cost(cost, needs):
     works = Work("trifles", Cost(1, 1e6), "relax"), Work("the fit", cost, "do less")
     assert said(*works) == [
-        f"cod may take roughly {needs}, mostly for the fit. To lighten it, do less."
+        f"The run of cod may take roughly {needs}, mostly for the fit. To lighten it, do less."
     ]
 
 
@@ -161,3 +164,18 @@ def test_a_jackknife_is_forecast_and_so_are_its_repeats(monkeypatch, capsys, tmp
     monkeypatch.setattr("time.process_time", lambda: next(ticks))
     with pytest.raises(InputError, match="the jackknives of 1,000 replicates"):
         simulate_into(prepare(*arguments, Options()), SimulationOptions(), tmp_path / "out")
+
+
+def test_a_trace_is_forecast_and_counts_every_column(no_fits, tmp_path, capsys):
+    (table := tmp_path / "printed.csv").write_text("year,index\n2000,1.1\n2001,1.2\n")
+
+    def traced(**levels):
+        own, frame = study("year + a + b", published={"table": str(table)}, **levels)
+        with shown():
+            trace(own, load_records(own, frame))
+
+    with pytest.raises(FitStarted):
+        traced(a=1500, b=1500)
+    assert "mostly for the search for a recipe" in capsys.readouterr().err
+    with pytest.raises(InputError, match="the limit for `trace` is 5,000"):
+        traced(a=6000, b=2)
