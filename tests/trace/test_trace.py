@@ -159,8 +159,9 @@ def test_coefficients_that_agree_are_never_given_up_for_the_index(tmp_path):
 
 
 def test_a_bootstrap_is_found_with_its_caveat(traced):
-    truth = document(method={"uncertainty": "bootstrap", "resamples": 200, "seed": 77})
-    result = traced(truth, ["index", "cv"], frame=LONG)
+    start = one_part(constant=0.1)
+    truth = changed(start, method={"uncertainty": "bootstrap", "resamples": 200, "seed": 77})
+    result = traced(truth, ["index", "cv"], start, frame=LONG)
     assert result.fits and result.document["method"]["uncertainty"] == "bootstrap"
     assert any("only within the Monte Carlo error" in line for line in result.summary)
 
