@@ -1,6 +1,7 @@
 """The comparison of an index that does not come from LS-means, or whose error is resampled."""
 
 from dataclasses import replace
+from functools import cache
 
 import pytest
 
@@ -54,10 +55,15 @@ def test_two_seeds_agree_within_monte_carlo_error_and_the_rows_say_so():
     assert compared("bootstrap", silent).verdict == "discrepancy"
 
 
+@cache
+def by_another_seed(**method):
+    return fitted(FRAME, "year", seed=7, **method).index
+
+
 @pytest.mark.parametrize(("factor", "verdict"), [(1, "agree"), (2, "discrepancy")])
 def test_a_published_bootstrap_is_compared_within_monte_carlo_error(tmp_path, factor, verdict):
     method = {"uncertainty": "bootstrap", "resamples": 60, "limits": "percentile"}
-    theirs = fitted(FRAME, "year", seed=7, **method).index[["year", "index", "se", "lcl", "ucl"]]
+    theirs = by_another_seed(**method)[["year", "index", "se", "lcl", "ucl"]]
     theirs.assign(se=factor * theirs["se"]).round(4).to_csv(tmp_path / "t.csv", index=False)
     study = study_of("year", **method).document | {"published": {"table": tmp_path / "t.csv"}}
     assert harness.verify(study, FRAME, engines=["native"]).verdict == verdict
@@ -72,7 +78,7 @@ def test_chance_excuses_no_printed_cv_or_limit_that_the_printed_se_belies(
     tmp_path, z, cv_factor, missed, digits
 ):
     method = {"uncertainty": "bootstrap", "resamples": 60, "limits": "normal"}
-    table = fitted(FRAME, "year", seed=7, **method).index[["year", "index", "se"]]
+    table = by_another_seed(**method)[["year", "index", "se"]]
     index, se = table["index"], table["se"]
     table = table.assign(cv=cv_factor * se / index, lcl=index - z * se, ucl=index + z * se)
     published = printed(table, tmp_path, digits=digits)
