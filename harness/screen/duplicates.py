@@ -22,30 +22,30 @@ _FEWEST_DOUBLED = 3
 
 def duplicated_rows(evidence: Evidence, clear: Mask) -> Iterator[Suspicion]:
     if evidence.is_long:
-        if not _catches_repeat(evidence):
+        # Its zeros are searched only if its catches give cause.
+        if not any(map(len, _repeated(evidence, evidence.records.catch > 0))):
             return
         # A column that is not in use, such as a date, may yet tell the rows apart.
         evidence = replace(evidence, reads_others=True)
-    repeats = _repeats(evidence, evidence.columns, evidence.record_of)
-    if repeats.any():
+    repeats = np.concatenate([*_repeated(evidence, np.ones_like(clear))])
+    if len(repeats):
         remedy = "If they were entered twice, delete them from the file."
         if _is_by_fish(evidence) and not (evidence.spec.record or evidence.is_of_catches):
             remedy += " If each row is one fish, name its set in [data] record."
         yield Suspicion(
-            evidence.places[repeats],
+            evidence.places[np.sort(repeats)],
             "each is the same as an earlier row in every column, which chance does not explain.",
             remedy,
         )
 
 
-def _catches_repeat(evidence: Evidence) -> bool:
-    """A quick look at a long table, which leaves out its zeros."""
-    years, caught = map(evidence.of_rows, (evidence.records.year.codes, evidence.records.catch > 0))
-    for at in in_whole_years(years, caught):
-        columns = coded_columns(replace(evidence.rows, index=evidence.places[at]))
-        if _repeats(evidence, columns, evidence.record_of[at]).any():
-            return True
-    return False
+def _repeated(evidence: Evidence, records: Mask) -> Iterator[Codes]:
+    """Which rows of some records are repeats, in each block of years."""
+    rows, years = evidence.rows, evidence.of_rows(evidence.records.year.codes)
+    for at in in_whole_years(years, evidence.of_rows(records)):
+        own = replace(rows, index=evidence.places[at])
+        columns = evidence.columns if len(own) == len(rows) else coded_columns(own)
+        yield at[_repeats(evidence, columns, evidence.record_of[at])]
 
 
 def _is_by_fish(evidence: Evidence) -> bool:
@@ -136,5 +136,4 @@ def _pairs(counts: Codes | Floats) -> float:
 
 
 def _pairs_alike(keys: np.ndarray, counts: Codes) -> float:
-    # With millions of keys, sorting is several times as fast as hashing.
     return _pairs(np.unique(np.repeat(keys, counts), return_counts=True)[1])

@@ -32,9 +32,8 @@ def without_rows(evidence: Evidence, suspicion: Suspicion) -> Records | None:
     records = evidence.records
     stays = ~np.isin(evidence.places, suspicion.rows)
     record, catch = evidence.record_of[stays], evidence.catch[stays]
-    kept = (
-        np.arange(len(records)) if evidence.is_of_catches else np.flatnonzero(np.bincount(record))
-    )
+    has_rows = np.bincount(record, minlength=len(records)) > 0
+    kept = np.flatnonzero(has_rows | evidence.is_of_catches)
     if stays.all() or not catch.any():
         return None
     total = np.bincount(record, catch, len(records)).astype(float)

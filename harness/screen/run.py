@@ -130,11 +130,9 @@ def screen(evidence: Evidence, index: pd.Series, reload: Reload) -> Screen:
     raised = {code for code, *_ in found}
     passed = (x.passed for code, x in KINDS.items() if code not in raised and _tables(evidence, x))
     tables = [own.rows.sheet.addresses(x.rows).assign(check=code) for code, own, x in found]
-    suspects = (
-        pd.concat(tables, ignore_index=True).astype({"row": "int64"}) if tables else pd.DataFrame()
-    )
+    suspects = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
     addresses = evidence.rows.sheet.addresses(evidence.places[evidence.is_first])
-    suspects = suspects.reindex(columns=SUSPECT_COLUMNS)
+    suspects = suspects.reindex(columns=SUSPECT_COLUMNS).astype({"row": "int64"})
     return Screen(tuple(notices), tuple(passed), suspects, addresses)
 
 
