@@ -73,7 +73,10 @@ def read_with_arrow(
         table = _parse(_blocks(content, start, end), separator, header, (), request)
     if table is None or table.num_rows != count:
         return None
-    found = {int(name): _column(table[name]) for name in table.column_names}
+    found = {}
+    for name in table.column_names:  # One at a time, so that the table is never held twice.
+        found[int(name)], table = _column(table[name]), table.drop_columns(name)
+        release_arrow_memory()
     if _has_blank_row([column for at, column in found.items() if at]):
         return None
     if _has_headings(found, header):
