@@ -1,8 +1,6 @@
 """A seed gives the same result wherever the work is done, and however often it is interrupted."""
 
-from contextlib import contextmanager
 from dataclasses import replace
-from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -12,7 +10,7 @@ from harness.simulation.coverage import checkpoint
 from harness.study.method import Method
 from support import tasks
 from support.build import analysis, formula, part_terms, with_terms
-from support.simulations import assert_identical, plain_frame, simulated
+from support.simulations import after_each_batch, assert_identical, plain_frame, simulated
 
 FRAME = plain_frame(spread=0.5, each=30)
 STUDY = with_terms(analysis("year area", "year:area"), binomial=part_terms(formula("year area")))
@@ -23,20 +21,6 @@ SMALL = {"replicates": 2}
 @pytest.fixture(scope="module")
 def reference():
     return simulated(FRAME, STUDY, **OPTIONS)
-
-
-@contextmanager
-def after_each_batch(act=lambda done: None):
-    """`act` is given the number of replicates that have been run so far."""
-    sizes, save = [], checkpoint.Checkpoint.save
-
-    def saving(self, batch):
-        save(self, batch)
-        sizes.append(len(batch["replicate"]))
-        act(sum(sizes))
-
-    with patch.object(checkpoint.Checkpoint, "save", saving):
-        yield sizes
 
 
 def resumed(folder, frame=FRAME, study=STUDY, **options):

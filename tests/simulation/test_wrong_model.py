@@ -20,7 +20,7 @@ from harness.study.load import load_study
 from harness.study.method import Method
 from support.build import analysis, delta, formula, part_terms, records_of, survey
 from support.command import manifest, project, run
-from support.simulations import assert_identical, plain_frame, simulated
+from support.simulations import after_each_batch, assert_identical, plain_frame, simulated
 
 DELTA = analysis("year area")
 
@@ -215,20 +215,12 @@ def test_a_checkpoint_serves_only_the_model_that_it_was_drawn_from(tmp_path):
         "year:area=1",
     ]
     for options in [{}, *({"draw_from": [text]} for text in texts)]:
-        counted = []
-        first = simulated(
-            counts(20),
-            DELTA,
-            tmp_path,
-            lambda n, _, to=counted: to.append(n),
-            replicates=2,
-            **options,
-        )
-        assert counted[0] == 0
-    again = simulated(
-        counts(20), DELTA, tmp_path, lambda n, _: counted.append(n), replicates=2, **options
-    )
-    assert counted == [0, 2, 2]
+        with after_each_batch() as drawn:
+            first = simulated(counts(20), DELTA, tmp_path, replicates=2, **options)
+        assert sum(drawn) == 2
+    with after_each_batch() as drawn:
+        again = simulated(counts(20), DELTA, tmp_path, replicates=2, **options)
+    assert drawn == []
     assert_identical(first, again)
 
 

@@ -1,10 +1,14 @@
 """Small studies for the tests of `simulate`."""
 
+from contextlib import contextmanager
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 from harness.index.standardize import standardize_in_full
+from harness.simulation.coverage.checkpoint import Checkpoint
 from harness.simulation.coverage.options import SimulationOptions
 from harness.simulation.coverage.simulate import simulate
 from support.build import records_of
@@ -26,6 +30,20 @@ def simulated(frame, analysis, checkpoint=None, **options):
     options = SimulationOptions(**{"conventions": ("study",), "resamples": 0} | options)
     native = standardize_in_full(records, analysis)
     return simulate(records, analysis, native, options, checkpoint=checkpoint)
+
+
+@contextmanager
+def after_each_batch(act=lambda done: None):
+    """`act` is given the number of replicates that have been run so far."""
+    sizes, save = [], Checkpoint.save
+
+    def saving(self, batch):
+        save(self, batch)
+        sizes.append(len(batch["replicate"]))
+        act(sum(sizes))
+
+    with patch.object(Checkpoint, "save", saving):
+        yield sizes
 
 
 def assert_identical(first, second):
