@@ -53,10 +53,12 @@ def subtotal_rows(evidence: Evidence, clear: Mask) -> Iterator[Suspicion]:
     step = np.diff(values, prepend=0).min(initial=np.inf)
     rounding = _ROUNDING if (values % 1).any() else 0.0
     blocks = in_whole_years(records.year.codes, clear)
+    catches = [at[records.catch[at] > 0] for at in blocks]
     for within in nestings:
         codes = records.year.codes, *within
-        found = [_sums(records, at[~flagged[at]], codes, step, rounding) for at in blocks]
-        flagged[_unlikely_sums(found)] = True
+        if any(_has_sums(records, at[~flagged[at]], codes, rounding) for at in catches):
+            found = [_sums(records, at[~flagged[at]], codes, step, rounding) for at in blocks]
+            flagged[_unlikely_sums(found)] = True
     if flagged.any():
         own, others = records.effort[flagged].min(), records.effort[~flagged].max()
         text = evidence.operand(evidence.spec.effort)
@@ -67,6 +69,16 @@ def subtotal_rows(evidence: Evidence, clear: Mask) -> Iterator[Suspicion]:
             "If they are subtotals, delete them from the file, or leave them out.",
             evidence.without(flagged, *guesses),
         )
+
+
+def _has_sums(records: Records, at: Codes, codes: Iterable[Codes], rounding: float) -> bool:
+    """A quick look at the records with a catch, which spares most tables the search of zeros."""
+    group, effort = numbered(x[at] for x in codes)[0], records.effort[at]
+    enough = np.bincount(group) > 2
+    is_sum = _is_sum(records.catch[at], group, rounding) & enough[group]
+    # A subtotal's effort is at least that of the others that have a catch.
+    has_effort = np.bincount(group, effort)[group[is_sum]] <= (2 + _ROUNDING) * effort[is_sum]
+    return bool(has_effort.any() or is_sum.sum() >= max(_MOST_GROUPS * enough.sum(), 1))
 
 
 class _Sums(NamedTuple):
