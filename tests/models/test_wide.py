@@ -11,7 +11,7 @@ from harness.index.fits import fit_part
 from harness.index.standardize import standardize_in_full
 from harness.models.design import fixed, sparse
 from harness.models.lowrank import LowRank
-from harness.models.solve import perfect, spread
+from harness.models.solve import laplace, perfect, spread
 from harness.study.method import PRESETS
 from harness.study.model import PARTS
 from support.build import analysis, formula, records_of, survey, with_terms
@@ -85,6 +85,13 @@ def test_both_ways_of_squaring_the_spread_give_one_fit(monkeypatch, records):
         fits.append(standardize_in_full(records, study))
         as_if_large(monkeypatch)
     assert_same(*fits)
+
+
+def test_a_rough_search_ends_on_the_exact_fit(monkeypatch, records):
+    study = analysis("year x", "vessel year:area season")
+    exact = standardize_in_full(records, study)
+    monkeypatch.setattr(laplace, "_MANY_CROSSED", 0)
+    assert_same(exact, standardize_in_full(records, study))
 
 
 def test_a_low_rank_matrix_that_is_not_positive_definite_is_refused():

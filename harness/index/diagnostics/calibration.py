@@ -17,6 +17,8 @@ from harness.study.method import CALIBRATED
 
 #: The share by which two intervals' widths on the log scale may differ without remark.
 _MATERIAL = 0.2
+#: With more random levels than this beside the largest term's, these limits cost more than the fit.
+_MOST_CROSSED = 500
 
 
 def calibrated_limits(
@@ -26,6 +28,8 @@ def calibrated_limits(
     method, own = analysis.method, native.index
     # A bootstrap of whole levels sees scatter that the model's own terms may not.
     if own is None or method.uncertainty == CALIBRATED or method.resample_by:
+        return None
+    if any(own.random and own.random.n_others > _MOST_CROSSED for own in models.values()):
         return None
     other = replace(analysis, method=replace(method, uncertainty=CALIBRATED))
     with one_thread(), np.errstate(all="ignore"):

@@ -68,6 +68,10 @@ class RandomDesign:
         return min(span.stop for span in self.spans)
 
     @property
+    def n_others(self) -> int:
+        return self.n_levels - self.n_first
+
+    @property
     def single(self) -> bool:
         """With one term, the groups are the levels."""
         return len(self.spans) == 1
@@ -87,9 +91,7 @@ class RandomDesign:
     @cached_property
     def rest(self) -> ModelMatrix:
         """The columns of all terms but the largest, by group."""
-        return ModelMatrix.indicators(
-            self.levels[:, 1:] - self.n_first, self.n_levels - self.n_first
-        )
+        return ModelMatrix.indicators(self.levels[:, 1:] - self.n_first, self.n_others)
 
     @cached_property
     def _blocks(self) -> tuple[GroupSums, GroupSums]:

@@ -25,7 +25,10 @@ from harness.models.solve.spread import Spread
 
 @dataclass(eq=False)
 class AtMode:
-    """`mode` and `scores` are by level, and the arrays after them by cell."""
+    """`mode` and `scores` are by level, and the arrays after them by cell.
+
+    A `rough` Hessian takes only the diagonal of Q * Q. It serves for a search, but not for SEs.
+    """
 
     model: MixedDesign
     likelihood: Likelihood
@@ -36,6 +39,7 @@ class AtMode:
     slopes: Floats
     weights: Floats
     shrinkage: Shrinkage
+    rough: bool
 
     @cached_property
     def _own_slopes(self) -> tuple[list[Floats], list[Floats]]:
@@ -73,7 +77,7 @@ class AtMode:
         w, member, size = self.weights, random.membership, len(random.spans)
         w1, w2 = self.likelihood.weight_slopes(design.cells, self.predictor)
         spread = Spread(shrinkage)
-        half = spread.diagonal()[random.group] / 2
+        half = (diagonal := spread.diagonal())[random.group] / 2
         c = w1 * half
         pull = random.to_levels(random.by_group(c))
         q = random.to_cells(shrinkage.effects(pull))
@@ -109,7 +113,10 @@ class AtMode:
         shifts = -shrinkage.solve(weighted)
         by_group = self.model.group_sums(w1) + scaled(random.by_group(w1), random.to_groups(shifts))
         of_others = np.array([random.by_group(row) for row in gains]).T
-        squared, others = spread.squared(by_group, of_others)
+        if self.rough:
+            squared, others = (scaled(diagonal**2, each) for each in (by_group, of_others))
+        else:
+            squared, others = spread.squared(by_group, of_others)
         block = self._among_coefficients(a, weighted, shifts, (by_group, squared / -2))
 
         corner += direct + direct.T - of_others.T @ others / 2

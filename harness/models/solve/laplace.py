@@ -9,7 +9,7 @@ The parameters are beta, the variances, and then any of the family's own.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -28,6 +28,9 @@ _MODE_ITERATIONS = 100
 _LAST_MOVE = 1e-6
 #: After a move this short, the mode is near.
 _NEAR = 0.05
+#: Where the groups times the levels beside the largest term's pass this, the exact Hessian is most
+#: of a step's work. The search then takes a rough one, and ends on the exact one.
+_MANY_CROSSED = 2_000_000
 #: A start need be only this many SEs from where it is sought.
 _ROUGHLY = 0.2
 #: An SD this large means that the random terms separate the records, and the fit is refused.
@@ -49,7 +52,9 @@ class LaplaceModel(MixedDesign):
     def of_own(self) -> slice:
         return slice(self.of_variances.stop, None)
 
-    def at(self, parameters: Floats, near: "LaplacePoint | None" = None) -> "LaplacePoint":
+    def at(
+        self, parameters: Floats, near: "LaplacePoint | None" = None, rough: bool = False
+    ) -> "LaplacePoint":
         """The objective at some parameters. The mode is sought from `near`."""
         cells, random, variances = self.design.cells, self.random, parameters[self.of_variances]
         likelihood = self.likelihood.having(self.own, parameters[self.of_own])
@@ -82,7 +87,7 @@ class LaplaceModel(MixedDesign):
                 if not np.isfinite(value):
                     break
                 found = mode, scores, eta, slopes, weights, shrinkage
-                return LaplacePoint(self, likelihood, self.own, *found, parameters, value)
+                return LaplacePoint(self, likelihood, self.own, *found, rough, parameters, value)
             step = shrinkage.effects(scores - inverse * mode)
             largest = np.abs(step).max()
             if not np.isfinite(largest):
@@ -134,7 +139,8 @@ def fit_laplace(start: GlmSolution, random: RandomDesign) -> Fit:
     variances = np.minimum(shifts * np.maximum(excess, 0.2), 2.0)
 
     limits = [shifts, np.full(len(shifts), _LARGEST_SD**2), np.zeros(len(shifts))]
-    newton = Newton(model.at, *np.hstack([limits, limits_of(own)]))
+    rough = len(random.levels) * random.n_others > _MANY_CROSSED
+    newton = Newton(partial(model.at, rough=rough), *np.hstack([limits, limits_of(own)]))
     first = np.concatenate([start.coefficients, variances, likelihood.values(own)])
     others = list(likelihood.other_starts(start, random))
     # The GLM's coefficients and dispersion can drag a variance back to 0, past an optimum.
@@ -144,6 +150,10 @@ def fit_laplace(start: GlmSolution, random: RandomDesign) -> Fit:
         raise FitFailed("Newton's method found no optimum")
     credible = [x for x in optima if x.point.parameters[model.of_variances].max() <= CREDIBLE_SD**2]
     optimum = newton.best(credible or optima)
+    if rough:
+        exact = replace(newton, evaluate=model.at).descend(replace(optimum.point, rough=False))
+        steps = optimum.ending.iterations + exact.ending.iterations
+        optimum = replace(exact, ending=replace(exact.ending, iterations=steps))
     point = optimum.point
     refuse_beyond(own, point.parameters[model.of_own])
     if optimum.runaway:

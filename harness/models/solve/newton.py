@@ -28,8 +28,9 @@ _TRUSTED = 1e-3
 _LONGEST_LOG_STEP = 2.5
 #: Curvature in t below this is no information on a variance.
 _FLAT = 1e-7
-#: A descent that comes this near in t to a minimum that is known, from above, would end there.
-_SAME = 0.05
+#: A descent that comes this near in t to a known minimum, from above, would end there. A minimum
+#: with more than the curvature `_SHARP` in every direction reaches further.
+_REACH, _REACH_SHARP, _SHARP = 0.05, 0.5, 50.0
 #: Objectives closer than this are equal.
 _TIE = 1e-9
 #: The variances at which to look for another minimum, in units of c.
@@ -77,13 +78,14 @@ class Newton(Generic[P]):
         previous = np.inf
         for iteration in range(_MAX_ITERATIONS):
             for optimum in known:
-                if self._leads_to(point, optimum.point):
+                if self._leads_to(point, optimum):
                     return optimum
             gradient, hessian, free = self._in_log_scale(point)
             step, distance = _step(gradient, hessian, free)
             if distance < self.close or previous / 2 < distance < _STALLED:
                 largest = float(np.abs(gradient[free]).max(initial=0))
-                ending = Ending("newton", iteration, distance, largest, self._is_flat(hessian))
+                is_flat = self._flattest(hessian) < _FLAT
+                ending = Ending("newton", iteration, distance, largest, is_flat)
                 runaway = bool((self._variances(point) >= self.ceiling).any())
                 return Optimum(point, keeping(hessian, free), ending, runaway)
             point, previous = self._advance(point, step, distance), distance
@@ -131,21 +133,24 @@ class Newton(Generic[P]):
             grid = [
                 _with(origin, axes, np.minimum(x * self.shifts[axes], self.ceiling)) for x in _SCAN
             ]
-            points = [point for at in grid if (point := self._attempt(at, found)) is not None]
+            # Only the values are kept, since a point of a crossed model holds large matrices.
+            tried = ((at, self._attempt(at, found)) for at in grid)
+            line = [(at, point.value) for at, point in tried if point is not None]
             if origin is found.parameters:
-                points = sorted([found, *points], key=lambda point: point.parameters[axes[0]])
-            values = np.array([np.inf, *(point.value for point in points), np.inf])
+                line = sorted([(origin, found.value), *line], key=lambda each: each[0][axes[0]])
+            values = np.array([np.inf, *(value for _, value in line), np.inf])
             low = (values[1:-1] < values[:-2] - _TIE) & (values[1:-1] < values[2:] + _TIE)
-            yield from (
-                p.parameters for p, dip in zip(points, low, strict=True) if dip and p is not found
-            )
+            dips = (at for (at, _), is_low in zip(line, low, strict=True) if is_low)
+            yield from (at for at in dips if at is not found.parameters)
 
     def _variances(self, point: P) -> Floats:
         return point.parameters[-len(self.shifts) :]
 
-    def _leads_to(self, point: P, minimum: P) -> bool:
-        here, there = (self._variances(each) + self.shifts for each in (point, minimum))
-        return point.value >= minimum.value and np.abs(np.log(here / there)).max() < _SAME
+    def _leads_to(self, point: P, known: Optimum[P]) -> bool:
+        here, there = (self._variances(each) + self.shifts for each in (point, known.point))
+        is_inside = len(known.hessian) == len(point.parameters)
+        reach = _REACH_SHARP if is_inside and self._flattest(known.hessian) > _SHARP else _REACH
+        return point.value >= known.point.value and np.abs(np.log(here / there)).max() < reach
 
     def _in_log_scale(self, point: P) -> tuple[Floats, Symmetric, Mask]:
         gradient, hessian = point.derivatives()
@@ -166,9 +171,9 @@ class Newton(Generic[P]):
         )
         return gradient, hessian, free
 
-    def _is_flat(self, hessian: Symmetric) -> bool:
+    def _flattest(self, hessian: Symmetric) -> float:
         size = len(self.shifts)
-        return bool(np.abs(np.linalg.eigvalsh(_corner(hessian)[-size:, -size:])).min() < _FLAT)
+        return float(np.abs(np.linalg.eigvalsh(_corner(hessian)[-size:, -size:])).min())
 
     def _advance(self, point: P, step: Floats, distance: float) -> P:
         size, variances = len(self.shifts), self._variances(point)

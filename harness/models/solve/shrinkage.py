@@ -38,7 +38,9 @@ class Shrinkage:
         whole = dense(scaled(self._sds, information.corner - information.border.T @ self.k))
         whole *= self._sds
         whole[np.diag_indices(len(whole))] += 1
-        self._cholesky = Cholesky.of(whole)
+        # A search tries many variances of 0, at which this can be diagonal.
+        is_diagonal = np.count_nonzero(whole) == len(whole) and whole.diagonal().min() > 0
+        self._cholesky = Cholesky(np.sqrt(whole.T)) if is_diagonal else Cholesky.of(whole)
         self.log_determinant += self._cholesky.log_determinant
 
     def solve(self, right: Matrix) -> Matrix:
