@@ -4,6 +4,7 @@ import io
 
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import RendererAgg
 from PIL import Image
 
 from harness.report.plots.canvas import drawing
@@ -76,3 +77,13 @@ def test_a_label_is_written_whole_and_as_it_stands():
         one, many, dollars = (Label(text).inches for text in ("W", "W" * 40, "$W$"))
     assert many == pytest.approx(40 * one, rel=0.1)
     assert dollars > 2 * one
+
+
+def test_long_tick_labels_differ_and_do_not_touch():
+    with drawing(1, 3, 2, simulated=False) as canvas:
+        panel = canvas.panel(2)
+        panel.x, panel.y = Scale(1_000_000, 1_003_000), Scale(0, 1, {})
+        placed = [each for each in panel.draw(RendererAgg(9, 9, DPI)) if each[0].text]
+        ends = [x + side * label.inches for label, x, _ in placed for side in (-0.5, 0.5)]
+    assert ends == sorted(ends)
+    assert len({label.text for label, *_ in placed}) == len(placed) > 1

@@ -94,6 +94,7 @@ def test_markdown_makes_no_link_image_or_emphasis_of_a_label():
 
 def test_a_label_that_no_font_can_draw_is_replaced():
     assert drawable("Ålesund Ωμέγα", 24, "level 1") == "Ålesund Ωμέγα"
+    assert drawable("ICES statistical rectangle 31F2", 24, "") == "ICES statistica...e 31F2"
     assert drawable("\U00013000", 24, "level 1") == "level 1"
 
 

@@ -39,11 +39,15 @@ class Label:
         return _ink(self.text, self.size, self.bold).width / DPI
 
     def write(self, image: Image.Image, x: float, y: float) -> None:
-        """`x` and `y` are in inches from the lower left corner, and `y` is the text's middle."""
+        """`x` and `y` are in inches from the lower left corner, and `y` is the text's middle.
+
+        Text that would pass the right edge is moved in.
+        """
         ink = _ink(self.text, self.size, self.bold)
         ink = ink.transpose(Image.Transpose.ROTATE_90) if self.turned else ink
         corner = x * DPI - self.align * ink.width, image.height - y * DPI - ink.height / 2
-        image.paste(self.colour, (round(corner[0]), round(corner[1])), ink)
+        left = min(round(corner[0]), image.width - ink.width)
+        image.paste(self.colour, (left, round(corner[1])), ink)
 
 
 @lru_cache(maxsize=2048)
@@ -67,8 +71,12 @@ def _families() -> list[str]:
 
 
 def drawable(text: str, most: int, otherwise: str) -> str:
-    """A user's text, cut to `most` characters; `otherwise` if no font here can draw it."""
-    text = shortened(harmless(text), most)
+    """A user's text, cut to `most` characters; `otherwise` if no font here can draw it.
+
+    Its end is kept, since that is often all that tells two levels apart.
+    """
+    if len(text := harmless(text)) > most:
+        text = shortened(text, most - most // 4) + text[-(most // 4) :].lstrip()
     if text.isascii():
         return text
     paths = (

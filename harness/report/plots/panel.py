@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -93,9 +94,9 @@ class Panel:
             mark.moved(*self._pixels(across, y.share(mark.y))).draw(renderer, box)
         wide, tall = _TICK / self.width, _TICK / self.height
         rules: list[tuple[float, ...]] = [(0, 0, 1, 0), (0, 0, 0, 1)]
-        for at, text in below:
-            rules.append((at, 0, at, -tall))
-            self.write(Label(text, 8), at, 0, up=-_TICK_TEXT - 0.04)
+        rules += [(at, 0, at, -tall) for at, _ in below]
+        for at, label in self._apart([(at, Label(text, 8)) for at, text in below]):
+            self.write(label, at, 0, up=-_TICK_TEXT - 0.04)
         for at, text in beside:
             rules.append((0, at, -wide, at))
             self.write(Label(text, 8, align=1), 0, at, right=-_TICK_TEXT)
@@ -109,6 +110,14 @@ class Panel:
             self.write(Label(name, turned=True), 1, 0.5, right=beyond)
         self._rule(renderer, rules, GREY)
         yield from self._labels
+
+    def _apart(self, ticks: list[tuple[float, Label]]) -> list[tuple[float, Label]]:
+        """Every other label, for as long as two would touch."""
+        touch = (
+            abs(to - at) * self.width < (one.inches + other.inches) / 2 + _TICK_TEXT
+            for (at, one), (to, other) in pairwise(ticks)
+        )
+        return self._apart(ticks[::2]) if any(touch) else ticks
 
     def _pixels(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         return DPI * (self.left + x * self.width), DPI * (self.bottom + y * self.height)

@@ -47,7 +47,7 @@ def round_ticks(low: float, high: float, most: int, whole: bool = False) -> dict
 
 
 def _tick_text(value: float) -> str:
-    text = f"{value:z.6g}" if abs(value) < 1e5 else f"{value:.3g}"
+    text = f"{value:z.6g}" if abs(value) < 1e5 else f"{value:.5g}"
     return text.replace("-", "\u2212")
 
 
