@@ -175,3 +175,13 @@ def test_a_python_function_shows_its_progress_on_standard_error(at_once, monkeyp
     with redirect_stderr(log := io.StringIO()), pytest.raises(harness.InputError):
         harness.standardize("study.toml")
     assert not capsys.readouterr().out
+
+
+def test_a_closed_or_strict_standard_error_stops_no_run(monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(), "ascii")
+    monkeypatch.setattr("sys.stderr", stream)
+    with shown():
+        say("Åland", urgent=True)
+        assert stream.buffer.getvalue() == rb"\xc5land" + os.linesep.encode()
+        stream.close()
+        say("Åland", urgent=True)

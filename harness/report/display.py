@@ -108,7 +108,10 @@ class _Lines:
             self.write("".join(f"{harmless(line)}\n" for line in text.split("\n")))
 
     def write(self, text: str) -> int:
-        show(text, self._stream)
+        """A program may have closed the stream, or set one that refuses some letters."""
+        encoding = getattr(self._stream, "encoding", None) or "utf-8"
+        with suppress(ValueError):
+            show(text.encode(encoding, "backslashreplace").decode(encoding), self._stream)
         return len(text)
 
 
