@@ -70,6 +70,7 @@ CASES = {
         "dense": Case(100_000, {"a": 2000, "b": 1500}, "year + a + b"),
         "spline": Case(300_000, {"a": 10}, "year + a + ns(x, df = 6)"),
         "crossed": Case(15_000, {"a": 1500, "b": 1500}, "year + (1 | a) + (1 | b)"),
+        "nested": Case(30_000, {"a": 1200}, "year + (1 | a) + (1 | year:a)"),
         "mixed": Case(200_000, {"a": 1500, "b": 10}, "year + a + b + (1 | year:b)"),
         "many_levels": Case(200_000, {"a": 1000, "b": 10}, "year + a + b + (1 | year:a)"),
         "dense_mixed": Case(100_000, {"a": 1500, "b": 100}, "year + a + b + (1 | year:b)"),

@@ -37,7 +37,7 @@ def total(costs: Iterable[Cost]) -> Cost:
 class Work:
     """`what` completes "mostly for ...", and `remedy` completes "To lighten it, ...".
 
-    A search may end early, so its cost is only the most to expect, and is never refused.
+    A search may end early, so its time is only the most to expect, and is never refused.
     """
 
     what: str
@@ -54,14 +54,13 @@ def foretell(works: Sequence[Work], study: str = "") -> None:
     """Raises `InputError` past a limit."""
     subject = f"The run of {study}" if study else "This run"
     certain = [work for work in works if not work.is_search]
-    cost = cost_of(certain)
+    cost = cost_of(works)
     if cost.memory > MAX_MEMORY_BYTES:
         limit = f"The limit is {MAX_MEMORY_BYTES / 1e9:g} GB."
-        raise InputError(_sentences(f"{subject} would", certain, by_memory=True, limit=limit))
-    if cost.seconds > MAX_HOURS * 3600:
+        raise InputError(_sentences(f"{subject} would", works, by_memory=True, limit=limit))
+    if cost_of(certain).seconds > MAX_HOURS * 3600:
         limit = f"The limit is {MAX_HOURS} hours."
         raise InputError(_sentences(f"{subject} would", certain, by_memory=False, limit=limit))
-    cost = cost_of(works)
     if cost.seconds >= LONG_SECONDS or cost.memory >= LARGE_BYTES:
         say(_sentences(f"{subject} may", works, by_memory=cost.seconds < LONG_SECONDS), urgent=True)
 

@@ -7,9 +7,12 @@ import pytest
 import harness
 from harness import InputError, forecast
 from harness.forecast import Cost, Work, foretell
+from harness.index.fits import fit_part
 from harness.index.parts import FixedModel
+from harness.models.lowrank import LowRank
 from harness.progress import Listener, listening
 from harness.records.clean.load import load_records
+from harness.records.clean.sizes import coupling, fixed_block
 from harness.report.display import shown
 from harness.simulation.coverage.options import SimulationOptions
 from harness.trace.run import trace
@@ -73,10 +76,40 @@ def test_times_add_and_memory_does_not():
 
 
 @pytest.mark.parametrize(("cost", "limit"), [(Cost(3e5), "24 hours"), (Cost(1, 1e11), "64 GB")])
-def test_only_work_that_is_certain_is_refused(cost, limit):
+def test_work_past_a_limit_is_refused(cost, limit):
     with pytest.raises(InputError, match=f"cod would take .* The limit is {limit}. To lighten"):
         said(Work("a fit", cost, "do less"))
-    assert "up to about" in said(Work("a search", cost, "do less", is_search=True))[0]
+
+
+def test_a_search_is_refused_for_its_memory_and_not_for_its_time(no_fits):
+    assert "up to about" in said(Work("a search", Cost(3e5), "do less", is_search=True))[0]
+    with pytest.raises(InputError, match=r"The limit is 64 GB.*set random = false"):
+        harness.standardize(*study(["a", "b"], n=100_000, a=49_000, b=700))
+
+
+def test_coefficients_are_not_compared_past_the_limit_of_dense_columns(no_fits, tmp_path):
+    (table := tmp_path / "printed.csv").write_text("part,term,estimate\nbinomial,year=2001,0.2\n")
+    arguments = study("year + a", published={"coefficients": str(table)}, a=6000)
+    with pytest.raises(InputError, match=r"6,009 columns.*comparing coefficients"):
+        harness.verify(*arguments, engines=["native"])
+
+
+@pytest.mark.parametrize("preset", ["likelihood", "sas"])
+@pytest.mark.parametrize("random", ["(1|year:a)", "(1|b)", "(1|c)", "(1|d)", "(1|b) + (1|c)"])
+def test_the_sizes_say_what_the_solver_eliminates(random, preset):
+    """With 180 wide columns, a Laplace fit has room for 29 random levels and the others for 89."""
+    levels = {"a": 181, "b": 29, "c": 30, "d": 90, "e": 2}
+    own, frame = study(f"year + a + e + {random}", 6000, {"preset": preset}, **levels)
+    # With a variance of 0 the solver has nothing to add, so every random term needs an effect.
+    odd = (frame[["b", "c", "d"]] % 2).sum(axis=1)
+    frame["catch"] = np.random.default_rng(0).poisson(0.4 * 2.0**odd)
+    records, method = load_records(own, frame), own.analysis.method
+    for part in own.analysis.parts:
+        model = fit_part(records, part, part.formula, method)
+        wide = model.design.matrix.wide.columns
+        assert wide.stop - wide.start == fixed_block(records, part.formula.fixed).n_eliminated
+        stays_apart = coupling(records, part, part.formula, method) is not None
+        assert isinstance(model.fit.covariance, LowRank) == stays_apart
 
 
 @pytest.mark.parametrize(

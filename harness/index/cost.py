@@ -73,11 +73,11 @@ def _random_cost(records: Records, part: Part, formula: Formula, method: Method)
     numbers += 6 * q * c * filled
     if m:
         groups = n_occupied(records, part, variables_of(formula.random))
-        operations += 40 * m**3
-        numbers += 16 * m**2 + 12 * q * m + 4 * groups * p
+        operations += 15 * m**3 + 8000 * q * m
+        numbers += 7 * m**2 + 5 * q * m + 4 * groups * p
         if is_laplace(part, method):
             by_levels = p * (2 * m**3 + 4 * q * m**2 + 1000 * groups)
-            operations += 5 * min(groups**2 * (100 + p), by_levels)
+            operations += 2 * min(groups**2 * (100 + p), by_levels)
     return _dense(operations, numbers)
 
 

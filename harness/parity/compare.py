@@ -5,9 +5,11 @@ from dataclasses import replace
 
 from harness.engines.r.cleaning import NOT_ASKED, Cleaning, NoCleaning
 from harness.engines.r.gradient import R_GRADIENT, Checked
-from harness.errors import Notice
+from harness.errors import InputError, Notice
+from harness.index.cost import fullest
 from harness.index.results import BROKEN, NATIVE, EngineFailure, EngineResult
 from harness.index.standardize import Standardization
+from harness.limits import MAX_MODEL_COLUMNS
 from harness.parity.causes.explain import judged_rows
 from harness.parity.comparison import PARTIAL, PUBLISHED, Comparison
 from harness.parity.pair import Pair
@@ -18,6 +20,7 @@ from harness.parity.tables.all_tables import published_rows
 from harness.parity.tables.own_fit.judging import OWN_FIT
 from harness.parity.tolerances import Tolerances
 from harness.published.tables import load_published
+from harness.records.clean.sizes import fixed_block
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
 from harness.study.study import Study
@@ -31,6 +34,14 @@ def check_published(study: Study, records: Records) -> None:
     """Read the study's tolerances and published tables now, so that bad ones cost no fit."""
     Tolerances(study.tolerances)
     load_published(study, records.calendar)
+    for part in study.analysis.parts if study.published and study.published.coefficients else ():
+        # Another coding of the coefficients is worked out in dense matrices.
+        if (size := fixed_block(records, fullest(records, part).fixed).size) > MAX_MODEL_COLUMNS:
+            raise InputError(
+                f"[{part.name}] has {size:,} columns, and the limit for comparing coefficients is "
+                f"{MAX_MODEL_COLUMNS:,}. Take `coefficients` and any `fits` out of [published]. An "
+                "index table can still be compared."
+            )
 
 
 def compare(
