@@ -29,6 +29,8 @@ CASES = [
     ("year vessel area", "year:season", PRESETS["calibrated"], True),
     ("year vessel area", "year:season", PRESETS["sas"], True),
     ("year vessel", "area season", OBSERVED, True),
+    ("year x", "vessel year:vessel", PRESETS["calibrated"], False),
+    ("year x", "vessel year:vessel", PRESETS["sas"], False),
     ("year vessel", "year:area:season", LIKELIHOOD, False),
     ("year vessel", "year:vessel year:area", LIKELIHOOD, False),
 ]

@@ -7,7 +7,7 @@ term's columns of Z, and F = Z E. A group's row of F is its other levels less it
 
 import numpy as np
 
-from harness.models.arrays import Floats, Matrix, dense, row_products, scaled
+from harness.models.arrays import Codes, Floats, Matrix, dense, row_products, scaled
 from harness.models.solve.shrinkage import Shrinkage
 
 #: The columns and the rows of Q that are worked out at once. So many stay in the processor's cache.
@@ -49,7 +49,7 @@ class Spread:
         right = np.hstack([dense(each) for each in blocks])
         (groups, columns), (first, rest) = right.shape, self._of.k.shape
         by_levels = columns * (2 * rest**3 + 4 * first * rest**2 + _GROUP * groups + _CALLS)
-        if groups**2 * (_ELEMENT + columns) < by_levels:
+        if isinstance(self._of.t, np.ndarray) and groups**2 * (_ELEMENT + columns) < by_levels:
             product = self._by_elements(right)
         else:
             product = np.column_stack([self._by_levels(column) for column in right.T])
@@ -81,18 +81,21 @@ class Spread:
         """The diagonal of Z S (Z' diag(y) Z) S Z', for one column y."""
         of, sums = self._of, self._random.information(column)
         moved = sums.border - scaled(sums.diagonal, of.k)
-        inner = dense(sums.corner - of.k.T @ sums.border - moved.T @ of.k)
+        inner = sums.corner - of.k.T @ sums.border - moved.T @ of.k
         own = (of.d**2 * sums.diagonal)[self._level]
         across = 2 * of.d[self._level] * self._against(moved @ of.t)
-        return own + across + self._quadratic(of.t @ inner @ of.t)
+        return own + across + self._quadratic(of.t @ (inner @ of.t))
 
-    def _against(self, rows: Floats) -> Floats:
+    def _against(self, rows: Matrix) -> Floats:
         """Each group's row of F, times the one of these `rows` that its first level has."""
-        own = rows[self._level[:, None], self._random.rest.columns].sum(axis=1)
-        return own - row_products(self._of.k, rows)[self._level]
+        return self._at_others(rows, self._level) - row_products(self._of.k, rows)[self._level]
 
-    def _quadratic(self, middle: Floats) -> Floats:
+    def _quadratic(self, middle: Matrix) -> Floats:
         """The diagonal of F A F'."""
-        rest, carried = self._random.rest.columns, self._of.k @ middle
-        own = middle[rest[:, :, None], rest[:, None]].sum(axis=(1, 2))
-        return own - carried[self._level[:, None], rest].sum(axis=1) - self._against(carried)
+        carried = self._of.k @ middle
+        own = sum(self._at_others(middle, rows) for rows in self._random.rest.columns.T)
+        return own - self._at_others(carried, self._level) - self._against(carried)
+
+    def _at_others(self, matrix: Matrix, rows: Codes) -> Floats:
+        """For each group, the sum of one row's elements in the columns of its other levels."""
+        return np.sum([matrix[rows, columns] for columns in self._random.rest.columns.T], axis=0)
