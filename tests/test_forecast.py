@@ -130,7 +130,14 @@ def test_too_many_dense_columns_or_levels_are_refused(terms, levels, message):
 
 
 @pytest.mark.parametrize(
-    "terms", ["year + a + b", "year + (1|a) + (1|b)", "year + a + (1|year:a)", "year + a + (1|b)"]
+    "terms",
+    [
+        "year + a + b",
+        "year + (1|a) + (1|b)",
+        "year + a + (1|year:a)",
+        "year + a + (1|b)",
+        "year + (1|a) + (1|year:a)",
+    ],
 )
 def test_the_largest_term_is_not_counted_and_costs_little(terms, no_fits, capsys):
     with pytest.raises(FitStarted):

@@ -78,6 +78,9 @@ def _random_cost(records: Records, part: Part, formula: Formula, method: Method)
         if is_laplace(part, method):
             by_levels = p * (2 * m**3 + 4 * q * m**2 + 1000 * groups)
             operations += 2 * min(groups**2 * (100 + p), by_levels)
+    elif random.nested:
+        operations += 2e5 * q * p
+        numbers += 8 * q * p
     return _dense(operations, numbers)
 
 

@@ -23,10 +23,13 @@ class Block:
 
     sizes: dict[Term, int]
     eliminated: Term | None = None
+    #: Whether the eliminated term is nested in the only other, which is then not dense either.
+    nested: bool = False
 
     @property
     def dense(self) -> dict[Term, int]:
-        return {term: size for term, size in self.sizes.items() if term != self.eliminated}
+        sizes = {} if self.nested else self.sizes
+        return {term: size for term, size in sizes.items() if term != self.eliminated}
 
     @property
     def size(self) -> int:
@@ -65,7 +68,9 @@ def fixed_block(records: Records, terms: Iterable[Term]) -> Block:
 def random_block(records: Records, part: Part, terms: Iterable[Term]) -> Block:
     """The term with the most levels is eliminated."""
     levels = {term: n_occupied(records, part, term) for term in terms}
-    return Block(levels, max(levels, key=levels.__getitem__, default=None))
+    largest = max(levels, key=levels.__getitem__, default=None)
+    both = n_occupied(records, part, variables_of(levels)) if len(levels) == 2 else None
+    return Block(levels, largest, nested=both == max(levels.values(), default=0))
 
 
 def is_laplace(part: Part, method: Method) -> bool:
