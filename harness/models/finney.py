@@ -13,6 +13,8 @@ _MAX_TERMS = 200
 _CANCELLATION = 1e4
 #: With at least this m and at most this |t|, the terms never cancel so far.
 _MANY_DF, _MODERATE = 100, 4.0
+#: No float is as small as 2 to the minus this, so mpmath need not tell such a sum from 0.
+_NO_FLOAT = 1100
 
 
 def finney(m: float, t: Floats) -> Floats:
@@ -31,7 +33,8 @@ def finney(m: float, t: Floats) -> Floats:
     for place in np.flatnonzero(np.isfinite(t) & ~accurate):
         import mpmath
 
-        total.flat[place] = float(mpmath.hyp0f1(half, half * float(t.flat[place]), maxterms=10**6))
+        argument = half * float(t.flat[place])
+        total.flat[place] = float(mpmath.hyp0f1(half, argument, maxterms=10**6, zeroprec=_NO_FLOAT))
     return total
 
 

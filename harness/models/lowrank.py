@@ -86,8 +86,11 @@ class LowRank:
 
     @cached_property
     def strip(self) -> tuple[Codes, Floats]:
-        """The columns whose `own` is 0, and after them the diagonal; with each column's place."""
-        shared = self.own == 0
+        """The columns whose `own` is 0, and after them the diagonal; with each column's place.
+
+        An exact fit's covariance is all 0, and then the diagonal stands for every column.
+        """
+        shared = (self.own == 0) & self.left.any()
         places = np.where(shared, shared.cumsum() - 1, shared.sum())
         return places, np.column_stack([self.left @ self.right[shared].T, self.diagonal()])
 

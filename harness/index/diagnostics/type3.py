@@ -69,8 +69,8 @@ def _wald(design: Design, fit: Fit, term: Term) -> tuple[int, float]:
 def _chi_square(estimates: Floats, covariance: Covariance, unseen: Floats) -> tuple[int, float]:
     """The DF and b' V^-1 b, less the part of it that lies along the columns of `unseen`."""
     df, both = len(estimates) - unseen.shape[1], np.column_stack([estimates, unseen])
-    if not df:
-        return 0, np.nan
+    if not df or not covariance.diagonal().all():
+        return df, np.nan
     try:
         if isinstance(covariance, LowRank) and covariance.own.any():
             squares = both.T @ covariance.inverted()[0] @ both
