@@ -116,3 +116,7 @@ def test_all_records_positive_needs_no_binomial_part():
     )
     assert set(result.index["status"]) == {"all_positive"}
     assert pd.notna(result.index["cv"]).all()
+
+
+def test_finney_is_0_where_it_is_too_small_for_a_float():
+    assert finney(3300, np.array([-3000.0])).tolist() == [0.0]

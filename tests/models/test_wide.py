@@ -10,7 +10,7 @@ from harness.index.diagnostics.type3 import type3_tests
 from harness.index.fits import fit_part
 from harness.index.standardize import standardize_in_full
 from harness.models.design import fixed, sparse
-from harness.models.lowrank import LowRank
+from harness.models.lowrank import LowRank, elements
 from harness.models.solve import laplace, perfect, spread
 from harness.study.method import PRESETS
 from harness.study.model import PARTS
@@ -117,3 +117,9 @@ def test_separation_is_found_among_the_cells_that_still_move(monkeypatch, terms)
         messages.append(fit_part(records, PARTS["binomial"], formula(terms), LIKELIHOOD).message)
     assert messages[0] == messages[1]
     assert f"predicts {empty.sum()} records perfectly" in messages[0]
+
+
+def test_an_exact_fits_covariance_is_not_formed():
+    exact = 0.0 * LowRank(np.arange(5.0), np.ones((5, 2)), np.ones((5, 2)))
+    assert not elements(exact, np.arange(5), np.zeros(5, dtype=int)).any()
+    assert exact.strip[1].shape == (5, 1)
