@@ -131,12 +131,12 @@ class Reader:
         crossed = {suffix for suffix, main, estimated in pieces if estimated and not main}
         options = list(_codings(name, levels, mains | crossed, zeros))
         years = short_years(name, levels)
-        if () not in self.printed and mains and all(x in levels or x in years for x in mains):
+        if () not in self.printed and mains and mains <= {*levels, *years}:
             within = list(_codings(name, levels, crossed, set()))[: None if crossed else 1]
             absorbing = [replace(coding, absorbs=True) for coding in within]
             options = absorbing if len(mains) == len(levels) else options + absorbing
         # A level that left the fit still has a row in R, and must not hide the table's reference.
-        known = {suffix for suffix in mains | crossed if suffix in levels}
+        known = (mains | crossed) & set(levels)
         return options or [next(_codings(name, levels, known, zeros), Coding(TREATMENT, levels))]
 
     def _changes(self, options: Mapping[str, list[Coding]]) -> Iterator[Codings]:
