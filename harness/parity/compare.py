@@ -11,7 +11,7 @@ from harness.index.results import BROKEN, NATIVE, EngineFailure, EngineResult
 from harness.index.standardize import Standardization
 from harness.limits import MAX_MODEL_COLUMNS
 from harness.parity.causes.explain import judged_rows
-from harness.parity.comparison import PARTIAL, PUBLISHED, Comparison
+from harness.parity.comparison import ERRORS, LIMITS, PARTIAL, PUBLISHED, Comparison
 from harness.parity.pair import Pair
 from harness.parity.rows import Row, Sheet, outcome_of, table_of
 from harness.parity.stages.cleaning import compare_cleaning
@@ -24,7 +24,7 @@ from harness.records.clean.sizes import fixed_block
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
 from harness.study.study import Study
-from harness.verdicts import NOT_COMPARABLE, NOT_RUN
+from harness.verdicts import AGREE, NOT_COMPARABLE, NOT_RUN
 
 References = Mapping[str, EngineResult | EngineFailure]
 _Sides = dict[tuple[str, str], list[Row]]
@@ -138,9 +138,12 @@ def _assembled(pair: Pair, sides: _Sides, notices: Sequence[Notice] = ()) -> Com
     advice = "Verify with lme4 or glmmtmb"
     if (NATIVE, R_GRADIENT) in sides:
         advice = "Verify a share of the records that R can fit"
+        comparison = _with_extent_of_check(comparison)
     errors = comparison.table[comparison.table["quantity"].isin(["se", "cv"])]
-    if set(errors["verdict"]) == {NOT_COMPARABLE}:
-        message = "The index's SEs, CVs and limits were not compared, so nothing vouches for them."
+    lacks_errors = set(errors["verdict"]) == {NOT_COMPARABLE}
+    if lacks_errors or {ERRORS, LIMITS} & set(comparison.unchecked):
+        what = "SEs, CVs and limits" if lacks_errors or ERRORS in comparison.unchecked else "limits"
+        message = f"The index's {what} were not compared, so nothing vouches for them."
         unchecked = Notice("error_not_compared", message, f"{advice}.")
         comparison = replace(comparison, notices=(*comparison.notices, unchecked))
     if comparison.verdict != NOT_COMPARABLE:
@@ -151,6 +154,18 @@ def _assembled(pair: Pair, sides: _Sides, notices: Sequence[Notice] = ()) -> Com
         f"{advice}, or give a [published] table and the records behind it.",
     )
     return replace(comparison, notices=(*comparison.notices, unchecked))
+
+
+def _with_extent_of_check(comparison: Comparison) -> Comparison:
+    """A pair that is read by itself, as in CI, must not pass for a fit in R."""
+    extent = "R checked the native estimates, and fitted nothing"
+    if comparison.unchecked:
+        extent += f". Not checked: {'; '.join(comparison.unchecked)}"
+    pairs = tuple(
+        replace(each, cause=extent) if (each.right, each.verdict) == (R_GRADIENT, AGREE) else each
+        for each in comparison.pairs
+    )
+    return replace(comparison, pairs=pairs)
 
 
 def _mark_native_failure(native: EngineResult, sides: _Sides) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from harness.engines.r.cleaning import NOT_ASKED, Cleaning, NoCleaning
 from harness.errors import Notice
-from harness.verdicts import AGREE, EXPLAINED, NOT_COMPARABLE, overall
+from harness.verdicts import AGREE, DISCREPANCY, EXPLAINED, NOT_COMPARABLE, overall
 
 COMPARISON_COLUMNS = [
     *("quantity", "part", "term", "left", "right", "left_value", "right_value"),
@@ -20,6 +20,9 @@ PUBLISHED = "published"
 WRITTEN = "written"
 #: The code of the warning that says how much partial tables hold.
 PARTIAL = "published_partial"
+
+#: What a run that has an index can still leave without a witness, in words.
+ERRORS, LIMITS, CHOICE = "the index's SEs and CVs", "the index's limits", "the choice of terms"
 
 _OF_THE_INDEX = ("index", "se", "cv", "lcl", "ucl", "scaled")
 _OF_A_PART = ("coefficient", "lsmean")
@@ -69,6 +72,25 @@ class Comparison:
     def verdict(self) -> str:
         columns = ("verdict", "quantity", "right", "left_value")
         return verdict_of(zip(*(self.table[column].tolist() for column in columns), strict=True))
+
+    @cached_property
+    def unchecked(self) -> tuple[str, ...]:
+        """Of `ERRORS`, `LIMITS` and `CHOICE`, what an engine left out and no other side made up."""
+        table = self.table
+        is_left_out = (table["verdict"] == NOT_COMPARABLE) & (table["term"] == "")
+        left_out = set(table.loc[is_left_out & (table["right"] != PUBLISHED), "quantity"])
+        rows = table[table["verdict"].isin((AGREE, EXPLAINED, DISCREPANCY))]
+
+        def years(*quantities: str) -> set[str]:
+            return set(rows.loc[rows["quantity"].isin(quantities), "term"])
+
+        indexed = set(rows.loc[(rows["quantity"] == "index") & (rows["left_value"] > 0), "term"])
+        lacking = {
+            ERRORS: "cv" in left_out and not indexed <= years("se", "cv"),
+            LIMITS: "ucl" in left_out and not indexed <= years("ucl"),
+            CHOICE: "selection_row" in left_out and not years("selection_deviance"),
+        }
+        return tuple(what for what, is_lacking in lacking.items() if is_lacking)
 
 
 def verdict_of(rows: Iterable[tuple[str, str, str, float]]) -> str:

@@ -75,8 +75,16 @@ def headline(run: Run) -> list[str]:
         return [*said, "Only the native engine ran. The verify command checks it against others."]
     for verdict in SEVERITY:
         said += _clauses(run, verdict, first=not said)
+    said += filter(None, [unchecked_line(run)])
     counts = tally(run.comparison.table["verdict"].tolist())
     return [*filter(None, [" ".join(said), counts, _digits_line(run), optimizer_line([run])])]
+
+
+def unchecked_line(run: Run) -> str:
+    """What a verdict on the index says nothing of, though a reader would take it to."""
+    if run.comparison is None or not run.comparison.unchecked:
+        return ""
+    return f"NOT CHECKED: {'; '.join(run.comparison.unchecked)}."
 
 
 def no_index(run: Run) -> list[str]:
@@ -97,9 +105,9 @@ def optimizer_line(runs: Sequence[Run]) -> str:
     """What the sides in R stand for, in those runs in which any gave a result."""
     checked = [run.study.name for run in runs if R_GRADIENT in run.engines]
     check = (
-        f"Too large for R to fit: {listed(checked) if len(runs) > 1 else 'this study'}. So "
-        f"{R_GRADIENT} is no independent fit, but one Newton step from the native estimates by R's "
-        "own likelihood."
+        f"R did not fit {listed(checked) if len(runs) > 1 else 'this study'}, which "
+        f"{'are' if len(checked) > 1 else 'is'} too large for it. {R_GRADIENT} is no independent "
+        "fit, but one Newton step from the native estimates by R's own likelihood."
     )
     return " ".join(filter(None, [_packages_line(runs), check * bool(checked)]))
 

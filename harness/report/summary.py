@@ -89,6 +89,8 @@ def summary_headline(outcomes: Sequence[StudyOutcome], audit: "Audit | None") ->
         said = (f"{counted(n, 'study', 'studies')} on {k} records" for k, n in kinds.items() if n)
         lines.append(f"Published figures were matched in {listed(said)}.")
     runs = [outcome.run for outcome in outcomes if outcome.run]
+    if partly := [run.study.name for run in runs if headlines.unchecked_line(run)]:
+        lines[0] += f" Some figures were NOT CHECKED in {listed(partly, 3)}."
     lines += filter(None, [headlines.optimizer_line(runs)])
     if audit:
         counts = Counter(audit.findings["verdict"].tolist())
@@ -159,7 +161,11 @@ def _reasons(outcome: StudyOutcome) -> list[str]:
     if not reasons and outcome.verdict in (NOT_RUN, NOT_COMPARABLE):
         reasons = headlines.no_index(run) or headlines.headline(run)[:1]
     weak = [notice.message for notice in run.notices if notice.code in (PARTIAL, FEW_DIGITS)]
-    notes = [headlines.trace_line(run), headlines.tolerance_line(run)]
+    notes = [
+        headlines.unchecked_line(run),
+        headlines.trace_line(run),
+        headlines.tolerance_line(run),
+    ]
     return [*reasons, *weak, *filter(None, notes)]
 
 

@@ -26,6 +26,10 @@ Task = tuple[str, Records, Analysis, Options, Given]
 TimedResult = tuple[EngineResult | EngineFailure, float]
 T = TypeVar("T")
 R = TypeVar("R")
+_SLOW = (
+    "statsmodels can take many minutes on a model of this size, and has no time limit. With R and "
+    "the engine lme4, a quicker check by R's gradient takes its place."
+)
 
 
 def reference_engines(options: Options) -> tuple[str, ...]:
@@ -59,12 +63,14 @@ def _sides(
     options, analysis = study.options, study.study.analysis
     sides: dict[str, Given] = dict.fromkeys(reference_engines(options))
     in_r = tuple(name for name in sides if name in R_ENGINES)
-    if not in_r:
-        return sides
-    if isinstance(cleaning, NoCleaning) and cleaning.failed:
-        return sides | {name: EngineFailure(name, cleaning.reason) for name in in_r}
+    reason = why_too_large(study.records, analysis, native, options.timeout) if sides else ""
+    failure = cleaning.reason if isinstance(cleaning, NoCleaning) and cleaning.failed else ""
+    if failure or not in_r:
+        if reason and "statsmodels" in sides:
+            say(f"{study.study.name}: {_SLOW}", urgent=True)
+        return sides | {name: EngineFailure(name, failure) for name in in_r}
     given = cleaning.made if isinstance(cleaning, Cleaning) else RInput.of(study.records, analysis)
-    if reason := why_too_large(study.records, analysis, native, options.timeout):
+    if reason:
         # statsmodels is as dense as R, and has no time limit to stop it.
         return {R_GRADIENT: Check(given, native, tuple(sides), reason)}
     if options.tables_only or options.r_defaults:

@@ -1,9 +1,11 @@
 """What `verify --strict` asks of a study beyond a verdict with no discrepancy."""
 
+from harness.engines.r.gradient import R_GRADIENT
 from harness.index.results import NATIVE, USABLE
-from harness.parity.comparison import PUBLISHED
+from harness.parity.comparison import CHOICE, PUBLISHED
 from harness.parity.tolerances import Tolerances
 from harness.published.precision import COARSE, OF_THE_TREND
+from harness.report.headlines import unchecked_line
 from harness.report.render.wording import listed, year_spans
 from harness.report.run import Run
 from harness.report.summary import StudyOutcome
@@ -21,6 +23,12 @@ def shortfalls(outcome: StudyOutcome) -> list[str]:
             f"The index of {year_spans(steps, run.records.calendar)} was compared with no other "
             "engine's, and with no published figure of two digits or more."
         )
+    # A study that grows too large for R must not lose evidence without failing.
+    if R_GRADIENT in run.engines and run.comparison and (unchecked := run.comparison.unchecked):
+        remedy = "Verify a share of the records, or give the --timeout that the warning names."
+        if unchecked == (CHOICE,):
+            remedy = "Write the chosen terms in the study, as each part's formula."
+        reasons.append(f"It is too large for R to fit. {unchecked_line(run)} {remedy}")
     if outcome.simulated:
         reasons.append(f"Its records are {outcome.origin}.")
     # A model without random terms is held to the tighter defaults, and so is every selection.

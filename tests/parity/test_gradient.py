@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from harness.cli import main
 from harness.engines.r import gradient, size
 from harness.engines.r.gradient import Check
 from harness.engines.r.request import RInput
@@ -17,6 +16,8 @@ from harness.engines.statsmodels import scope
 from harness.errors import EngineError
 from harness.index.results import EngineResult, PartResult
 from harness.parity.compare import compare_engines
+from harness.parity.comparison import ERRORS, LIMITS
+from harness.parity.written.witnesses import list_witnesses
 from harness.study.analysis import Analysis
 from harness.study.method import PRESETS, Method
 from harness.study.model import ONE_PART, Basis
@@ -29,7 +30,7 @@ from support.build import (
     terms,
     with_terms,
 )
-from support.command import STUDY, project
+from support.command import STUDY, project, publish, run
 from support.families import catches
 from support.parity import FRAME, edited, gaps, times, with_part
 
@@ -114,6 +115,7 @@ def checked(records, model, result, **keys):
 def test_the_true_optimum_passes_with_its_ses_and_index(case):
     comparison = checked(*CASES[case], native(case))
     assert comparison.verdict == "agree", (comparison.pairs[0], gaps(comparison).to_string())
+    assert not comparison.unchecked
     assert {"coefficient_se", "lsmean_se", "index", "cv"} <= set(
         gaps(comparison, "agree")["quantity"]
     )
@@ -238,6 +240,8 @@ def test_what_r_does_not_work_out_is_not_comparable(settings, lacking, verdict):
     assert comparison.verdict == verdict
     assert set(gaps(comparison, "not_comparable")["quantity"]) == {"engine", *lacking}
     assert not lacking & set(gaps(comparison, "agree")["quantity"])
+    assert comparison.unchecked == (ERRORS,) * ("cv" in lacking) + (LIMITS,) * ("ucl" in lacking)
+    assert {"error_not_compared", "nothing_compared"} & {own.code for own in comparison.notices}
 
 
 @pytest.mark.r
@@ -252,6 +256,29 @@ def test_a_hessian_that_is_too_large_costs_the_ses_and_nothing_else():
         gaps(comparisons[0], "not_comparable")["quantity"]
     )
     assert "error_not_compared" in {notice.code for notice in comparisons[0].notices}
+    engines = dict.fromkeys(("native", "r_gradient"), native("one random"))
+    witnessed = list_witnesses(["lsmeans.csv"], {}, engines, comparisons[0])[-1]
+    assert witnessed.lacking == "No other engine gave all of: the binomial part's SEs."
+
+
+@pytest.mark.r
+def test_published_cvs_make_up_for_r_only_if_every_year_has_one(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(size, "MOST_ENTRIES", 100)
+    study = publish(project(tmp_path, study=STUDY + '[method]\nuncertainty = "jackknife"\n'))
+    assert run("verify", study, "--out", tmp_path / "all", "--tables-only", "--strict") == 3
+    assert "NOT CHECKED: the index's limits." in " ".join(capsys.readouterr().out.split())
+    lines = (tmp_path / "printed.csv").read_text().splitlines()
+    (tmp_path / "printed.csv").write_text("\n".join(lines[:3]))
+    study.write_text(study.read_text() + "partial = true\n")
+    assert run("verify", study, "--out", tmp_path / "some", "--tables-only") == 0
+    assert "NOT CHECKED: the index's SEs and CVs;" in " ".join(capsys.readouterr().out.split())
+
+
+def test_statsmodels_alone_says_that_a_large_model_is_slow(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(size, "MOST_ENTRIES", 100)
+    options = ("--engines", "statsmodels", "--tables-only")
+    assert run("verify", project(tmp_path), "--out", tmp_path / "out", *options) == 0
+    assert "statsmodels can take many minutes" in capsys.readouterr().err
 
 
 def sized(columns, n, random="", timeout=600):
@@ -285,16 +312,15 @@ def test_every_output_says_that_r_only_checked(tmp_path, monkeypatch, capsys):
         tmp_path, study=STUDY.replace('formula = "year + area"', 'candidates = ["area"]')
     )
     out, junit = tmp_path / "out", tmp_path / "junit.xml"
-    assert (
-        main(["verify", str(study), "--out", str(out), "--junit", str(junit), "--mask", "vessel"])
-        == 0
-    )
+    assert run("verify", study, "--out", out, "--junit", junit, "--mask", "vessel", "--strict") == 3
     terminal = " ".join(capsys.readouterr().out.split())
     assert "The native fit agrees with R's gradient check." in terminal
+    assert "Write the chosen terms in the study" in terminal
     files = (out / "report.html", out / "report.md", out / "result.json", junit)
     for text in (terminal, *(file.read_text(encoding="utf-8") for file in files)):
         assert "R did not fit this study" in text
         assert "no better optimum elsewhere, or that the right terms were chosen" in text
+        assert "not checked: the choice of terms" in text.lower()
         assert "Secret Squid 2" not in text
     pairs = json.loads((out / "result.json").read_text(encoding="utf-8"))["pairs"]
     assert {pair["right"]: pair["verdict"] for pair in pairs} == {

@@ -37,11 +37,10 @@ def list_witnesses(
             listed.append(Witnessed(file, tuple(seen[file])))
         elif needed := _needed(file, engines[NATIVE]):
             witnesses = tuple(name for name, own in covered.items() if own & needed.keys())
-            rest = [
-                said
-                for key, said in needed.items()
-                if not any(key in own for own in covered.values())
-            ]
+            absent = needed.keys() - set().union(*covered.values())
+            # A part that is absent as a whole needs no word on its SEs.
+            absent -= {(f"{quantity}_se", part) for quantity, part in absent}
+            rest = [said for key, said in needed.items() if key in absent]
             lacking = f"No other engine gave all of: {', '.join(rest)}." if rest else ""
             listed.append(Witnessed(file, witnesses, lacking))
         else:
@@ -81,7 +80,10 @@ def _needed(file: str, native: EngineResult) -> dict[tuple[str, str], str]:
         return {}
     tables = {name: getattr(part, file.removesuffix(".csv")) for name, part in native.parts.items()}
     parts = (name for name, table in tables.items() if table.iloc[:, 1].notna().any())
-    return {(_STAGED[file], name): f"the {name} part" for name in parts}
+    quantities = {_STAGED[file]: "part"}
+    if file in ("coefficients.csv", "lsmeans.csv"):
+        quantities[f"{_STAGED[file]}_se"] = "part's SEs"
+    return {(key, name): f"the {name} {what}" for name in parts for key, what in quantities.items()}
 
 
 def _why_unseen(file: str, engines: Mapping[str, EngineResult], comparison: Comparison) -> str:
