@@ -107,11 +107,12 @@ check_laplace <- function(model, method, point, beta) {
   found <- variance_step(list(gradient = held$gradient - 2 * cross_times(coupling, step),
                               hessian = held$hessian - 2 * crossprod(coupling, drift)))
   moved <- stepped_point(f, map$x, given$deviance, map$free, found, map$counts)
+  elsewhere <- distance_to_other_peak(function(sd) surface(sd, map$own(map$x))$deviance, map$sd(map$x), given$deviance)
 
   findings <- list(
     coef = beta + step + times(drift, found$step), variances = map$sd(moved$x)^2, own = map$own(moved$x),
     residual = c(map$own(moved$x), dispersion = 1)[["dispersion"]], minus_2_loglik = given$deviance,
-    distance = moved$distance, restricted = FALSE, n_dispersions = length(estimated),
+    distance = max(moved$distance, elsewhere), restricted = FALSE, n_dispersions = length(estimated),
     factored = own$factored, scale = 1, added = drift %*% found$root, se_kind = "full_hessian",
     # At an infinite optimum there is nothing left to gain, and yet a step still moves some predictor.
     separated = sum(step * own$score) < 1e-4 && max(abs(times(model$X, step))) > 0.01

@@ -57,13 +57,14 @@ check_normal <- function(model, method, point, beta) {
   free <- which(map$x != 0)
   found <- variance_step(free_derivatives(f, map$x, given$deviance, free))
   moved <- stepped_point(f, map$x, given$deviance, free, found, group_sizes(model))
+  elsewhere <- distance_to_other_peak(function(theta) solve_at(theta)$deviance, map$sd(map$x), given$deviance)
   model$wants_observed <- identical(method[["covariance"]], "observed")
   observed <- model$wants_observed && length(map$x) > 0
   solved <- if (length(map$x) > 0) at(moved$x) else given
   c(normal_findings(solved, map$sd(moved$x), variance_stretch(model, method$reml)),
     list(added = if (observed) free_jacobian(function(x) at(x)$coef, map$x, free, length(beta)) %*% found$root,
-         minus_2_loglik = given$deviance, distance = moved$distance, restricted = method$reml, n_dispersions = 1,
-         se_kind = if (observed) "full_hessian" else "conditional"))
+         minus_2_loglik = given$deviance, distance = max(moved$distance, elsewhere), restricted = method$reml,
+         n_dispersions = 1, se_kind = if (observed) "full_hessian" else "conditional"))
 }
 
 # The pseudo-likelihood has no objective: its estimates are those that the loop reproduces. So the

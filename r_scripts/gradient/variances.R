@@ -59,3 +59,16 @@ stepped_point <- function(f, x, value, free, found, counts) {
   list(x = replace(x, c(free, zeros), c(x[free] + found$step, tests["x", ])),
        distance = sqrt(found$distance^2 + sum(tests["gain", ])))
 }
+
+# A likelihood can have one peak where an SD is 0 and another where it is not. So each SD is tried on
+# the other side, by itself. `f` is the deviance at any SDs, and is `value` at `sd`. The result is the
+# root of the most that it falls, which is on the scale of a `distance`.
+distance_to_other_peak <- function(f, sd, value) {
+  found <- lapply(seq_along(sd), function(i) {
+    vapply(if (sd[i] > 0) 0 else c(0.1, 0.3, 1, 3), function(other) {
+      tryCatch(f(replace(sd, i, other)), cpue_refusal = function(e) Inf)
+    }, 0)
+  })
+  found <- as.numeric(unlist(found))
+  sqrt(max(0, value - negligible(value) - found[is.finite(found)]))
+}

@@ -172,6 +172,16 @@ def test_the_step_from_a_wrong_variance_ends_near_the_right_one(case):
     assert rows["difference"].item() == pytest.approx(right - rows["left_value"].item(), rel=0.05)
 
 
+def at_0(records, model, without_vessel):
+    """The fit that has no random vessels, passed off as that of `model` with a variance of 0."""
+    result = run_engine("native", records, without_vessel)
+    zero = pd.DataFrame({"term": ["vessel"], "variance": [0.0]})
+    for name, part in result.parts.items():
+        own, variances = model.part(name).formula, pd.concat([zero, part.variances])
+        result = with_part(result, name, formula=own, variances=variances, status="boundary")
+    return result
+
+
 @pytest.mark.r
 @pytest.mark.parametrize(
     "method", [Method(), Method(estimator="pseudo")], ids=["laplace", "pseudo"]
@@ -179,20 +189,26 @@ def test_the_step_from_a_wrong_variance_ends_near_the_right_one(case):
 def test_a_variance_wrongly_at_0_is_caught_though_every_slope_is_0_there(method):
     """The fit without the random term is stationary in everything, and right in itself."""
     model = analysis("year area", "vessel", method)
-    result = run_engine("native", PLAIN, analysis("year area", "", method))
-    for name, part in result.parts.items():
-        variances = pd.concat(
-            [pd.DataFrame({"term": ["vessel"], "variance": [0.0]}), part.variances]
-        )
-        changes = {
-            "formula": model.part(name).formula,
-            "variances": variances,
-            "status": "boundary",
-        }
-        result = with_part(result, name, **changes)
-    found = gaps(checked(PLAIN, model, result))
-    assert set(found.query("quantity == 'variance_distance'")["part"]) == set(result.parts)
+    found = gaps(checked(PLAIN, model, at_0(PLAIN, model, analysis("year area", "", method))))
+    assert set(found.query("quantity == 'variance_distance'")["part"]) == {"binomial", "positive"}
     assert "loglik" not in set(found["quantity"])
+
+
+@pytest.mark.r
+def test_a_peak_at_0_is_caught_where_there_is_a_higher_one():
+    """Four large vessels are alike, so the likelihood falls as it leaves 0. Five others are not."""
+    noise = np.random.default_rng(3).normal(size=(4, 80))
+    logs = np.append(noise - noise.mean(axis=1, keepdims=True), [-6, -4, 3, 5, 7])
+    vessel = np.append(np.repeat(np.arange(4), 80), np.arange(4, 9))
+    frame = pd.DataFrame({"year": np.arange(325) % 2, "vessel": vessel, "catch": np.exp(logs)})
+    model, plain = (
+        Analysis((replace(ONE_PART, family="lognormal", formula=formula("year", own)),), Method())
+        for own in ("vessel", "")
+    )
+    records = records_of(frame)
+    assert checked(records, model, run_engine("native", records, model)).verdict == "agree"
+    found = gaps(checked(records, model, at_0(records, model, plain)))
+    assert found["quantity"].tolist() == ["variance_distance"]
 
 
 @pytest.mark.r
