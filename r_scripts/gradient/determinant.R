@@ -10,7 +10,7 @@
 # A `state` is what laplace_surface gives at one point.
 
 # The Hessian is dense, and with several random terms K is too. These are the most columns, and the
-# most multiplications for K, that R takes on.
+# most multiplications for K or for an update, that R takes on.
 MOST_HESSIAN_COLUMNS <- 3000
 MOST_HESSIAN_WORK <- 1e11
 
@@ -39,11 +39,17 @@ determinant_gradient <- function(state, X, h) {
   cross_times(X, pull - state$w * kernel_times(state, pull))
 }
 
-has_affordable_hessian <- function(model, most_columns) {
-  if (length(model$groups) == 0) return(TRUE)
+# How R can hold the Hessian: "whole", as an "update" of a sparse matrix, or only "roughly".
+hessian_form <- function(model, most_columns) {
+  if (length(model$groups) == 0) return("whole")
   columns <- as.numeric(ncol(model$X))
   sets <- max(level_sets(model$groups))
-  columns <= most_columns && (length(model$groups) == 1 || sets^2 * (columns + 20) <= MOST_HESSIAN_WORK)
+  if (length(model$groups) > 1) {
+    return(if (columns <= most_columns && sets^2 * (columns + 20) <= MOST_HESSIAN_WORK) "whole" else "roughly")
+  }
+  update_work <- 20 * sets^2 * (columns + 15 * sets)
+  if (columns <= most_columns && columns^3 <= update_work) return("whole")
+  if (update_work <= MOST_HESSIAN_WORK) "update" else "roughly"
 }
 
 # Rows that are at the same level of every random term share a row of Z. This numbers those sets.
@@ -51,8 +57,9 @@ level_sets <- function(groups) {
   cell_numbers(as.data.frame(groups, col.names = seq_along(groups), check.names = FALSE), seq_along(groups))
 }
 
-# X'WD plus half of the Hessian above: the information of the coefficients in the Laplace likelihood.
-laplace_information <- function(state, model, h, inverse) {
+# X'WD plus half of the Hessian above: the information of the coefficients in the Laplace likelihood,
+# factored.
+laplace_information <- function(state, model, h, inverse, form) {
   X <- model$X
   Z <- state$Z
   up <- state$curvature(1e-3)
@@ -63,16 +70,22 @@ laplace_information <- function(state, model, h, inverse) {
   R <- state$factored$solve(weighted_cross(Z, state$w, X))
   weight <- (h * bend - slope * kernel_times(state, h * slope)) / 2
   mixed <- weighted_cross(Z, weight, X)
-  information <- weighted_cross(X, state$w + weight) - weighted_cross(X, state$w, Z) %*% R -
-    Matrix::crossprod(mixed, R) + Matrix::crossprod(R, weighted_cross(Z, weight) %*% R - mixed)
+  sparse <- weighted_cross(X, state$w + weight)
+  beside_R <- weighted_cross(Z, weight) %*% R - mixed - weighted_cross(Z, state$w, X)
   set <- level_sets(model$groups)
   in_set <- indicators(set)
   V <- weighted_cross(in_set, slope, X) - weighted_cross(in_set, slope, Z) %*% R
   first <- !duplicated(set)
+  if (form == "update") {
+    stacked <- function(...) do.call(rbind, lapply(list(...), as.matrix))
+    return(updated(factorize(sparse, model$owner), stacked(R, mixed, V),
+                   stacked(beside_R, -R, scale_rows(V, -h[first]^2 / 2))))
+  }
   squared <- if (is.null(inverse)) weighted_cross(V, h[first]^2) else {
     squared_kernel(Z[first, , drop = FALSE], state$factored, inverse, as.matrix(V))
   }
-  as.matrix(information) - as.matrix(squared) / 2
+  information <- sparse + Matrix::crossprod(R, beside_R) - Matrix::crossprod(mixed, R)
+  factorize(Matrix::drop0(as.matrix(information) - as.matrix(squared) / 2), model$owner)
 }
 
 # V'(K * K)V, from a few columns of K at a time. K is symmetric, so only its lower half is made.

@@ -9,6 +9,7 @@
 # The most columns that may be left, and the most numbers in any one dense matrix.
 MOST_LEFT <- 8000
 MOST_DENSE <- 2e8
+NO_MAXIMUM <- "the likelihood does not curve down in every direction at these estimates"
 
 scale_rows <- function(matrix, by) Matrix::Diagonal(x = by) %*% matrix
 
@@ -41,7 +42,7 @@ factorize <- function(H, owner) {
   parts <- eliminate(H, owner)
   root <- if (length(parts$left) > 0) tryCatch(chol(parts$S), error = function(e) matrix(NaN))
   pivots <- c(1 / parts$reciprocal[parts$widest], if (!is.null(root)) diag(root)^2)
-  if (!isTRUE(all(pivots > 0))) refuse("the likelihood does not curve down in every direction at these estimates")
+  if (!isTRUE(all(pivots > 0))) refuse(NO_MAXIMUM)
   solve <- function(B) {
     if (is.null(root)) return(scale_rows(B, parts$reciprocal))
     inner <- backsolve(root, backsolve(root, as.matrix(Matrix::crossprod(parts$P, B)), transpose = TRUE))
@@ -51,8 +52,23 @@ factorize <- function(H, owner) {
   c(parts, list(root = root, log_det = sum(log(pivots)), solve = solve))
 }
 
+# The same for a symmetric H + U'Y, where U and Y have few rows, by Woodbury's identity. Its inverse is
+# H^-1 less `before` times `after`.
+updated <- function(factored, U, Y) {
+  before <- as.matrix(factored$solve(t(U)))
+  core <- diag(nrow(U)) + Y %*% before
+  if (any(Re(eigen(core, symmetric = FALSE, only.values = TRUE)$values) <= 0)) refuse(NO_MAXIMUM)
+  after <- base::solve(core, t(as.matrix(factored$solve(t(Y)))), tol = 0)
+  solve <- function(B) as.matrix(factored$solve(B)) - before %*% as.matrix(after %*% B)
+  list(sparse = factored, reciprocal = factored$reciprocal, before = before, after = after, solve = solve)
+}
+
 # The diagonal of B' H^-1 B, for a sparse B.
 inverse_squares <- function(factored, B) {
+  if (!is.null(factored$sparse)) {
+    lost <- as.matrix(Matrix::crossprod(factored$before, B)) * as.matrix(factored$after %*% B)
+    return(inverse_squares(factored$sparse, B) - colSums(lost))
+  }
   own <- cross_times(B^2, factored$reciprocal)
   if (is.null(factored$root)) return(own)
   own + colSums(backsolve(factored$root, as.matrix(Matrix::crossprod(factored$P, B)), transpose = TRUE)^2)

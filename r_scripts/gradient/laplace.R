@@ -68,18 +68,18 @@ laplace_coordinates <- function(model, sd, scales, total_weight) {
 
 # The `score` of the coefficients, and their information, `factored`. Where the exact information is
 # too dear, that of the coefficients and the random effects together stands in for it.
-coefficient_derivatives <- function(state, model, is_exact) {
+coefficient_derivatives <- function(state, model, form) {
   if (is.null(state$Z)) {
     factored <- factorize(weighted_cross(model$X, state$w), model$owner)
     return(list(score = laplace_score(state, model$X), factored = factored))
   }
   inverse <- left_inverse(state$factored)
   h <- leverages(state, inverse)
-  owner <- c(model$owner, if (!is_exact) -rep(seq_along(model$groups), group_sizes(model)))
-  H <- if (is_exact) Matrix::drop0(laplace_information(state, model, h, inverse)) else {
-    weighted_cross(cbind(model$X, state$Z), state$w) + Matrix::Diagonal(x = as.numeric(owner < 0))
+  factored <- if (form != "roughly") laplace_information(state, model, h, inverse, form) else {
+    owner <- c(model$owner, -rep(seq_along(model$groups), group_sizes(model)))
+    factorize(weighted_cross(cbind(model$X, state$Z), state$w) + Matrix::Diagonal(x = as.numeric(owner < 0)), owner)
   }
-  list(score = laplace_score(state, model$X, h), factored = factorize(H, owner))
+  list(score = laplace_score(state, model$X, h), factored = factored)
 }
 
 check_laplace <- function(model, method, point, beta) {
@@ -96,8 +96,8 @@ check_laplace <- function(model, method, point, beta) {
   at <- function(x) surface(map$sd(x), map$own(x))
   f <- function(x) at(x)$deviance
   given <- at(map$x)
-  is_exact <- has_affordable_hessian(model, method$hessian_columns)
-  own <- coefficient_derivatives(given, model, is_exact)
+  form <- hessian_form(model, method$hessian_columns)
+  own <- coefficient_derivatives(given, model, form)
   step <- as.vector(fixed_solve(own$factored, as.matrix(own$score)))
 
   # The other parameters' derivatives, with the coefficients following them to their own optimum.
@@ -117,7 +117,7 @@ check_laplace <- function(model, method, point, beta) {
     # At an infinite optimum there is nothing left to gain, and yet a step still moves some predictor.
     separated = sum(step * own$score) < 1e-4 && max(abs(times(model$X, step))) > 0.01
   )
-  if (!is_exact) {
+  if (form == "roughly") {
     findings[c("se_kind", "no_se")] <- list("approximate", "the Laplace likelihood's Hessian is too large for R")
   }
   if (!is_expected) return(findings)

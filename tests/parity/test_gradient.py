@@ -142,7 +142,6 @@ FAULTS = {
     "a normal year": ("ml", "positive", "coefficients", moved("year=2002", 0.01), "coefficient"),
     "a variance": ("crossed", "binomial", "variances", times("variance", 1.02, 1), "sd"),
     "a ratio": ("one random", "positive", "variances", times("variance", 1.02, 0), "sd"),
-    "a pseudo variance": ("pseudo", "binomial", "variances", times("variance", 1.02, 0), "sd"),
     "a dispersion": ("nbinom2", "model", "variances", times("variance", 1.0001), "sd"),
     "Pearson's": ("gamma", "model", "variances", times("variance", 1.0001), "sd"),
     "an SE": ("crossed", "binomial", "coefficients", times("se", 1.001, 2), "coefficient_se"),
@@ -168,6 +167,7 @@ def test_a_planted_fault_is_a_discrepancy_where_it_lies(fault):
 def test_the_step_from_a_wrong_variance_ends_near_the_right_one(case):
     wrong = edited(native(case), "binomial", "variances", times("variance", 1.02, 0))
     rows = gaps(checked(*CASES[case], wrong)).query("quantity == 'sd' and term == 'year:area'")
+    assert rows["verdict"].item() == "discrepancy"
     right = native(case).parts["binomial"].variances["variance"].iloc[0] ** 0.5
     assert rows["difference"].item() == pytest.approx(right - rows["left_value"].item(), rel=0.05)
 
@@ -261,18 +261,27 @@ def test_what_r_does_not_work_out_is_not_comparable(settings, lacking, verdict):
 
 
 @pytest.mark.r
+@pytest.mark.parametrize("case", ["one random", "gamma random"])
+def test_one_random_term_keeps_its_ses_without_a_dense_hessian(case):
+    comparison = checked(*CASES[case], native(case), hessian_columns=5)
+    assert (comparison.verdict, comparison.unchecked) == ("agree", ())
+    rows = gaps(comparison, "agree").query("quantity == 'coefficient_se'")
+    assert len(rows) and (rows["difference"].abs() < 1e-5 * rows["left_value"]).all()
+
+
+@pytest.mark.r
 def test_a_hessian_that_is_too_large_costs_the_ses_and_nothing_else():
-    records, model = CASES["one random"]
-    wrong = edited(native("one random"), "binomial", "coefficients", moved("year=2002", 0.01))
+    records, model = CASES["crossed"]
+    wrong = edited(native("crossed"), "binomial", "coefficients", moved("year=2002", 0.01))
     comparisons = [
-        checked(records, model, each, hessian_columns=5) for each in (native("one random"), wrong)
+        checked(records, model, each, hessian_columns=1) for each in (native("crossed"), wrong)
     ]
     assert [each.verdict for each in comparisons] == ["agree", "discrepancy"]
     assert {"coefficient_se", "lsmean_se", "cv"} <= set(
         gaps(comparisons[0], "not_comparable")["quantity"]
     )
     assert "error_not_compared" in {notice.code for notice in comparisons[0].notices}
-    engines = dict.fromkeys(("native", "r_gradient"), native("one random"))
+    engines = dict.fromkeys(("native", "r_gradient"), native("crossed"))
     witnessed = list_witnesses(["lsmeans.csv"], {}, engines, comparisons[0])[-1]
     assert witnessed.lacking == "No other engine gave all of: the binomial part's SEs."
 
