@@ -81,7 +81,7 @@ def student_limits(
 
 def index_of(fits: Fits, yearly: Yearly, analysis: Analysis) -> Floats:
     """The index column alone, which needs no resampling."""
-    estimate = averaged(yearly, analysis, fits.models(analysis), fits.results(analysis))
+    estimate = averaged(yearly, analysis, fits.models(analysis), fits.means(analysis))
     return index_values(yearly, analysis, estimate)
 
 

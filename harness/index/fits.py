@@ -8,7 +8,7 @@ from harness.index.choose.random_search import choose, try_random_interactions
 from harness.index.choose.selection import Selection, select_forward
 from harness.index.parts import FixedModel, PartFit, part_cells
 from harness.index.results import PartResult
-from harness.index.tabulate import tabulate
+from harness.index.tabulate import means_of, tabulate
 from harness.models.design.cells import Cells
 from harness.models.fit import FitFailed
 from harness.progress import stage
@@ -64,6 +64,13 @@ class Fits:
 
     def results(self, analysis: Analysis) -> dict[str, PartResult]:
         return {part.name: self.result(part, analysis.method) for part in analysis.parts}
+
+    def means(self, analysis: Analysis) -> dict[str, PartResult]:
+        """The `results`, with only the tables that an index needs."""
+        return {
+            name: self._once(means_of, model, analysis.method.seen_by(MEANS, parts=[model.part]))
+            for name, model in self.models(analysis).items()
+        }
 
     def _once(self, stage: Callable[..., T], *arguments: Hashable) -> T:
         key = (stage.__name__, *arguments)

@@ -1,7 +1,7 @@
 """A native fit as the labelled tables that every engine returns."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -24,28 +24,37 @@ def tabulate(
     selection: Selection | None = None,
     tried: Sequence[PartFit] = (),
 ) -> PartResult:
-    """`method` supplies the LS-mean weights and `lo_df`, which need no new fit to change."""
+    """Every table of a part."""
     rows = [criteria(other) | {"selected": other is model} for other in tried or (model,)]
-    tables = {"mixed_models": _table("mixed_models", rows if model.design else [])}
+    tables: dict[str, Any] = {"mixed_models": _table("mixed_models", rows if model.design else [])}
     if selection:
         tables["selection"] = _table("selection", selection.rows)
+    if model.design is not None and model.fit is not None:
+        tables["coefficients"] = _coefficients(model.design, model.fit)
+    return replace(means_of(model, method), **tables)
+
+
+def means_of(model: PartFit, method: Method) -> PartResult:
+    """What an index needs of a part, without the tables that a resample would make in vain.
+
+    `method` supplies the LS-mean weights and `lo_df`, which need no new fit to change.
+    """
     design, fit = model.design, model.fit
     figures: dict[str, Any] = {"optimizer": {"message": model.message}}
     if design is not None:
         figures |= {"n_records": design.cells.n_records, "rank": design.rank}
     if design is not None and fit is not None:
         names = [*map(term_label, model.formula.random), model.family.scale_name]
-        tables["variances"] = pd.DataFrame(
+        figures["variances"] = pd.DataFrame(
             {"term": names, "variance": np.append(fit.variances, fit.scale)}, copy=False
         )
-        tables["coefficients"] = _coefficients(design, fit)
         offset = model.family.predicted_offset(design.cells)
         figures |= _lsmeans(design, fit, weights_of(method, model.part), offset)
         figures |= {"n_rows": fit.n_rows, "minus_2_loglik": fit.minus_2_loglik, "power": fit.power}
         figures["optimizer"] = asdict(fit.ending)
         figures["lo_df"] = model.family.correction_df(design, model.formula, method)
     return PartResult(
-        model.formula, model.status, model.message, separated=model.separated, **figures, **tables
+        model.formula, model.status, model.message, separated=model.separated, **figures
     )
 
 

@@ -6,6 +6,7 @@ derivative in its own parameters, and no difference passes through a search.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -43,9 +44,8 @@ def differences(
     here, moves = function(at), np.diag(steps)
 
     def along(move: Floats) -> Floats:
-        nodes = np.array([-2, -1, 1, 2] if (at >= 2 * move).all() else [1, 2, 3, 4])
-        taylor = nodes[:, None] ** np.arange(1, 5) / np.array([1, 2, 6, 24])
-        return np.linalg.inv(taylor)[:2] @ [function(at + node * move) - here for node in nodes]
+        nodes = (-2, -1, 1, 2) if (at >= 2 * move).all() else (1, 2, 3, 4)
+        return _weights(nodes) @ [function(at + node * move) - here for node in nodes]
 
     first, second = np.empty((len(at), len(here))), np.empty((len(at), len(at), len(here)))
     for i, move in enumerate(moves):
@@ -54,3 +54,10 @@ def differences(
         both = along(moves[i] + moves[j])[1]
         second[i, j] = second[j, i] = (both - second[i, i] - second[j, j]) / 2
     return first / steps[:, None], second / np.outer(steps, steps)[:, :, None]
+
+
+@cache
+def _weights(nodes: tuple[int, ...]) -> Floats:
+    """What turns the changes at four nodes into the first two derivatives, by Taylor's series."""
+    taylor = np.array(nodes)[:, None] ** np.arange(1, 5) / np.array([1, 2, 6, 24])
+    return np.linalg.inv(taylor)[:2].astype(float)
