@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from harness.study.load import load_study
     from harness.workflow.api import audit, doctor, standardize, verify
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CpueParityError",

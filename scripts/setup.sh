@@ -47,7 +47,7 @@ set_up_venv() {
 
 set_up_package() {
     local state
-    state="$PWD $(cksum <pyproject.toml)"
+    state="$PWD $(cksum <pyproject.toml) $(grep ^__version__ harness/__init__.py)"
     stamped package.stamp "$state" && return
     say "Installing cpue-parity and its development tools in .venv"
     "$VENV_PYTHON" -m pip install --quiet --disable-pip-version-check -e ".[dev,dask]"

@@ -62,11 +62,12 @@ def with_fits(
     parts, method = dict(native.parts), analysis.method
     for name, fit in others.items():
         parts[name] = replace(parts[name], model=replace(parts[name].model, fit=fit))
-    fits, plain = _StoppedFits(records, parts), analysis
-    if method.is_resampled:
-        plain = replace(analysis, method=replace(method, uncertainty="delta", limits="lognormal"))
+    fits, plain = (
+        _StoppedFits(records, parts),
+        replace(analysis, method=method.without_resampling()),
+    )
     index = native_index(fits, Yearly.of(records), plain).table
-    if plain is not analysis:
+    if method.is_resampled:
         index = index.assign(**{column: native.index[column] for column in OF_THE_ERROR})
     result = replace(native.result, parts=fits.results(analysis), index=index)
     return Standardization(result, index, parts)

@@ -202,7 +202,7 @@ def _neighbours(analysis: Analysis) -> Iterator[tuple[str, Analysis]]:
     """The analyses that differ from this one by a convention that it reads."""
     method = analysis.method
     if method.uncertainty == "bootstrap":  # Only its estimates can be suspects.
-        method = replace(method, uncertainty="delta", limits="lognormal")
+        method = method.by_delta_method()
     changes: list[dict] = [{key: value} for key in _CONVENTIONS for value in CHOICES[key]]
     changes += [{"covariance": value, "reml": not method.reml} for value in CHOICES["covariance"]]
     for change in changes:
