@@ -47,7 +47,8 @@ set_up_venv() {
 
 set_up_package() {
     local state
-    state="$PWD $(cksum <pyproject.toml) $(grep ^__version__ harness/__init__.py)"
+    # A result records the version that was installed, which is in the second of these files.
+    state="$PWD $(cksum pyproject.toml harness/__init__.py)"
     stamped package.stamp "$state" && return
     say "Installing cpue-parity and its development tools in .venv"
     "$VENV_PYTHON" -m pip install --quiet --disable-pip-version-check -e ".[dev,dask]"

@@ -28,7 +28,8 @@ class Clone:
         for name in ("harness/engines", ".venv/bin", "bin"):
             (folder / name).mkdir(parents=True)
         shutil.copy(remedies.__file__, folder / "harness/engines")
-        (folder / "pyproject.toml").write_text("")
+        for name in ("pyproject.toml", "harness/__init__.py"):
+            (folder / name).write_text("")
         for tool in ("bash", "dirname", "cksum"):
             (folder / "bin" / tool).symlink_to(shutil.which(tool))
         self.program(".venv/bin/python", PYTHON)
@@ -66,8 +67,9 @@ def test_it_installs_once_and_again_only_what_changed(clone):
     assert clone.set_up() == (0, "", [])
     clone.install_r("4.5.0")
     assert clone.set_up()[::2] == (0, ["rpy2>=3.6"])
-    (clone.folder / "pyproject.toml").write_text("# changed")
-    assert clone.set_up()[::2] == (0, [".[dev,dask]"])
+    for name in ("pyproject.toml", "harness/__init__.py"):
+        (clone.folder / name).write_text("# changed")
+        assert clone.set_up()[::2] == (0, [".[dev,dask]"])
 
 
 def test_without_r_it_prints_the_command_and_fails_only_in_ci(clone):
