@@ -118,7 +118,7 @@ def _sums(
     alone = of_effort & ~both
     near = alone & caught & (misses < 1.5 * step)
     counts = (int(each.sum()) for each in (of_catch & both, alone, near))
-    return _Sums(at[of_catch], at[both], len(at), enough.sum(), chance, *counts)
+    return _Sums(at[of_catch], at[both], len(at), int(enough.sum()), chance, *counts)
 
 
 def _unlikely_sums(found: list[_Sums]) -> Codes:

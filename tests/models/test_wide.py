@@ -11,7 +11,8 @@ from harness.index.fits import fit_part
 from harness.index.standardize import standardize_in_full
 from harness.models.design import fixed, sparse
 from harness.models.lowrank import LowRank, elements
-from harness.models.solve import laplace, perfect, spread
+from harness.models.solve import laplace, perfect
+from harness.models.solve.effects import spread
 from harness.study.method import PRESETS
 from harness.study.model import PARTS
 from support.build import analysis, formula, records_of, survey, with_terms

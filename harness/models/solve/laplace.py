@@ -16,12 +16,12 @@ import numpy as np
 from harness.models.arrays import Floats
 from harness.models.design.random import MixedDesign, RandomDesign
 from harness.models.fit import Fit, FitFailed
-from harness.models.solve.curvature import AtMode
+from harness.models.solve.effects.curvature import AtMode
+from harness.models.solve.effects.shrinkage import Shrinkage
 from harness.models.solve.glm import SAFE_MOVE, GlmSolution, Likelihood
 from harness.models.solve.joint import coefficient_block, limits_of, refuse_beyond
 from harness.models.solve.newton import Newton
 from harness.models.solve.own import Parameter
-from harness.models.solve.shrinkage import Shrinkage
 
 _MODE_ITERATIONS = 100
 #: After a Newton move this short, the error left in the mode is of the order of its square.

@@ -20,8 +20,8 @@ from harness.models.design.fixed import Design
 from harness.models.design.random import MixedDesign
 from harness.models.fit import Ending, Fit, FitFailed
 from harness.models.lowrank import LowRank
+from harness.models.solve.effects.shrinkage import Shrinkage
 from harness.models.solve.newton import Newton, Optimum
-from harness.models.solve.shrinkage import Shrinkage
 
 #: A random variance this many times a row's residual variance means that the latter is going to 0.
 _RUNAWAY = 1e6

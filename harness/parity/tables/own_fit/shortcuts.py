@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness.models.arrays import Floats
+from harness.models.solve.effects.shrinkage import Shrinkage
 from harness.models.solve.joint import JointModel
 from harness.models.solve.laplace import LaplaceModel
-from harness.models.solve.shrinkage import Shrinkage
 from harness.parity.tables.own_fit.design import Recoding
 
 #: glmmTMB's step in each coefficient, whatever its units.

@@ -8,7 +8,7 @@ term's columns of Z, and F = Z E. A group's row of F is its other levels less it
 import numpy as np
 
 from harness.models.arrays import Codes, Floats, Matrix, dense, row_products, scaled
-from harness.models.solve.shrinkage import Shrinkage
+from harness.models.solve.effects.shrinkage import Shrinkage
 
 #: The columns and the rows of Q that are worked out at once. So many stay in the processor's cache.
 _STRIP, _TILE = 48, 512

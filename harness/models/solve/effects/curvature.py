@@ -17,10 +17,10 @@ import numpy as np
 from harness.models.arrays import Floats, Matrix, scaled
 from harness.models.bordered import Symmetric, extended, plus
 from harness.models.design.random import MixedDesign
+from harness.models.solve.effects.shrinkage import Shrinkage
+from harness.models.solve.effects.spread import Spread
 from harness.models.solve.glm import Likelihood
 from harness.models.solve.own import Parameter, differences
-from harness.models.solve.shrinkage import Shrinkage
-from harness.models.solve.spread import Spread
 
 
 @dataclass(eq=False)

@@ -1,0 +1,1 @@
+"""The algebra of the random effects, and the derivatives of the Laplace objective."""
