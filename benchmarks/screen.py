@@ -48,7 +48,7 @@ def main() -> None:
         path = EVERGLADES.larger(10).study(folder, "selected")
         prepared = prepare(path, None, Options())
         run = fitted(prepared)
-        given = run.study, run.records, prepared.source, run.native.result.formulas
+        given = run.study, run.records, prepared.take_source(), run.native.result.formulas
         index = run.native.index["index"]
         checks = cpu_seconds(lambda: screen(Evidence(*given), index, prepared.reload))
         influence = cpu_seconds(lambda: influential_table(run))

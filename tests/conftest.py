@@ -11,13 +11,15 @@ from pathlib import Path
 
 for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(name, "1")
-# R would spend as long compiling the scripts and growing its heap as running them.
-for name, value in {"R_ENABLE_JIT": "0", "R_NSIZE": "4M", "R_VSIZE": "128M"}.items():
-    os.environ.setdefault(name, value)
 os.environ.setdefault("R_PROFILE", str(Path(__file__).resolve().parent / "support/profile.R"))
 
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
+
+from harness.engines.r.process import QUICK_R  # noqa: E402
+
+# The tests that start R by themselves get the package's settings too.
+os.environ.update(QUICK_R | os.environ)
 
 IN_CI = os.environ.get("CI", "").lower() not in ("", "0", "false")
 SHARED = Path(__file__).resolve().parents[2] / "shared"

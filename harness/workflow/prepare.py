@@ -35,7 +35,7 @@ class Prepared:
     """`origin` says where the records came from: file, dataframe, example, simulated or stored.
 
     `raw` is what they were cleaned from, for R to clean too. `reload` cleans the same data under
-    another study. Stored records have neither, and no `source`.
+    another study. Stored records have neither, and no rows behind them.
     """
 
     study: Study
@@ -46,8 +46,7 @@ class Prepared:
     reload: Callable[[Study], Records] | None = None
     _unused: list[SourceRows] = field(default_factory=list)
 
-    @property
-    def source(self) -> SourceRows | None:
+    def take_source(self) -> SourceRows | None:
         """The rows behind each record. They are large, so they are given away and not kept."""
         if self._unused:
             return self._unused.pop()

@@ -38,7 +38,7 @@ def _native_run(prepared: Prepared, further: Further | None = None) -> Run:
 
 @stage("screening the records")
 def _screened(prepared: Prepared, native: Standardization) -> Screen | None:
-    study, source, mask = prepared.study, prepared.source, prepared.options.mask
+    study, source, mask = prepared.study, prepared.take_source(), prepared.options.mask
     if source is None or prepared.reload is None:
         return None
     evidence = Evidence(study, prepared.records, source, native.result.formulas)

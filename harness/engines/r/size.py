@@ -10,13 +10,12 @@ from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
-import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from harness.index.results import EngineResult, PartResult
-from harness.models.arrays import Codes, Floats
-from harness.models.design.variables import Factor
+from harness.models.arrays import Codes
+from harness.models.design.variables import Covariate, combinations, take
 from harness.models.families import family_of
 from harness.records.cleaned import Records
 from harness.study.analysis import Analysis
@@ -81,24 +80,18 @@ def why_too_large(
 
 def _sizes(records: Records, part: Part, method: Method, fitted: PartResult) -> Iterator[_Size]:
     """The final model, and then each that the selection tried, which R fits to cells."""
-    used = records.catch > 0 if part.positive_only else slice(None)
+    used = (records.catch > 0) | (not part.positive_only)
     cpue = records.cpue[used]
 
-    def cells(names: Iterable[str], by_cpue: bool = False) -> Codes:
-        cell = _numbered(cpue) if by_cpue else np.zeros(len(cpue), dtype=np.intp)
-        for own in map(records.variables.__getitem__, names):
-            codes = own.codes[used] if isinstance(own, Factor) else _numbered(own.values[used])
-            cell = _numbered(cell * (codes.max(initial=0) + 1) + codes)
-        return cell
-
-    def count(cell: Codes) -> int:
-        return int(cell.max(initial=-1)) + 1
+    def cells(names: Iterable[str], by_cpue: bool = False) -> tuple[Codes, int]:
+        variables = [take(records.variables[name], used) for name in names]
+        return combinations([*variables, *[Covariate(cpue)] * by_cpue], len(cpue))
 
     family, random = family_of(part), fitted.formula.random
     # The likelihood of a dispersion needs each distinct response. A quasi-likelihood does not.
     by_cpue = fitted.scale != 1 and method.dispersion != "estimated"
-    rows = len(cpue) if family.normal else count(cells(fitted.formula.variables, by_cpue))
-    crossed = _crossed([cells(term) for term in random]) if len(random) > 1 and rows else ()
+    rows = len(cpue) if family.normal else cells(fitted.formula.variables, by_cpue)[1]
+    crossed = _crossed([cells(term)[0] for term in random]) if len(random) > 1 and rows else ()
     yield _Size(part.name, rows, fitted.rank, bool(random) and not family.normal, crossed)
 
     candidates = {term_label(term): term for term in part.candidates}
@@ -106,13 +99,9 @@ def _sizes(records: Records, part: Part, method: Method, fitted: PartResult) -> 
     for _, step in fitted.selection[fitted.selection["step"] > 1].groupby("step"):
         terms = [candidates.get(label, ()) for label in step["term"]]
         for term, df in zip(terms, step["df"], strict=True):
-            rows = count(cells(variables_of((*entered, term))))
+            rows = cells(variables_of((*entered, term)))[1]
             yield _Size(part.name, rows, int(null_df - df) + 1)
         entered += tuple(compress(terms, step["selected"]))
-
-
-def _numbered(values: Floats | Codes) -> Codes:
-    return pd.factorize(values)[0]
 
 
 def _crossed(groups: list[Codes]) -> list[int]:

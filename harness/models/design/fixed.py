@@ -12,7 +12,7 @@ from harness.models.arrays import Codes, Floats
 from harness.models.design.cells import Cells
 from harness.models.design.rank import dependencies
 from harness.models.design.sparse import ModelMatrix, Wide
-from harness.models.design.variables import Covariate, Factor, width_of
+from harness.models.design.variables import Covariate, Factor, entries_of, width_of
 from harness.models.fit import Fit
 from harness.study.model import Term
 
@@ -128,8 +128,7 @@ def _widest(cells: Cells, spans: Mapping[Term, slice]) -> Wide | None:
     """Of the terms that have one entry in each row, and so a diagonal block of X'WX."""
     entry, widest, most = 0, None, WIDE - 1
     for term, span in spans.items():
-        own = (cells.variables[name] for name in term)
-        entries = prod(1 if isinstance(each, Factor) else width_of(each) for each in own)
+        entries = prod(entries_of(cells.variables[name]) for name in term)
         if term and entries == 1 and span.stop - span.start > most:
             widest, most = Wide(entry, span), span.stop - span.start
         entry += entries

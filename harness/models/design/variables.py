@@ -157,6 +157,11 @@ def width_of(variable: Variable) -> int:
     return variable.basis.width if variable.basis else 1
 
 
+def entries_of(variable: Variable) -> int:
+    """How many of those columns can be other than 0 in one row."""
+    return 1 if isinstance(variable, Factor) else width_of(variable)
+
+
 def take(variable: Variable, rows: Codes | Mask) -> Variable:
     """A variable on some of its rows, without the levels that no longer occur."""
     if isinstance(variable, Covariate):

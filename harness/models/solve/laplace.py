@@ -120,8 +120,8 @@ def _with_variances_held(newton: Newton[LaplacePoint], at: Floats, size: int) ->
     held = at[-len(newton.shifts) :][:size]
     floor, ceiling = np.array(newton.floor), np.array(newton.ceiling)
     floor[:size] = ceiling[:size] = held
-    rough = replace(newton, floor=floor, ceiling=ceiling, close=_ROUGHLY)
-    found = rough.from_each([at] if held.any() else [])
+    holding = replace(newton, floor=floor, ceiling=ceiling, close=_ROUGHLY)
+    found = holding.from_each([at] if held.any() else [])
     return [optimum.point.parameters for optimum in found]
 
 

@@ -151,10 +151,8 @@ class MixedPoint:
     def __init__(self, model: MixedModel, ratios: Floats) -> None:
         self.model, self.parameters = model, ratios
         self.shrinkage = Shrinkage(model.random, model.information, ratios)
-        absorbed, effects = (
-            self.shrinkage.solve(model.sums),
-            self.shrinkage.effects(model.residuals),
-        )
+        absorbed = self.shrinkage.solve(model.sums)
+        effects = self.shrinkage.effects(model.residuals)
         self.cholesky = decomposed(plus(model.plain.gram, [(model.sums, -absorbed)]))
         pull = effects @ model.sums
         self.shift = self.cholesky.solve(-pull)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.models.design.variables import Factor, combinations, width_of
+from harness.models.design.variables import combinations, entries_of, width_of
 from harness.models.families import family_of
 from harness.records.cleaned import Records
 from harness.study.method import Method
@@ -46,8 +46,7 @@ class Block:
 
 def n_entries(records: Records, term: Term) -> int:
     """How many of a term's columns can be other than 0 in one row."""
-    variables = (records.variables[name] for name in term)
-    return math.prod(1 if isinstance(own, Factor) else width_of(own) for own in variables)
+    return math.prod(entries_of(records.variables[name]) for name in term)
 
 
 def n_occupied(records: Records, part: Part, names: Iterable[str]) -> int:
